@@ -1,0 +1,1 @@
+"""Series, published measurements, file readers and the dataset catalogue. Internal."""

@@ -1,0 +1,1 @@
+"""Equilibria, characteristic roots, attractors and cycle summaries. Internal."""

@@ -1,0 +1,79 @@
+"""The expressions that a model may hold: how they are evaluated and shown.
+
+They are sympy trees with one addition, `Select`, which stands for every piecewise term.
+"""
+
+import functools
+from collections.abc import Callable, Mapping
+from typing import Any
+
+import numpy as np
+import sympy
+from sympy.printing.str import StrPrinter
+
+TIME = sympy.Symbol("t")
+
+SMOOTH_FUNCTIONS: dict[str, Callable[..., Any]] = {
+    "exp": sympy.exp,
+    "log": sympy.log,
+    "sqrt": sympy.sqrt,
+    "sin": sympy.sin,
+    "cos": sympy.cos,
+    "tanh": sympy.tanh,
+}
+
+
+class Select(sympy.Function):
+    """`Select(test, a, b)` is `a` where `test > 0` and `b` elsewhere."""
+
+    nargs = 3
+
+    @classmethod
+    def eval(cls, test: sympy.Expr, above: sympy.Expr, otherwise: sympy.Expr) -> sympy.Expr | None:
+        if test.is_Number and test.is_finite:
+            return above if test > 0 else otherwise
+        return above if above == otherwise else None
+
+    def _eval_is_commutative(self) -> bool:
+        return True
+
+    def _eval_derivative(self, symbol: sympy.Symbol) -> sympy.Expr:
+        test, above, otherwise = self.args
+        return Select(test, above.diff(symbol), otherwise.diff(symbol))
+
+
+def evaluate(expression: sympy.Expr, values: Mapping[str, Any]) -> Any:
+    """The expression's value, where each name stands for a number or an array."""
+    if expression.is_Symbol:
+        return values[expression.name]
+    if expression.is_Atom:
+        return float(expression)
+    parts = [evaluate(part, values) for part in expression.args]
+    if isinstance(expression, Select):
+        return np.where(parts[0] > 0, parts[1], parts[2])
+    name = type(expression).__name__
+    operation = getattr(np, {"Add": "add", "Mul": "multiply", "Pow": "power"}.get(name, name))
+    with np.errstate(all="ignore"):
+        return operation(*parts) if len(parts) == 1 else functools.reduce(operation, parts)
+
+
+class _Printer(StrPrinter):
+    def _print_Float(self, value: sympy.Float) -> str:
+        return f"{float(value):.15g}"
+
+    def _print_Exp1(self, _: sympy.Expr) -> str:
+        return "exp(1)"
+
+    def _print_Select(self, select: Select) -> str:
+        test, above, otherwise = map(self._print, select.args)
+        return f"({above} if {test} > 0 else {otherwise})"
+
+
+def show(expression: sympy.Expr) -> str:
+    """The expression in the equation language."""
+    return str(_Printer().doprint(expression))
+
+
+def names_in(expression: sympy.Expr) -> set[str]:
+    """The names that the expression reads."""
+    return {symbol.name for symbol in expression.free_symbols}

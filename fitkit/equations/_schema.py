@@ -1,0 +1,244 @@
+"""From the tables of a model file to a checked `System`."""
+
+import math
+from collections.abc import Collection, Mapping
+from dataclasses import replace
+from typing import Any
+
+import sympy
+
+from fitkit._errors import ModelError, choices
+from fitkit.equations._expressions import names_in
+from fitkit.equations._parse import NAME, RESERVED, Scope, parse
+from fitkit.equations._system import (
+    ERRORS,
+    Chain,
+    Derived,
+    Flow,
+    Observation,
+    Parameter,
+    Role,
+    State,
+    System,
+    Unit,
+)
+from fitkit.equations._units import infer_units, read_unit
+
+MAX_STATES = 64
+
+_SECTIONS = ["name", "about", "source", "covariates"]
+_SECTIONS += ["states", "flows", "observe", "parameters", "derived"]
+
+
+def read_system(document: Mapping[str, Any]) -> System:
+    """The system that a parsed model file describes."""
+    _check_keys(document, _SECTIONS, "The model")
+    flows = _entries(document, "flows", ("from", "to", "rate", "noise"), required="rate")
+    declared = _entries(document, "states", ("signed", "noise"))
+    if not flows:
+        raise ModelError('The model has no flows. Add [flows], as in deaths = { from = "N", rate = "delta * N" }.')
+    ends = [
+        check_name(entry[end], f"Flow {name!r}")
+        for name, entry in flows.items()
+        for end in ("from", "to")
+        if end in entry
+    ]
+    states = [_state(name, declared.get(name, {})) for name in dict.fromkeys([*declared, *ends])]
+    if idle := [name for name in declared if name not in ends]:
+        raise ModelError(f"State {idle[0]!r} has no flow. {choices(idle[0], dict.fromkeys(ends))}")
+    scope = Scope(tuple(state.name for state in states), read_covariates(document))
+    return assemble(document, scope, states, [_flow(*item, scope) for item in flows.items()])
+
+
+def read_covariates(document: Mapping[str, Any]) -> tuple[str, ...]:
+    names = document.get("covariates", ())
+    if not isinstance(names, list | tuple):
+        raise ModelError(f'covariates must be a list of names, such as ["rain"]; got {names!r}.')
+    return tuple(dict.fromkeys(check_name(name, "covariates") for name in names))
+
+
+def assemble(
+    document: Mapping[str, Any], scope: Scope, states: list[State], flows: list[Flow]
+) -> System:
+    """Add the delay chains, observations, parameters and derived quantities to the flows."""
+    if both := set(scope.states) & set(scope.covariates):
+        raise ModelError(f"{both.pop()!r} is both a state and a covariate. Rename one.")
+    for chain in scope.chains:
+        signed = any(state.signed and state.name in names_in(chain.source) for state in states)
+        states = [*states, *(State(name, signed, helper=True) for name in chain.helpers)]
+        flows = [*flows, *_chain_flows(chain)]
+    if len(states) > MAX_STATES:
+        raise ModelError(f"The model has {len(states)} states; the limit is {MAX_STATES}.")
+    observations = _observations(document, scope, states)
+    parameters = _parameters(document, scope, _noise_parameters(states, flows, observations))
+    system = System(
+        name=str(document.get("name", "model")),
+        about=str(document.get("about", "")),
+        source=str(document.get("source", "")),
+        states=tuple(states),
+        flows=tuple(flows),
+        observations=tuple(observations),
+        parameters=tuple(parameters),
+        lags=tuple(scope.lags.values()),
+        chains=tuple(scope.chains),
+        covariates=scope.covariates,
+        derived=_derived(document, [parameter.name for parameter in parameters]),
+    )
+    units = infer_units(system)
+    with_units = (replace(item, unit=units.get(item.name, item.unit)) for item in parameters)
+    return replace(system, parameters=tuple(with_units))
+
+
+def check_name(name: object, place: str) -> str:
+    if not isinstance(name, str) or not NAME.fullmatch(name) or name in RESERVED:
+        raise ModelError(
+            f"{place}: {name!r} cannot be a name. Use letters, digits and _, starting with a "
+            f"letter, and none of: {', '.join(sorted(RESERVED))}."
+        )
+    return name
+
+
+def own_noise(kind: str, owner: str, owners: Collection[str]) -> str:
+    """The name of a noise parameter that the user did not name."""
+    return kind if len(owners) == 1 else f"{kind}_{owner}"
+
+
+def _check_keys(table: Mapping[str, Any], allowed: Collection[str], place: str) -> None:
+    for key in table:
+        if key not in allowed:
+            raise ModelError(f"{place} has an unknown key {key!r}. {choices(key, allowed)}")
+
+
+def _entries(
+    document: Mapping[str, Any], section: str, keys: Collection[str], required: str | None = None
+) -> Mapping[str, Mapping[str, Any]]:
+    entries = document.get(section, {})
+    if not isinstance(entries, Mapping):
+        raise ModelError(f"{section} must be a table, headed [{section}].")
+    for name, entry in entries.items():
+        place = f"[{section}] {name}"
+        if not isinstance(entry, Mapping):
+            raise ModelError(f"{place} must be a table in braces, with keys {', '.join(keys)}.")
+        _check_keys(entry, keys, place)
+        if required and required not in entry:
+            raise ModelError(f'{place} has no {required}. Add {required} = "...".')
+        if "noise" in entry:
+            check_name(entry["noise"], place)
+    return entries
+
+
+def _state(name: str, entry: Mapping[str, Any]) -> State:
+    signed = entry.get("signed", False)
+    if not isinstance(signed, bool):
+        raise ModelError(f"[states] {name}: signed must be true or false; got {signed!r}.")
+    if "noise" in entry and not signed:
+        raise ModelError(f"[states] {name}: only a signed state has noise. Put it on the flows.")
+    return State(name, signed, noise=entry.get("noise"))
+
+
+def _flow(name: str, entry: Mapping[str, Any], scope: Scope) -> Flow:
+    if entry.get("from") == entry.get("to"):
+        raise ModelError(f'Flow {name!r} needs from = "state", to = "state", or two that differ.')
+    rate = parse(entry["rate"], scope, f"The rate of {name}")
+    return Flow(name, rate, entry.get("from"), entry.get("to"), entry.get("noise"))
+
+
+def _chain_flows(chain: Chain) -> list[Flow]:
+    speed = len(chain.helpers) / chain.mean
+    stages = [chain.shifted_source, *map(sympy.Symbol, chain.helpers)]
+    return [
+        Flow(name, speed * (before - own), target=name)
+        for name, before, own in zip(chain.helpers, stages, stages[1:], strict=False)
+    ]
+
+
+def _observations(
+    document: Mapping[str, Any], scope: Scope, states: list[State]
+) -> list[Observation]:
+    entries = _entries(document, "observe", ("value", "error", "noise"), required="value")
+    entries = entries or {name: {"value": name} for name in scope.states}
+    signed = {state.name for state in states if state.signed}
+    observations = []
+    for name, entry in entries.items():
+        value = parse(entry["value"], scope, f"The value of {name}")
+        if not names_in(value) <= {"t", *scope.states, *scope.parameters, *scope.covariates}:
+            raise ModelError(f"[observe] {name} reads a past value. Observe present states only.")
+        error = entry.get("error", "normal" if names_in(value) & signed else "negative-binomial")
+        if error not in ERRORS:
+            raise ModelError(f"[observe] {name}: unknown error {error!r}. {choices(error, ERRORS)}")
+        if error == "poisson" and "noise" in entry:
+            raise ModelError(f"[observe] {name}: Poisson errors have no noise. Remove it.")
+        noise = entry.get("noise", own_noise("sigma_y", name, entries))
+        observations.append(Observation(name, value, error, None if error == "poisson" else noise))
+    return observations
+
+
+def _noise_parameters(
+    states: list[State], flows: list[Flow], observations: list[Observation]
+) -> dict[str, Parameter]:
+    found: list[tuple[str | None, Role, Unit, str]] = []
+    for flow in flows:
+        found.append((flow.noise, "flow noise", {"time": 0.5}, f"environmental noise in {flow.name}"))
+    for state in states:
+        unit = {state.name: 1.0, "time": -0.5}
+        found.append((state.noise, "additive noise", unit, f"noise added to {state.name}"))
+    for item in observations:
+        role: Role = "absolute error" if item.error == "normal" else "relative error"
+        found.append((item.noise, role, {}, f"{role} in observing {item.name}"))
+    parameters: dict[str, Parameter] = {}
+    for name, role, unit, about in found:
+        if name and parameters.setdefault(name, Parameter(name, role, unit, about)).role != role:
+            raise ModelError(f"{name!r} names two kinds of noise, with unlike units. Rename one.")
+    return parameters
+
+
+def _parameters(
+    document: Mapping[str, Any], scope: Scope, noise: dict[str, Parameter]
+) -> list[Parameter]:
+    if taken := [name for name in noise if name in (*scope.states, *scope.covariates, *scope.parameters)]:
+        raise ModelError(f"{taken[0]!r} names a noise, and is also in an equation. Rename one.")
+    entries = _entries(document, "parameters", ("unit", "about", "prior"))
+    found = {name: Parameter(name) for name in scope.parameters} | noise
+    # With a [parameters] table, a name that is missing from it is far more likely a typing slip.
+    if entries and (missing := [name for name in scope.parameters if name not in entries]):
+        raise ModelError(
+            f"The equations use {missing[0]!r}, which is not a state and is not in [parameters]. "
+            f"Add it there, or correct it. {choices(missing[0], [*entries, *scope.states])}"
+        )
+    for name, entry in entries.items():
+        place = f"[parameters] {name}"
+        if name not in found:
+            raise ModelError(f"{place} is in no equation. Remove it, or use it.")
+        item = replace(found[name], about=str(entry.get("about", found[name].about)))
+        if "unit" in entry:
+            item = replace(item, unit=read_unit(entry["unit"], scope.states, f"{place}: unit"))
+        if "prior" in entry:
+            item = replace(item, prior=read_range(entry["prior"], f"{place}: the prior"))
+        found[name] = item
+    return [found[name] for name in dict.fromkeys([*entries, *found])]
+
+
+def read_range(value: Any, place: str) -> tuple[float, float]:
+    """Two finite numbers, the lower first."""
+    try:
+        low, high = (float(end) for end in (() if isinstance(value, str) else value))
+    except (TypeError, ValueError):
+        low = high = math.nan
+    if not -math.inf < low < high < math.inf:
+        raise ModelError(f"{place} must be two finite numbers, low then high; got {value!r}.")
+    return low, high
+
+
+def _derived(document: Mapping[str, Any], parameters: list[str]) -> tuple[Derived, ...]:
+    derived = []
+    for name, entry in _entries(document, "derived", ("value", "about"), "value").items():
+        value = parse(entry["value"], Scope(()), f"[derived] {name}")
+        if name in parameters:
+            raise ModelError(f"[derived] {name} has the name of a parameter. Rename it.")
+        if unknown := sorted(names_in(value) - set(parameters)):
+            raise ModelError(
+                f"[derived] {name} uses {unknown[0]!r}, which is not a parameter. "
+                + choices(unknown[0], parameters)
+            )
+        derived.append(Derived(name, value, str(entry.get("about", ""))))
+    return tuple(derived)

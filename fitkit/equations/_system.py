@@ -1,0 +1,188 @@
+"""A model once it has been read and checked: states joined by flows."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Literal
+
+import numpy as np
+import sympy
+
+from fitkit._arrays import Array
+from fitkit.equations._expressions import TIME, Select, evaluate, names_in
+
+ERRORS = ("negative-binomial", "poisson", "lognormal", "normal", "proportion")
+
+Role = Literal["dynamics", "flow noise", "additive noise", "relative error", "absolute error"]
+Unit = dict[str, float]  # the power of "time" and of each state
+
+
+@dataclass(frozen=True)
+class State:
+    """A helper is a stage of a distributed delay. It has no noise and is not shown to users."""
+
+    name: str
+    signed: bool = False
+    helper: bool = False
+    noise: str | None = None
+
+
+@dataclass(frozen=True)
+class Flow:
+    """A rate that leaves `source` and enters `target`. Either may be outside the model."""
+
+    name: str
+    rate: sympy.Expr
+    source: str | None = None
+    target: str | None = None
+    noise: str | None = None
+
+
+@dataclass(frozen=True)
+class Observation:
+    """Something that can be counted or measured, and the distribution of its errors."""
+
+    name: str
+    value: sympy.Expr
+    error: str
+    noise: str | None
+
+
+@dataclass(frozen=True)
+class Parameter:
+    """`unit` is None where it was not given and does not follow from the equations."""
+
+    name: str
+    role: Role = "dynamics"
+    unit: Unit | None = None
+    about: str = ""
+    prior: tuple[float, float] | None = None
+
+
+@dataclass(frozen=True)
+class Derived:
+    """A named combination of parameters, reported beside them."""
+
+    name: str
+    value: sympy.Expr
+    about: str = ""
+
+
+@dataclass(frozen=True)
+class Lag:
+    """A state's value some time ago. `name` is its symbol in the expressions."""
+
+    name: str
+    state: str
+    delay: sympy.Expr
+
+
+@dataclass(frozen=True)
+class Chain:
+    """A shifted gamma delay: `source`, `shift` ago, passed through equal exponential stages."""
+
+    helpers: tuple[str, ...]
+    source: sympy.Expr
+    shifted_source: sympy.Expr
+    shift: sympy.Expr
+    mean: sympy.Expr
+
+
+@dataclass(frozen=True, eq=False)
+class System:
+    """Everything that the kernels, the priors and the likelihoods need to know of a model.
+
+    A batch of parameter sets is an array with a row per set and a column per parameter, in the
+    order of `parameters`.
+    """
+
+    name: str
+    states: tuple[State, ...]
+    flows: tuple[Flow, ...]
+    observations: tuple[Observation, ...]
+    parameters: tuple[Parameter, ...]
+    lags: tuple[Lag, ...] = ()
+    chains: tuple[Chain, ...] = ()
+    covariates: tuple[str, ...] = ()
+    derived: tuple[Derived, ...] = ()
+    about: str = ""
+    source: str = ""
+
+    @cached_property
+    def state_names(self) -> list[str]:
+        """All states; the helpers come last."""
+        return [state.name for state in self.states]
+
+    @cached_property
+    def visible_states(self) -> list[str]:
+        return [state.name for state in self.states if not state.helper]
+
+    @cached_property
+    def parameter_names(self) -> list[str]:
+        return [parameter.name for parameter in self.parameters]
+
+    @cached_property
+    def dynamic_parameters(self) -> list[str]:
+        """The parameters that the noiseless equations need."""
+        used = set().union(
+            *(names_in(flow.rate) for flow in self.flows),
+            *(names_in(lag.delay) for lag in self.lags),
+        )
+        return [name for name in self.parameter_names if name in used]
+
+    @cached_property
+    def process_noise(self) -> list[str]:
+        """The parameters that only the noisy equations need."""
+        roles = ("flow noise", "additive noise")
+        return [parameter.name for parameter in self.parameters if parameter.role in roles]
+
+    @cached_property
+    def delay_parameters(self) -> list[str]:
+        used = set().union(*(names_in(lag.delay) for lag in self.lags))
+        return [name for name in self.parameter_names if name in used]
+
+    @cached_property
+    def drift(self) -> list[sympy.Expr]:
+        """The rate of change of each state."""
+        return [
+            sympy.Add(*(flow.rate for flow in self.flows if flow.target == state))
+            - sympy.Add(*(flow.rate for flow in self.flows if flow.source == state))
+            for state in self.state_names
+        ]
+
+    @cached_property
+    def uses_time(self) -> bool:
+        return any(TIME in change.free_symbols for change in self.drift)
+
+    @cached_property
+    def is_smooth(self) -> bool:
+        """Whether the rates have no piecewise term and nothing that drives them from outside."""
+        piecewise = any(change.has(Select) for change in self.drift)
+        return not (piecewise or self.uses_time or self.covariates)
+
+    @cached_property
+    def switch_times(self) -> list[sympy.Expr]:
+        """The times at which a term such as `a if t < 1918 else b` changes branch."""
+        tests = {select.args[0] for change in self.drift for select in change.atoms(Select)}
+        allowed = {TIME.name, *self.parameter_names}
+        slopes = {test: test.diff(TIME) for test in tests if names_in(test) <= allowed}
+        return [
+            -test.subs(TIME, 0) / slope
+            for test, slope in slopes.items()
+            if slope != 0 and TIME not in slope.free_symbols
+        ]
+
+    def tabulate(self, expressions: list[sympy.Expr], sets: Array) -> Array:
+        """Expressions of the parameters, as an array (sets, expressions)."""
+        values = self.by_name(sets)
+        table = np.empty((len(sets), len(expressions)))
+        for column, expression in enumerate(expressions):
+            table[:, column] = evaluate(expression, values)
+        return table
+
+    def delays(self, sets: Array) -> Array:
+        """The delay of each lag, as an array (sets, lags)."""
+        return self.tabulate([lag.delay for lag in self.lags], sets)
+
+    def by_name(self, sets: Array) -> Mapping[str, Array]:
+        return dict(zip(self.parameter_names, sets.T, strict=True))

@@ -1,0 +1,1 @@
+"""The cycle verdict and its adequacy check. Internal."""

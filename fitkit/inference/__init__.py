@@ -1,0 +1,1 @@
+"""Optimising with lmfit, sampling with emcee, and their diagnostics. Internal."""

@@ -1,0 +1,149 @@
+"""The adaptive solver's inputs, and control of its error.
+
+A tolerance on each step does not bound the error at the end, since errors grow along a cycle. So
+every set is solved at two tolerances, and again at tighter ones until successive solutions agree.
+"""
+
+import functools
+import itertools
+from typing import NamedTuple
+
+import numpy as np
+
+from fitkit._arrays import Array
+from fitkit.equations._system import System
+from fitkit.kernels._load import load
+from fitkit.kernels._outcome import INACCURATE, MEMORY_FULL, SOLVED, TOO_MANY_STEPS, Paths, difference
+from fitkit.kernels._past import Course, Past
+
+MOST_STEPS = 2_000_000
+TIGHTEST_TOLERANCE = 1e-15
+REFINEMENT = 16
+_MOST_BREAKPOINTS = 250
+
+
+class Job(NamedTuple):
+    """The solver's inputs. Times count from `origin`; closer than `instant`, two are the same."""
+
+    sets: Array
+    delays: Array
+    breakpoints: Array
+    edges: Array
+    history: Array
+    starts: Array
+    times: Array
+    covariates: Array
+    origin: float
+    instant: float
+    tolerance: float
+    first_step: float
+    longest_step: float
+    most_steps: int
+
+
+def solve_adaptive(system: System, sets: Array, past: Past, course: Course, rtol: float) -> Paths:
+    """Solve every set to within `rtol`, or mark it INACCURATE."""
+    tolerance = min(rtol / 4, 1e-5)
+    paths = integrate(system, sets, past, course, tolerance)
+    rows = np.flatnonzero(paths.status != TOO_MANY_STEPS)
+    while len(rows) and tolerance / REFINEMENT >= TIGHTEST_TOLERANCE:
+        tolerance /= REFINEMENT
+        fine = integrate(system, sets[rows], past.take(rows), course, tolerance)
+        agree = difference(paths.values[rows], fine.values) <= rtol
+        paths.values[rows], paths.status[rows] = fine
+        rows = rows[(fine.status == SOLVED) & ~agree]
+    paths.status[rows] = INACCURATE
+    return paths
+
+
+def integrate(
+    system: System,
+    sets: Array,
+    past: Past,
+    course: Course,
+    tolerance: float,
+    *,
+    most_steps: int = MOST_STEPS,
+    fixed_step: float | None = None,
+) -> Paths:
+    """One pass at a tolerance for each step, or with a fixed step and no control at all."""
+    loop, piece = load(system, "adaptive"), load(system, "past").PIECE
+    times, covariates = course.relative()
+    span = float(times[-1])
+    values = np.full((len(sets), len(times), len(system.states)), np.nan)
+    status = np.full(len(sets), SOLVED)
+    if span == 0:
+        values[:, 0] = past.starts
+        return Paths(values, status)
+    instant = 4e-15 * (abs(course.origin) + span)
+    delays = system.delays(sets)
+    delays[delays < 16 * instant] = 0.0
+    job = Job(
+        np.array(sets, order="C"),
+        delays,
+        _breakpoints(system, sets, delays, past, course),
+        past.edges,
+        np.array(past.terms, order="C"),
+        np.array(past.starts, order="C"),
+        times,
+        covariates,
+        course.origin,
+        instant,
+        1e300 if fixed_step else tolerance,
+        fixed_step or span * 1e-4,
+        fixed_step or _longest_step(system, times, covariates),
+        most_steps,
+    )
+    capacity = 1 << (len(past.edges) + 250).bit_length()
+    lanes = min(loop.LANES, len(sets))
+    rings = np.zeros((lanes, capacity), piece)
+    loop.solve(job, np.zeros(1, loop.WORK), rings, values, status)
+    while (status == MEMORY_FULL).any():
+        capacity *= 8
+        rows = np.flatnonzero(status == MEMORY_FULL)
+        if capacity * piece.itemsize > 2**27:
+            status[rows] = TOO_MANY_STEPS
+            break
+        again = Paths(values[rows], status[rows])
+        rings = np.zeros((min(lanes, len(rows), 1 + 2**16 // capacity), capacity), piece)
+        loop.solve(_take(job, rows), np.zeros(1, loop.WORK), rings, *again)
+        values[rows], status[rows] = again
+    return Paths(values, status)
+
+
+def _take(job: Job, rows: Array) -> Job:
+    return job._replace(
+        sets=job.sets[rows],
+        delays=job.delays[rows],
+        breakpoints=job.breakpoints[rows],
+        history=job.history[rows % len(job.history)],
+        starts=job.starts[rows],
+    )
+
+
+def _longest_step(system: System, times: Array, covariates: Array) -> float:
+    """A system at rest takes long steps, which must not leap over a pulse from outside."""
+    if system.covariates:
+        return float(np.diff(covariates[:, 0]).min())
+    return float(times[-1] / (200 if system.uses_time else 8))
+
+
+def _breakpoints(system: System, sets: Array, delays: Array, past: Past, course: Course) -> Array:
+    """For each set, every jump plus every short sum of delays, in order, and then infinity."""
+    switches = system.tabulate(system.switch_times, sets) - course.origin
+    jumps = np.column_stack([np.tile([0.0, *past.jumps], (len(sets), 1)), switches])
+    sums = (delays[:, None, :] * _multiples(delays.shape[1])).sum(axis=2)
+    times = np.nan_to_num(jumps[:, :, None] + sums[:, None, :]).reshape(len(sets), -1)
+    return np.column_stack([np.sort(times, axis=1), np.full(len(sets), np.inf)])
+
+
+@functools.cache
+def _multiples(lags: int) -> Array:
+    """How often each delay is taken. After five delays, a jump is too smooth to matter."""
+    rows = [np.zeros(lags)]
+    for order in range(1, 6):
+        choices = list(itertools.combinations_with_replacement(range(lags), order))
+        if order > 1 and len(rows) + len(choices) > _MOST_BREAKPOINTS:
+            break
+        rows += [np.bincount(choice, minlength=lags) for choice in choices]
+    return np.array(rows, dtype=float)

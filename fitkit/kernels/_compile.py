@@ -1,0 +1,27 @@
+"""How the loops are compiled."""
+
+from collections.abc import Callable
+from typing import Any, TypeVar, cast
+
+import numba
+
+Function = TypeVar("Function", bound=Callable[..., Any])
+
+# Fused multiply-add is the only liberty taken with arithmetic: NaN and infinity must survive, as
+# they are how a failed solve shows. The loops allocate nothing, so references need no counting.
+_OPTIONS: dict[str, Any] = {
+    "error_model": "numpy",
+    "fastmath": {"contract"},
+    "no_cfunc_wrapper": True,
+    "_nrt": False,
+}
+
+
+def step(function: Function) -> Function:
+    """Compile a piece of a kernel, to be inlined where it is called."""
+    return cast(Function, numba.njit(forceinline=True, no_cpython_wrapper=True, **_OPTIONS)(function))
+
+
+def kernel(function: Function) -> Function:
+    """Compile an entry point: cached on disk, and free of the interpreter's lock."""
+    return cast(Function, numba.njit(cache=True, nogil=True, **_OPTIONS)(function))

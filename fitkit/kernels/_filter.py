@@ -1,0 +1,104 @@
+"""The Kalman filter's inputs and working space."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from fitkit._arrays import Array
+from fitkit._errors import DataError
+from fitkit.equations._system import System
+from fitkit.kernels._generate import lagged_states
+from fitkit.kernels._load import load
+from fitkit.kernels._vector_math import BLOCK
+
+LONGEST_LINE = 2000
+
+
+class Grid(NamedTuple):
+    """The filter's time steps, which include the time of every observation."""
+
+    times: Array
+    forcing: Array  # covariates and then the time, at each node and each midpoint in turn
+    wander: Array  # (steps, states): variance per unit time of the opening walk; 0 if hidden
+    demographic: bool
+
+
+class Counts(NamedTuple):
+    """The observations, a row each, in order of time."""
+
+    nodes: Array
+    variables: Array  # positions among the model's observations
+    values: Array
+    first_scored: int
+    whole: Array  # by model observation: whether it counts individuals
+    floors: Array  # by model observation: the least variance of its error
+
+
+class Batch(NamedTuple):
+    """What differs between parameter sets, a row each."""
+
+    sets: Array
+    delays: Array
+    openings: Array  # the time at which the model takes over from the opening walk
+    starts: Array
+    spreads: Array  # standard deviations of the starts
+    depths: Array
+
+
+class Space(NamedTuple):
+    works: Array
+    mean: Array
+    covariance: Array
+    rows: Array
+    weights: Array
+
+
+class Filter:
+    """The filter for one system and one series."""
+
+    def __init__(self, system: System, grid: Grid, counts: Counts) -> None:
+        self.system, self.grid, self.counts = system, grid, counts
+        self._kept = len(lagged_states(system))
+        # The shortest time that k steps span, for each k: a longer delay needs more nodes than k.
+        times = grid.times
+        lengths = range(1, min(len(times), LONGEST_LINE + 1))
+        self._spans = np.array([(times[k:] - times[:-k]).min() for k in lengths])
+
+    def run(
+        self, sets: Array, latest_opening: float, starts: Array, spreads: Array, predict: bool = False
+    ) -> tuple[Array, Array]:
+        """Log-likelihoods, NaN where the filter failed, and predictions (sets, rows, 2).
+
+        A prediction is a mean and a variance. Without `predict` there are none.
+        """
+        loop = load(self.system, "kalman")
+        delays = self.system.delays(sets)
+        longest = delays.max(axis=1, initial=0.0)
+        # The allowance keeps rounding in the kernel from ever reaching a node further back.
+        depths = np.searchsorted(self._spans, longest + 1e-9 * np.abs(self.grid.times).max()) + 2
+        states, depth = len(self.system.states), int(depths.max(initial=2))
+        size = states + self._kept * depth + BLOCK
+        if size > LONGEST_LINE:
+            raise DataError(
+                f"A delay of {longest.max():g} spans {depth} time steps of this series, too many "
+                "for the Kalman filter. Thin the series, or allow only shorter delays."
+            )
+        openings = np.minimum(self.grid.times[0] + longest, latest_opening)
+        sets, starts, spreads = (np.array(part, order="C") for part in (sets, starts, spreads))
+        space = Space(
+            np.zeros(1, loop.WORK),
+            *(_aligned(rows * size) for rows in (1, size, states)),
+            np.empty((delays.shape[1], depth + 1)),
+        )
+        totals = np.empty(len(sets))
+        predictions = np.full((len(sets) if predict else 0, len(self.counts.values), 2), np.nan)
+        batch = Batch(sets, delays, openings, starts, spreads, depths)
+        loop.run(self.grid, self.counts, batch, space, totals, predictions)
+        return totals, predictions
+
+
+def _aligned(size: int) -> Array:
+    """An array that starts on a cache line, so that no SIMD block straddles two."""
+    array = np.empty(size + 8)
+    first = -array.ctypes.data % 64 // 8
+    return array[first : first + size]

@@ -1,0 +1,122 @@
+"""Write a model's own expressions and sizes as the module that the loops import.
+
+`loops/model.pyi` describes that module. No name or text of the user's reaches it: symbols become
+array positions, and numbers are printed from their values.
+"""
+
+import sympy
+
+from fitkit.equations._expressions import TIME, Select
+from fitkit.equations._system import ERRORS, System
+
+_HEADER = """\
+from math import cos, sin, sqrt, tanh
+
+import numpy as np
+
+from fitkit.kernels._compile import step
+from fitkit.kernels._vector_math import exp, log, power
+"""
+
+
+def model_source(system: System) -> str:
+    """The source of `model.py` for this system."""
+    states = system.state_names
+    inputs = [*states, *(lag.name for lag in system.lags)]
+    places = {name: f"point[{i}]" for i, name in enumerate([*inputs, *system.covariates, TIME.name])}
+    places |= {name: f"params[{i}]" for i, name in enumerate(system.parameter_names)}
+    values = [observation.value for observation in system.observations]
+    functions = {
+        "rates": _vector([flow.rate for flow in system.flows]),
+        "drift": _vector(system.drift),
+        "jacobian": _derivatives(system.drift, inputs),
+        "observe": _vector(values),
+        "observe_jacobian": _derivatives(values, states),
+    }
+    bodies = (_function(name, outputs, places) for name, outputs in functions.items())
+    return "\n\n".join([_HEADER, _constants(system), *bodies])
+
+
+def lagged_states(system: System) -> list[int]:
+    """The states whose past has to be kept."""
+    return sorted({system.state_names.index(lag.state) for lag in system.lags})
+
+
+def _constants(system: System) -> str:
+    def positions(names: list[str | None], among: list[str]) -> list[int]:
+        return [-1 if name is None else among.index(name) for name in names]
+
+    states, parameters, kept = system.state_names, system.parameter_names, lagged_states(system)
+    sizes = {
+        "STATES": len(states),
+        "LAGS": len(system.lags),
+        "KEPT": len(kept),
+        "COVARIATES": len(system.covariates),
+        "PARAMETERS": len(parameters),
+        "FLOWS": len(system.flows),
+        "OBSERVATIONS": len(system.observations),
+        "POINT": len(states) + len(system.lags) + len(system.covariates) + 1,
+    }
+    tables = {
+        "SIGNED": [int(state.signed) for state in system.states],
+        "HELPER": [int(state.helper) for state in system.states],
+        "STATE_NOISE": positions([state.noise for state in system.states], parameters),
+        "KEPT_AS": [kept.index(i) if i in kept else -1 for i in range(len(states))],
+        "LAG_STATE": positions([lag.state for lag in system.lags], states),
+        "FLOW_SOURCE": positions([flow.source for flow in system.flows], states),
+        "FLOW_TARGET": positions([flow.target for flow in system.flows], states),
+        "FLOW_NOISE": positions([flow.noise for flow in system.flows], parameters),
+        "ERROR_KIND": [ERRORS.index(item.error) for item in system.observations],
+        "ERROR_NOISE": positions([item.noise for item in system.observations], parameters),
+    }
+    lines = [f"{name} = {size}" for name, size in sizes.items()]
+    lines += [f"{name} = np.array({table}, np.int64)" for name, table in tables.items()]
+    return "\n".join(lines) + "\n"
+
+
+def _vector(expressions: list[sympy.Expr]) -> dict[str, sympy.Expr]:
+    return {str(row): expression for row, expression in enumerate(expressions)}
+
+
+def _derivatives(expressions: list[sympy.Expr], names: list[str]) -> dict[str, sympy.Expr]:
+    # powsimp turns x**d / x into x**(d - 1), which is finite at x = 0.
+    return {
+        f"{row}, {column}": sympy.powsimp(expression.diff(sympy.Symbol(name)), deep=True, combine="exp")
+        for row, expression in enumerate(expressions)
+        for column, name in enumerate(names)
+    }
+
+
+def _function(name: str, outputs: dict[str, sympy.Expr], places: dict[str, str]) -> str:
+    # Reading every input first lets the compiler share the terms that outputs have in common.
+    used = {symbol.name for output in outputs.values() for symbol in output.free_symbols}
+    local = {symbol: f"x{i}" for i, symbol in enumerate(places) if symbol in used}
+    lines = ["@step", f"def {name}(point, params, out):"]
+    lines += [f"    {variable} = {places[symbol]}" for symbol, variable in local.items()]
+    lines += [f"    out[{index}] = {_code(output, local)}" for index, output in outputs.items()]
+    return "\n".join(lines) + "\n"
+
+
+def _code(expression: sympy.Expr, local: dict[str, str]) -> str:
+    if expression.is_Symbol:
+        return local[expression.name]
+    if expression.is_number:
+        return f"({float(expression)!r})"
+    parts = [_code(part, local) for part in expression.args]
+    if expression.is_Add or expression.is_Mul:
+        return "(" + (" + " if expression.is_Add else " * ").join(parts) + ")"
+    if expression.is_Pow:
+        return _power(parts[0], expression.exp, parts[1])
+    if isinstance(expression, Select):
+        return f"({parts[1]} if {parts[0]} > 0.0 else {parts[2]})"
+    return f"{type(expression).__name__}({parts[0]})"
+
+
+def _power(base: str, exponent: sympy.Expr, exponent_code: str) -> str:
+    if exponent.is_number and exponent < 0:
+        return f"(1.0 / {_power(base, -exponent, repr(float(-exponent)))})"
+    if exponent.is_Integer:
+        return base if exponent == 1 else f"({base} ** {int(exponent)})"
+    if exponent == sympy.S.Half:
+        return f"sqrt({base})"
+    return f"power({base}, {exponent_code})"

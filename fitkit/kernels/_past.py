@@ -1,0 +1,110 @@
+"""What a solve starts from: the times, the covariates, and the history as polynomial pieces."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from typing import NamedTuple
+
+import numpy as np
+
+from fitkit._arrays import Array
+from fitkit._errors import SettingError
+
+TERMS = 5
+MOST_PIECES = 20_000
+
+# Both sets of points lie inside a piece, so a jump at either end is never sampled.
+_NODES = (1 - np.cos(np.pi * (np.arange(TERMS) + 0.5) / TERMS)) / 2
+_CHECKS = np.array([1e-9, 0.35, 0.65, 1 - 1e-9])
+_FIT = np.linalg.inv(np.vander(_NODES, increasing=True))
+
+
+class Course(NamedTuple):
+    """The times wanted, from the start onwards, and the covariates: rows of a time and values."""
+
+    times: Array
+    covariates: Array = np.zeros((0, 1))
+
+    @property
+    def origin(self) -> float:
+        return float(self.times[0])
+
+    def relative(self) -> tuple[Array, Array]:
+        """Both arrays, with times counted from the start."""
+        covariates = np.array(self.covariates, dtype=float, order="C")
+        covariates[:, 0] -= self.origin
+        return self.times - self.origin, covariates
+
+
+@dataclass(frozen=True)
+class Past:
+    """The states up to the start of a solve.
+
+    Attributes
+    ----------
+    edges : the ends of the pieces, in time from the start, so the last is zero.
+    terms : (one or sets, pieces, states, TERMS), rising powers of the fraction of the piece.
+    starts : (sets, states), which need not continue the last piece.
+    jumps : the times, among the edges, at which the history is not smooth.
+    """
+
+    edges: Array
+    terms: Array
+    starts: Array
+    jumps: tuple[float, ...] = ()
+
+    @property
+    def is_level(self) -> bool:
+        return len(self.edges) == 2 and not self.terms[..., 1:].any()
+
+    def take(self, rows: Array | slice) -> "Past":
+        """The past of some of the sets."""
+        terms = self.terms if len(self.terms) == 1 else self.terms[rows]
+        return replace(self, terms=terms, starts=self.starts[rows])
+
+    def at(self, times: Array) -> Array:
+        """The history as an array (one or sets, times, states)."""
+        piece = np.clip(np.searchsorted(self.edges, times) - 1, 0, len(self.edges) - 2)
+        fraction = np.clip((times - self.edges[piece]) / np.diff(self.edges)[piece], 0, 1)
+        powers = np.vander(fraction, TERMS, increasing=True)
+        return np.einsum("stnk,tk->stn", self.terms[:, piece], powers)
+
+
+def level_past(levels: Array, starts: Array) -> Past:
+    """A constant history, (one or sets, states)."""
+    terms = np.zeros((len(levels), 1, levels.shape[1], TERMS))
+    terms[:, 0, :, 0] = levels
+    return Past(np.array([-1.0, 0.0]), terms, starts)
+
+
+def fitted_past(
+    history: Callable[[Array], Array], length: float, starts: Array, tolerance: float
+) -> Past:
+    """Pieces that follow a function, times to (times, states), back to `length` before the start.
+
+    A piece that misses by more than `tolerance` is halved, which also closes in on jumps.
+    """
+    edges = np.linspace(-length, 0.0, 17)
+    lefts, rights = edges[:-1], edges[1:]
+    kept: list[tuple[Array, Array, Array]] = []
+    scale: Array = np.zeros(starts.shape[1])
+    while len(lefts):
+        times = lefts[:, None] + (rights - lefts)[:, None] * np.append(_NODES, _CHECKS)
+        values = history(times.ravel()).reshape(*times.shape, -1)
+        scale = np.maximum(scale, np.abs(values).max(axis=(0, 1)))
+        terms = np.einsum("kj,pjn->pnk", _FIT, values[:, :TERMS])
+        fitted = np.einsum("pnk,ck->pcn", terms, np.vander(_CHECKS, TERMS, increasing=True))
+        good = (np.abs(fitted - values[:, TERMS:]) <= tolerance * scale).all(axis=(1, 2))
+        jump = ~good & (rights - lefts < 1e-11 * length)
+        terms[jump] = 0.0
+        terms[jump, :, 0] = values[jump, 0]
+        kept.append((lefts[good | jump], terms[good | jump], jump[good | jump]))
+        lefts, rights = lefts[~good & ~jump], rights[~good & ~jump]
+        middles = (lefts + rights) / 2
+        lefts, rights = np.append(lefts, middles), np.append(middles, rights)
+        if len(lefts) + sum(len(part[0]) for part in kept) > MOST_PIECES:
+            raise SettingError(
+                "The history function is too rough to follow to this rtol. Smooth it, or raise rtol."
+            )
+    lefts, terms, jump = map(np.concatenate, zip(*kept, strict=True))
+    order = np.argsort(lefts)
+    return Past(np.append(lefts[order], 0.0), terms[None, order], starts, tuple(lefts[jump]))

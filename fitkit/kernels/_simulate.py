@@ -1,0 +1,80 @@
+"""Simulations with demographic and environmental noise."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from fitkit._arrays import Array
+from fitkit._threads import map_threads
+from fitkit.equations._system import System
+from fitkit.kernels._load import load
+from fitkit.kernels._outcome import Paths
+from fitkit.kernels._past import Course, Past
+
+_CHUNK = 32
+_STEPS_PER_DELAY = 32
+_MOST_STEPS_PER_DELAY = 4000
+_MOST_STEPS = 200_000
+
+
+class Job(NamedTuple):
+    """The simulator's inputs. Times count from `origin`."""
+
+    sets: Array
+    delays: Array
+    history_times: Array
+    history: Array
+    starts: Array
+    times: Array
+    covariates: Array
+    origin: float
+    longest_steps: Array
+    shortest_step: float
+    demographic: bool
+
+
+def simulate(
+    system: System,
+    sets: Array,
+    past: Past,
+    course: Course,
+    random: np.random.Generator,
+    demographic: bool,
+) -> Paths:
+    """One noisy path for each set. With `demographic`, populations are whole numbers."""
+    loop = load(system, "noise")
+    times, covariates = course.relative()
+    delays = system.delays(sets)
+    longest = delays.max(axis=1, initial=0.0)
+    history_times = np.linspace(-longest.max() - 1e-9, 0, 2 if past.is_level else 1000)
+    populations = [demographic and not (state.signed or state.helper) for state in system.states]
+    starts = np.where(populations, np.round(past.starts), past.starts)
+    longest_steps = np.minimum(np.where(longest > 0, longest, np.inf) / _STEPS_PER_DELAY, times[-1] / 200)
+    # The cap on steps grows with the output, so that long records are not simulated more coarsely.
+    most_steps = max(_MOST_STEPS, 100 * len(times))
+    shortest = max(longest.max() / _MOST_STEPS_PER_DELAY, times[-1] / most_steps)
+    capacity = 1 << (2 * _MOST_STEPS_PER_DELAY + len(history_times) + len(times)).bit_length()
+    values = np.full((len(sets), len(times), len(system.states)), np.nan)
+    status = np.empty(len(sets), np.int64)
+    chunks = [slice(first, first + _CHUNK) for first in range(0, len(sets), _CHUNK)]
+
+    def simulate_chunk(task: tuple[slice, np.random.Generator]) -> None:
+        rows, stream = task
+        job = Job(
+            np.array(sets[rows], order="C"),
+            delays[rows],
+            history_times,
+            np.ascontiguousarray(past.take(rows).at(history_times)),
+            np.array(starts[rows], order="C"),
+            times,
+            covariates,
+            course.origin,
+            longest_steps[rows],
+            float(shortest),
+            bool(demographic),
+        )
+        ring = np.zeros((capacity, 1 + len(system.states)))
+        loop.simulate(job, stream, np.zeros(1, loop.WORK), ring, values[rows], status[rows])
+
+    map_threads(simulate_chunk, list(zip(chunks, random.spawn(len(chunks)), strict=True)))
+    return Paths(values, status)

@@ -1,0 +1,32 @@
+# What `_generate` writes for each model.
+#
+# A `point` holds the states, then the lagged values, then the covariates, then the time.
+# In the tables, -1 stands for "none".
+
+from fitkit._arrays import Array
+
+STATES: int
+LAGS: int
+KEPT: int  # how many states have their past kept
+COVARIATES: int
+PARAMETERS: int
+FLOWS: int
+OBSERVATIONS: int
+POINT: int
+
+SIGNED: Array  # by state
+HELPER: Array
+STATE_NOISE: Array  # the position of its noise parameter
+KEPT_AS: Array  # its position among the kept states
+LAG_STATE: Array  # by lag
+FLOW_SOURCE: Array  # by flow
+FLOW_TARGET: Array
+FLOW_NOISE: Array
+ERROR_KIND: Array  # by observation: a position in ERRORS
+ERROR_NOISE: Array
+
+def rates(point: Array, params: Array, out: Array) -> None: ...
+def drift(point: Array, params: Array, out: Array) -> None: ...
+def jacobian(point: Array, params: Array, out: Array) -> None: ...  # (states, states + lags)
+def observe(point: Array, params: Array, out: Array) -> None: ...
+def observe_jacobian(point: Array, params: Array, out: Array) -> None: ...  # (observations, states)

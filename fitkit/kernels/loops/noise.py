@@ -1,0 +1,197 @@
+"""The noisy simulator.
+
+In each step a flow moves, on average, its rate at the step's midpoint times the width. Environmental
+noise makes an inflow gamma-distributed, and the share of a population that leaves beta-distributed;
+with demographic noise, Poisson and binomial draws then make whole individuals of those. So no flow
+runs backwards and no population goes negative, and the variance per unit time is
+rate + (sigma * rate) ** 2. Times here count from the start.
+"""
+
+import math
+from typing import Any
+
+import numpy as np
+
+from fitkit._arrays import Array
+from fitkit.kernels._compile import kernel, step
+from fitkit.kernels._outcome import BLEW_UP, SOLVED
+
+from . import model
+from .covariates import read_covariates
+from .model import (
+    FLOW_NOISE,
+    FLOW_SOURCE,
+    FLOW_TARGET,
+    FLOWS,
+    LAG_STATE,
+    LAGS,
+    POINT,
+    STATE_NOISE,
+    STATES,
+)
+from .states import feasible, is_population
+
+TURNOVER = 0.04  # the most that any state turns over in one step
+LARGEST_COUNT = 1e15  # beyond this a float no longer holds whole numbers
+
+WORK = np.dtype(
+    [
+        ("point", "f8", (POINT,)),
+        ("state", "f8", (STATES,)),
+        ("expected", "f8", (STATES,)),
+        ("drift", "f8", (STATES,)),
+        ("rates", "f8", (FLOWS,)),
+        ("jacobian", "f8", (STATES, STATES + LAGS)),
+        ("cursor", "i8", (max(LAGS, 1),)),
+        ("newest", "i8"),
+    ]
+)
+
+
+@kernel
+def simulate(job: Any, random: Any, works: Array, ring: Array, out: Array, status: Array) -> None:
+    """Fill `out` (sets, times, states) and `status` for a `kernels._simulate.Job`.
+
+    A row of `ring` is a time and then the states.
+    """
+    work = works[0]
+    for index in range(len(out)):
+        begin(job, work, ring, index)
+        time, status[index] = 0.0, SOLVED
+        for row in range(len(job.times)):
+            while time < job.times[row] and status[index] == SOLVED:
+                time = take_step(job, work, ring, index, time, job.times[row], random)
+                remember(work, ring, time, work.state)
+                for i in range(STATES):
+                    if not abs(work.state[i]) < 1e150:
+                        status[index] = BLEW_UP
+            if status[index] == SOLVED:
+                for i in range(STATES):
+                    out[index, row, i] = work.state[i]
+
+
+@step
+def begin(job: Any, work: Any, ring: Array, index: int) -> None:
+    work.newest = -1
+    history = job.history[index % len(job.history)]
+    for row in range(len(history)):
+        remember(work, ring, job.history_times[row], history[row])
+    for i in range(STATES):
+        work.state[i] = job.starts[index, i]
+    remember(work, ring, 0.0, work.state)
+    for lag in range(LAGS):
+        work.cursor[lag] = 0
+
+
+@step
+def remember(work: Any, ring: Array, time: float, state: Array) -> None:
+    work.newest += 1
+    row = ring[work.newest & (len(ring) - 1)]
+    row[0] = time
+    for i in range(STATES):
+        row[i + 1] = state[i]
+
+
+@step
+def read_lag(work: Any, ring: Array, lag: int, time: float, now: float, ahead: float) -> float:
+    """A state at `time`. After `now` it lies between the present and the point `ahead` of that."""
+    i, mask = LAG_STATE[lag], len(ring) - 1
+    if time >= now:
+        share = (time - now) / ahead if ahead else 0.0
+        return work.state[i] + share * (work.point[i] - work.state[i])
+    cursor = max(work.cursor[lag], work.newest - mask)
+    while ring[(cursor + 1) & mask, 0] <= time:
+        cursor += 1
+    work.cursor[lag] = cursor
+    left, right = ring[cursor & mask], ring[(cursor + 1) & mask]
+    return left[i + 1] + (time - left[0]) / (right[0] - left[0]) * (right[i + 1] - left[i + 1])
+
+
+@step
+def evaluate(job: Any, work: Any, ring: Array, index: int, now: float, ahead: float) -> None:
+    for lag in range(LAGS):
+        time = now + ahead - job.delays[index, lag]
+        work.point[STATES + lag] = read_lag(work, ring, lag, time, now, ahead)
+    read_covariates(job.covariates, now + ahead, work.point[STATES + LAGS :])
+    work.point[POINT - 1] = job.origin + now + ahead
+    model.rates(work.point, job.sets[index], work.rates)
+    model.drift(work.point, job.sets[index], work.drift)
+
+
+@step
+def fastest_rate(work: Any, params: Array) -> float:
+    """The largest loss per head, or sensitivity of a state to itself or round a loop of two."""
+    model.jacobian(work.point, params, work.jacobian)
+    fastest = 0.0
+    for i in range(STATES):
+        for j in range(i + 1):
+            fastest = max(fastest, math.sqrt(abs(work.jacobian[i, j] * work.jacobian[j, i])))
+    for flow in range(FLOWS):
+        source = FLOW_SOURCE[flow]
+        if is_population(source) and work.state[source] > 0:
+            fastest = max(fastest, work.rates[flow] / work.state[source])
+    return fastest
+
+
+@step
+def take_step(
+    job: Any, work: Any, ring: Array, index: int, now: float, stop: float, random: Any
+) -> float:
+    """Move the state on by one step towards `stop`, and return the new time."""
+    params = job.sets[index]
+    for i in range(STATES):
+        work.point[i] = work.expected[i] = work.state[i]
+    evaluate(job, work, ring, index, now, 0.0)
+    wish = min(job.longest_steps[index], TURNOVER / fastest_rate(work, params))
+    steps_left = np.ceil((stop - now) / max(job.shortest_step, wish))
+    width = (stop - now) / steps_left
+    for i in range(STATES):
+        # Only where the shortest step is too long does the damping differ from one.
+        damping = max(1.0, -width * work.jacobian[i, i])
+        work.point[i] = feasible(i, work.state[i] + 0.5 * width * work.drift[i] / damping)
+    evaluate(job, work, ring, index, now, 0.5 * width)
+    for from_outside in (True, False):
+        for flow in range(FLOWS):
+            if (FLOW_SOURCE[flow] < 0) == from_outside:
+                sigma = params[FLOW_NOISE[flow]] if FLOW_NOISE[flow] >= 0 else 0.0
+                move(work, flow, width, sigma * sigma / width, job.demographic, random)
+    for i in range(STATES):
+        if STATE_NOISE[i] >= 0:
+            decay = max(1 + 0.5 * width * work.jacobian[i, i], 0.0)
+            work.state[i] += params[STATE_NOISE[i]] * math.sqrt(width) * decay * random.normal()
+    return stop if steps_left == 1 else now + width
+
+
+@step
+def move(work: Any, flow: int, width: float, dispersion: float, whole: bool, random: Any) -> None:
+    """Carry out one flow. `dispersion` is the amount's variance over its squared mean."""
+    source, target, mean = FLOW_SOURCE[flow], FLOW_TARGET[flow], work.rates[flow] * width
+    if mean < 0:
+        source, target, mean = target, source, -mean
+    if not 0 < mean < math.inf:
+        amount = mean
+    elif is_population(source):
+        mean = min(mean, work.expected[source])
+        share = draw_share(mean / work.expected[source] if mean else 0.0, dispersion, random)
+        pool = work.state[source]
+        counted = whole and pool < LARGEST_COUNT
+        amount = float(random.binomial(int(pool), share)) if counted else pool * share
+    else:
+        amount = mean * random.gamma(1 / dispersion, dispersion) if dispersion else mean
+        if whole and is_population(target) and amount < LARGEST_COUNT:
+            amount = float(random.poisson(amount))
+    if source >= 0:
+        work.state[source] -= amount
+        work.expected[source] -= mean
+    if target >= 0:
+        work.state[target] += amount
+        work.expected[target] += mean
+
+
+@step
+def draw_share(mean: float, dispersion: float, random: Any) -> float:
+    """No share can vary more than all-or-nothing, so the variance is capped just short of that."""
+    if dispersion == 0 or not 1e-300 < mean < 1:
+        return mean
+    concentration = min(max((1 - mean) / (dispersion * mean) - 1, 0.05), 1e15)
+    return random.beta(concentration * mean, concentration * (1 - mean))

@@ -1,0 +1,93 @@
+"""One step of a linear equation with noise, dx = (J x + c) dt + dW, solved exactly.
+
+Being exact, it stays stable however fast a rate is beside the step, and does not move the stability
+boundary as a first-order step would. Power series give a short step, which is then doubled.
+"""
+
+from typing import Any
+
+import numpy as np
+
+from fitkit._arrays import Array
+from fitkit.kernels._compile import step
+
+from .model import STATES
+
+ORDER = 8
+INVERSES = 1 / np.arange(1.0, ORDER + 2)
+
+LINEAR_STEP = np.dtype(
+    [
+        (name, "f8", (STATES, STATES))
+        for name in (
+            "jacobian",  # in: J
+            "diffusion",  # in: the covariance of dW per unit time
+            "transition",  # out: exp(J h)
+            "response",  # out: the integral of exp(J s) over the step
+            "noise",  # out: the covariance that the step adds
+            "first",
+            "second",
+        )
+    ]
+)
+
+
+@step
+def multiply(left: Array, right: Array, out: Array) -> None:
+    for i in range(STATES):
+        for j in range(STATES):
+            total = left[i, 0] * right[0, j]
+            for k in range(1, STATES):
+                total += left[i, k] * right[k, j]
+            out[i, j] = total
+
+
+@step
+def propagate(linear: Any, width: float) -> None:
+    norm = 0.0
+    for i in range(STATES):
+        for j in range(STATES):
+            norm += abs(linear.jacobian[i, j])
+    doublings = 0
+    while norm * width > 0.4 and doublings < 60:
+        width *= 0.5
+        doublings += 1
+    short_step(linear, width)
+    for _ in range(doublings):
+        double_step(linear)
+
+
+@step
+def short_step(linear: Any, width: float) -> None:
+    """Both series, by Horner's rule."""
+    for i in range(STATES):
+        for j in range(STATES):
+            linear.response[i, j] = width if i == j else 0.0
+            linear.noise[i, j] = width * linear.diffusion[i, j]
+    for order in range(ORDER, 0, -1):
+        factor = width * INVERSES[order]
+        multiply(linear.jacobian, linear.response, linear.first)
+        multiply(linear.jacobian, linear.noise, linear.second)
+        for i in range(STATES):
+            for j in range(STATES):
+                linear.response[i, j] = (width if i == j else 0.0) + factor * linear.first[i, j]
+                spread = linear.second[i, j] + linear.second[j, i]
+                linear.noise[i, j] = width * linear.diffusion[i, j] + factor * spread
+    multiply(linear.jacobian, linear.response, linear.transition)
+    for i in range(STATES):
+        linear.transition[i, i] += 1.0
+
+
+@step
+def double_step(linear: Any) -> None:
+    multiply(linear.transition, linear.noise, linear.first)
+    multiply(linear.transition, linear.response, linear.second)
+    for i in range(STATES):
+        for j in range(STATES):
+            linear.response[i, j] += linear.second[i, j]
+            for k in range(STATES):
+                linear.noise[i, j] += linear.first[i, k] * linear.transition[j, k]
+    multiply(linear.transition, linear.transition, linear.first)
+    for i in range(STATES):
+        for j in range(STATES):
+            linear.transition[i, j] = linear.first[i, j]

@@ -1,0 +1,17 @@
+"""The kinds of state."""
+
+from fitkit.kernels._compile import step
+
+from .model import HELPER, SIGNED
+
+
+@step
+def is_population(state: int) -> bool:
+    """Whether this is an amount of something, as against a signed state, a helper or none (-1)."""
+    return state >= 0 and not (SIGNED[state] or HELPER[state])
+
+
+@step
+def feasible(state: int, value: float) -> float:
+    """The value, or zero if a linear step has taken it below zero and the state has no sign."""
+    return 0.0 if value < 0 and not SIGNED[state] else value

@@ -1,0 +1,1 @@
+"""One file per likelihood: parameter sets in, log densities out. Internal."""
