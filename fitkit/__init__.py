@@ -1,1 +1,93 @@
+"""Fit delay models to population counts, and tell persistent fluctuations from quasi-cycles.
 
+The names in `__all__` are the whole public interface. Each is imported on first use, so that the
+command line starts without loading numba or pandas.
+"""
+
+import importlib
+from typing import TYPE_CHECKING, Any
+
+from fitkit._errors import (
+    DataError,
+    FitkitError,
+    FitkitWarning,
+    ModelError,
+    SettingError,
+    SolverError,
+)
+from fitkit._version import __version__
+
+if TYPE_CHECKING:
+    from fitkit import datasets, models
+    from fitkit.data._measurements import Culture, Measurements
+    from fitkit.data._read import read_series
+    from fitkit.data._series import Series
+    from fitkit.dynamics._stability import Stability
+    from fitkit.dynamics._summary import Summary, summarize
+    from fitkit.hypotheses._classify import classify_cycles
+    from fitkit.hypotheses._verdict import Verdict, Verdicts
+    from fitkit.inference._fit import Fit, fit
+    from fitkit.inference._sample import Posterior, sample
+    from fitkit.likelihoods._choose import log_likelihood
+    from fitkit.models._model import Model
+
+_HOMES = {
+    "data._measurements": ("Culture", "Measurements"),
+    "data._read": ("read_series",),
+    "data._series": ("Series",),
+    "dynamics._stability": ("Stability",),
+    "dynamics._summary": ("Summary", "summarize"),
+    "hypotheses._classify": ("classify_cycles",),
+    "hypotheses._verdict": ("Verdict", "Verdicts"),
+    "inference._fit": ("Fit", "fit"),
+    "inference._sample": ("Posterior", "sample"),
+    "likelihoods._choose": ("log_likelihood",),
+    "models._model": ("Model",),
+}
+
+__all__ = [
+    "Culture",
+    "DataError",
+    "Fit",
+    "FitkitError",
+    "FitkitWarning",
+    "Measurements",
+    "Model",
+    "ModelError",
+    "Posterior",
+    "Series",
+    "SettingError",
+    "SolverError",
+    "Stability",
+    "Summary",
+    "Verdict",
+    "Verdicts",
+    "__version__",
+    "classify_cycles",
+    "datasets",
+    "fit",
+    "log_likelihood",
+    "models",
+    "read_series",
+    "sample",
+    "summarize",
+]
+
+
+def _load(name: str) -> Any:
+    if name in ("datasets", "models"):
+        return importlib.import_module(f"fitkit.{name}")
+    for home, names in _HOMES.items():
+        if name in names:
+            return globals().setdefault(
+                name, getattr(importlib.import_module(f"fitkit.{home}"), name)
+            )
+    raise AttributeError(f"module 'fitkit' has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return list(__all__)
+
+
+if not TYPE_CHECKING:  # or type checkers would accept any name at all
+    __getattr__ = _load

@@ -203,7 +203,9 @@ class _Reader:
     def delay(self, delay: sympy.Expr) -> sympy.Expr:
         if not names_in(delay) <= set(self.scope.parameters):
             self.fail("a delay may hold only parameters and numbers, as in N(t - tau).")
-        if delay.subs({symbol: sympy.Dummy(positive=True) for symbol in delay.free_symbols}).is_negative:
+        if delay.subs(
+            {symbol: sympy.Dummy(positive=True) for symbol in delay.free_symbols}
+        ).is_negative:
             self.fail("it reads the future. A past value is written N(t - tau).")
         return delay
 

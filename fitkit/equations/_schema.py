@@ -36,7 +36,9 @@ def read_system(document: Mapping[str, Any]) -> System:
     flows = _entries(document, "flows", ("from", "to", "rate", "noise"), required="rate")
     declared = _entries(document, "states", ("signed", "noise"))
     if not flows:
-        raise ModelError('The model has no flows. Add [flows], as in deaths = { from = "N", rate = "delta * N" }.')
+        raise ModelError(
+            'The model has no flows. Add [flows], as in deaths = { from = "N", rate = "delta * N" }.'
+        )
     ends = [
         check_name(entry[end], f"Flow {name!r}")
         for name, entry in flows.items()
@@ -178,7 +180,9 @@ def _noise_parameters(
 ) -> dict[str, Parameter]:
     found: list[tuple[str | None, Role, Unit, str]] = []
     for flow in flows:
-        found.append((flow.noise, "flow noise", {"time": 0.5}, f"environmental noise in {flow.name}"))
+        found.append(
+            (flow.noise, "flow noise", {"time": 0.5}, f"environmental noise in {flow.name}")
+        )
     for state in states:
         unit = {state.name: 1.0, "time": -0.5}
         found.append((state.noise, "additive noise", unit, f"noise added to {state.name}"))
@@ -195,7 +199,9 @@ def _noise_parameters(
 def _parameters(
     document: Mapping[str, Any], scope: Scope, noise: dict[str, Parameter]
 ) -> list[Parameter]:
-    if taken := [name for name in noise if name in (*scope.states, *scope.covariates, *scope.parameters)]:
+    if taken := [
+        name for name in noise if name in (*scope.states, *scope.covariates, *scope.parameters)
+    ]:
         raise ModelError(f"{taken[0]!r} names a noise, and is also in an equation. Rename one.")
     entries = _entries(document, "parameters", ("unit", "about", "prior"))
     found = {name: Parameter(name) for name in scope.parameters} | noise

@@ -34,7 +34,9 @@ def read_equations(
             "For a catalogue name or a model file, use fitkit.models.get."
         )
     document = {"name": name, "covariates": covariates}
-    scope = Scope(tuple(check_name(key, "The model") for key in equations), read_covariates(document))
+    scope = Scope(
+        tuple(check_name(key, "The model") for key in equations), read_covariates(document)
+    )
     signed = [signed] if isinstance(signed, str) else signed
     for state in signed or ():
         if state not in equations:

@@ -13,7 +13,9 @@ from fitkit.equations._expressions import TIME, Select, evaluate, names_in
 
 ERRORS = ("negative-binomial", "poisson", "lognormal", "normal", "proportion")
 
-Role = Literal["dynamics", "flow noise", "additive noise", "relative error", "absolute error"]
+Role = Literal[
+    "dynamics", "start", "flow noise", "additive noise", "relative error", "absolute error"
+]
 Unit = dict[str, float]  # the power of "time" and of each state
 
 
@@ -185,4 +187,5 @@ class System:
         return self.tabulate([lag.delay for lag in self.lags], sets)
 
     def by_name(self, sets: Array) -> Mapping[str, Array]:
-        return dict(zip(self.parameter_names, sets.T, strict=True))
+        """The columns of the parameters. A likelihood may have put its own after them."""
+        return dict(zip(self.parameter_names, sets.T, strict=False))

@@ -13,7 +13,14 @@ import numpy as np
 from fitkit._arrays import Array
 from fitkit.equations._system import System
 from fitkit.kernels._load import load
-from fitkit.kernels._outcome import INACCURATE, MEMORY_FULL, SOLVED, TOO_MANY_STEPS, Paths, difference
+from fitkit.kernels._outcome import (
+    INACCURATE,
+    MEMORY_FULL,
+    SOLVED,
+    TOO_MANY_STEPS,
+    Paths,
+    difference,
+)
 from fitkit.kernels._past import Course, Past
 
 MOST_STEPS = 2_000_000

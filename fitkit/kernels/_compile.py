@@ -19,7 +19,16 @@ _OPTIONS: dict[str, Any] = {
 
 def step(function: Function) -> Function:
     """Compile a piece of a kernel, to be inlined where it is called."""
-    return cast(Function, numba.njit(forceinline=True, no_cpython_wrapper=True, **_OPTIONS)(function))
+    return cast(
+        Function, numba.njit(forceinline=True, no_cpython_wrapper=True, **_OPTIONS)(function)
+    )
+
+
+def allocating_step(function: Function) -> Function:
+    """Compile a piece that calls into a part of numba that needs its memory management."""
+    return cast(
+        Function, numba.njit(no_cpython_wrapper=True, **_OPTIONS | {"_nrt": True})(function)
+    )
 
 
 def kernel(function: Function) -> Function:

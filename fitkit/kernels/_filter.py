@@ -29,7 +29,6 @@ class Counts(NamedTuple):
     nodes: Array
     variables: Array  # positions among the model's observations
     values: Array
-    first_scored: int
     whole: Array  # by model observation: whether it counts individuals
     floors: Array  # by model observation: the least variance of its error
 
@@ -65,7 +64,13 @@ class Filter:
         self._spans = np.array([(times[k:] - times[:-k]).min() for k in lengths])
 
     def run(
-        self, sets: Array, latest_opening: float, starts: Array, spreads: Array, predict: bool = False
+        self,
+        sets: Array,
+        first_scored: int,
+        latest_opening: float,
+        starts: Array,
+        spreads: Array,
+        predict: bool = False,
     ) -> tuple[Array, Array]:
         """Log-likelihoods, NaN where the filter failed, and predictions (sets, rows, 2).
 
@@ -93,7 +98,7 @@ class Filter:
         totals = np.empty(len(sets))
         predictions = np.full((len(sets) if predict else 0, len(self.counts.values), 2), np.nan)
         batch = Batch(sets, delays, openings, starts, spreads, depths)
-        loop.run(self.grid, self.counts, batch, space, totals, predictions)
+        loop.run(self.grid, self.counts, first_scored, batch, space, totals, predictions)
         return totals, predictions
 
 

@@ -23,7 +23,9 @@ def model_source(system: System) -> str:
     """The source of `model.py` for this system."""
     states = system.state_names
     inputs = [*states, *(lag.name for lag in system.lags)]
-    places = {name: f"point[{i}]" for i, name in enumerate([*inputs, *system.covariates, TIME.name])}
+    places = {
+        name: f"point[{i}]" for i, name in enumerate([*inputs, *system.covariates, TIME.name])
+    }
     places |= {name: f"params[{i}]" for i, name in enumerate(system.parameter_names)}
     values = [observation.value for observation in system.observations]
     functions = {
@@ -81,7 +83,9 @@ def _vector(expressions: list[sympy.Expr]) -> dict[str, sympy.Expr]:
 def _derivatives(expressions: list[sympy.Expr], names: list[str]) -> dict[str, sympy.Expr]:
     # powsimp turns x**d / x into x**(d - 1), which is finite at x = 0.
     return {
-        f"{row}, {column}": sympy.powsimp(expression.diff(sympy.Symbol(name)), deep=True, combine="exp")
+        f"{row}, {column}": sympy.powsimp(
+            expression.diff(sympy.Symbol(name)), deep=True, combine="exp"
+        )
         for row, expression in enumerate(expressions)
         for column, name in enumerate(names)
     }

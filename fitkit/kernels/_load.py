@@ -43,7 +43,9 @@ def _package(source: str) -> str:
     shared = [path.read_bytes() for path in sorted(_HERE.glob("*.py"))]
     # numba's own cache does not tell a build with bounds checks from one without.
     build = f"{__version__} {numba.__version__} {os.environ.get('NUMBA_BOUNDSCHECK')}".encode()
-    name = "fitkit_" + hashlib.sha256(b"\0".join([build, *shared, *files.values()])).hexdigest()[:24]
+    name = (
+        "fitkit_" + hashlib.sha256(b"\0".join([build, *shared, *files.values()])).hexdigest()[:24]
+    )
     try:
         folder = _write(cache_folder("kernels") / name, files)
     except OSError:

@@ -62,11 +62,11 @@ class Past:
         return replace(self, terms=terms, starts=self.starts[rows])
 
     def at(self, times: Array) -> Array:
-        """The history as an array (one or sets, times, states)."""
+        """The history at times (one or sets, times), as an array (one or sets, times, states)."""
         piece = np.clip(np.searchsorted(self.edges, times) - 1, 0, len(self.edges) - 2)
         fraction = np.clip((times - self.edges[piece]) / np.diff(self.edges)[piece], 0, 1)
-        powers = np.vander(fraction, TERMS, increasing=True)
-        return np.einsum("stnk,tk->stn", self.terms[:, piece], powers)
+        terms = self.terms[np.arange(len(self.terms))[:, None], piece]
+        return (terms * fraction[..., None, None] ** np.arange(TERMS)).sum(axis=-1)
 
 
 def level_past(levels: Array, starts: Array) -> Past:
@@ -74,6 +74,14 @@ def level_past(levels: Array, starts: Array) -> Past:
     terms = np.zeros((len(levels), 1, levels.shape[1], TERMS))
     terms[:, 0, :, 0] = levels
     return Past(np.array([-1.0, 0.0]), terms, starts)
+
+
+def piecewise_past(history: Callable[[Array], Array], edges: Array, starts: Array) -> Past:
+    """A function, times to (one or sets, times, states), that is polynomial between the edges."""
+    times = edges[:-1, None] + np.diff(edges)[:, None] * _NODES
+    values = history(times.ravel())
+    values = values.reshape(len(values), *times.shape, -1)
+    return Past(edges, np.einsum("kj,spjn->spnk", _FIT, values), starts)
 
 
 def fitted_past(

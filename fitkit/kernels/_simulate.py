@@ -49,7 +49,9 @@ def simulate(
     history_times = np.linspace(-longest.max() - 1e-9, 0, 2 if past.is_level else 1000)
     populations = [demographic and not (state.signed or state.helper) for state in system.states]
     starts = np.where(populations, np.round(past.starts), past.starts)
-    longest_steps = np.minimum(np.where(longest > 0, longest, np.inf) / _STEPS_PER_DELAY, times[-1] / 200)
+    longest_steps = np.minimum(
+        np.where(longest > 0, longest, np.inf) / _STEPS_PER_DELAY, times[-1] / 200
+    )
     # The cap on steps grows with the output, so that long records are not simulated more coarsely.
     most_steps = max(_MOST_STEPS, 100 * len(times))
     shortest = max(longest.max() / _MOST_STEPS_PER_DELAY, times[-1] / most_steps)
@@ -64,7 +66,7 @@ def simulate(
             np.array(sets[rows], order="C"),
             delays[rows],
             history_times,
-            np.ascontiguousarray(past.take(rows).at(history_times)),
+            np.ascontiguousarray(past.take(rows).at(history_times[None])),
             np.array(starts[rows], order="C"),
             times,
             covariates,

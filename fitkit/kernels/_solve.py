@@ -30,5 +30,7 @@ def solve(system: System, sets: Array, past: Past, course: Course, rtol: float) 
 
     # Lanes that step together finish together if their delays are alike.
     order = np.argsort(system.delays(sets).max(axis=1, initial=0.0))
-    map_threads(solve_chunk, [order[first : first + _CHUNK] for first in range(0, len(sets), _CHUNK)])
+    map_threads(
+        solve_chunk, [order[first : first + _CHUNK] for first in range(0, len(sets), _CHUNK)]
+    )
     return Paths(values, status)

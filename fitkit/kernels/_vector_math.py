@@ -97,7 +97,9 @@ def _add_block(_: Any, target: Any, to: Any, factor: Any, source: Any, start: An
         block = ir.VectorType(ir.DoubleType(), BLOCK)
 
         def address(array: int) -> Any:
-            data = context.make_array(signature.args[array])(context, builder, arguments[array]).data
+            data = context.make_array(signature.args[array])(
+                context, builder, arguments[array]
+            ).data
             return builder.bitcast(builder.gep(data, [arguments[array + 1]]), block.as_pointer())
 
         factors = ir.Constant(block, None)

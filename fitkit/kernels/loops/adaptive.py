@@ -151,7 +151,9 @@ def gather_inputs(job: Any, work: Any, ring: Array, lane: int) -> None:
 
 
 @step
-def read_lag(job: Any, work: Any, ring: Array, lane: int, lag: int, stage: int, position: int) -> int:
+def read_lag(
+    job: Any, work: Any, ring: Array, lane: int, lag: int, stage: int, position: int
+) -> int:
     time = stage_time(job, work, lane, stage) - work.delay[lag, lane]
     position = seek(ring, position, time)
     kept = KEPT_AS[LAG_STATE[lag]]

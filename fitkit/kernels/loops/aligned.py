@@ -23,7 +23,14 @@ STEP = np.dtype([("stages", "f8", (STAGES, max(LAGS, 1), LANES))])
 
 @kernel
 def solve(
-    sets: Array, delays: Array, levels: Array, starts: Array, times: Array, works: Array, ring: Array, out: Array
+    sets: Array,
+    delays: Array,
+    levels: Array,
+    starts: Array,
+    times: Array,
+    works: Array,
+    ring: Array,
+    out: Array,
 ) -> None:
     """Fill `out` (sets, times, states), taking as many steps in a delay as `ring` is long."""
     work = works[0]

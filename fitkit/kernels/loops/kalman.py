@@ -61,7 +61,13 @@ WORK = np.dtype(
 
 @kernel
 def run(
-    grid: Any, counts: Any, batch: Any, space: Any, totals: Array, predictions: Array
+    grid: Any,
+    counts: Any,
+    first_scored: int,
+    batch: Any,
+    space: Any,
+    totals: Array,
+    predictions: Array,
 ) -> None:
     """Fill `totals`, and `predictions` unless it is empty. See `kernels._filter` for the rest."""
     work = space.works[0]
@@ -74,7 +80,7 @@ def run(
         for node in range(len(grid.times)):
             while row < len(counts.nodes) and counts.nodes[row] == node:
                 mean, variance = assimilate(line, work, head, grid, counts, row, params)
-                if row >= counts.first_scored:
+                if row >= first_scored:
                     miss = counts.values[row] - mean
                     total -= 0.5 * (math.log(2 * math.pi * variance) + miss * miss / variance)
                 if len(predictions):
@@ -151,7 +157,14 @@ def error_variance(counts: Any, which: int, params: Array, mean: float, spread: 
 
 @step
 def read_past(
-    line: Line, work: Any, head: int, times: Array, node: int, lag: int, delay: float, weights: Array
+    line: Line,
+    work: Any,
+    head: int,
+    times: Array,
+    node: int,
+    lag: int,
+    delay: float,
+    weights: Array,
 ) -> None:
     """The weight of each node in the mean of the past from `delay` before the step to its end."""
     now, width = times[node], times[node + 1] - times[node]
@@ -252,7 +265,9 @@ def advance(line: Line, work: Any, head: int, times: Array, node: int, weights: 
     clear(line, line.rows, STATES)
     for i in range(STATES):
         for j in range(STATES):
-            add_row(line, line.rows, i, linear.transition[i, j], line.covariance, slot(line, j, head, 0))
+            add_row(
+                line, line.rows, i, linear.transition[i, j], line.covariance, slot(line, j, head, 0)
+            )
         for lag in range(LAGS):
             effect = 0.0
             for j in range(STATES):
@@ -282,7 +297,9 @@ def covariance_of_new_states(line: Line, work: Any, head: int, node: int, weight
         for j in range(i + 1):
             total = work.linear.noise[i, j]
             for k in range(STATES):
-                total += work.linear.transition[j, k] * line.rows[at(line, i, slot(line, k, head, 0))]
+                total += (
+                    work.linear.transition[j, k] * line.rows[at(line, i, slot(line, k, head, 0))]
+                )
             for lag in range(LAGS):
                 for k in range(work.reads[lag]):
                     place = slot(line, LAG_STATE[lag], head, node - work.oldest[lag] - k)

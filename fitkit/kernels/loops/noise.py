@@ -13,7 +13,7 @@ from typing import Any
 import numpy as np
 
 from fitkit._arrays import Array
-from fitkit.kernels._compile import kernel, step
+from fitkit.kernels._compile import allocating_step, kernel, step
 from fitkit.kernels._outcome import BLEW_UP, SOLVED
 
 from . import model
@@ -179,7 +179,7 @@ def move(work: Any, flow: int, width: float, dispersion: float, whole: bool, ran
     else:
         amount = mean * random.gamma(1 / dispersion, dispersion) if dispersion else mean
         if whole and is_population(target) and amount < LARGEST_COUNT:
-            amount = float(random.poisson(amount))
+            amount = draw_poisson(amount, random)
     if source >= 0:
         work.state[source] -= amount
         work.expected[source] -= mean
@@ -195,3 +195,8 @@ def draw_share(mean: float, dispersion: float, random: Any) -> float:
         return mean
     concentration = min(max((1 - mean) / (dispersion * mean) - 1, 0.05), 1e15)
     return random.beta(concentration * mean, concentration * (1 - mean))
+
+
+@allocating_step
+def draw_poisson(mean: float, random: Any) -> float:
+    return float(random.poisson(mean))

@@ -1,0 +1,33 @@
+"""Headings that name a time column, and the units that they imply."""
+
+import re
+
+_SPELLINGS = {
+    "second": "s sec secs",
+    "minute": "min mins",
+    "hour": "h hr hrs",
+    "day": "d",
+    "week": "wk wks",
+    "month": "",
+    "year": "yr yrs",
+    "generation": "gen",
+}
+_UNITS = {
+    word: unit for unit, short in _SPELLINGS.items() for word in (unit, unit + "s", *short.split())
+}
+
+
+def _words(heading: str) -> list[str]:
+    return re.findall(r"[^\W\d_]+", heading.lower())
+
+
+def time_unit(heading: str) -> str | None:
+    """The unit in a heading such as "day" or "time (h)"."""
+    return next((_UNITS[word] for word in reversed(_words(heading)) if word in _UNITS), None)
+
+
+def names_time(heading: str) -> bool:
+    """Whether a heading starts with a word for time. "eggs per day" does not."""
+    first = next(iter(_words(heading)), "")
+    spelled_out = first in _UNITS and len(first) > 3 and not re.match(r"\w+[ _]?\d", heading)
+    return spelled_out or first in ("time", "times", "date", "datetime") or heading.lower() == "t"

@@ -1,0 +1,87 @@
+"""Equilibria of a system, and its Jacobians there."""
+
+import functools
+import itertools
+from typing import NamedTuple
+
+import numpy as np
+from scipy.stats import qmc
+
+from fitkit._arrays import Array
+from fitkit.equations._system import System
+from fitkit.kernels._load import load
+
+_MOST_PATTERNS = 64
+
+
+class Equilibria(NamedTuple):
+    """States (..., states) and Jacobians (..., states, states + lags); NaN where there is none."""
+
+    states: Array
+    jacobians: Array
+
+
+def positive_equilibrium(
+    system: System, sets: Array, covariates: Array, scale: float, *, largest: bool = True
+) -> Equilibria:
+    """For each set, its largest equilibrium with every population above zero.
+
+    The search starts from sizes around `scale`. Without `largest`, it stops at the first found.
+    """
+    starts = _starts(system, scale, 3.0, 8 if len(system.visible_states) == 1 else 16)
+    found = _search(system, sets, covariates, starts, len(starts) if largest else 1)
+    size = np.nan_to_num(found.states[..., : len(system.visible_states)].sum(axis=2), nan=-np.inf)
+    best = np.arange(len(sets)), size.argmax(axis=1)
+    return Equilibria(found.states[best], found.jacobians[best])
+
+
+def all_equilibria(system: System, params: Array, covariates: Array) -> Equilibria:
+    """Every isolated equilibrium found for one set with no population negative, largest first."""
+    sizes = np.abs(params[np.isfinite(params) & (params != 0)])
+    decades = 3 + np.abs(np.log10(sizes)).max(initial=0.0)
+    shown = len(system.visible_states)
+    base = _starts(system, 1.0, float(decades), 128 * min(shown, 4))
+    populations = [i for i, state in enumerate(system.states[:shown]) if not state.signed]
+    subsets = (itertools.combinations(populations, k) for k in range(len(populations)))
+    patterns = list(itertools.islice(itertools.chain(*subsets), _MOST_PATTERNS))
+    starts = np.vstack(
+        [base * ~np.isin(np.arange(base.shape[1]), absent) for absent in [*patterns, populations]]
+    )
+    found = _search(system, params[None], covariates, starts, len(starts))
+    states, jacobians = found.states[0], found.jacobians[0]
+    # Newton's method leaves a signed state a hair away from a zero.
+    tiny = np.abs(states) < 1e-11 * np.abs(base[:, :shown]).min()
+    states[tiny & [state.signed or state.helper for state in system.states]] = 0.0
+    distinct: list[int] = []
+    for row in np.flatnonzero(np.isfinite(states).all(axis=1)):
+        if not np.isclose(states[distinct], states[row], rtol=1e-6, atol=0).all(axis=1).any():
+            distinct.append(row)
+    distinct.sort(key=lambda row: -states[row, :shown].sum())
+    return Equilibria(states[distinct], jacobians[distinct])
+
+
+@functools.lru_cache(maxsize=64)
+def _starts(system: System, scale: float, decades: float, count: int) -> Array:
+    """Points spread over so many decades either side of `scale`, which itself comes first."""
+    shown = system.states[: len(system.visible_states)]
+    spread = np.roll(
+        qmc.Sobol(2 * len(shown), scramble=False).random(1 << (count - 1).bit_length()), -1, 0
+    )
+    starts = np.zeros((len(spread), len(system.states)))
+    starts[:, : len(shown)] = scale * 10 ** (decades * (2 * spread[:, : len(shown)] - 1))
+    for i, state in enumerate(shown):
+        if state.signed:
+            starts[spread[:, len(shown) + i] < 0.5, i] *= -1
+    return starts
+
+
+def _search(system: System, sets: Array, covariates: Array, starts: Array, keep: int) -> Equilibria:
+    loop = load(system, "equilibrium")
+    count = len(system.states)
+    found = Equilibria(
+        np.full((len(sets), keep, count), np.nan),
+        np.full((len(sets), keep, count, count + len(system.lags)), np.nan),
+    )
+    forcing = np.array(covariates, dtype=float)
+    loop.search(np.array(sets, order="C"), forcing, starts, np.zeros(1, loop.WORK), *found)
+    return found

@@ -1,0 +1,161 @@
+"""Period, coherence number and Amax/Amin of noisy series.
+
+A quasi-cycle's autocorrelation is close to exp(-lag / (n T)) cos(2 pi lag / T), where T is its period
+and n its coherence number (Nisbet and Gurney 1982). Both are read from a least-squares fit of that
+curve over the first few periods. The autocorrelation is taken over the pairs that were observed, so
+gaps and uneven times need no filling in, and lag zero is left out, so counting error does not matter.
+
+Every function takes many series at the same times, a row each, with NaN for a missing value.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy import fft
+
+from fitkit._arrays import Array
+
+LEAST_COHERENCE, GREATEST_COHERENCE = 0.05, 100.0
+PERIODS_FITTED = 2.5
+_MOST_SLOTS = 2**14
+
+
+class Correlogram(NamedTuple):
+    lags: Array
+    correlations: Array  # (series, lags)
+    pairs: Array  # (series, lags): how many each rests on
+    spacing: float
+    span: float
+
+
+def cycle_summaries(times: Array, values: Array, signed: bool) -> Array:
+    """Period, coherence number and Amax/Amin, as an array (series, 3). NaN for a constant row."""
+    correlogram = correlate(times, values, signed)
+    period, coherence = fit_damped_cosine(correlogram, strongest_period(correlogram))
+    ratio = [
+        np.nan if signed else amplitude_ratio(times, row, length)
+        for row, length in zip(values, period, strict=True)
+    ]
+    varies = np.fmax.reduce(values, axis=1) > np.fmin.reduce(values, axis=1)
+    return np.where(varies[:, None], np.column_stack([period, coherence, ratio]), np.nan)
+
+
+def correlate(times: Array, values: Array, signed: bool) -> Correlogram:
+    """The autocorrelation of square roots, which tame the peaks and need no offset for zeros."""
+    present = np.isfinite(values)
+    kept = np.where(present, values, 0.0)
+    residuals = _detrend(times, kept if signed else np.sqrt(kept.clip(0)), present)
+    span, spacing = float(times[-1] - times[0]), float(np.median(np.diff(times)))
+    steps = (times - times[0]) / spacing
+    width = max(
+        spacing if np.allclose(steps, steps.round(), rtol=0, atol=0.01) else spacing / 4,
+        span / _MOST_SLOTS,
+    )
+    slots = np.round((times - times[0]) / width).astype(int)
+    size, count = fft.next_fast_len(2 * int(slots[-1]) + 2, real=True), slots[-1] * 2 // 3 + 1
+
+    def transform(rows: Array) -> Array:
+        binned = np.zeros((len(rows), size))
+        np.add.at(binned, (slice(None), slots), rows)
+        return fft.rfft(binned)
+
+    def paired(first: Array, second: Array) -> Array:
+        return fft.irfft(first.conj() * second, size)[:, 1 : count + 1]
+
+    ones, levels, squares = map(transform, (present, residuals, residuals**2))
+    pairs = paired(ones, ones).round()
+    spread = np.sqrt(np.abs(paired(squares, ones) * paired(ones, squares))) + 1e-300
+    correlations = np.where(pairs > 0, paired(levels, levels) / spread, 0).clip(-1, 1)
+    return Correlogram(
+        width * np.arange(1, count + 1), correlations, pairs, max(spacing, width), span
+    )
+
+
+def _detrend(times: Array, values: Array, present: Array) -> Array:
+    def centred(rows: Array) -> Array:
+        total = (rows * present).sum(axis=1, keepdims=True)
+        return (rows - total / present.sum(axis=1, keepdims=True).clip(1)) * present
+
+    t, y = centred(times - times[0]), centred(values)
+    residuals = y - t * ((t * y).sum(axis=1) / ((t * t).sum(axis=1) + 1e-300))[:, None]
+    return residuals / (np.abs(residuals).max(axis=1, keepdims=True) + 1e-300)
+
+
+def period_limits(correlogram: Correlogram) -> tuple[float, float]:
+    """A period must take two observations, and come round twice."""
+    return 2 * correlogram.spacing, max(correlogram.span / 2, 2.5 * correlogram.spacing)
+
+
+def _taper(lags: Array, periods: Array) -> Array:
+    """Later lags add more noise than signal, and their noise looks like an undamped cycle."""
+    return (1 - (lags / (PERIODS_FITTED * periods[:, None])) ** 2).clip(0)
+
+
+def strongest_period(correlogram: Correlogram) -> Array:
+    """The period whose tapered cosine best matches each autocorrelation."""
+    shortest, longest = period_limits(correlogram)
+    periods = np.geomspace(shortest, longest, 2 + int(40 * np.log(longest / shortest)))
+    taper = _taper(correlogram.lags, periods)
+    cosines = np.cos(2 * np.pi * correlogram.lags / periods[:, None])
+    match = (correlogram.correlations * correlogram.pairs) @ (taper * cosines).T
+    norm = np.sqrt(correlogram.pairs @ (taper * cosines**2).T + 1e-300)
+    return periods[(match / norm).argmax(axis=1)]
+
+
+def fit_damped_cosine(correlogram: Correlogram, guess: Array) -> tuple[Array, Array]:
+    """Period and coherence number, by least squares on a grid that closes in on the best point."""
+    used = correlogram.lags < PERIODS_FITTED * guess.max()
+    lags, rows = correlogram.lags[used], np.arange(len(guess))
+    weights = correlogram.pairs[:, used] * _taper(lags, guess)
+    weighted = weights * correlogram.correlations[:, used]
+    limits = period_limits(correlogram)
+    lightest, heaviest = GREATEST_COHERENCE**-0.5, LEAST_COHERENCE**-0.5
+    # The root of the damping per cycle is the scale on which the fit is most nearly a parabola.
+    period, damping = guess, np.full(len(guess), (lightest + heaviest) / 2)
+    offsets = np.linspace(-1, 1, 11)
+    for zoom in 0.35 ** np.arange(7):
+        periods = (period[:, None] * np.exp(0.35 * zoom * offsets)).clip(*limits)
+        dampings = (damping[:, None] + zoom * (heaviest - lightest) / 2 * offsets).clip(
+            lightest, heaviest
+        )
+        waves = np.cos(2 * np.pi * lags / periods[:, :, None])
+        decays = np.exp(-lags[:, None] * (dampings**2 / period[:, None])[:, None, :])
+        cross = (waves * weighted[:, None]) @ decays
+        norm = (waves**2 * weights[:, None]) @ decays**2 + 1e-300
+        # A sinusoid can lie in no more than all of the variance, however the sample falls.
+        height = (cross / norm).clip(0, 1.1)
+        gain = (height * (2 * cross - height * norm)).reshape(len(guess), -1)
+        best_period, best_damping = np.divmod(gain.argmax(axis=1), len(offsets))
+        period, damping = periods[rows, best_period], dampings[rows, best_damping]
+    return period, np.where(gain.max(axis=1) > 0, damping**-2.0, LEAST_COHERENCE)
+
+
+def peaks_and_troughs(times: Array, values: Array, period: float) -> tuple[Array, Array]:
+    """The greatest and least value in windows one period long, skipping those with a long gap."""
+    present = np.isfinite(values)
+    times, values = times[present], values[present]
+    last = max(times[-1] - period, times[0])
+    starts = np.linspace(times[0], last, 1 + int(4 * (last - times[0]) / period))
+    first = np.searchsorted(times, starts - 1e-9 * period)
+    after = np.searchsorted(times, starts + (1 + 1e-9) * period, side="right")
+    filled = after > first
+    starts, first, after = starts[filled], first[filled], after[filled]
+    bounds = np.column_stack([first, after]).ravel()
+    steps = np.diff(times, prepend=times[0])
+    inner = np.column_stack([np.minimum(first + 1, after - 1), after]).ravel()
+    gaps = np.maximum.reduceat(np.append(steps, 0), inner)[::2]
+    gaps = np.maximum(gaps, np.maximum(times[first] - starts, starts + period - times[after - 1]))
+    whole = gaps <= max(period / 4, np.quantile(gaps, 0.25)) * (1 + 1e-9)
+    padded = np.append(values, 0)
+    return tuple(
+        extreme.reduceat(padded, bounds)[::2][whole] for extreme in (np.maximum, np.minimum)
+    )
+
+
+def amplitude_ratio(times: Array, values: Array, period: float) -> float:
+    """The mean peak over the mean trough. A zero is read as half the smallest value above zero."""
+    if not (values > 0).any():
+        return np.nan
+    peaks, troughs = peaks_and_troughs(times, values, period)
+    floor = values[values > 0].min() / 2
+    return float(np.maximum(peaks, floor).mean() / np.maximum(troughs, floor).mean())

@@ -1,0 +1,117 @@
+"""The three summaries of an observed series, with their uncertainty."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy.special import stdtrit
+
+from fitkit._arrays import Array
+from fitkit._errors import DataError
+from fitkit._result import Result
+from fitkit.data._series import Series, as_series
+from fitkit.dynamics._estimators import (
+    GREATEST_COHERENCE,
+    LEAST_COHERENCE,
+    correlate,
+    cycle_summaries,
+    peaks_and_troughs,
+    period_limits,
+)
+
+SUMMARIES = ("period", "coherence_number", "amplitude_ratio")
+FEWEST_VALUES = 12
+_BLOCKS = 10
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Summary(Result):
+    """What a series' cycle looks like, with no model.
+
+    Attributes
+    ----------
+    period : float
+        In the series' time unit.
+    coherence_number : float
+        The cycles over which the autocorrelation falls by a factor e, from 0.05 to 100.
+    amplitude_ratio : float
+        Amax/Amin: the mean peak over the mean trough. NaN if any value is negative.
+    table : DataFrame
+        A row for each, with the `estimate` and the `lower` and `upper` ends of a 95% interval.
+    warnings : tuple of str
+        Reasons to doubt these figures.
+    """
+
+    period: float
+    coherence_number: float
+    amplitude_ratio: float
+    table: pd.DataFrame
+    warnings: tuple[str, ...]
+    _series: Series
+
+    def __repr__(self) -> str:
+        return "\n".join([repr(self._series), self.table.to_string(), *self.warnings])
+
+    def _content(self) -> Mapping[str, Any]:
+        fields = {name: getattr(self, name) for name in (*SUMMARIES, "table", "warnings")}
+        return {**fields, "data": self._series._description()}
+
+
+def summarize(series: Series) -> Summary:
+    """Period, coherence number and Amax/Amin of a series, with 95% intervals.
+
+    The intervals come from a jackknife that leaves out a tenth of the record at a time.
+    """
+    series = as_series(series)
+    variable = series._only_variable()
+    times, values = series._observed(variable)
+    if len(values) < FEWEST_VALUES:
+        raise DataError(
+            f"{series.name} has {len(values)} values, too few to measure a cycle. At least "
+            f"{FEWEST_VALUES} are needed, over two cycles or more."
+        )
+    signed = bool((values < 0).any())
+    block = np.arange(len(values)) * _BLOCKS // len(values)
+    thinned = np.where(block == np.arange(_BLOCKS)[:, None], np.nan, values)
+    whole, *parts = _stabilise(cycle_summaries(times, np.vstack([values, thinned]), signed))
+    spread = np.sqrt(_BLOCKS - 1) * np.std(np.where(np.isnan(parts), whole, parts), axis=0)
+    margin = stdtrit(_BLOCKS - 1, 0.975) * spread
+    rows = _restore(np.array([whole, whole - margin, whole + margin]))
+    table = pd.DataFrame(rows.T, index=list(SUMMARIES), columns=["estimate", "lower", "upper"])
+    doubts = _doubts(times, values, rows, signed)
+    period, coherence, ratio = rows[0].tolist()
+    return Summary(period, coherence, ratio, table, doubts, series.select(variable))
+
+
+def _stabilise(summaries: Array) -> Array:
+    """To scales on which the errors are about symmetric."""
+    return np.column_stack(
+        [np.log(summaries[:, 0]), -(summaries[:, 1] ** -0.5), np.log(summaries[:, 2])]
+    )
+
+
+def _restore(scaled: Array) -> Array:
+    damping = (-scaled[:, 1]).clip(GREATEST_COHERENCE**-0.5, LEAST_COHERENCE**-0.5)
+    return np.column_stack([np.exp(scaled[:, 0]), damping**-2.0, np.exp(scaled[:, 2].clip(0))])
+
+
+def _doubts(times: Array, values: Array, rows: Array, signed: bool) -> tuple[str, ...]:
+    (period, coherence, _), lower, upper = rows
+    shortest, _ = period_limits(correlate(times, values[None], signed))
+    cycles = (times[-1] - times[0]) / period
+    doubts = []
+    if coherence < 0.5 or upper[0] > 2 * lower[0]:
+        doubts.append("No clear cycle stands out, so the period and Amax/Amin mean little.")
+    if cycles < 4:
+        doubts.append(f"The record holds only {cycles:.1f} cycles, too few for reliable intervals.")
+    if period < 2 * shortest:
+        doubts.append(
+            "With under four values a cycle, peaks are missed and the period may be an alias."
+        )
+    if signed:
+        doubts.append("Some values are negative, so there is no Amax/Amin.")
+    elif np.mean(peaks_and_troughs(times, values, period)[1] == 0) > 0.5:
+        doubts.append("Most troughs reach zero, so Amax/Amin is only a rough lower limit.")
+    return tuple(doubts)

@@ -1,0 +1,113 @@
+"""Whether the fitted model can reproduce what was seen.
+
+A wrong model can still fit one step ahead, by drifting to stable dynamics with inflated noise
+(Fasiolo, Pya and Wood 2016). Left to run on its own, it then makes cycles unlike the observed ones.
+"""
+
+import numpy as np
+import pandas as pd
+
+from fitkit._arrays import Array, generator
+from fitkit._format import interval, listing, number
+from fitkit.dynamics._estimators import cycle_summaries
+from fitkit.dynamics._summary import SUMMARIES
+from fitkit.inference._sample import Posterior
+from fitkit.kernels._simulate import simulate
+from fitkit.likelihoods._error_models import draw
+from fitkit.likelihoods._measurements import SCORED, Summaries
+from fitkit.likelihoods._observed import Observed
+
+REPLICATES = 500
+SMALLEST_P = 0.01
+LABELS = {
+    "period": "period",
+    "coherence_number": "coherence number",
+    "amplitude_ratio": "Amax/Amin",
+    "period_in_delays": "period in delays",
+    "delay": "delay",
+}
+COLUMNS = ["observed", "median", "lower", "upper", "p"]
+
+
+def replicate(posterior: Posterior, observed: Observed, count: int = REPLICATES) -> list[Array]:
+    """For each channel, series (count, times) that share the opening and then run on their own."""
+    sets, random = posterior._some_sets(count, "replicates"), generator(posterior.seed, "noise")
+    end = observed.opening_end(posterior.score_from)
+    past, course = observed.opening(sets, observed.resting_levels(sets), end)
+    states = simulate(observed.system, sets, past, course, random, observed.demographic).values
+    series = []
+    for channel in observed.channels:
+        later = channel.times > end
+        rows = np.searchsorted(course.times, channel.times[later])
+        expected = observed.expected(channel, sets, channel.times[later], states[:, rows])
+        values = np.tile(channel.values, (len(sets), 1))
+        sigma = observed.error_size(channel, sets)
+        values[:, later] = draw(channel.observation.error, channel.whole, expected, sigma, random)
+        # An index that is recorded down to zero has lost whatever lay below its resolution.
+        if 0 in channel.values and channel.observation.error != "normal":
+            values[values < channel.limit] = 0.0
+        series.append(values)
+    return series
+
+
+def predicted_summaries(posterior: Posterior, observed: Observed) -> dict[str, tuple[float, Array]]:
+    """Each summary of each channel: its observed value, and its values in the replicates."""
+    found = {}
+    for channel, values in zip(observed.channels, replicate(posterior, observed), strict=True):
+        signed = bool((channel.values < 0).any())
+        rows = np.vstack([channel.values, values])
+        blocks = np.array_split(rows, 1 + rows.size // 50_000)
+        table = np.vstack([cycle_summaries(channel.times, block, signed) for block in blocks])
+        table[np.isnan(rows).any(axis=1)] = np.nan
+        prefix = f"{channel.column}: " if len(observed.channels) > 1 else ""
+        for name, column in zip(SUMMARIES, table.T, strict=True):
+            if not np.isnan(column[0]):
+                found[prefix + name] = (float(column[0]), column[1:])
+    return found
+
+
+def series_adequacy(predicted: dict[str, tuple[float, Array]]) -> pd.DataFrame:
+    """A replicate that blew up counts against the model, since it lies in neither tail."""
+    rows = {}
+    for name, (value, replicates) in predicted.items():
+        tail = min((replicates <= value).sum(), (replicates >= value).sum())
+        rows[name] = (
+            value,
+            *_quantiles(replicates),
+            min(1.0, 2 * (tail + 1) / (len(replicates) + 1)),
+        )
+    return pd.DataFrame.from_dict(rows, orient="index", columns=COLUMNS)
+
+
+def measurement_adequacy(posterior: Posterior, summaries: Summaries) -> pd.DataFrame:
+    """The tail probability allows for the error of the measurement."""
+    _, predicted = summaries.predict(posterior._some_sets(REPLICATES, "replicates"))
+    rows = {}
+    for name in SCORED[str(summaries.hypothesis)]:
+        measured = summaries.data._summaries[name]
+        rows[name] = (measured.centre, *_quantiles(predicted[name]), measured.tail(predicted[name]))
+    return pd.DataFrame.from_dict(rows, orient="index", columns=COLUMNS)
+
+
+def label(name: str) -> str:
+    channel, colon, summary = name.rpartition(": ")
+    return channel + colon + LABELS[summary]
+
+
+def shortfall(adequacy: pd.DataFrame) -> list[str]:
+    """The warning for a model that fails the check, if it does."""
+    missed = [
+        f"{label(str(name))} ({number(row.observed)} observed, {interval(row.lower, row.upper)} predicted)"
+        for name, row in adequacy[~(adequacy["p"] >= SMALLEST_P)].iterrows()
+    ]
+    if not missed:
+        return []
+    return [
+        f"The model is not adequate: it does not reproduce the {listing(missed)}. The verdict "
+        "assumes the model, so do not rely on it; try another mechanism."
+    ]
+
+
+def _quantiles(values: Array) -> Array:
+    finite = values[np.isfinite(values)]
+    return np.quantile(finite, [0.5, 0.025, 0.975]) if len(finite) else np.full(3, np.nan)

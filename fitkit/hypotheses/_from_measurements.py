@@ -1,0 +1,121 @@
+"""The verdict on published measurements: the test of Gurney, Blythe and Nisbet (1980).
+
+Each hypothesis is fitted to its own summaries. Those are different data, so the two fits cannot be
+compared with each other. What can is how well each predicts the independent estimates.
+"""
+
+from collections.abc import Mapping
+
+import numpy as np
+from scipy.special import expit, logsumexp
+
+from fitkit._arrays import Array
+from fitkit._errors import ModelError
+from fitkit._format import interval, listing
+from fitkit.data._measurements import Culture
+from fitkit.dynamics._stability import PERSISTENT, QUASI_CYCLE
+from fitkit.equations._system import System
+from fitkit.hypotheses._adequacy import SMALLEST_P, measurement_adequacy, shortfall
+from fitkit.hypotheses._verdict import INCONCLUSIVE, WORDS, Verdict, decide
+from fitkit.inference._sample import Posterior
+from fitkit.likelihoods._measurements import Summaries
+
+
+def check_estimates(system: System, culture: Culture) -> None:
+    if unknown := [name for name in culture._estimates if name not in _meanings(system)]:
+        raise ModelError(
+            f"The {culture.name} culture has an independent estimate of {listing(unknown)}, which "
+            f"{system.name} does not define. Define it under [derived], or use the nicholson model."
+        )
+
+
+def classify_culture(posteriors: dict[str, Posterior], min_coherence: float) -> Verdict:
+    """From the posterior under each hypothesis."""
+    summaries = {name: fitted._problem.likelihood for name, fitted in posteriors.items()}
+    culture, system = summaries[PERSISTENT].data, summaries[PERSISTENT].system
+    assert isinstance(culture, Culture)
+    draws = {name: quantities(fitted) for name, fitted in posteriors.items()}
+    log_factor = _prediction(culture, draws[PERSISTENT]) - _prediction(culture, draws[QUASI_CYCLE])
+    probabilities = {PERSISTENT: float(expit(log_factor)), QUASI_CYCLE: float(expit(-log_factor))}
+    converged = all(fitted.converged for fitted in posteriors.values())
+    verdict, statement = decide(
+        probabilities, system.name, None if converged else "the sampler did not converge"
+    )
+    if verdict == INCONCLUSIVE and converged:
+        statement += " " + _what_would_settle_it(system, culture, draws)
+    favoured = PERSISTENT if log_factor >= 0 else QUASI_CYCLE
+    likelihood = summaries[favoured]
+    assert isinstance(likelihood, Summaries)
+    adequacy = measurement_adequacy(posteriors[favoured], likelihood)
+    misfit = shortfall(adequacy)
+    doubts = [
+        f"Fitted as {WORDS[name]}: {doubt}"
+        for name, fitted in posteriors.items()
+        for doubt in fitted.warnings
+    ]
+    doubts += [
+        f"Even {WORDS[favoured]} predicts the estimate of {name} badly, so the model may be wrong."
+        for name, estimate in culture._estimates.items()
+        if estimate.tail(draws[favoured][name]) < SMALLEST_P
+    ]
+    return Verdict(
+        verdict,
+        statement,
+        *probabilities.values(),
+        p_no_cycle=0.0,
+        bayes_factor=float(np.exp(np.clip(log_factor, -700, 700))),
+        bayes_factor_bound=None,
+        adequate=not misfit,
+        adequacy=adequacy,
+        warnings=(*misfit, *doubts),
+        posterior=posteriors[favoured],
+        posteriors=posteriors,
+        _min_coherence=min_coherence,
+        _prior_shares=dict.fromkeys(posteriors, 0.5),
+        _predicted={},
+    )
+
+
+def quantities(posterior: Posterior) -> dict[str, Array]:
+    """The draws of every parameter and derived quantity, fixed ones included."""
+    system, sets = posterior._problem.system, posterior._problem.space.sets(posterior._chains.flat)
+    derived = system.tabulate([item.value for item in system.derived], sets).T
+    return {
+        **system.by_name(sets),
+        **{item.name: x for item, x in zip(system.derived, derived, strict=True)},
+    }
+
+
+def _meanings(system: System) -> dict[str, str]:
+    return {item.name: item.about for item in system.derived} | {
+        p.name: p.about for p in system.parameters
+    }
+
+
+def _prediction(culture: Culture, draws: Mapping[str, Array]) -> float:
+    """The log density of the independent estimates, averaged over the draws; 0 if there are none."""
+    terms = [estimate.log_density(draws[name]) for name, estimate in culture._estimates.items()]
+    return float(logsumexp(np.sum(terms, axis=0)) - np.log(len(terms[0]))) if terms else 0.0
+
+
+def _what_would_settle_it(
+    system: System, culture: Culture, draws: Mapping[str, Mapping[str, Array]]
+) -> str:
+    """The quantity whose predictions under the two hypotheses overlap least."""
+
+    def separation(name: str) -> float:
+        first, second = draws[PERSISTENT][name], np.sort(draws[QUASI_CYCLE][name])
+        ranks = np.searchsorted(second, first) + np.searchsorted(second, first, side="right")
+        return round(abs(ranks.mean() / len(second) - 1), 6)
+
+    meanings = _meanings(system)
+    name = max(meanings, key=separation)
+    if separation(name) < 0.9:
+        return "No one measurement would settle it, since the two predict much the same parameters."
+    ranges = [
+        f"{interval(*np.quantile(values[name], [0.025, 0.975]))} for {WORDS[key]}"
+        for key, values in draws.items()
+    ]
+    kind = "A more precise" if name in culture._estimates else "An independent"
+    what = f"the {meanings[name]} ({name})" if meanings[name] else name
+    return f"{kind} estimate of {what} would settle it: it should be {listing(ranges)}."

@@ -1,0 +1,50 @@
+"""Derivatives of a log density on the unit cube, by finite differences in batches."""
+
+import itertools
+from collections.abc import Callable
+
+import numpy as np
+
+from fitkit._arrays import Array
+
+Density = Callable[[Array], Array]
+
+
+def gradient(density: Density, position: Array, step: float = 1e-6) -> Array:
+    """Central differences, or one-sided ones beside an impossible point."""
+    offsets = step * np.eye(len(position))
+    heights = density(np.vstack([position + offsets, position - offsets, position]))
+    ahead, behind = heights[:-1].reshape(2, -1)
+    if not np.isfinite(heights[-1]):
+        return np.zeros(len(position))
+    sides = np.isfinite(ahead).astype(int) + np.isfinite(behind)
+    ahead, behind = (np.where(np.isfinite(side), side, heights[-1]) for side in (ahead, behind))
+    return (ahead - behind) / (step * sides.clip(1))
+
+
+def curvature(density: Density, position: Array, drop: float) -> Array:
+    """Minus the second derivatives; NaN where the density is not finite all around.
+
+    Each axis gets the step over which the density falls by about `drop`, so that neither rounding
+    nor the shape far away decides the result. Beside a face of the cube, the centre moves inwards.
+    """
+    size = len(position)
+    steps = np.full(size, 1e-3)
+    for _ in range(6):
+        centre, offsets = position.clip(steps, 1 - steps), np.diag(steps) * (1 - 1e-12)
+        heights = density(np.vstack([centre + offsets, centre - offsets, centre]))
+        with np.errstate(invalid="ignore"):
+            fall = np.abs(heights[-1] - heights[:-1].reshape(2, -1).mean(axis=0))
+        factor = np.where(np.isfinite(fall), np.sqrt(drop / (fall + 1e-300)), 0.1)
+        steps = (steps * factor.clip(0.1, 4)).clip(1e-9, 0.05 * np.sqrt(drop))
+    centre, offsets = position.clip(2 * steps, 1 - 2 * steps), np.diag(steps) * (1 - 1e-12)
+    first, second = np.triu_indices(size)
+    signs = list(itertools.product((1, -1), repeat=2))
+    corners = np.vstack([centre + a * offsets[first] + b * offsets[second] for a, b in signs])
+    heights = density(corners).reshape(4, -1)
+    matrix = np.empty((size, size))
+    weighted = np.where(np.isfinite(heights), heights, np.nan) * [[a * b] for a, b in signs]
+    matrix[first, second] = matrix[second, first] = -weighted.sum(axis=0) / (
+        4 * steps[first] * steps[second]
+    )
+    return matrix

@@ -1,0 +1,145 @@
+"""Independent emcee ensembles, run until they agree.
+
+Two moves alternate at random. Differential evolution follows the local shape. A jump drawn from a
+mixture fitted to earlier draws, and to every mode that the search found, crosses the valleys that
+ensemble moves cannot, and so gives each mode its right weight. The run goes in rounds of doubling
+length, and the mixture is refitted between them. Only the last round is kept, so the kept draws come
+from chains that no longer adapt and no longer hear of each other.
+"""
+
+import functools
+from dataclasses import dataclass
+
+import emcee
+import numpy as np
+
+from fitkit._arrays import Array, generator
+from fitkit._errors import SolverError
+from fitkit._threads import map_threads
+from fitkit.inference._curvature import Density
+from fitkit.inference._diagnostics import effective_size, r_hat
+from fitkit.inference._mixture import Mixture, blend, fit_mixture
+from fitkit.inference._progress import Progress
+from fitkit.inference._search import Mode
+
+ENSEMBLES = 4
+LARGEST_R_HAT = 1.01
+SMALLEST_EFFECTIVE_SIZE = 1000
+WARM_UP = (40, 40, 60)
+FIRST_ROUND = 200
+_KEPT_STEPS = 200
+
+
+@dataclass(frozen=True)
+class Chains:
+    """The kept draws (ensembles, steps, walkers, dimensions) and their diagnostics by dimension."""
+
+    positions: Array
+    r_hat: Array
+    effective_size: Array
+    steps: int
+    acceptance: float
+
+    @property
+    def converged(self) -> bool:
+        enough = self.effective_size.min() > SMALLEST_EFFECTIVE_SIZE
+        return bool(self.r_hat.max() < LARGEST_R_HAT and enough)
+
+    @property
+    def flat(self) -> Array:
+        return self.positions.reshape(-1, self.positions.shape[-1])
+
+
+def run_ensembles(
+    density: Density, modes: list[Mode], seed: int, max_steps: int, progress: Progress
+) -> Chains:
+    """Sample until converged, or until a round of `max_steps` has failed to."""
+    random = generator(seed, "sample")
+    around_modes = _around(modes)
+    walkers = max(24, 4 * len(modes[0].position) + 4)
+    states = [
+        _start(density, around_modes, modes[0], walkers, stream)
+        for stream in random.spawn(ENSEMBLES)
+    ]
+    proposal = around_modes
+
+    def advance(steps: int) -> tuple[Array, float]:
+        nonlocal states
+        run = functools.partial(_run, density, proposal, steps, progress)
+        states, chains, acceptance = map(list, zip(*map_threads(run, states), strict=True))
+        return np.array(chains), float(np.mean(acceptance))
+
+    def refit(positions: Array) -> Mixture:
+        recent = positions[:, positions.shape[1] // 2 :].reshape(-1, positions.shape[-1])
+        fitted = fit_mixture(recent, random)
+        wide = Mixture(fitted.weights, fitted.means, 4 * fitted.covariances)
+        return blend([(0.8, fitted), (0.1, wide), (0.1, around_modes)])
+
+    progress.begin("Warming up", ENSEMBLES * sum(WARM_UP))
+    for steps in WARM_UP:
+        proposal = refit(advance(steps)[0])
+        _rescue(states, random)
+    steps, status = min(FIRST_ROUND, max_steps), "Sampling"
+    while True:
+        progress.begin(status, ENSEMBLES * steps)
+        positions, acceptance = advance(steps)
+        by_dimension = np.moveaxis(positions, -1, 0)
+        diagnostics = (
+            np.array([measure(x) for x in by_dimension]) for measure in (r_hat, effective_size)
+        )
+        chains = Chains(positions, *diagnostics, steps, acceptance)
+        if chains.converged or steps >= max_steps:
+            return chains
+        proposal, steps = refit(positions), min(2 * steps, max_steps)
+        status = f"Sampling on (R-hat {chains.r_hat.max():.3f}, effective size {chains.effective_size.min():.0f})"
+
+
+def _around(modes: list[Mode]) -> Mixture:
+    """Weights are flattened, since the normal approximation can misjudge a mode's mass badly."""
+    masses = np.array([mode.log_mass for mode in modes])
+    weights = np.exp((masses - masses.max()) / 4) + 1e-12
+    means = np.array([mode.position for mode in modes])
+    return Mixture(weights / weights.sum(), means, np.array([mode.covariance for mode in modes]))
+
+
+def _start(
+    density: Density, mixture: Mixture, best: Mode, walkers: int, random: np.random.Generator
+) -> emcee.State:
+    """Walkers scattered over the modes, drawn in towards the best one if too few are possible."""
+    kept = np.empty((0, len(best.position)))
+    for attempt in range(60):
+        points = mixture.draw(2 * walkers, random)
+        points = best.position + (points - best.position) * 0.7 ** max(attempt - 3, 0)
+        points = 1 - np.abs(1 - np.abs(points))  # reflected into the cube
+        kept = np.vstack([kept, points[np.isfinite(density(points))]])[:walkers]
+        if len(kept) == walkers:
+            # emcee ignores a seed given as a number, and would otherwise copy NumPy's global state.
+            stream = np.random.RandomState(random.integers(2**32)).get_state()
+            return emcee.State(kept, log_prob=density(kept), random_state=stream)
+    raise SolverError(
+        "The likelihood fails all around the best fit. Narrow the priors or fix a parameter."
+    )
+
+
+def _run(
+    density: Density, proposal: Mixture, steps: int, progress: Progress, state: emcee.State
+) -> tuple[emcee.State, Array, float]:
+    moves = [(emcee.moves.DEMove(sigma=0.3), 0.3), (emcee.moves.MHMove(proposal.propose), 0.7)]
+    sampler = emcee.EnsembleSampler(*state.coords.shape, density, moves=moves, vectorize=True)
+    thin = max(1, steps // _KEPT_STEPS)
+    for _ in sampler.sample(
+        state, iterations=steps // thin, thin_by=thin, skip_initial_state_check=True
+    ):
+        progress.advance(thin)
+    return sampler.get_last_sample(), sampler.get_chain(), float(sampler.acceptance_fraction.mean())
+
+
+def _rescue(states: list[emcee.State], random: np.random.Generator) -> None:
+    """During the warm-up, move any walker stranded far below the rest onto one of them."""
+    heights = np.concatenate([state.log_prob for state in states])
+    positions = np.vstack([state.coords for state in states])
+    lowest = heights.max() - 20 - 2 * positions.shape[1]
+    for state in states:
+        stranded = state.log_prob < lowest
+        chosen = random.choice(np.flatnonzero(heights >= lowest), stranded.sum())
+        state.coords[stranded], state.log_prob[stranded] = positions[chosen], heights[chosen]

@@ -1,0 +1,75 @@
+"""A mixture of Student's t distributions, from which walkers are offered independent jumps."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from fitkit._arrays import Array
+
+_FREEDOM = 7  # tails heavier than the target's keep a walker from sticking far out
+_DRAWS_PER_COMPONENT = 40  # for each dimension
+
+
+@dataclass(frozen=True)
+class Mixture:
+    weights: Array
+    means: Array
+    covariances: Array
+
+    @cached_property
+    def _factors(self) -> tuple[Array, Array, Array]:
+        roots = np.linalg.cholesky(self.covariances)
+        heights = np.log(self.weights) - np.log(np.diagonal(roots, axis1=1, axis2=2)).sum(axis=1)
+        return roots, np.linalg.inv(roots), heights
+
+    def draw(self, count: int, random: Any) -> Array:
+        chosen = np.searchsorted(np.cumsum(self.weights)[:-1], random.random(count))
+        normal = random.standard_normal((count, self.means.shape[1]))
+        normal *= np.sqrt(_FREEDOM / random.chisquare(_FREEDOM, count))[:, None]
+        return self.means[chosen] + np.einsum("nij,nj->ni", self._factors[0][chosen], normal)
+
+    def component_densities(self, points: Array) -> Array:
+        """Weighted log densities (components, points), up to a shared constant."""
+        _, inverses, heights = self._factors
+        distances = ((inverses @ (points.T - self.means[:, :, None])) ** 2).sum(axis=1)
+        return heights[:, None] - (_FREEDOM + points.shape[1]) / 2 * np.log1p(distances / _FREEDOM)
+
+    def propose(self, points: Array, random: Any) -> tuple[Array, Array]:
+        """New points and their log Hastings ratios, as `emcee.moves.MHMove` wants them."""
+        new = self.draw(len(points), random)
+        densities = np.logaddexp.reduce(self.component_densities(np.vstack([points, new])), axis=0)
+        return new, densities[: len(points)] - densities[len(points) :]
+
+
+def blend(parts: Sequence[tuple[float, Mixture]]) -> Mixture:
+    return Mixture(
+        np.concatenate([share * part.weights for share, part in parts]),
+        np.concatenate([part.means for _, part in parts]),
+        np.concatenate([part.covariances for _, part in parts]),
+    )
+
+
+def fit_mixture(points: Array, random: np.random.Generator, most: int = 8) -> Mixture:
+    """Fitted roughly, by expectation-maximisation. A poor fit costs speed, never correctness."""
+    points = np.unique(points, axis=0)
+    points = points[random.permutation(len(points))[:3000]]
+    size = points.shape[1]
+    count = int(np.clip(len(points) // (_DRAWS_PER_COMPONENT * size), 1, most))
+    overall = np.atleast_2d(np.cov(points.T)) + 1e-18 * np.eye(size)
+    ridge = 1e-4 * np.diag(np.diag(overall))
+    mixture = Mixture(
+        np.full(count, 1 / count), points[:count], np.tile(overall + ridge, (count, 1, 1))
+    )
+    for _ in range(25):
+        densities = mixture.component_densities(points)
+        shares = np.exp(densities - np.logaddexp.reduce(densities, axis=0))
+        totals = shares.sum(axis=1) + 1e-9
+        means = shares @ points / totals[:, None]
+        offsets = points - means[:, None]
+        scatter = (offsets * shares[:, :, None]).transpose(0, 2, 1) @ offsets
+        covariances = (scatter + overall) / (totals + 1)[:, None, None] + ridge
+        mixture = Mixture(totals / totals.sum(), means, covariances)
+    return mixture

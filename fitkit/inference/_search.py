@@ -1,0 +1,133 @@
+"""A wide search for the modes of a density on the unit cube.
+
+The likelihood of a delay model has several modes along the delay, and a broad plateau where there is
+no feedback at all. So the delay's range is cut into bands. In each, differential evolution from the
+best prior draws finds the basin, and lmfit then climbs to its top.
+"""
+
+from dataclasses import dataclass
+
+import lmfit
+import numpy as np
+from scipy.optimize import differential_evolution
+
+from fitkit._arrays import Array, generator
+from fitkit._errors import SolverError
+from fitkit._threads import map_threads
+from fitkit.inference._curvature import Density, curvature, gradient
+from fitkit.inference._problem import Problem
+from fitkit.inference._progress import Progress
+
+BANDS = 10
+_PRIOR_DRAWS = 4096
+_GENERATIONS = 30
+_IMPOSSIBLE = 1e100
+
+
+@dataclass(frozen=True)
+class Mode:
+    """A local maximum, and the normal distribution that approximates the density around it."""
+
+    position: Array
+    height: float
+    covariance: Array
+
+    @property
+    def log_mass(self) -> float:
+        return self.height + 0.5 * float(np.linalg.slogdet(self.covariance)[1])
+
+
+def find_modes(problem: Problem, density: Density, seed: int, progress: Progress) -> list[Mode]:
+    """The distinct modes found, highest first."""
+    progress.begin("Searching", BANDS + 1)
+    space, random = problem.space, generator(seed, "search")
+    draws = space.draw(_PRIOR_DRAWS, random)
+    heights = np.concatenate(map_threads(density, np.split(draws, 16)))
+    if not np.isfinite(heights).any():
+        raise SolverError(
+            f"The {problem.likelihood.name} likelihood is zero or fails for every set drawn from the "
+            "priors. Check the equations and any fixed values, or give priors nearer the data."
+        )
+    progress.advance()
+    delays = [
+        space.names.index(name) for name in problem.system.delay_parameters if name in space.names
+    ]
+    bands = np.array_split(np.argsort(draws[:, delays[0] if delays else 0]), BANDS)
+
+    def explore(task: tuple[Array, np.random.Generator]) -> tuple[Array, float]:
+        rows, stream = task
+        peak = climb(density, _evolve(density, draws[rows], heights[rows], stream))
+        progress.advance()
+        return peak
+
+    tasks = [
+        task
+        for task in zip(bands, random.spawn(BANDS), strict=True)
+        if np.isfinite(heights[task[0]]).any()
+    ]
+    modes: list[Mode] = []
+    for position, height in sorted(map_threads(explore, tasks), key=lambda peak: -peak[1]):
+        if not any(_within(mode, position) for mode in modes):
+            modes.append(Mode(position, height, _covariance(density, position)))
+    return modes
+
+
+def _evolve(density: Density, draws: Array, heights: Array, random: np.random.Generator) -> Array:
+    """The best point that evolution finds within the box of these draws."""
+    size = max(16, 3 * draws.shape[1])
+    return differential_evolution(
+        lambda positions: np.minimum(-density(positions.T), _IMPOSSIBLE),
+        list(zip(draws.min(axis=0), draws.max(axis=0), strict=True)),
+        strategy="randtobest1bin",
+        init=draws[np.argsort(-heights)[:size]],
+        maxiter=_GENERATIONS,
+        recombination=0.9,
+        tol=0,
+        polish=False,
+        vectorized=True,
+        updating="deferred",
+        rng=random,
+    ).x
+
+
+def climb(density: Density, start: Array, tolerance: float = 1e-8) -> tuple[Array, float]:
+    """The top of the hill that `start` is on. It is never lower than the start."""
+    top, top_height = start, float(density(start[None])[0])
+    # A finite penalty lets the line search back away from an impossible point.
+    penalty = -top_height + 1000 + abs(top_height)
+    # The optimiser's first step has length one, which should be a small part of the cube.
+    stretch = 20.0
+
+    def position(params: lmfit.Parameters) -> Array:
+        return np.array([item.value for item in params.values()]) / stretch
+
+    def cost(params: lmfit.Parameters) -> float:
+        nonlocal top, top_height
+        height = float(density(position(params)[None])[0])
+        if height > top_height:
+            top, top_height = position(params), height
+        return min(-height, penalty)
+
+    # The bounds go straight to L-BFGS-B, since lmfit's own transformation sticks at a bound.
+    params = lmfit.create_params(**{f"x{i}": value for i, value in enumerate(start * stretch)})
+    lmfit.minimize(
+        cost,
+        params,
+        method="lbfgsb",
+        jac=lambda params: -gradient(density, position(params)) / stretch,
+        bounds=[(0, stretch)] * len(start),
+        options={"maxiter": 80, "maxls": 12, "ftol": tolerance, "maxcor": 20},
+        calc_covar=False,
+    )
+    return top, top_height
+
+
+def _within(mode: Mode, position: Array) -> bool:
+    offset = position - mode.position
+    return bool(offset @ np.linalg.solve(mode.covariance, offset) < 4)
+
+
+def _covariance(density: Density, position: Array) -> Array:
+    """From the curvature, but in no direction wider than the cube itself, whose variance is 1/12."""
+    precisions, axes = np.linalg.eigh(np.nan_to_num(curvature(density, position, drop=0.5)))
+    return (axes / (precisions.clip(0) + 12)) @ axes.T

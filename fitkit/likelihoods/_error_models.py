@@ -1,0 +1,69 @@
+"""Observation errors: the density of a value given the truth, and draws from it.
+
+| error | variance | for values that are not counts |
+|---|---|---|
+| negative-binomial | m + (sigma m)^2 | gamma, with variance (sigma m)^2 |
+| poisson | m | refused |
+| lognormal | (sigma m)^2, with mean m | the same |
+| normal | sigma^2 | the same |
+| proportion | m (1 - m) sigma^2 / (1 + sigma^2): a beta distribution | the same |
+
+Where a distribution cannot give exactly zero, a zero is read as "below `limit`".
+"""
+
+import numpy as np
+from scipy import special
+
+from fitkit._arrays import Array
+
+_TINY = 1e-12
+
+
+def log_density(
+    error: str, whole: bool, limit: float, values: Array, mean: Array, sigma: Array
+) -> Array:
+    """The log density of each of `values` (times) about `mean` (sets, times), for `sigma` (sets, 1)."""
+    sigma = np.maximum(sigma, _TINY)
+    if error == "normal":
+        return -0.5 * ((values - mean) / sigma) ** 2 - np.log(np.sqrt(2 * np.pi) * sigma)
+    mean, shape = np.maximum(mean, _TINY * limit), sigma**-2.0
+    if error == "poisson":
+        return special.xlogy(values, mean) - mean - special.gammaln(values + 1)
+    if error == "negative-binomial" and whole:
+        shape = np.minimum(shape, 1e14)
+        ways = -special.betaln(shape, values + 1) - np.log(shape + values)
+        return ways - shape * np.log1p(mean / shape) - values * np.log1p(shape / mean)
+    if error == "proportion":
+        mean, values = np.minimum(mean, 1 - _TINY), values.clip(limit, 1 - limit)
+        a, b = shape * mean, shape * (1 - mean)
+        return (a - 1) * np.log(values) + (b - 1) * np.log1p(-values) - special.betaln(a, b)
+    positive = np.where(values > 0, values, limit)
+    if error == "lognormal":
+        spread = np.sqrt(np.log1p(sigma**2))
+        score = np.log(positive / mean) / spread + spread / 2
+        density = -0.5 * score**2 - np.log(np.sqrt(2 * np.pi) * spread * positive)
+        return np.where(values > 0, density, special.log_ndtr(score))
+    ratio = shape * positive / mean
+    density = shape * np.log(ratio) - ratio - special.gammaln(shape) - np.log(positive)
+    if values.all():
+        return density
+    return np.where(values > 0, density, np.log(special.gammainc(shape, ratio) + 1e-300))
+
+
+def draw(error: str, whole: bool, mean: Array, sigma: Array, random: np.random.Generator) -> Array:
+    """An observation for each of `mean` (sets, times), and NaN where that is not finite."""
+    finite = np.abs(mean) < 1e15 if whole else np.isfinite(mean)
+    mean, sigma = np.where(finite, mean, 0.0), np.maximum(sigma, _TINY)
+    shape = np.broadcast_to(sigma**-2.0, mean.shape)
+    if error == "normal":
+        values = random.normal(mean, sigma)
+    elif error == "proportion":
+        mean = mean.clip(_TINY, 1 - _TINY)
+        values = random.beta(shape * mean, shape * (1 - mean))
+    elif error == "lognormal":
+        spread = np.sqrt(np.log1p(1 / shape))
+        values = mean * random.lognormal(-(spread**2) / 2, spread)
+    else:
+        values = mean.clip(0) * (1 if error == "poisson" else random.gamma(shape, 1 / shape))
+        values = random.poisson(values) if whole else values
+    return np.where(finite, values, np.nan)

@@ -1,0 +1,31 @@
+"""What every likelihood offers."""
+
+from collections.abc import Sequence
+from typing import Protocol
+
+from fitkit._arrays import Array
+from fitkit.data._measurements import Culture
+from fitkit.data._series import Series
+from fitkit.equations._system import Parameter, System
+from fitkit.models._priors import Scales
+
+
+class Likelihood(Protocol):
+    """A model bound to data."""
+
+    name: str
+    system: System
+    data: Series | Culture
+    needs: Sequence[Parameter]  # those not in the model have columns after the model's own
+    scales: Scales
+    covariates: Array  # their means, at which equilibria are sought
+    notes: Sequence[str]  # limits that every result from it should state
+
+    def first_scored(self, longest_delay: float, requested: float | None) -> float | None:
+        """The time from which observations are scored. Those before it serve as history."""
+
+    def count(self, score_from: float | None) -> int:
+        """How many observations are scored."""
+
+    def __call__(self, sets: Array, score_from: float | None) -> Array:
+        """The log-likelihood of each set, or NaN where the computation failed."""

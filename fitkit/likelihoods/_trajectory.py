@@ -1,0 +1,88 @@
+"""The trajectory likelihood: one noiseless path, with all the misfit put down to observation.
+
+The opening observations are the path's history. A state that is not observed directly has a level
+history instead, whose value is the parameter `<state>_start`. Naming that parameter for an observed
+state starts the whole path from level histories at the first time.
+"""
+
+from collections.abc import Collection
+
+import numpy as np
+
+from fitkit._arrays import Array
+from fitkit.data._series import Series
+from fitkit.equations._system import Parameter, Role, System
+from fitkit.kernels._adaptive import integrate
+from fitkit.kernels._outcome import SOLVED
+from fitkit.kernels._past import Course, level_past
+from fitkit.likelihoods._error_models import log_density
+from fitkit.likelihoods._observed import Observed
+from fitkit.models._history import fill_chains
+
+# Tight, since a change in the steps that the solver chooses must not show in a finite difference.
+_TOLERANCE = 1e-9
+_STEPS_PER_OBSERVATION = 200
+
+
+class Trajectory(Observed):
+    """`named` are the parameters for which the user gave a value or a prior."""
+
+    name = "trajectory"
+
+    def __init__(self, system: System, series: Series, named: Collection[str]) -> None:
+        super().__init__(system, series)
+        labels = {i: f"{name}_start" for i, name in enumerate(system.visible_states)}
+        self._level_history = not self.direct or any(labels[i] in named for i in self.direct)
+        self._free = [i for i in labels if self._level_history or i not in self.direct]
+        self.needs = self.parameters()
+        for i in self._free:
+            state = system.states[i]
+            role: Role = "start" if state.signed else "dynamics"
+            self.needs.append(
+                Parameter(labels[i], role, {state.name: 1.0}, f"{state.name} at the start")
+            )
+        self.notes = [
+            "The trajectory likelihood allows no process noise, and so favours persistent cycles."
+        ]
+        if not self._level_history:
+            self.notes.append(
+                "The opening observations are taken as an exact history, so their error is not in "
+                f"the intervals. To fit a level history instead, give {labels[min(self.direct)]} a prior."
+            )
+
+    def __call__(self, sets: Array, score_from: float | None) -> Array:
+        total = np.zeros(len(sets))
+        for channel, expected in zip(self.channels, self.predict(sets, score_from), strict=True):
+            scored, kind = channel.times >= score_from, channel.observation.error
+            sigma = self.error_size(channel, sets)
+            with np.errstate(all="ignore"):
+                terms = log_density(
+                    kind,
+                    channel.whole,
+                    channel.limit,
+                    channel.values[scored],
+                    expected[:, scored],
+                    sigma,
+                )
+            total += terms.sum(axis=1)
+        return total
+
+    def predict(self, sets: Array, score_from: float | None) -> list[Array]:
+        """For each channel, the path at its times, (sets, times); NaN before the path starts."""
+        levels = np.zeros((len(sets), len(self.system.states)))
+        levels[:, self._free] = sets[:, len(self.system.parameters) :]
+        if self._level_history:
+            past = fill_chains(self.system, sets, level_past(levels, levels))
+            course = Course(self.times, self.table)
+        else:
+            past, course = self.opening(sets, levels, self.opening_end(score_from))
+        most_steps = _STEPS_PER_OBSERVATION * max(len(course.times), 100)
+        path, status = integrate(self.system, sets, past, course, _TOLERANCE, most_steps=most_steps)
+        states = np.full((len(sets), len(self.times), len(self.system.states)), np.nan)
+        states[status == SOLVED, -len(course.times) :] = path[status == SOLVED]
+        return [
+            self.expected(
+                channel, sets, channel.times, states[:, np.searchsorted(self.times, channel.times)]
+            )
+            for channel in self.channels
+        ]

@@ -1,0 +1,75 @@
+"""A model as people read it."""
+
+from typing import Any
+
+from fitkit.equations._expressions import show
+from fitkit.equations._system import Flow, System
+from fitkit.equations._units import show_unit
+
+
+def model_facts(system: System) -> dict[str, Any]:
+    """The model as plain values."""
+    return {
+        "name": system.name,
+        "about": system.about,
+        "source": system.source,
+        "states": system.visible_states,
+        "flows": {
+            flow.name: {
+                "from": flow.source,
+                "to": flow.target,
+                "rate": show(flow.rate),
+                "noise": flow.noise,
+            }
+            for flow in system.flows
+        },
+        "observe": {
+            item.name: {"value": show(item.value), "error": item.error, "noise": item.noise}
+            for item in system.observations
+        },
+        "parameters": {
+            item.name: {
+                "unit": None if item.unit is None else show_unit(item.unit) or "1",
+                "about": item.about,
+            }
+            for item in system.parameters
+        },
+        "derived": {
+            item.name: {"value": show(item.value), "about": item.about} for item in system.derived
+        },
+        "covariates": list(system.covariates),
+    }
+
+
+def model_text(system: System) -> str:
+    """The model in a few lines."""
+    facts = model_facts(system)
+    signed = [state for state in system.states if state.signed and not state.helper]
+    sections = {
+        "Flows": [_flow_line(flow) for flow in system.flows],
+        "Signed states": [state.name + _with(state.noise, "additive noise") for state in signed],
+        "Observed": [
+            f"{item.name} = {show(item.value)}, {item.error} errors{_with(item.noise, 'noise')}"
+            for item in system.observations
+        ],
+        "Covariates": facts["covariates"],
+        "Parameters": [
+            f"{name} [{item['unit'] or 'unit unknown'}] {item['about']}".rstrip()
+            for name, item in facts["parameters"].items()
+        ],
+        "Derived": [f"{name} = {item['value']}" for name, item in facts["derived"].items()],
+    }
+    lines = [f"{system.name}: {system.about}" if system.about else system.name]
+    lines += [f"Source: {system.source}"] if system.source else []
+    for title, entries in sections.items():
+        lines += [title, *(f"  {entry}" for entry in entries)] if entries else []
+    return "\n".join(lines)
+
+
+def _with(noise: str | None, kind: str) -> str:
+    return f"; {kind} {noise}" if noise else ""
+
+
+def _flow_line(flow: Flow) -> str:
+    ends = [f"{word} {end}" for word, end in (("from", flow.source), ("to", flow.target)) if end]
+    return f"{flow.name} ({' '.join(ends)}): {show(flow.rate)}{_with(flow.noise, 'noise')}"

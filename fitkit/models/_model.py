@@ -1,0 +1,239 @@
+"""The model that users hold."""
+
+from collections.abc import Collection, Mapping
+from typing import Any, Self
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike
+
+from fitkit._arrays import Array, generator, resolve_seed
+from fitkit._errors import ModelError, SettingError, SolverError, warn
+from fitkit.data._series import Series
+from fitkit.dynamics._stability import MIN_COHERENCE, Stability, analyse, check_min_coherence
+from fitkit.equations._short_form import read_equations
+from fitkit.equations._system import System
+from fitkit.kernels._outcome import BLEW_UP, INACCURATE, TOO_MANY_STEPS, Paths
+from fitkit.kernels._past import Course, Past
+from fitkit.kernels._simulate import simulate
+from fitkit.kernels._solve import solve
+from fitkit.models._describe import model_text
+from fitkit.models._history import History, Levels, build_past, state_values
+from fitkit.models._values import as_times, covariate_table, many_sets, one_set
+
+_FAILURES = {
+    BLEW_UP: (
+        "blew up or became undefined",
+        "Check the signs and sizes of the parameters and the history, or stop at an earlier time.",
+    ),
+    TOO_MANY_STEPS: (
+        "needed too many steps",
+        "Some rate is extremely fast beside the span of time: check the units, or shorten the span.",
+    ),
+}
+
+
+class Model:
+    """A population model with delays.
+
+    Parameters
+    ----------
+    equations
+        The rate of change of each state, such as ``{"N": "r * N * (1 - N(t - tau) / K)"}``. Any
+        other name is a parameter. `print` shows the flows and noise parameters that follow. For
+        control over those, write a model file and open it with `fitkit.models.get`.
+    name
+        What reports call it.
+    signed
+        The states that may be negative. By default, those whose losses go on at zero.
+    covariates
+        Names that stand for columns of the data.
+    """
+
+    def __init__(
+        self,
+        equations: Mapping[str, str],
+        *,
+        name: str = "model",
+        signed: Collection[str] | None = None,
+        covariates: Collection[str] = (),
+    ) -> None:
+        self._system = read_equations(equations, name, signed, covariates)
+
+    @classmethod
+    def _of(cls, system: System) -> Self:
+        model = cls.__new__(cls)
+        model._system = system
+        return model
+
+    @property
+    def name(self) -> str:
+        """What reports call the model."""
+        return self._system.name
+
+    @property
+    def states(self) -> list[str]:
+        """The names of the states."""
+        return list(self._system.visible_states)
+
+    @property
+    def parameters(self) -> list[str]:
+        """The names of the parameters, those of the noise included."""
+        return list(self._system.parameter_names)
+
+    def __repr__(self) -> str:
+        return f"<Model {self.name}: states {', '.join(self.states)}>"
+
+    def __str__(self) -> str:
+        return model_text(self._system)
+
+    def simulate(
+        self,
+        params: Mapping[str, float],
+        times: ArrayLike,
+        history: History,
+        *,
+        start: Levels | None = None,
+        noise: bool = False,
+        demographic: bool = True,
+        seed: int | None = None,
+        rtol: float = 1e-6,
+        covariates: Series | None = None,
+    ) -> pd.DataFrame:
+        """The states at `times`, from `times[0]` on: a column for each, indexed by time.
+
+        Parameters
+        ----------
+        params
+            A value for each parameter. Those of the noise are needed only with `noise`.
+        history
+            The states before `times[0]`: a number, a mapping by state, or a function of time that
+            returns either.
+        start
+            The states at `times[0]`, where they differ from the history.
+        noise
+            Add environmental noise, and demographic noise unless `demographic` is False, as it
+            should be for densities. Observation error is never added.
+        rtol
+            The error allowed without noise, relative to each state's largest value. A
+            `FitkitWarning` says when it could not be met, as in a long chaotic run.
+        covariates
+            A series with a column for each covariate of the model.
+
+        Raises
+        ------
+        SolverError
+            If the solution blows up.
+        """
+        sets, times = one_set(self._system, params, self._needs(noise)), as_times(times)
+        paths = self._run(sets, times, history, start, noise, demographic, seed, rtol, covariates)
+        if paths.status[0] in _FAILURES:
+            reached = times[max(np.isfinite(paths.values[0]).all(axis=1).sum() - 1, 0)]
+            what, advice = _FAILURES[paths.status[0]]
+            raise SolverError(f"The solution of {self.name} {what} after t = {reached:g}. {advice}")
+        return pd.DataFrame(paths.values[0], pd.Index(times, name="time"), self.states)
+
+    def simulate_many(
+        self,
+        frame: pd.DataFrame,
+        times: ArrayLike,
+        history: History,
+        *,
+        start: Levels | None = None,
+        noise: bool = False,
+        demographic: bool = True,
+        seed: int | None = None,
+        rtol: float = 1e-6,
+        covariates: Series | None = None,
+    ) -> Array:
+        """As `simulate`, for a parameter set in each row, as an array (sets, times, states).
+
+        A set that fails is NaN from that time on, and a `FitkitWarning` names it.
+        """
+        sets, times = many_sets(self._system, frame, self._needs(noise)), as_times(times)
+        if not len(sets):
+            return np.empty((0, len(times), len(self.states)))
+        paths = self._run(sets, times, history, start, noise, demographic, seed, rtol, covariates)
+        for outcome, (what, advice) in _FAILURES.items():
+            if (failed := paths.status == outcome).any():
+                warn(f"{_which(failed)} {what}; the values from then on are NaN. {advice}")
+        return paths.values
+
+    def stability(
+        self,
+        params: Mapping[str, float],
+        *,
+        near: Levels | None = None,
+        min_coherence: float = MIN_COHERENCE,
+    ) -> Stability:
+        """The largest positive equilibrium, or the one nearest to `near`, and its stability.
+
+        `params` also gives a constant value for each covariate. A damped oscillation counts as a
+        quasi-cycle when its coherence number is above `min_coherence`.
+        """
+        system, count = self._system, len(self._system.parameters)
+        needed = [*system.dynamic_parameters, *system.covariates]
+        values = one_set(system, params, needed, system.covariates)[0]
+        unsaid = np.full(len(system.states), np.nan)
+        target = (
+            None if near is None else state_values(system, near, "near", unsaid)[: len(self.states)]
+        )
+        return analyse(
+            system, values[:count], values[count:], target, check_min_coherence(min_coherence)
+        )
+
+    def _needs(self, noise: bool) -> list[str]:
+        return [*self._system.dynamic_parameters, *(self._system.process_noise if noise else ())]
+
+    def _run(
+        self,
+        sets: Array,
+        times: Array,
+        history: History,
+        start: Levels | None,
+        noise: bool,
+        demographic: bool,
+        seed: int | None,
+        rtol: Any,
+        covariates: Series | None,
+    ) -> Paths:
+        if not isinstance(rtol, float) or not 1e-12 <= rtol < 1:
+            raise SettingError(f"rtol must be at least 1e-12 and under 1; got {rtol!r}.")
+        system = self._system
+        past = build_past(system, sets, history, start, times[0], rtol)
+        course = Course(times, covariate_table(system, covariates, times[0], times[-1]))
+        if noise:
+            _check_populations(system, past, demographic)
+            random = generator(resolve_seed(seed), "simulate")
+            values, status = simulate(system, sets, past, course, random, demographic)
+            return Paths(values[..., : len(self.states)], status)
+        paths = solve(system, sets, past, course, rtol)
+        if (rough := paths.status == INACCURATE).any():
+            warn(
+                f"{_which(rough)} could not be brought within rtol = {rtol:g}: small errors grow, "
+                "as they do in chaos. Trust the pattern but not the late values, or shorten the span."
+            )
+        return paths
+
+
+def _which(chosen: Array) -> str:
+    if len(chosen) == 1:
+        return "The solution"
+    rows = np.flatnonzero(chosen)
+    shown = ", ".join(map(str, rows[:5])) + (", ..." if len(rows) > 5 else "")
+    return f"{len(rows)} of {len(chosen)} solutions (at positions {shown})"
+
+
+def _check_populations(system: System, past: Past, demographic: bool) -> None:
+    for state, value in zip(system.states, past.starts[0], strict=True):
+        if state.signed or state.helper:
+            continue
+        if value < 0:
+            raise ModelError(
+                f"{state.name} starts at {value:g}, and a population cannot be negative."
+            )
+        if demographic and 0 < value < 1:
+            raise ModelError(
+                f"{state.name} starts at {value:g}, under one individual. If it is a density, turn "
+                "demographic noise off with demographic=False or --index."
+            )

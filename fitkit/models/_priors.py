@@ -1,0 +1,200 @@
+"""Priors, and the unit cube in which the optimiser and the sampler move.
+
+Each free parameter is one axis of the cube, running across its prior's range: evenly in the
+logarithm if the range is positive, and evenly in the value if not.
+"""
+
+import itertools
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from scipy.stats import qmc
+
+from fitkit._arrays import Array
+from fitkit._errors import ModelError, SettingError
+from fitkit._format import number
+from fitkit.equations._schema import read_range
+from fitkit.equations._system import Parameter, System
+from fitkit.models._values import as_mapping, as_number, check_known, check_signs
+
+_TAIL = 1e-6  # what is cut from each end of a distribution
+
+
+@dataclass(frozen=True)
+class Scales:
+    """The sizes in the data that default priors follow."""
+
+    period: float
+    span: float
+    level: float  # the typical size of a state
+    spread: float  # the standard deviation of the observations
+
+
+@dataclass(frozen=True)
+class Prior:
+    """Flat along its axis, unless it has a scipy `distribution`."""
+
+    low: float
+    high: float
+    distribution: Any = None
+    default: bool = False
+
+    @property
+    def logarithmic(self) -> bool:
+        return self.low > 0
+
+    def value(self, position: Array) -> Array:
+        if self.logarithmic:
+            return self.low * np.exp(position * math.log(self.high / self.low))
+        return self.low + position * (self.high - self.low)
+
+    def slope(self, value: Array) -> Array:
+        """The derivative of the value along the axis."""
+        if self.logarithmic:
+            return value * math.log(self.high / self.low)
+        return np.full_like(value, self.high - self.low)
+
+    def at_quantile(self, quantile: Array) -> Array:
+        """The position on the axis below which lies this share of the prior."""
+        if self.distribution is None:
+            return quantile
+        ends = self.distribution.cdf([self.low, self.high])
+        value = self.distribution.ppf(ends[0] + quantile * (ends[1] - ends[0])).clip(
+            self.low, self.high
+        )
+        if self.logarithmic:
+            return np.log(value / self.low) / math.log(self.high / self.low)
+        return (value - self.low) / (self.high - self.low)
+
+    def __str__(self) -> str:
+        kind = "log-uniform" if self.logarithmic else "uniform"
+        if self.distribution is not None:
+            given = [f"{value:g}" for value in self.distribution.args]
+            given += [f"{key}={value:g}" for key, value in self.distribution.kwds.items()]
+            kind = f"{self.distribution.dist.name}({', '.join(given)})"
+        return f"{kind}, {number(self.low)} to {number(self.high)}"
+
+
+def default_prior(parameter: Parameter, system: System, scales: Scales) -> Prior:
+    """A wide log-uniform prior from the parameter's unit. docs/methods.md tabulates the rule."""
+    if parameter.prior:
+        return Prior(*parameter.prior, default=True)
+    if parameter.unit is None:
+        raise ModelError(
+            f"{parameter.name} has no default prior, since its unit does not follow from the "
+            f'equations. Give one with priors={{"{parameter.name}": (low, high)}} or --prior, '
+            "or fix its value."
+        )
+    time = parameter.unit.get("time", 0.0)
+    size = sum(power for base, power in parameter.unit.items() if base != "time")
+    centre = scales.period**time * scales.level**size
+    if parameter.role == "start":
+        return Prior(-10 * scales.level, 10 * scales.level, default=True)
+    if parameter.role != "dynamics":
+        low, high = {
+            "flow noise": (0.002 * centre, 2 * centre),
+            "additive noise": (0.003 * centre, 30 * centre),
+            "relative error": (0.005, 2.0),
+            "absolute error": (0.001 * scales.spread, 2 * scales.spread),
+        }[parameter.role]
+    elif parameter.name in system.delay_parameters and parameter.unit == {"time": 1.0}:
+        low, high = scales.period / 20, min(0.75 * scales.period, scales.span / 3)
+    else:
+        width = 100.0 if size or not time else 1.0
+        slow, fast = sorted([0.1**-time, 2000.0**-time])
+        low, high = centre * slow / width, centre * fast * width
+    return Prior(low, high, default=True)
+
+
+def read_prior(given: Any, parameter: Parameter, system: System) -> Prior:
+    """A range or a frozen scipy distribution."""
+    place = f"The prior of {parameter.name}"
+    never_negative = (
+        parameter.role not in ("dynamics", "start") or parameter.name in system.delay_parameters
+    )
+    if not hasattr(given, "dist"):
+        try:
+            low, high = read_range(given, place)
+        except ModelError as error:
+            raise ModelError(
+                f"{error} It may also be a distribution, such as scipy.stats.norm(14.8, 0.4)."
+            ) from None
+        if never_negative and low < 0:
+            raise ModelError(f"{place} starts at {low:g}. A delay or a noise cannot be negative.")
+        return Prior(low, high)
+    low, high = given.ppf([_TAIL, 1 - _TAIL]) if hasattr(given, "logpdf") else (np.nan, np.nan)
+    low = max(low, 0.0) if never_negative else low
+    if not -np.inf < low < high < np.inf:
+        raise ModelError(f"{place} must be a continuous distribution over values that it can take.")
+    return Prior(float(low), float(high), given)
+
+
+class Space:
+    """The free parameters with their priors, and the fixed ones with their values."""
+
+    def __init__(
+        self, system: System, needs: Sequence[Parameter], scales: Scales, priors: Any, fixed: Any
+    ) -> None:
+        priors, fixed = as_mapping(priors, "priors"), as_mapping(fixed, "fixed")
+        self.system = system
+        self.parameters = {item.name: item for item in (*system.parameters, *needs)}
+        check_known([*priors, *fixed], self.parameters, system)
+        if both := [name for name in priors if name in fixed]:
+            raise SettingError(f"{both[0]} has both a prior and a fixed value. Drop one.")
+        self.fixed = {k: as_number(v, f"The fixed value of {k}") for k, v in fixed.items()}
+        self.priors = {
+            item.name: read_prior(priors[item.name], item, system)
+            if item.name in priors
+            else default_prior(item, system, scales)
+            for item in needs
+            if item.name not in fixed
+        }
+        if not self.priors:
+            raise SettingError("Every parameter is fixed. Free one, or use log_likelihood.")
+        self.names = list(self.priors)
+        self._columns = [list(self.parameters).index(name) for name in self.names]
+        self._template = np.array([self.fixed.get(name, 0.0) for name in self.parameters])
+        check_signs(system, self._corners())
+
+    def values(self, positions: Array) -> Array:
+        """The free parameters, (sets, free), at positions in the cube."""
+        return np.column_stack(
+            [p.value(u) for p, u in zip(self.priors.values(), positions.T, strict=True)]
+        )
+
+    def sets(self, positions: Array) -> Array:
+        """Whole parameter sets: the model's own parameters, then any that the likelihood adds."""
+        sets = np.tile(self._template, (len(positions), 1))
+        sets[:, self._columns] = self.values(positions)
+        return sets
+
+    def log_density(self, positions: Array) -> Array:
+        """The prior's log density inside the cube, up to a constant."""
+        total = np.zeros(len(positions))
+        for prior, position in zip(self.priors.values(), positions.T, strict=True):
+            if prior.distribution is not None:
+                value = prior.value(position).clip(prior.low, prior.high)
+                total += prior.distribution.logpdf(value) + np.log(prior.slope(value))
+        return np.where(total < np.inf, total, -np.inf)
+
+    def draw(self, count: int, random: np.random.Generator) -> Array:
+        """Evenly spread positions from the prior. `count` is a power of two."""
+        quantiles = qmc.Sobol(len(self.names), rng=random).random(count)
+        pairs = zip(self.priors.values(), quantiles.T, strict=True)
+        return np.column_stack([prior.at_quantile(quantile) for prior, quantile in pairs])
+
+    def longest_delay(self) -> float:
+        return float(self.system.delays(self._corners()).max(initial=0.0))
+
+    def describe(self) -> Mapping[str, str]:
+        return {name: str(prior) for name, prior in self.priors.items()}
+
+    def _corners(self) -> Array:
+        """Sets with the parameters of the delays at every combination of their ends."""
+        ends = [
+            (0.0, 1.0) if name in self.system.delay_parameters else (0.5,) for name in self.names
+        ]
+        return self.sets(np.array(list(itertools.product(*ends))))

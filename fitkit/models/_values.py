@@ -1,0 +1,130 @@
+"""Checks on the numbers that a user gives to a model."""
+
+from collections.abc import Collection, Mapping
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from fitkit._arrays import Array
+from fitkit._errors import DataError, ModelError, SettingError, choices
+from fitkit.data._series import Series, as_series
+from fitkit.equations._expressions import show
+from fitkit.equations._system import System
+
+
+def as_mapping(given: Any, what: str) -> dict[str, Any]:
+    """A mapping, a pandas row or lmfit's parameters as a dictionary. None is an empty one."""
+    if given is not None and not isinstance(given, Mapping | pd.Series):
+        raise SettingError(f"{what} must map names to values; got {type(given).__name__}.")
+    return {} if given is None else dict(given.items())
+
+
+def as_number(value: Any, what: str) -> float:
+    try:
+        number = float(value)
+    except (TypeError, ValueError):
+        number = np.nan
+    if not np.isfinite(number):
+        raise ModelError(f"{what} must be a finite number; got {value!r}.")
+    return number
+
+
+def check_known(given: Collection[str], known: Collection[str], system: System) -> None:
+    for name in given:
+        if name not in known:
+            raise ModelError(f"{system.name} has no parameter {name!r}. {choices(name, known)}")
+
+
+def one_set(
+    system: System, params: Any, needed: Collection[str], extra: Collection[str] = ()
+) -> Array:
+    """A batch of one set, with a column for each parameter and then for each `extra` name."""
+    values = {k: [as_number(v, f"Parameter {k}")] for k, v in as_mapping(params, "params").items()}
+    return _to_sets(system, values, 1, needed, extra)
+
+
+def many_sets(system: System, frame: Any, needed: Collection[str]) -> Array:
+    try:
+        frame = pd.DataFrame(frame)
+        columns = {name: frame[name].to_numpy(float, na_value=np.nan) for name in frame.columns}
+    except (TypeError, ValueError):
+        raise ModelError(
+            "Give the sets as a DataFrame of numbers, a column for each parameter."
+        ) from None
+    for name, column in columns.items():
+        if not np.isfinite(column).all():
+            row = frame.index[np.isfinite(column).argmin()]
+            raise ModelError(
+                f"Parameter {name} is not a finite number in row {row}. Drop that row."
+            )
+    return _to_sets(system, columns, len(frame), needed, ())
+
+
+def _to_sets(
+    system: System,
+    values: Mapping[str, Any],
+    count: int,
+    needed: Collection[str],
+    extra: Collection[str],
+) -> Array:
+    names = [*system.parameter_names, *extra]
+    check_known(values, names, system)
+    if missing := [name for name in needed if name not in values]:
+        raise ModelError(
+            f"{system.name} needs a value for {', '.join(missing)}. Add what is missing."
+        )
+    sets = np.zeros((count, len(names)))
+    for name, column in values.items():
+        sets[:, names.index(name)] = column
+    check_signs(system, sets)
+    return sets
+
+
+def check_signs(system: System, sets: Array) -> None:
+    """Refuse a negative delay or noise."""
+    for lag, delays in zip(system.lags, system.delays(sets).T, strict=True):
+        if not (good := (delays >= 0) & np.isfinite(delays)).all():
+            raise ModelError(
+                f"The delay {show(lag.delay)} comes to {delays[good.argmin()]:g}. It must be zero or more."
+            )
+    for parameter, column in zip(system.parameters, sets.T, strict=False):
+        if parameter.role != "dynamics" and (column < 0).any():
+            raise ModelError(f"{parameter.name} is {column.min():g}. A noise must be zero or more.")
+
+
+def as_times(times: Any) -> Array:
+    try:
+        array = np.array(times, dtype=float)
+    except (TypeError, ValueError):
+        array = np.array([])
+    if (
+        array.ndim != 1
+        or not len(array)
+        or not np.isfinite(array).all()
+        or (np.diff(array) <= 0).any()
+    ):
+        raise SettingError(
+            "times must be finite numbers in rising order, such as range(0, 361, 2)."
+        )
+    return array
+
+
+def covariate_table(system: System, series: Series | None, first: float, last: float) -> Array:
+    """Rows of a time and the model's covariates, which must cover `first` to `last`."""
+    if not system.covariates:
+        return np.zeros((0, 1))
+    if series is None:
+        raise DataError(
+            f"{system.name} needs covariates=, a series of {', '.join(system.covariates)}."
+        )
+    chosen = as_series(series).select(*system.covariates)
+    times, columns = chosen.times, []
+    for name, values in chosen._columns.items():
+        known = ~np.isnan(values)
+        if known.sum() < 2 or times[known][0] > first or times[known][-1] < last:
+            raise DataError(
+                f"Covariate {name!r} must have values from {first:g} to {last:g}. Extend it."
+            )
+        columns.append(np.interp(times, times[known], values[known]))
+    return np.column_stack([times, *columns])
