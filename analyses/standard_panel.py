@@ -22,8 +22,13 @@ def study(cultures: int, seed: int) -> pd.DataFrame:
             result = fk.classify_cycles(fk.read_series(frame))
         table = result.posterior.summary()
         row = {f"covers_{k}": table.lower[k] <= truth[k] <= table.upper[k] for k in RATES}
-        row |= {key: getattr(result, key) for key in ("verdict", "p_persistent", "p_quasi_cycle", "adequate")}
-        rows.append(row | {"converged": result.posterior.converged, "warnings": " ".join(result.warnings)})
+        row |= {
+            key: getattr(result, key)
+            for key in ("verdict", "p_persistent", "p_quasi_cycle", "adequate")
+        }
+        rows.append(
+            row | {"converged": result.posterior.converged, "warnings": " ".join(result.warnings)}
+        )
     return truths.join(pd.DataFrame(rows))
 
 

@@ -29,11 +29,11 @@ def digits_for(low: float, high: float) -> int:
     return min(10, max(3, 1 + math.ceil(math.log10(max(abs(low), abs(high)) / (high - low)))))
 
 
-def probability(value: float) -> str:
-    """A probability that is never rounded to certainty."""
+def probability(value: float, bound: str = "") -> str:
+    """A probability that is never rounded to certainty. `bound` is "at least" or "at most"."""
     if 0 < value < 0.001:
         return "under 0.001"
-    return "over 0.999" if 0.999 < value < 1 else f"{value:.3f}"
+    return "over 0.999" if 0.999 < value < 1 else f"{bound} {value:.3f}".lstrip()
 
 
 def listing(items: Iterable[str], word: str = "and") -> str:

@@ -51,6 +51,7 @@ class Stability(Result):
     notes: tuple[str, ...]
     _system: System
     _params: Mapping[str, float]
+    _min_coherence: float
 
     def __repr__(self) -> str:
         return f"<Stability: {self.regime} at {self.equilibrium}, dominant root {self.root:.4g}>"
@@ -125,6 +126,7 @@ def analyse(
         warn("The rates are so fast beside the delay that a root of high frequency may be missed.")
     named = zip(system.parameter_names, params.tolist(), strict=True)
     values = {name: value for name, value in named if name in system.dynamic_parameters}
+    values |= dict(zip(system.covariates, covariates.tolist(), strict=True))
 
     def describe(row: int, others: tuple[Stability, ...], notes: list[str]) -> Stability:
         root, regime = roots[row : row + 1], "neutral"
@@ -138,7 +140,15 @@ def analyse(
         equilibrium = dict(zip(system.visible_states, states[row].tolist(), strict=True))
         summaries = float(period_of(root)[0]), float(coherence_of(root)[0])
         return Stability(
-            equilibrium, complex(root[0]), regime, *summaries, others, (*notes,), system, values
+            equilibrium,
+            complex(root[0]),
+            regime,
+            *summaries,
+            others,
+            (*notes,),
+            system,
+            values,
+            min_coherence,
         )
 
     rest = [row for row in range(len(states)) if row != chosen and not np.isnan(roots[row])]

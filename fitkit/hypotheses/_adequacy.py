@@ -9,6 +9,7 @@ import pandas as pd
 
 from fitkit._arrays import Array, generator
 from fitkit._format import interval, listing, number
+from fitkit.data._measurements import Culture
 from fitkit.dynamics._estimators import cycle_summaries
 from fitkit.dynamics._summary import SUMMARIES
 from fitkit.inference._sample import Posterior
@@ -79,13 +80,25 @@ def series_adequacy(predicted: dict[str, tuple[float, Array]]) -> pd.DataFrame:
     return pd.DataFrame.from_dict(rows, orient="index", columns=COLUMNS)
 
 
-def measurement_adequacy(posterior: Posterior, summaries: Summaries) -> pd.DataFrame:
-    """The tail probability allows for the error of the measurement."""
+def predicted_measurements(
+    posterior: Posterior, summaries: Summaries
+) -> dict[str, tuple[float, Array]]:
+    """Each summary that the hypothesis scores: its published value, and its values in the draws."""
     _, predicted = summaries.predict(posterior._some_sets(REPLICATES, "replicates"))
-    rows = {}
-    for name in SCORED[str(summaries.hypothesis)]:
-        measured = summaries.data._summaries[name]
-        rows[name] = (measured.centre, *_quantiles(predicted[name]), measured.tail(predicted[name]))
+    return {
+        name: (summaries.data._summaries[name].centre, predicted[name])
+        for name in SCORED[str(summaries.hypothesis)]
+    }
+
+
+def measurement_adequacy(
+    predicted: dict[str, tuple[float, Array]], culture: Culture
+) -> pd.DataFrame:
+    """The tail probability allows for the error of the measurement."""
+    rows = {
+        name: (value, *_quantiles(draws), culture._summaries[name].tail(draws))
+        for name, (value, draws) in predicted.items()
+    }
     return pd.DataFrame.from_dict(rows, orient="index", columns=COLUMNS)
 
 

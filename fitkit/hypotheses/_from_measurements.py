@@ -15,7 +15,12 @@ from fitkit._format import interval, listing
 from fitkit.data._measurements import Culture
 from fitkit.dynamics._stability import PERSISTENT, QUASI_CYCLE
 from fitkit.equations._system import System
-from fitkit.hypotheses._adequacy import SMALLEST_P, measurement_adequacy, shortfall
+from fitkit.hypotheses._adequacy import (
+    SMALLEST_P,
+    measurement_adequacy,
+    predicted_measurements,
+    shortfall,
+)
 from fitkit.hypotheses._verdict import INCONCLUSIVE, WORDS, Verdict, decide
 from fitkit.inference._sample import Posterior
 from fitkit.likelihoods._measurements import Summaries
@@ -46,7 +51,8 @@ def classify_culture(posteriors: dict[str, Posterior], min_coherence: float) -> 
     favoured = PERSISTENT if log_factor >= 0 else QUASI_CYCLE
     likelihood = summaries[favoured]
     assert isinstance(likelihood, Summaries)
-    adequacy = measurement_adequacy(posteriors[favoured], likelihood)
+    predicted = predicted_measurements(posteriors[favoured], likelihood)
+    adequacy = measurement_adequacy(predicted, culture)
     misfit = shortfall(adequacy)
     doubts = [
         f"Fitted as {WORDS[name]}: {doubt}"
@@ -72,7 +78,7 @@ def classify_culture(posteriors: dict[str, Posterior], min_coherence: float) -> 
         posteriors=posteriors,
         _min_coherence=min_coherence,
         _prior_shares=dict.fromkeys(posteriors, 0.5),
-        _predicted={},
+        _predicted=predicted,
     )
 
 

@@ -14,7 +14,6 @@ from fitkit.dynamics._stability import (
     REGIMES,
     regimes_of,
     require_constant_conditions,
-    roots_at_positive_equilibrium,
 )
 from fitkit.hypotheses._adequacy import predicted_summaries, series_adequacy, shortfall
 from fitkit.hypotheses._verdict import WORDS, Verdict, decide
@@ -37,13 +36,13 @@ def classify_series(
     progress: Progress,
 ) -> Verdict:
     _check(problem, observed)
-    prior_roots = roots_of(
-        problem, problem.space.sets(problem.space.draw(_DRAWS, generator(seed, "prior"))), 24
+    prior_roots = problem.roots(
+        problem.space.sets(problem.space.draw(_DRAWS, generator(seed, "prior"))), 24
     )
     prior = _shares(prior_roots, min_coherence)
     posterior = sample_problem(problem, seed, max_steps, progress)
     progress.begin("Checking the fit", 1)
-    roots = roots_of(problem, posterior._some_sets(_DRAWS, "regimes"))
+    roots = problem.roots(posterior._some_sets(_DRAWS, "regimes"))
     shares = _shares(roots, min_coherence)
     # No draw in a region does not make it impossible. Among n independent draws, a share of 3/n
     # would be missed one time in twenty, so no share is taken to be smaller.
@@ -77,12 +76,6 @@ def classify_series(
         _predicted=predicted,
         _bounded=tuple(np.array(REGIMES)[bounded].tolist()),
     )
-
-
-def roots_of(problem: Problem, sets: Array, most_points: int = 48) -> Array:
-    """The dominant root of each set, with covariates at their means."""
-    covariates, level = problem.likelihood.covariates, problem.likelihood.scales.level
-    return roots_at_positive_equilibrium(problem.system, sets, covariates, level, most_points)
 
 
 def _check(problem: Problem, observed: Observed) -> None:

@@ -71,7 +71,7 @@ class Verdict(Result):
     posteriors: dict[str, Posterior]
     _min_coherence: float
     _prior_shares: Mapping[str, float]
-    _predicted: Mapping[str, tuple[float, Array]]  # observed and replicated summaries of a series
+    _predicted: Mapping[str, tuple[float, Array]]  # each summary, observed and predicted
     _bounded: tuple[str, ...] = ()  # the hypotheses whose probability is an upper limit
 
     @property
@@ -124,8 +124,7 @@ def decide(
         return INCONCLUSIVE, f"There is no verdict, because {obstacle}."
     best = max(probabilities, key=lambda name: probabilities[name])
     if probabilities[best] >= NEEDED:
-        chance = probability(probabilities[best])
-        chance = f"at least {chance}" if at_least and chance[0].isdigit() else chance
+        chance = probability(probabilities[best], "at least" if at_least else "")
         return (
             best,
             f"Under the {model} model this is {WORDS[best]}, with probability {chance}: {_MEANINGS[best]}.",

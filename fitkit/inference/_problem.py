@@ -13,7 +13,7 @@ from fitkit._version import __version__
 from fitkit.data._measurements import Culture
 from fitkit.data._series import Series
 from fitkit.dynamics._equilibria import positive_equilibrium
-from fitkit.dynamics._stability import MIN_COHERENCE
+from fitkit.dynamics._stability import MIN_COHERENCE, roots_at_positive_equilibrium
 from fitkit.likelihoods._choose import bind
 from fitkit.likelihoods._interface import Likelihood
 from fitkit.likelihoods._kalman import Kalman
@@ -68,6 +68,11 @@ class Problem:
 
     def log_posterior(self, positions: Array) -> Array:
         return self.log_likelihood(positions) + self.space.log_density(positions.clip(0, 1))
+
+    def roots(self, sets: Array, most_points: int = 48) -> Array:
+        """The dominant root of each set, with covariates at their means."""
+        covariates, level = self.likelihood.covariates, self.likelihood.scales.level
+        return roots_at_positive_equilibrium(self.system, sets, covariates, level, most_points)
 
     def describe(self) -> Mapping[str, Any]:
         """What was fitted to what, as every result's `to_dict` states it."""
@@ -126,7 +131,7 @@ def set_up(
         if hypothesis is None:
             raise SettingError(
                 "The two hypotheses score different measurements, so each is fitted apart. Pass "
-                'hypothesis="persistent" or "quasi-cycle", or use classify_cycles.'
+                'hypothesis="persistent" or "quasi-cycle" (--hypothesis), or use classify_cycles.'
             )
         # No summary depends on the population's scale, so a parameter that only sets it is moot.
         sizes = [item.name for item in bound.needs if set(item.unit or ()) - {"time"}]

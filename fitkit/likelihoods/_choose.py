@@ -32,7 +32,8 @@ def bind(
     """The likelihood of this name, by default the usual one for the kind of data."""
     if isinstance(data, Measurements):
         raise DataError(
-            f"{data.name} holds several cultures. Choose one, as in data[{next(iter(data))!r}]."
+            f"{data.name} holds several cultures. Choose one, as in data[{next(iter(data))!r}] "
+            "or with --culture."
         )
     summaries = isinstance(data, Culture)
     name = name or (Summaries.name if summaries else Kalman.name)

@@ -34,8 +34,8 @@ from .model import (
     STATE_NOISE,
     STATES,
 )
-from .states import feasible, is_population
 from .propagate import LINEAR_STEP, propagate
+from .states import feasible, is_population
 
 NEGATIVE_BINOMIAL, POISSON, LOGNORMAL, NORMAL, PROPORTION = range(len(ERRORS))
 

@@ -10,7 +10,6 @@ from fitkit.kernels._past import TERMS
 
 from .model import KEPT
 
-
 # The newest piece has no end, so a delay shorter than the step extrapolates it.
 PIECE = np.dtype(
     [

@@ -1,0 +1,61 @@
+"""The `fitkit` command. Heavy imports wait inside the commands, so that `--help` is quick."""
+
+import io
+import sys
+from typing import Annotated
+
+import typer
+
+from fitkit._errors import FitkitError
+from fitkit._version import __version__
+from fitkit.cli import _analyse, _browse, _explore
+from fitkit.cli._options import spread_groups
+
+app = typer.Typer(
+    no_args_is_help=True,
+    add_completion=False,
+    pretty_exceptions_enable=False,
+    rich_markup_mode=None,
+    context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
+)
+
+for command in (
+    _analyse.cycles,
+    _analyse.fit,
+    _analyse.sample,
+    _analyse.summarize,
+    _explore.simulate,
+    _explore.stability,
+    _browse.datasets,
+    _browse.models,
+):
+    app.command()(spread_groups(command))
+
+
+def _show_version(wanted: bool) -> None:
+    if wanted:
+        print(f"fitkit {__version__}")
+        raise typer.Exit
+
+
+@app.callback()
+def _root(
+    version: Annotated[
+        bool, typer.Option("--version", callback=_show_version, help="Show the version and exit.")
+    ] = False,
+) -> None:
+    """Fit delay models to population counts, and tell persistent fluctuations from quasi-cycles.
+
+    Try: fitkit cycles nicholson-1954-measurements --report report.html
+    """
+
+
+def main(arguments: list[str] | None = None) -> None:
+    """Run a command and exit: with status 2, and a message alone, for a user's mistake."""
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="replace")  # a result must outlive an ASCII-only terminal
+    try:
+        app(arguments, prog_name="fitkit")
+    except FitkitError as error:
+        print(f"Error: {error}", file=sys.stderr)
+        sys.exit(2)

@@ -1,0 +1,110 @@
+"""The commands that run a model at given parameter values."""
+
+import math
+import sys
+from pathlib import Path
+from typing import Annotated
+
+from typer import Option
+
+import fitkit as fk
+from fitkit._errors import SettingError
+from fitkit._files import write_whole
+from fitkit.cli._inputs import given, levels, named_values, numbers
+from fitkit.cli._options import MinCoherence, ModelName, Output, Params, Seed
+from fitkit.cli._output import (
+    check_target,
+    collected_warnings,
+    deliver,
+    print_json,
+    print_warnings,
+    write_report,
+)
+
+_MOST_TIMES = 10_000_000
+_LEVEL = "[STATE=]VALUE"
+
+
+def simulate(
+    times: Annotated[
+        str, Option(metavar="START:END:STEP", help="The times wanted, ends included.")
+    ],
+    history: Annotated[
+        list[str], Option(metavar=_LEVEL, help="The level before the start. Repeat for each state.")
+    ],
+    output: Output,
+    model: ModelName = "nicholson",
+    param: Params = None,
+    start: Annotated[
+        list[str] | None, Option(metavar=_LEVEL, help="The level at the start, if it differs.")
+    ] = None,
+    noise: Annotated[
+        bool, Option("--noise", help="Add process noise; its sigmas are then needed.")
+    ] = False,
+    index: Annotated[
+        bool, Option("--index", help="The states are densities: add no demographic noise.")
+    ] = False,
+    seed: Seed = 1,
+    rtol: Annotated[float, Option(help="The error allowed, relative to the largest value.")] = 1e-6,
+    covariates: Annotated[
+        Path | None, Option(metavar="FILE", help="A series with a column for each covariate.")
+    ] = None,
+    csv: Annotated[
+        Path | None, Option("--output", metavar="FILE", help="Write the CSV here instead.")
+    ] = None,
+) -> None:
+    """Solve a model, with or without noise, and print the path as CSV."""
+    from fitkit.report._simulation import Simulation
+
+    for target in (output.report, csv):
+        check_target(target, model, str(covariates or model))
+    if csv and output.report and csv.resolve() == output.report.resolve():
+        raise SettingError("--output and --report name the same file. Change one.")
+    chosen, params = fk.models.get(model), named_values(param, "--param", "tau=14.8")
+    with collected_warnings() as doubts:
+        frame = chosen.simulate(
+            params,
+            _times(times),
+            levels(history, "--history"),
+            start=levels(start, "--start"),
+            noise=noise,
+            demographic=not index,
+            seed=seed,
+            rtol=rtol,
+            covariates=None if covariates is None else fk.read_series(covariates),
+        )
+    result = Simulation(chosen, params, seed if noise else None, frame, tuple(doubts))
+    text = frame.to_csv(float_format="%.15g", lineterminator="\n")
+    if csv:
+        write_whole(csv, text)
+    if output.as_json:
+        print_json(result.to_dict())
+    elif not csv:
+        sys.stdout.write(text)
+    print_warnings(doubts)
+    write_report(result, output.report)
+
+
+def _times(text: str) -> list[float]:
+    first, last, step = numbers(text, "--times", "0:360:2", count=3)
+    if not (step > 0 and 0 <= (last - first) / step < _MOST_TIMES):
+        raise SettingError(
+            f"--times {text} must rise, by a step above zero, through at most {_MOST_TIMES} times."
+        )
+    return [first + step * i for i in range(math.floor((last - first) / step + 1e-9) + 1)]
+
+
+def stability(
+    output: Output,
+    model: ModelName = "nicholson",
+    param: Params = None,
+    near: Annotated[
+        list[str] | None,
+        Option(metavar=_LEVEL, help="Describe the equilibrium nearest this, not the largest."),
+    ] = None,
+    min_coherence: MinCoherence = None,
+) -> None:
+    """Find a model's equilibria, and whether each is stable."""
+    params = named_values(param, "--param", "tau=14.8")
+    options = given(near=levels(near, "--near"), min_coherence=min_coherence)
+    deliver(lambda: fk.models.get(model).stability(params, **options), output, model)

@@ -1,0 +1,123 @@
+"""The options that several commands share, in groups."""
+
+import dataclasses
+import functools
+import inspect
+from collections.abc import Callable
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Annotated, Any
+
+from typer import Argument, Option
+
+ModelName = Annotated[
+    str, Option("--model", metavar="NAME", help="A name from 'fitkit models', or a TOML file.")
+]
+Params = Annotated[
+    list[str] | None,
+    Option("--param", "-p", metavar="NAME=VALUE", help="A parameter's value. Repeat for each."),
+]
+Seed = Annotated[int, Option(help="The same seed gives the same result.")]
+AsJson = Annotated[bool, Option("--json", help="Print the result as JSON, and nothing else.")]
+MaxSteps = Annotated[
+    int | None, Option(help="The sampler's longest round of steps before it gives up.")
+]
+MinCoherence = Annotated[
+    float | None, Option(help="The coherence number that a quasi-cycle exceeds.  [default: 0.3]")
+]
+Hypothesis = Annotated[
+    str | None, Option(metavar="NAME", help="For measurements: persistent or quasi-cycle.")
+]
+
+
+@dataclass(frozen=True)
+class Source:
+    """Which data to read, and how."""
+
+    data: Annotated[
+        str, Argument(metavar="DATA", help="A file of counts, or a name from 'fitkit datasets'.")
+    ]
+    time: Annotated[str | None, Option(metavar="COLUMN", help="The time column.")] = None
+    values: Annotated[
+        list[str] | None, Option(metavar="COLUMN", help="A value column. Repeat for several.")
+    ] = None
+    between: Annotated[
+        tuple[float, float] | None,
+        Option(metavar="START END", help="Use only these times, ends included."),
+    ] = None
+    index: Annotated[
+        bool, Option("--index", help="The values are an index or a density, not individuals.")
+    ] = False
+    decimal: Annotated[
+        str | None, Option(metavar="MARK", help="The decimal mark, if the file leaves it unclear.")
+    ] = None
+    day_first: Annotated[
+        bool | None,
+        Option("--day-first/--month-first", help="The order in dates, if they leave it unclear."),
+    ] = None
+    all_rows: Annotated[
+        bool, Option("--all-rows", help="Keep the rows that a dataset leaves out by default.")
+    ] = False
+    culture: Annotated[
+        str | None, Option(metavar="NAME", help="For measurements: use only this culture.")
+    ] = None
+
+
+@dataclass(frozen=True)
+class Fitting:
+    """What to fit."""
+
+    model: ModelName = "nicholson"
+    prior: Annotated[
+        list[str] | None,
+        Option(metavar="NAME=LOW:HIGH", help="A parameter's range. Repeat for several."),
+    ] = None
+    fix: Annotated[
+        list[str] | None,
+        Option(metavar="NAME=VALUE", help="A parameter not to fit. Repeat for several."),
+    ] = None
+    likelihood: Annotated[
+        str | None, Option(metavar="NAME", help="kalman, trajectory or measurements.")
+    ] = None
+    score_from: Annotated[
+        float | None, Option(metavar="TIME", help="The first time scored; the rest is history.")
+    ] = None
+    step: Annotated[
+        float | None, Option(metavar="TIME", help="The Kalman filter's longest time step.")
+    ] = None
+    seed: Seed = 1
+
+
+@dataclass(frozen=True)
+class Output:
+    """Where the result goes."""
+
+    report: Annotated[
+        Path | None, Option(metavar="FILE", help="Also write a self-contained HTML report.")
+    ] = None
+    as_json: AsJson = False
+
+
+def spread_groups(command: Callable[..., None]) -> Callable[..., None]:
+    """`command`, with each argument that is a group replaced by the group's own options."""
+    parameters = inspect.signature(command).parameters
+    groups = {
+        name: (item.annotation, inspect.signature(item.annotation).parameters)
+        for name, item in parameters.items()
+        if isinstance(item.annotation, type) and dataclasses.is_dataclass(item.annotation)
+    }
+
+    @functools.wraps(command)
+    def spread(**given: Any) -> None:
+        for name, (group, fields) in groups.items():
+            given[name] = group(**{field: given.pop(field) for field in fields})
+        command(**given)
+
+    flat = [
+        option.replace(kind=inspect.Parameter.KEYWORD_ONLY)
+        for name, item in parameters.items()
+        for option in (groups[name][1].values() if name in groups else [item])
+    ]
+    spread.__signature__ = inspect.Signature(flat)  # type: ignore[attr-defined]
+    spread.__annotations__ = {option.name: option.annotation for option in flat}
+    return spread

@@ -1,0 +1,127 @@
+"""The head of each result's report: the answer, the doubts about it, and the main tables."""
+
+from dataclasses import replace
+from functools import singledispatch
+
+from fitkit._format import number
+from fitkit._result import Result
+from fitkit.dynamics._stability import PERSISTENT, Stability
+from fitkit.dynamics._summary import Summary
+from fitkit.hypotheses._verdict import WORDS, Verdict, Verdicts
+from fitkit.inference._fit import Fit
+from fitkit.inference._sample import Posterior
+from fitkit.report import _tables as tables
+from fitkit.report._page import Page
+from fitkit.report._simulation import Simulation
+
+
+def pages(result: Result) -> list[Page]:
+    """One page, or one for each culture."""
+    if not isinstance(result, Verdicts):
+        return [_page(result)]
+    return [
+        replace(_page(verdict), title=f"{name}: {verdict.verdict}")
+        for name, verdict in result.items()
+    ]
+
+
+@singledispatch
+def _page(result: Result) -> Page:
+    raise NotImplementedError(f"{type(result).__name__} has no page.")
+
+
+@_page.register
+def _(verdict: Verdict) -> Page:
+    fits = [
+        tables.posterior_table(fit, f"Fitted as {WORDS[name]}")
+        for name, fit in verdict.posteriors.items()
+    ]
+    details = [f"Bayes factor for persistent against quasi-cycle: {verdict._factor_text}."]
+    if verdict.adequate:
+        details.append("The model is adequate: it reproduces the observed summaries of the cycle.")
+    return Page(
+        f"Verdict: {verdict.verdict}",
+        repr(verdict.posterior._problem.likelihood.data),
+        verdict.statement,
+        details,
+        verdict.warnings,
+        [tables.probability_table(verdict), *(fits or [tables.posterior_table(verdict.posterior)])],
+        verdict,
+    )
+
+
+@_page.register
+def _(posterior: Posterior) -> Page:
+    problem, chains = posterior._problem, posterior._chains
+    answer = (
+        f"The sampler {'converged' if posterior.converged else 'did NOT converge'}: the largest "
+        f"R-hat is {chains.r_hat.max():.3f}, and the smallest effective sample size is "
+        f"{chains.effective_size.min():.0f}."
+    )
+    return Page(
+        f"Posterior of the {problem.system.name} model",
+        repr(problem.likelihood.data),
+        answer,
+        [],
+        posterior.warnings,
+        [tables.posterior_table(posterior), tables.prior_table(problem)],
+        posterior,
+    )
+
+
+@_page.register
+def _(fit: Fit) -> Page:
+    problem = fit._problem
+    answer = (
+        f"The {problem.likelihood.name} log-likelihood of {problem.count} values is "
+        f"{fit.log_likelihood:.2f} at its greatest, and the AIC is {fit.aic:.2f}."
+    )
+    title = f"Best fit of the {problem.system.name} model"
+    subject = repr(problem.likelihood.data)
+    return Page(title, subject, answer, [], fit.warnings, [tables.fit_table(fit)], fit)
+
+
+@_page.register
+def _(summary: Summary) -> Page:
+    series, table = summary._series, tables.summary_table(summary)
+    unit = f" {series.time_unit}s" if series.time_unit else ""
+    answer = (
+        f"The period is {table.rows[0][1]}{unit}, and the coherence number is "
+        f"{number(summary.coherence_number, 2)}."
+    )
+    return Page("Cycle summaries", repr(series), answer, [], summary.warnings, [table], summary)
+
+
+@_page.register
+def _(stability: Stability) -> Page:
+    oscillates = stability.root.imag > 0
+    behaviour = {
+        PERSISTENT: "unstable: departures grow" + (" as they oscillate" if oscillates else ""),
+        "quasi-cycle": "stable, and departures ring as they die away, so noise gives a quasi-cycle",
+        "no-cycle": "stable, and departures die away with little or no ringing",
+        "neutral": "neutral",
+    }[stability.regime]
+    return Page(
+        f"Stability of the {stability._system.name} model",
+        tables.state_text(stability._params),
+        f"The equilibrium {tables.state_text(stability.equilibrium)} is {behaviour}.",
+        stability.notes,
+        [],
+        [tables.equilibrium_table(stability)],
+        stability,
+    )
+
+
+@_page.register
+def _(simulation: Simulation) -> Page:
+    times = simulation.frame.index
+    noise = "without noise" if simulation.seed is None else f"with noise (seed {simulation.seed})"
+    return Page(
+        f"Simulation of the {simulation.model.name} model",
+        tables.state_text(simulation.params),
+        f"{len(times)} times from {times[0]:g} to {times[-1]:g}, {noise}.",
+        [],
+        simulation.warnings,
+        [],
+        simulation,
+    )
