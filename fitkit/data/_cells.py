@@ -50,7 +50,20 @@ def is_value(cell: str) -> bool:
 
 def _could_be_date(cell: str) -> bool:
     word = re.search(r"[A-Za-z]{3}", cell)
-    return not word or word[0].lower() in ["jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec"]
+    return not word or word[0].lower() in [
+        "jan",
+        "feb",
+        "mar",
+        "apr",
+        "may",
+        "jun",
+        "jul",
+        "aug",
+        "sep",
+        "oct",
+        "nov",
+        "dec",
+    ]
 
 
 def to_number(cell: str, decimal: str) -> float | None:

@@ -33,7 +33,7 @@ class Measured:
             return np.log(self.centre / true) / (math.log(self.high / self.low) / 2)
 
     def tail(self, predicted: Array) -> float:
-        """The two-sided probability of a measurement this far out, given draws of the true value."""
+        """The two-sided probability of a measurement this far out, given draws of the truth."""
         below = float(np.nanmean(ndtr(self.deviation(predicted))))
         return 2 * min(below, 1 - below)
 

@@ -55,7 +55,7 @@ def all_equilibria(system: System, params: Array, covariates: Array) -> Equilibr
     distinct: list[int] = []
     for row in np.flatnonzero(np.isfinite(states).all(axis=1)):
         if not np.isclose(states[distinct], states[row], rtol=1e-6, atol=0).all(axis=1).any():
-            distinct.append(row)
+            distinct.append(int(row))
     distinct.sort(key=lambda row: -states[row, :shown].sum())
     return Equilibria(states[distinct], jacobians[distinct])
 

@@ -1,9 +1,10 @@
 """Period, coherence number and Amax/Amin of noisy series.
 
-A quasi-cycle's autocorrelation is close to exp(-lag / (n T)) cos(2 pi lag / T), where T is its period
-and n its coherence number (Nisbet and Gurney 1982). Both are read from a least-squares fit of that
-curve over the first few periods. The autocorrelation is taken over the pairs that were observed, so
-gaps and uneven times need no filling in, and lag zero is left out, so counting error does not matter.
+A quasi-cycle's autocorrelation is close to exp(-lag / (n T)) cos(2 pi lag / T), where T is its
+period and n its coherence number (Nisbet and Gurney 1982). Both are read from a least-squares fit
+of that curve over the first few periods. The autocorrelation is taken over the pairs that were
+observed, so gaps and uneven times need no filling in, and lag zero is left out, so counting error
+does not matter.
 
 Every function takes many series at the same times, a row each, with NaN for a missing value.
 """
@@ -56,7 +57,7 @@ def correlate(times: Array, values: Array, signed: bool) -> Correlogram:
 
     def transform(rows: Array) -> Array:
         binned = np.zeros((len(rows), size))
-        np.add.at(binned, (slice(None), slots), rows)
+        np.add.at(binned.T, slots, rows.T)
         return fft.rfft(binned)
 
     def paired(first: Array, second: Array) -> Array:

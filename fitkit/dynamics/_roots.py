@@ -80,7 +80,7 @@ def period_of(roots: Array) -> Array:
 
 
 def coherence_of(roots: Array) -> Array:
-    """Cycles for a departure to fall by a factor e (Blythe 1982, eq. 3.5.3); inf if it never does."""
+    """Cycles for a departure to fall by a factor e (Blythe 1982, eq. 3.5.3), or infinity."""
     with np.errstate(divide="ignore", invalid="ignore"):
         return np.where(roots.real >= 0, np.inf, roots.imag / (2 * np.pi * -roots.real))
 
@@ -107,7 +107,7 @@ def points_needed(linear: Linear) -> Array:
 
 
 def by_collocation(linear: Linear, points: int) -> Array:
-    """The dominant root, from the matrix that carries each lagged state's past at so many points."""
+    """The dominant root, from a matrix that holds each lagged state's past at so many points."""
     sets, states = linear.present.shape[:2]
     longest = linear.delays.max(axis=1)
     nodes, weights, derivative = _chebyshev(points)

@@ -37,7 +37,7 @@ def read_system(document: Mapping[str, Any]) -> System:
     declared = _entries(document, "states", ("signed", "noise"))
     if not flows:
         raise ModelError(
-            'The model has no flows. Add [flows], as in deaths = { from = "N", rate = "delta * N" }.'
+            'The model has no flows. Add [flows], as in loss = { from = "N", rate = "delta * N" }.'
         )
     ends = [
         check_name(entry[end], f"Flow {name!r}")

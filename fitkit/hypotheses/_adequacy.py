@@ -110,7 +110,8 @@ def label(name: str) -> str:
 def shortfall(adequacy: pd.DataFrame) -> list[str]:
     """The warning for a model that fails the check, if it does."""
     missed = [
-        f"{label(str(name))} ({number(row.observed)} observed, {interval(row.lower, row.upper)} predicted)"
+        f"{label(str(name))} ({number(row.observed)} observed, {interval(row.lower, row.upper)} "
+        "predicted)"
         for name, row in adequacy[~(adequacy["p"] >= SMALLEST_P)].iterrows()
     ]
     if not missed:

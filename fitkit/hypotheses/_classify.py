@@ -48,8 +48,8 @@ def classify_cycles(  # type: ignore[misc]
 ) -> Verdict | Verdicts:
     """Decide whether a cycle is a persistent fluctuation or a quasi-cycle, if the model is right.
 
-    A verdict needs a probability of 0.95 and a converged sampler. Each of the result's `warnings` is
-    also issued as a `FitkitWarning`.
+    A verdict needs a probability of 0.95 and a converged sampler. Each of the result's `warnings`
+    is also issued as a `FitkitWarning`.
 
     Parameters
     ----------

@@ -67,7 +67,8 @@ def classify_culture(posteriors: dict[str, Posterior], min_coherence: float) -> 
     return Verdict(
         verdict,
         statement,
-        *probabilities.values(),
+        p_persistent=probabilities[PERSISTENT],
+        p_quasi_cycle=probabilities[QUASI_CYCLE],
         p_no_cycle=0.0,
         bayes_factor=float(np.exp(np.clip(log_factor, -700, 700))),
         bayes_factor_bound=None,
@@ -99,7 +100,7 @@ def _meanings(system: System) -> dict[str, str]:
 
 
 def _prediction(culture: Culture, draws: Mapping[str, Array]) -> float:
-    """The log density of the independent estimates, averaged over the draws; 0 if there are none."""
+    """The log density of the independent estimates, averaged over the draws (0 with none)."""
     terms = [estimate.log_density(draws[name]) for name, estimate in culture._estimates.items()]
     return float(logsumexp(np.sum(terms, axis=0)) - np.log(len(terms[0]))) if terms else 0.0
 

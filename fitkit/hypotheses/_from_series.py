@@ -1,7 +1,7 @@
 """The verdict on a series.
 
-The hypotheses split one model's parameters by the dominant root. A region's evidence is its share of
-the posterior over its share of the prior, so one run of the sampler gives all three.
+The hypotheses split one model's parameters by the dominant root. A region's evidence is its share
+of the posterior over its share of the prior, so one run of the sampler gives all three.
 """
 
 import numpy as np
@@ -11,6 +11,8 @@ from fitkit._errors import DataError, ModelError
 from fitkit._format import listing
 from fitkit.dynamics._stability import (
     NO_CYCLE,
+    PERSISTENT,
+    QUASI_CYCLE,
     REGIMES,
     regimes_of,
     require_constant_conditions,
@@ -61,7 +63,9 @@ def classify_series(
     return Verdict(
         verdict,
         statement,
-        *probabilities.values(),
+        p_persistent=probabilities[PERSISTENT],
+        p_quasi_cycle=probabilities[QUASI_CYCLE],
+        p_no_cycle=probabilities[NO_CYCLE],
         bayes_factor=float(evidence[0] / evidence[1]) if measurable else np.nan,
         bayes_factor_bound=("upper" if bounded[0] else "lower")
         if measurable and bounded[:2].any()
@@ -87,9 +91,9 @@ def _check(problem: Problem, observed: Observed) -> None:
         )
     if problem.count < FEWEST_SCORED:
         raise DataError(
-            f"{observed.data.name} is too short for a verdict: {problem.count} values are left after "
-            f"the opening delay, and {FEWEST_SCORED} are needed. Use a longer series, or allow only "
-            "shorter delays."
+            f"{observed.data.name} is too short for a verdict: {problem.count} values are left "
+            f"after the opening delay, and {FEWEST_SCORED} are needed. Use a longer series, or "
+            "allow only shorter delays."
         )
 
 
@@ -105,8 +109,8 @@ def _obstacle(posterior: Posterior, prior: Array, shares: Array) -> str | None:
     absent = [WORDS[name] for name, share in zip(REGIMES, prior, strict=True) if not share]
     if not prior[:2].all() or (shares[prior == 0] > 0.01).any():
         return (
-            f"the model with these priors and fixed values leaves next to no room for {listing(absent, 'or')}, "
-            "so the answer would not come from the data"
+            "the model with these priors and fixed values leaves next to no room for "
+            f"{listing(absent, 'or')}, so the answer would not come from the data"
         )
     return None
 

@@ -51,8 +51,8 @@ class Verdict(Result):
         predicts; and the two-sided tail probability `p`.
     warnings : tuple of str
     posterior : Posterior
-        Under the priors as given, before the hypotheses are weighted equally. For measurements, that
-        of the more probable hypothesis.
+        Under the priors as given, before the hypotheses are weighted equally. For measurements,
+        that of the more probable hypothesis.
     posteriors : dict
         For measurements, the posterior under each hypothesis. Empty for a series.
     """
@@ -127,7 +127,8 @@ def decide(
         chance = probability(probabilities[best], "at least" if at_least else "")
         return (
             best,
-            f"Under the {model} model this is {WORDS[best]}, with probability {chance}: {_MEANINGS[best]}.",
+            f"Under the {model} model this is {WORDS[best]}, with probability {chance}: "
+            f"{_MEANINGS[best]}.",
         )
     ranked = sorted(probabilities, key=lambda name: -probabilities[name])
     out = [name for name in ranked[2:] if probabilities[name] <= 1 - NEEDED]

@@ -26,8 +26,8 @@ def r_hat(draws: Array) -> float:
 def effective_size(draws: Array) -> float:
     """The number of independent draws that would give the mean rank as precisely.
 
-    It is the smaller of two estimates. One takes walkers as chains, and sees a walker that is stuck.
-    The other follows each ensemble's mean, and sees walkers that move together.
+    It is the smaller of two estimates. One takes walkers as chains, and sees a walker that is
+    stuck. The other follows each ensemble's mean, and sees walkers that move together.
     """
     scores = _halves(_normal_scores(draws))
     if not scores.std():

@@ -58,6 +58,7 @@ def coarse_step(problem: Problem, positions: Array) -> list[str]:
     if shifts.max() <= _LARGEST_SHIFT:
         return []
     return [
-        f"Halving the filter's time step would move {problem.space.names[shifts.argmax()]} by about "
-        f"{shifts.max():.1f} standard deviations. Run again with step={coarse.step / 2:.3g} (--step)."
+        f"Halving the filter's time step would move {problem.space.names[shifts.argmax()]} by "
+        f"about {shifts.max():.1f} standard deviations. Run again with step={coarse.step / 2:.3g} "
+        "(--step)."
     ]

@@ -3,8 +3,8 @@
 Two moves alternate at random. Differential evolution follows the local shape. A jump drawn from a
 mixture fitted to earlier draws, and to every mode that the search found, crosses the valleys that
 ensemble moves cannot, and so gives each mode its right weight. The run goes in rounds of doubling
-length, and the mixture is refitted between them. Only the last round is kept, so the kept draws come
-from chains that no longer adapt and no longer hear of each other.
+length, and the mixture is refitted between them. Only the last round is kept, so the kept draws
+come from chains that no longer adapt and no longer hear of each other.
 """
 
 import functools
@@ -84,14 +84,13 @@ def run_ensembles(
         progress.begin(status, ENSEMBLES * steps)
         positions, acceptance = advance(steps)
         by_dimension = np.moveaxis(positions, -1, 0)
-        diagnostics = (
-            np.array([measure(x) for x in by_dimension]) for measure in (r_hat, effective_size)
-        )
-        chains = Chains(positions, *diagnostics, steps, acceptance)
+        r_hats, sizes = np.array([(r_hat(x), effective_size(x)) for x in by_dimension]).T
+        chains = Chains(positions, r_hats, sizes, steps, acceptance)
         if chains.converged or steps >= max_steps:
             return chains
         proposal, steps = refit(positions), min(2 * steps, max_steps)
-        status = f"Sampling on (R-hat {chains.r_hat.max():.3f}, effective size {chains.effective_size.min():.0f})"
+        worst, least = chains.r_hat.max(), chains.effective_size.min()
+        status = f"Sampling on (R-hat {worst:.3f}, effective size {least:.0f})"
 
 
 def _around(modes: list[Mode]) -> Mixture:

@@ -65,7 +65,8 @@ class Fit(Result):
         )
 
     def __repr__(self) -> str:
-        head = f"{self._problem.system.name}: log-likelihood {self.log_likelihood:.2f}, AIC {self.aic:.2f}"
+        name = self._problem.system.name
+        head = f"{name}: log-likelihood {self.log_likelihood:.2f}, AIC {self.aic:.2f}"
         return "\n".join([head, self.summary().to_string(), *self.warnings])
 
     def _content(self) -> Mapping[str, Any]:
@@ -160,7 +161,8 @@ def _covariance(problem: Problem, position: Array) -> tuple[Array, list[str]]:
     if at_edge.any():
         doubts.append(
             f"The best fit has {listing(names[at_edge])} at the end of the range allowed, with no "
-            "standard error; the other errors take that value as known. Widen the prior, or use sample."
+            "standard error; the other errors take that value as known. Widen the prior, or use "
+            "sample."
         )
     if (lost := np.isnan(np.diag(covariance)) & ~at_edge).any():
         doubts.append(

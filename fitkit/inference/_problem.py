@@ -33,9 +33,9 @@ class Problem:
         self.count = likelihood.count(self.score_from)
         if self.score_from is not None and self.count <= len(space.names):
             raise DataError(
-                f"{likelihood.data.name} is too short: with delays of up to {number(longest)}, only "
-                f"{self.count} values are left to fit {len(space.names)} parameters. Use a longer "
-                "series, allow only shorter delays, or fix some parameters."
+                f"{likelihood.data.name} is too short: with delays of up to {number(longest)}, "
+                f"only {self.count} values are left to fit {len(space.names)} parameters. Use a "
+                "longer series, allow only shorter delays, or fix some parameters."
             )
         probes = space.sets(space.draw(256, generator(0, "probe")))
         self.needs_equilibrium = not self.system.uses_time and bool(

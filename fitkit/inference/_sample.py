@@ -39,7 +39,8 @@ class Posterior(Result):
     Attributes
     ----------
     draws : DataFrame
-        A column for each free parameter. Rows are correlated: `summary` gives their effective number.
+        A column for each free parameter. Rows are correlated: `summary` gives their effective
+        number.
     converged : bool
         Whether every R-hat is under 1.01 and every effective sample size is over 1,000.
     priors : dict
@@ -66,8 +67,8 @@ class Posterior(Result):
     def summary(self) -> pd.DataFrame:
         """A row for each free parameter and each of the model's derived quantities.
 
-        The columns are `median`, `lower` and `upper` (a central 95% interval), `mean`, `sd`, `r_hat`
-        and `effective_size`.
+        The columns are `median`, `lower` and `upper` (a central 95% interval), `mean`, `sd`,
+        `r_hat` and `effective_size`.
         """
         return self._summary.copy()
 
@@ -160,7 +161,8 @@ def sample(
     fixed
         Values, by name, for parameters that are not to be fitted.
     likelihood
-        "kalman", the default for a series; "trajectory"; or "measurements", the default for a culture.
+        "kalman", the default for a series; "trajectory"; or "measurements", the default for a
+        culture.
     score_from
         The first time scored. By default it follows from the longest delay that the priors allow.
     step
@@ -212,9 +214,10 @@ def _not_converged(problem: Problem, chains: Chains) -> list[str]:
         return []
     return [
         f"The sampler did not converge in {chains.steps} steps: the largest R-hat is "
-        f"{chains.r_hat.max():.3f} (under {LARGEST_R_HAT} is needed), and the effective sample size of "
-        f"{problem.space.names[chains.effective_size.argmin()]} is {chains.effective_size.min():.0f} "
-        f"(over {SMALLEST_EFFECTIVE_SIZE} is needed). Raise max_steps (--max-steps), or narrow the priors."
+        f"{chains.r_hat.max():.3f} (under {LARGEST_R_HAT} is needed), and the effective sample "
+        f"size of {problem.space.names[chains.effective_size.argmin()]} is "
+        f"{chains.effective_size.min():.0f} (over {SMALLEST_EFFECTIVE_SIZE} is needed). Raise "
+        "max_steps (--max-steps), or narrow the priors."
     ]
 
 

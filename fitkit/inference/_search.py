@@ -1,8 +1,8 @@
 """A wide search for the modes of a density on the unit cube.
 
-The likelihood of a delay model has several modes along the delay, and a broad plateau where there is
-no feedback at all. So the delay's range is cut into bands. In each, differential evolution from the
-best prior draws finds the basin, and lmfit then climbs to its top.
+The likelihood of a delay model has several modes along the delay, and a broad plateau where there
+is no feedback at all. So the delay's range is cut into bands. In each, differential evolution from
+the best prior draws finds the basin, and lmfit then climbs to its top.
 """
 
 from dataclasses import dataclass
@@ -45,8 +45,9 @@ def find_modes(problem: Problem, density: Density, seed: int, progress: Progress
     heights = np.concatenate(map_threads(density, np.split(draws, 16)))
     if not np.isfinite(heights).any():
         raise SolverError(
-            f"The {problem.likelihood.name} likelihood is zero or fails for every set drawn from the "
-            "priors. Check the equations and any fixed values, or give priors nearer the data."
+            f"The {problem.likelihood.name} likelihood is zero or fails for every set drawn from "
+            "the priors. Check the equations and any fixed values, or give priors nearer the "
+            "data."
         )
     progress.advance()
     delays = [
@@ -128,6 +129,6 @@ def _within(mode: Mode, position: Array) -> bool:
 
 
 def _covariance(density: Density, position: Array) -> Array:
-    """From the curvature, but in no direction wider than the cube itself, whose variance is 1/12."""
+    """From the curvature, but in no direction wider than the cube, whose variance is 1/12."""
     precisions, axes = np.linalg.eigh(np.nan_to_num(curvature(density, position, drop=0.5)))
     return (axes / (precisions.clip(0) + 12)) @ axes.T

@@ -147,7 +147,7 @@ def _breakpoints(system: System, sets: Array, delays: Array, past: Past, course:
 @functools.cache
 def _multiples(lags: int) -> Array:
     """How often each delay is taken. After five delays, a jump is too smooth to matter."""
-    rows = [np.zeros(lags)]
+    rows: list[Array] = [np.zeros(lags)]
     for order in range(1, 6):
         choices = list(itertools.combinations_with_replacement(range(lags), order))
         if order > 1 and len(rows) + len(choices) > _MOST_BREAKPOINTS:

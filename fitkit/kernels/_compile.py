@@ -17,20 +17,21 @@ _OPTIONS: dict[str, Any] = {
 }
 
 
+def _compile(function: Function, **options: Any) -> Function:
+    options = _OPTIONS | options
+    return cast(Function, numba.njit(**options)(function))
+
+
 def step(function: Function) -> Function:
     """Compile a piece of a kernel, to be inlined where it is called."""
-    return cast(
-        Function, numba.njit(forceinline=True, no_cpython_wrapper=True, **_OPTIONS)(function)
-    )
+    return _compile(function, forceinline=True, no_cpython_wrapper=True)
 
 
 def allocating_step(function: Function) -> Function:
     """Compile a piece that calls into a part of numba that needs its memory management."""
-    return cast(
-        Function, numba.njit(no_cpython_wrapper=True, **_OPTIONS | {"_nrt": True})(function)
-    )
+    return _compile(function, no_cpython_wrapper=True, _nrt=True)
 
 
 def kernel(function: Function) -> Function:
     """Compile an entry point: cached on disk, and free of the interpreter's lock."""
-    return cast(Function, numba.njit(cache=True, nogil=True, **_OPTIONS)(function))
+    return _compile(function, cache=True, nogil=True)

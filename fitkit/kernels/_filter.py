@@ -92,7 +92,9 @@ class Filter:
         sets, starts, spreads = (np.array(part, order="C") for part in (sets, starts, spreads))
         space = Space(
             np.zeros(1, loop.WORK),
-            *(_aligned(rows * size) for rows in (1, size, states)),
+            _aligned(size),
+            _aligned(size * size),
+            _aligned(states * size),
             np.empty((delays.shape[1], depth + 1)),
         )
         totals = np.empty(len(sets))

@@ -59,7 +59,7 @@ def _package(source: str) -> str:
 
 
 def _write(folder: Path, files: dict[str, bytes]) -> Path:
-    """Bring the folder up to date. Files that are right stay untouched, or numba would recompile."""
+    """Bring the folder up to date. Correct files stay untouched, or numba would recompile."""
     folder.mkdir(parents=True, exist_ok=True)
     tempfile.TemporaryFile(dir=folder).close()  # numba must be able to write here too
     for name, content in files.items():

@@ -22,7 +22,7 @@ class Paths(NamedTuple):
 
 
 def difference(coarse: Array, fine: Array) -> Array:
-    """For each set, the largest difference between two solutions, over that state's largest value."""
+    """Each set's largest difference between two solutions, over that state's largest value."""
     largest = np.abs(fine).max(axis=1) + 1e-300
     with np.errstate(invalid="ignore", over="ignore"):
         return (np.abs(fine - coarse).max(axis=1) / largest).max(axis=1)

@@ -111,7 +111,8 @@ def fitted_past(
         lefts, rights = np.append(lefts, middles), np.append(middles, rights)
         if len(lefts) + sum(len(part[0]) for part in kept) > MOST_PIECES:
             raise SettingError(
-                "The history function is too rough to follow to this rtol. Smooth it, or raise rtol."
+                "The history function is too rough to follow to this rtol. Smooth it, or raise "
+                "rtol."
             )
     lefts, terms, jump = map(np.concatenate, zip(*kept, strict=True))
     order = np.argsort(lefts)

@@ -69,7 +69,8 @@ def log_likelihood(
     Parameters
     ----------
     likelihood
-        "kalman", the default for a series; "trajectory"; or "measurements", the default for a culture.
+        "kalman", the default for a series; "trajectory"; or "measurements", the default for a
+        culture.
     score_from
         The first time scored. By default it follows from this set's delay, so give it whenever you
         compare sets whose delays differ.
@@ -91,7 +92,8 @@ def log_likelihood(
     value = float(bound(sets, first)[0])
     if np.isnan(value):
         warn(
-            f"The {bound.name} likelihood fails at these values, as when a solution blows up. Check them."
+            f"The {bound.name} likelihood fails at these values, as when a solution blows up. "
+            "Check them."
         )
         return -np.inf
     return value

@@ -22,7 +22,7 @@ _TINY = 1e-12
 def log_density(
     error: str, whole: bool, limit: float, values: Array, mean: Array, sigma: Array
 ) -> Array:
-    """The log density of each of `values` (times) about `mean` (sets, times), for `sigma` (sets, 1)."""
+    """Log densities of `values` (times) about `mean` (sets, times), for `sigma` (sets, 1)."""
     sigma = np.maximum(sigma, _TINY)
     if error == "normal":
         return -0.5 * ((values - mean) / sigma) ** 2 - np.log(np.sqrt(2 * np.pi) * sigma)

@@ -15,11 +15,17 @@ class Likelihood(Protocol):
 
     name: str
     system: System
-    data: Series | Culture
-    needs: Sequence[Parameter]  # those not in the model have columns after the model's own
-    scales: Scales
+    needs: list[Parameter]  # those not in the model have columns after the model's own
     covariates: Array  # their means, at which equilibria are sought
     notes: Sequence[str]  # limits that every result from it should state
+
+    @property
+    def data(self) -> Series | Culture:
+        """The part of the data that is used."""
+
+    @property
+    def scales(self) -> Scales:
+        """The sizes that default priors follow."""
 
     def first_scored(self, longest_delay: float, requested: float | None) -> float | None:
         """The time from which observations are scored. Those before it serve as history."""

@@ -113,7 +113,7 @@ class Kalman(Observed):
 
 
 def _wander(channel: Channel, signed: bool) -> Array:
-    """A random walk's variance per unit time in each interval: its own change plus a typical one."""
+    """A random walk's variance per unit time, by interval: its own change plus a typical one."""
     values = channel.values
     size = 1.0 if signed else (values[1:] + values[:-1]) / 2 + channel.limit
     own = np.diff(values) ** 2 / np.diff(channel.times)

@@ -1,8 +1,8 @@
 """The likelihood of published summaries, after Gurney, Blythe and Nisbet (1980).
 
 A quasi-cycle is scored on its period and coherence number, which come from the dominant root. A
-persistent fluctuation is scored on its period and Amax/Amin, which come from its attractor. Both are
-scored on the delay. Independent estimates are never scored here: they are kept for the test.
+persistent fluctuation is scored on its period and Amax/Amin, which come from its attractor. Both
+are scored on the delay. Independent estimates are never scored here: they are kept for the test.
 """
 
 from collections.abc import Sequence

@@ -58,9 +58,8 @@ class Observed:
         first, span = self.channels[0], float(self.times[-1] - self.times[0])
         period = span
         if len(first.values) >= FEWEST_VALUES:
-            period = cycle_summaries(first.times, first.values[None], (first.values < 0).any())[
-                0, 0
-            ]
+            signed = bool((first.values < 0).any())
+            period = cycle_summaries(first.times, first.values[None], signed)[0, 0]
         sizes = [np.abs(channel.values).mean() for channel in self.direct.values() or self.channels]
         return Scales(
             float(period), span, float(np.exp(np.log(sizes).mean())), float(first.values.std())
@@ -74,7 +73,7 @@ class Observed:
         return [item for item in self.system.parameters if item.name in names]
 
     def first_scored(self, longest_delay: float, requested: float | None) -> float:
-        """By default, the first time that has a whole delay of history before the time before it."""
+        """By default, the time after the first one that has a whole delay of history."""
         times, slack = self.times, 1e-9 * (self.times[-1] - self.times[0])
         earliest = times[0] + longest_delay - slack
         first = int(np.searchsorted(times, earliest)) + 1
@@ -84,8 +83,9 @@ class Observed:
                 or requested < earliest
             ):
                 raise SettingError(
-                    f"score_from is {requested:g}. It must come after the first {longest_delay:g} of "
-                    f"the series, which serves as history, and lie within {times[0]:g} to {times[-1]:g}."
+                    f"score_from is {requested:g}. It must come after the first {longest_delay:g} "
+                    f"of the series, which serves as history, and lie within {times[0]:g} to "
+                    f"{times[-1]:g}."
                 )
             first = int(np.searchsorted(times, requested - slack))
         if first >= len(times):
@@ -108,7 +108,7 @@ class Observed:
         return np.reshape(columns, (-1, len(times))).T
 
     def resting_levels(self, sets: Array) -> Array:
-        """A level for each state: its first value if it is observed, and otherwise its equilibrium."""
+        """A level for each state: its first value if it is observed, or else its equilibrium."""
         levels = np.full((len(sets), len(self.system.states)), np.nan)
         if len(self.direct) < len(self.system.states) and not self.system.uses_time:
             level = self.scales.level
@@ -120,7 +120,7 @@ class Observed:
         return np.where(np.isnan(levels), self.scales.level, levels)
 
     def opening(self, sets: Array, levels: Array, end: float) -> tuple[Past, Course]:
-        """The data up to `end` as a history, with hidden states at `levels`, and the times after."""
+        """The data up to `end` as a history (hidden states at `levels`), and the times after."""
 
         def history(times: Array) -> Array:
             values = np.repeat(levels[:, None], len(times), axis=1)
@@ -135,7 +135,7 @@ class Observed:
         )
 
     def expected(self, channel: Channel, sets: Array, times: Array, states: Array) -> Array:
-        """What a channel would record without error, (sets, times), given states (sets, times, states)."""
+        """A channel's values without error, (sets, times), from states (sets, times, states)."""
         values = {name: column[:, None] for name, column in self.system.by_name(sets).items()}
         values |= dict(zip(self.system.state_names, np.moveaxis(states, -1, 0), strict=False))
         values |= dict(zip(self.system.covariates, self.covariates_at(times).T, strict=True))
@@ -181,8 +181,8 @@ def _channel(system: System, series: Series, observation: Observation, column: s
     if outside.any():
         allowed = "from 0 to 1" if error == "proportion" else "of zero or more"
         raise DataError(
-            f"{series.name}: {column!r} is {values[outside][0]:g} at time {times[outside][0]:g}, but "
-            f"{error} errors need values {allowed}. Correct it, or write NA if it is missing."
+            f"{series.name}: {column!r} is {values[outside][0]:g} at time {times[outside][0]:g}, "
+            f"but {error} errors need values {allowed}. Correct it, or write NA if it is missing."
         )
     if error == "poisson" and not whole:
         raise DataError(

@@ -5,7 +5,7 @@ history instead, whose value is the parameter `<state>_start`. Naming that param
 state starts the whole path from level histories at the first time.
 """
 
-from collections.abc import Collection
+from collections.abc import Collection, Sequence
 
 import numpy as np
 
@@ -28,6 +28,7 @@ class Trajectory(Observed):
     """`named` are the parameters for which the user gave a value or a prior."""
 
     name = "trajectory"
+    notes: Sequence[str]
 
     def __init__(self, system: System, series: Series, named: Collection[str]) -> None:
         super().__init__(system, series)
@@ -41,14 +42,16 @@ class Trajectory(Observed):
             self.needs.append(
                 Parameter(labels[i], role, {state.name: 1.0}, f"{state.name} at the start")
             )
-        self.notes = [
+        notes = [
             "The trajectory likelihood allows no process noise, and so favours persistent cycles."
         ]
         if not self._level_history:
-            self.notes.append(
+            notes.append(
                 "The opening observations are taken as an exact history, so their error is not in "
-                f"the intervals. To fit a level history instead, give {labels[min(self.direct)]} a prior."
+                f"the intervals. To fit a level history instead, give {labels[min(self.direct)]} "
+                "a prior."
             )
+        self.notes = notes
 
     def __call__(self, sets: Array, score_from: float | None) -> Array:
         total = np.zeros(len(sets))

@@ -24,7 +24,7 @@ _GAMMA_REACH = 20  # in means: even one exponential stage has forgotten all but 
 def build_past(
     system: System, sets: Array, history: History, start: Levels | None, origin: float, rtol: float
 ) -> Past:
-    """The past up to `origin`. A function's value at `origin` is the start, unless that is given."""
+    """The past up to `origin`. A function's value at `origin` is the start, unless one is given."""
 
     def levels_at(time: float) -> Array:
         return state_values(system, history(time) if callable(history) else history, "history")

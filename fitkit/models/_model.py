@@ -28,7 +28,8 @@ _FAILURES = {
     ),
     TOO_MANY_STEPS: (
         "needed too many steps",
-        "Some rate is extremely fast beside the span of time: check the units, or shorten the span.",
+        "Some rate is extremely fast beside the span of time: check the units, or shorten the "
+        "span.",
     ),
 }
 
@@ -211,7 +212,8 @@ class Model:
         if (rough := paths.status == INACCURATE).any():
             warn(
                 f"{_which(rough)} could not be brought within rtol = {rtol:g}: small errors grow, "
-                "as they do in chaos. Trust the pattern but not the late values, or shorten the span."
+                "as they do in chaos. Trust the pattern but not the late values, or shorten the "
+                "span."
             )
         return paths
 

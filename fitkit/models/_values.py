@@ -86,7 +86,8 @@ def check_signs(system: System, sets: Array) -> None:
     for lag, delays in zip(system.lags, system.delays(sets).T, strict=True):
         if not (good := (delays >= 0) & np.isfinite(delays)).all():
             raise ModelError(
-                f"The delay {show(lag.delay)} comes to {delays[good.argmin()]:g}. It must be zero or more."
+                f"The delay {show(lag.delay)} comes to {delays[good.argmin()]:g}. It must be zero "
+                "or more."
             )
     for parameter, column in zip(system.parameters, sets.T, strict=False):
         if parameter.role != "dynamics" and (column < 0).any():

@@ -1,4 +1,4 @@
-"""What a report holds, apart from how it is shown. The terminal and the HTML page both read this."""
+"""What a report holds, apart from how it is shown. The terminal and the page both read it."""
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass

@@ -54,7 +54,7 @@ def adequacy_figure(verdict: Verdict) -> Figure:
     for place, (name, (observed, values)) in enumerate(verdict._predicted.items()):
         axes = figure.add_subplot(rows, min(count, 3), place + 1)
         values = values[np.isfinite(values) & (values > 0)]
-        ends = np.quantile(values, [0.002, 0.998]) if len(values) else []
+        ends = np.quantile(values if len(values) else observed, [0.002, 0.998])
         low, high = min([observed, *ends]) / 1.02, max([observed, *ends]) * 1.02
         bins = np.geomspace(low, high, 30).tolist()
         axes.hist(values, bins, color=PREDICTED, alpha=0.6, label="predicted")

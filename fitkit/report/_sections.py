@@ -52,7 +52,7 @@ def _(verdict: Verdict) -> list[Section]:
         f"The observed summaries against those of {source}. The model is adequate if no tail "
         f"probability is under {SMALLEST_P}."
     )
-    adequacy = [Picture(caption, partial(adequacy_figure, verdict)), tables.adequacy_table(verdict)]
+    adequacy = Picture(caption, partial(adequacy_figure, verdict)), tables.adequacy_table(verdict)
     shares = listing(f"{share:.0%} {name}" for name, share in verdict._prior_shares.items())
     weighting = (
         f"The priors are {shares}. The verdict reweights these to be equal; the draws and the "
@@ -100,8 +100,9 @@ def _(fit: Fit) -> list[Section]:
 @sections.register
 def _(summary: Summary) -> list[Section]:
     caption = (
-        "The series and its autocorrelation, after taking square roots (unless values are negative) "
-        "and removing a linear trend. Counting error lowers the points beside the curve."
+        "The series and its autocorrelation, after taking square roots (unless values are "
+        "negative) and removing a linear trend. Counting error lowers the points beside the "
+        "curve."
     )
     return [Section("Data", [Picture(caption, partial(summary_figure, summary))])]
 

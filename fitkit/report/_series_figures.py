@@ -44,7 +44,7 @@ def prediction_figure(problem: Problem, sets: Array) -> Figure:
 
 
 def _pooled(predicted: Array) -> tuple[Array, Array, Array]:
-    """The mean over sets, and a range that holds both each set's variance and their disagreement."""
+    """The mean over sets, and a range that holds each set's variance and their disagreement."""
     means, variances = np.moveaxis(predicted, -1, 0)
     centre = np.nanmean(means, axis=0)
     margin = 1.96 * np.sqrt(np.nanmean(variances, axis=0) + np.nanvar(means, axis=0))

@@ -1,7 +1,7 @@
 """Parameter sets on the stability diagram, and their dominant roots in the complex plane."""
 
 from collections.abc import Mapping
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -129,6 +129,7 @@ def _root_plane(axes: Axes, roots: Array, min_coherence: float, unit: str) -> No
     right = max(1.3 * np.quantile(finite.real, 0.995), 0.3 * top)
     growth = np.array([left, 0])
     ringing = -2 * np.pi * min_coherence * growth
+    spans: list[tuple[Any, ...]]
     spans = [([0, right], -top, top), (growth, ringing, top), (growth, -top, ringing)]
     for name, span in zip(REGIMES, spans, strict=True):
         axes.fill_between(*span, color=REGIME_COLOURS[name], alpha=_SHADE, lw=0)

@@ -1,4 +1,4 @@
-"""The look that all figures share. Colours are those of Okabe and Ito, safe for colour blindness."""
+"""The look that all figures share. Okabe and Ito's colours are safe for colour blindness."""
 
 from typing import Any
 

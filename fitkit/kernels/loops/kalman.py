@@ -1,8 +1,8 @@
 """The extended Kalman filter on the delay line.
 
 Each step linearises the model at the step's midpoint and solves that linear equation exactly, which
-is of second order. A lagged value is the mean of the interpolated past over the step's width, so the
-likelihood has a continuous derivative in the delay.
+is of second order. A lagged value is the mean of the interpolated past over the step's width, so
+the likelihood has a continuous derivative in the delay.
 
 Until one delay has passed, the model cannot be run for want of a past. The observed states then
 follow a random walk, which lets the first counts fill the line with their own uncertainty.

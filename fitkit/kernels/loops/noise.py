@@ -1,9 +1,9 @@
 """The noisy simulator.
 
-In each step a flow moves, on average, its rate at the step's midpoint times the width. Environmental
-noise makes an inflow gamma-distributed, and the share of a population that leaves beta-distributed;
-with demographic noise, Poisson and binomial draws then make whole individuals of those. So no flow
-runs backwards and no population goes negative, and the variance per unit time is
+In each step a flow moves, on average, its rate at the step's midpoint times the width.
+Environmental noise makes an inflow gamma-distributed, and the share of a population that leaves
+beta-distributed; with demographic noise, Poisson and binomial draws then make whole individuals of
+those. So no flow runs backwards and no population goes negative, and the variance per unit time is
 rate + (sigma * rate) ** 2. Times here count from the start.
 """
 

@@ -1,0 +1,85 @@
+"""Shared models and data. Each new set of equations costs seconds of compiling, so reuse these."""
+
+import os
+from pathlib import Path
+
+import numpy as np
+import pytest
+from cultures import count_cultures, draw_truths
+
+import fitkit as fk
+
+TWO_SPECIES = """
+name = "host-parasitoid"
+
+[flows]
+births = { to = "H", rate = "r * H(t - tau) * exp(-H(t - tau) / K)", noise = "sigma_h" }
+deaths = { from = "H", rate = "m * H" }
+attacks = { from = "H", rate = "a * H * W" }
+wasps = { to = "W", rate = "a * H(t - lambda) * W(t - lambda)", noise = "sigma_w" }
+losses = { from = "W", rate = "d * W" }
+
+[observe]
+hosts = { value = "H", error = "negative-binomial", noise = "sigma_y" }
+wasps = { value = "W", error = "negative-binomial", noise = "sigma_y" }
+"""
+
+
+def pytest_configure(config):
+    # Kernels are kept between runs, but apart from the user's own cache.
+    os.environ["FITKIT_CACHE_DIR"] = str(Path(__file__).parents[1] / ".test_cache")
+    config.addinivalue_line("markers", "counts: needs Nicholson's counts in FITKIT_DATA_DIR")
+
+
+def pytest_runtest_setup(item):
+    if item.get_closest_marker("counts") and not os.environ.get("FITKIT_DATA_DIR"):
+        pytest.skip("needs Nicholson's counts: set FITKIT_DATA_DIR to a folder that holds them")
+
+
+@pytest.hookimpl(wrapper=True)
+def pytest_runtest_makereport():
+    report = yield
+    if report.skipped and os.environ.get("FITKIT_SKIPS_FAIL"):
+        report.outcome, report.longrepr = "failed", f"A skip fails here: {report.longrepr}"
+    return report
+
+
+@pytest.fixture(scope="session")
+def nicholson():
+    return fk.models.get("nicholson")
+
+
+@pytest.fixture
+def flies():
+    """The parameters of the adult-limited culture."""
+    return {"P": 8.8, "N0": 600, "delta": 0.27, "tau": 14.8}
+
+
+@pytest.fixture(scope="session")
+def linear():
+    return fk.Model({"x": "-a * x - b * x(t - tau) + c * y", "y": "-d * y"}, signed=["x", "y"])
+
+
+@pytest.fixture(scope="session")
+def two_species(tmp_path_factory):
+    path = tmp_path_factory.mktemp("model") / "two.toml"
+    path.write_text(TWO_SPECIES)
+    return fk.models.get(path)
+
+
+@pytest.fixture
+def hosts_and_wasps():
+    return {"r": 2.0, "K": 2000, "m": 0.2, "a": 0.0004, "d": 0.5, "tau": 4.0, "lambda": 2.0}
+
+
+@pytest.fixture(scope="session")
+def culture():
+    """The truth and the counts of a persistent culture, from a simulator that is not fitkit's."""
+    random = np.random.default_rng(7)
+    truths = draw_truths(2, random).iloc[1:]
+    return truths.iloc[0], count_cultures(truths, random)[0]
+
+
+@pytest.fixture(scope="session")
+def counts(culture):
+    return fk.read_series(culture[1])

@@ -1,0 +1,87 @@
+import numpy as np
+import pandas as pd
+import pytest
+
+import fitkit as fk
+
+CLEAN = "day,adults\n0,10\n2,1250\n4,\n6,31\n"
+
+
+@pytest.fixture
+def read(tmp_path):
+    def write_and_read(content, **options):
+        path = tmp_path / "counts.csv"
+        path.write_bytes(content if isinstance(content, bytes) else content.encode())
+        return fk.read_series(path, **options)
+
+    return write_and_read
+
+
+@pytest.mark.parametrize(
+    "content",
+    [
+        CLEAN,
+        CLEAN.encode("utf-8-sig"),
+        CLEAN.encode("utf-16"),
+        CLEAN.replace("\n", "\r\n"),
+        CLEAN.replace(",", "\t"),
+        "Cage 3\n\n" + CLEAN + "\n\n",
+        "day;adults\n0;10,0\n2;1250,0\n4;NA\n6;31,0\n",
+        "day adults\n0 10\n2 1250\n4 NA\n6 31\n",
+        "adults,day\n31,6\n10,0\nn/a,4\n1250,2\n",
+        '"","day","adults"\n"1",0,10\n"2",2,1250\n"3",4,NA\n"4",6,31\n',
+        "date,adults\n2024-02-27,10\n2024-02-29,1250\n2024-03-02,\n2024-03-04,31\n",
+        "date,adults\n27/02/2024,10\n29/02/2024,1250\n02/03/2024,\n04/03/2024,31\n",
+    ],
+)
+def test_each_spelling_gives_the_same_series(read, content):
+    series = read(content)
+    assert (series.times.tolist(), series.time_unit) == ([0, 2, 4, 6], "day")
+    np.testing.assert_array_equal(series.to_frame()["adults"], [10, 1250, np.nan, 31])
+
+
+@pytest.mark.parametrize(
+    ("content", "advice"),
+    [
+        ("day,n\n0,1\n2,5\n2,3\n", "line 4: day 2 appears twice"),
+        ("day,n\n0,1\n2,five\n4,3\n", "line 3: 'five' in 'n' is not a number"),
+        ("day,n\n0,1\n2,-999\n4,3\n", "line 3: -999 .* missing value"),
+        ("day,n\n0,1\n,5\n4,3\n", "line 3: a value has no day"),
+        ("date,n\n01/02/2024,1\n01/03/2024,5\n01/04/2024,3\n", "--day-first"),
+        ("a,b\n5,1\n2,5\n4,3\n", "which column is the time"),
+        ("day\n0\n1\n2\n", "needs a column of numbers"),
+        ("", "counts.csv"),
+    ],
+)
+def test_a_fault_is_named_with_its_place(read, content, advice):
+    with pytest.raises(fk.DataError, match=advice):
+        read(content)
+
+
+def test_day_first_settles_ambiguous_dates(read):
+    content = "date,n\n01/02/2024,1\n01/03/2024,5\n"
+    assert read(content, day_first=True).times.tolist() == [0, 29]
+    assert read(content, day_first=False).times.tolist() == [0, 1]
+
+
+def test_several_value_columns_must_be_chosen_between(read):
+    content = "day,eggs,adults\n" + "".join(f"{i},{i % 3},{i % 5}\n" for i in range(40))
+    with pytest.raises(fk.DataError, match=r"eggs, adults.*--values"):
+        fk.summarize(read(content))
+    assert fk.summarize(read(content, values="adults")).period == pytest.approx(5, rel=0.02)
+
+
+def test_a_frame_survives_the_round_trip():
+    frame = pd.DataFrame({"n": [0.1, 1 / 3, 2e-9]}, pd.Index([0.5, 1.0, 7.0], name="time"))
+    assert fk.read_series(frame).to_frame().equals(frame)
+
+
+def test_between_includes_both_ends(read):
+    assert read(CLEAN).between(2, 6).times.tolist() == [2, 4, 6]
+    with pytest.raises(fk.DataError, match="within 0 to 6"):
+        read(CLEAN).between(10, 20)
+
+
+def test_a_missing_file_is_a_data_error(tmp_path):
+    with pytest.raises(fk.DataError, match=r"absent\.csv"):
+        fk.read_series(tmp_path / "absent.csv")

@@ -1,0 +1,60 @@
+import numpy as np
+import pandas as pd
+import pytest
+from scipy.signal import lfilter
+
+import fitkit as fk
+
+
+def test_estimates_errors_and_aic_are_those_of_the_exact_autoregression(linear):
+    values = lfilter([1], [1, -0.7], np.random.default_rng(1).normal(size=600))
+    series = fk.read_series(pd.DataFrame({"time": range(600), "x": values}))
+    fixed = {"b": 0, "tau": 0, "c": 0, "d": 1, "sigma_y": 0, "sigma_y_x": 1e-6}
+    found = fk.fit(linear, series, fixed=fixed)
+    before, after = values[:-1], values[1:]
+    slope = before @ after / (before @ before)
+    variance = np.mean((after - slope * before) ** 2)
+    height = -len(after) / 2 * (np.log(2 * np.pi * variance) + 1)
+    assert found.params["a"].value == pytest.approx(-np.log(slope), rel=1e-4)
+    assert found.params["a"].stderr == pytest.approx(
+        np.sqrt(variance / (before @ before)) / slope, rel=0.01
+    )
+    assert (found.log_likelihood, found.aic) == pytest.approx((height, 4 - 2 * height), abs=1e-4)
+    assert not found.params["b"].vary
+
+
+@pytest.mark.filterwarnings("ignore::fitkit.FitkitWarning")
+def test_needs_no_start_values_and_two_seeds_find_one_maximum(nicholson, culture, counts):
+    truth = culture[0].drop("regime")
+    first, second = (fk.fit(nicholson, counts, seed=seed) for seed in (1, 2))
+    assert first.log_likelihood == pytest.approx(second.log_likelihood, abs=0.01)
+    assert first.log_likelihood > fk.log_likelihood(
+        nicholson, counts, truth, score_from=first.score_from
+    )
+    again = fk.log_likelihood(nicholson, counts, first.params, score_from=first.score_from)
+    assert again == pytest.approx(first.log_likelihood)
+    for name in ("P", "delta", "N0", "tau"):
+        assert abs(first.params[name] - truth[name]) < 4 * first.params[name].stderr
+
+
+def test_a_parameter_that_the_data_cannot_identify_has_no_error(linear):
+    values = lfilter([1], [1, -0.7], np.random.default_rng(1).normal(size=200))
+    series = fk.read_series(pd.DataFrame({"time": range(200), "x": values}))
+    fixed = {"b": 0, "tau": 0, "c": 0, "sigma_y": 0, "sigma_y_x": 1e-6}
+    with pytest.warns(fk.FitkitWarning, match="no standard error"):
+        found = fk.fit(linear, series, fixed=fixed)
+    assert found.params["d"].stderr is None
+    assert found.params["a"].stderr > 0
+
+
+def test_two_species_from_both_counts(two_species, hosts_and_wasps):
+    truth = hosts_and_wasps | {"sigma_h": 0.2, "sigma_w": 0.2}
+    path = two_species.simulate(truth, range(200), 1000, noise=True, seed=1).loc[50:]
+    random = np.random.default_rng(1)
+    seen = random.poisson(path * random.gamma(400, 1 / 400, path.shape))
+    series = fk.read_series(pd.DataFrame(seen, path.index, ["hosts", "wasps"]))
+    free = {"tau": (1, 8), "lambda": (0.5, 4), "d": (0.1, 2), "r": (0.5, 8)}
+    fixed = {name: value for name, value in truth.items() if name not in free} | {"sigma_y": 0.05}
+    found = fk.fit(two_species, series, free, fixed)
+    for name in free:
+        assert abs(found.params[name] - truth[name]) < 4 * found.params[name].stderr < truth[name]

@@ -1,0 +1,22 @@
+import os
+import subprocess
+import sys
+
+SCRIPT = """
+import fitkit as fk
+from fitkit.kernels._load import load
+model = fk.Model({"N": "%s"})
+print(round(model.stability({"b": 6, "d": 2}).equilibrium["N"], 6))
+print(sum(load(model._system, "equilibrium").search.stats.cache_hits.values()))
+"""
+
+
+def test_a_second_process_reuses_the_kernel_and_other_equations_do_not(tmp_path):
+    def run(equation):
+        environment = os.environ | {"FITKIT_CACHE_DIR": str(tmp_path)}
+        command = [sys.executable, "-c", SCRIPT % equation]
+        return subprocess.check_output(command, env=environment, text=True).split()
+
+    assert run("b - d * N") == ["3.0", "0"]
+    assert run("b - d * N") == ["3.0", "1"]
+    assert run("b - d * N / 2") == ["6.0", "0"]

@@ -1,0 +1,22 @@
+import numba
+import numpy as np
+
+from fitkit.kernels._vector_math import exp, log, power
+
+
+@numba.njit
+def evaluate(x, y):
+    out = np.empty((3, len(x)))
+    for i in range(len(x)):
+        out[0, i], out[1, i], out[2, i] = exp(x[i]), log(x[i]), power(x[i], y[i])
+    return out
+
+
+def test_agrees_with_numpy_at_ordinary_and_special_values():
+    random = np.random.default_rng(1)
+    special = [0.0, 1.0, -2.0, -2.0, -2.0, 800.0, -800.0, np.inf, np.nan]
+    x = np.concatenate([random.uniform(-700, 700, 5000), random.lognormal(0, 1, 5000), special])
+    y = np.concatenate([random.uniform(-3, 3, 10_000), [2, 0, 3, 2, 0.5, 1, 1, 1, 1]])
+    with np.errstate(all="ignore"):
+        expected = np.array([np.exp(x), np.log(x), x**y])
+    np.testing.assert_allclose(evaluate(x, y), expected, rtol=2e-14)
