@@ -8,10 +8,10 @@ from fitkit._arrays import Array
 from fitkit._errors import DataError
 from fitkit.equations._system import System
 from fitkit.kernels._generate import lagged_states
+from fitkit.kernels._lanes import lane_array, lane_record
 from fitkit.kernels._load import load
-from fitkit.kernels._vector_math import BLOCK
 
-LONGEST_LINE = 2000
+LONGEST_LINE = 1200
 
 
 class Grid(NamedTuple):
@@ -42,6 +42,7 @@ class Batch(NamedTuple):
     starts: Array
     spreads: Array  # standard deviations of the starts
     depths: Array
+    order: Array  # by rising delay, since lanes with like delays read the same few nodes
 
 
 class Space(NamedTuple):
@@ -82,7 +83,7 @@ class Filter:
         # The allowance keeps rounding in the kernel from ever reaching a node further back.
         depths = np.searchsorted(self._spans, longest + 1e-9 * np.abs(self.grid.times).max()) + 2
         states, depth = len(self.system.states), int(depths.max(initial=2))
-        size = states + self._kept * depth + BLOCK
+        size = states + self._kept * depth
         if size > LONGEST_LINE:
             raise DataError(
                 f"A delay of {longest.max():g} spans {depth} time steps of this series, too many "
@@ -91,21 +92,14 @@ class Filter:
         openings = np.minimum(self.grid.times[0] + longest, latest_opening)
         sets, starts, spreads = (np.array(part, order="C") for part in (sets, starts, spreads))
         space = Space(
-            np.zeros(1, loop.WORK),
-            _aligned(size),
-            _aligned(size * size),
-            _aligned(states * size),
-            np.empty((delays.shape[1], depth + 1)),
+            lane_record(loop.WORK),
+            lane_array(size),
+            lane_array(size * (size + 1) // 2),
+            lane_array(states * size),
+            lane_array(delays.shape[1] * depth),
         )
         totals = np.empty(len(sets))
         predictions = np.full((len(sets) if predict else 0, len(self.counts.values), 2), np.nan)
-        batch = Batch(sets, delays, openings, starts, spreads, depths)
+        batch = Batch(sets, delays, openings, starts, spreads, depths, np.argsort(longest))
         loop.run(self.grid, self.counts, first_scored, batch, space, totals, predictions)
         return totals, predictions
-
-
-def _aligned(size: int) -> Array:
-    """An array that starts on a cache line, so that no SIMD block straddles two."""
-    array = np.empty(size + 8)
-    first = -array.ctypes.data % 64 // 8
-    return array[first : first + size]

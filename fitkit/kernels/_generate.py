@@ -15,7 +15,8 @@ from math import cos, sin, sqrt, tanh
 import numpy as np
 
 from fitkit.kernels._compile import step
-from fitkit.kernels._vector_math import exp, log, power
+from fitkit.kernels._lanes import where
+from fitkit.kernels._vector_math import exp, log, power, whole_power
 """
 
 
@@ -112,7 +113,7 @@ def _code(expression: sympy.Expr, local: dict[str, str]) -> str:
     if expression.is_Pow:
         return _power(parts[0], expression.exp, parts[1])
     if isinstance(expression, Select):
-        return f"({parts[1]} if {parts[0]} > 0.0 else {parts[2]})"
+        return f"where({', '.join(parts)})"
     return f"{type(expression).__name__}({parts[0]})"
 
 
@@ -120,7 +121,7 @@ def _power(base: str, exponent: sympy.Expr, exponent_code: str) -> str:
     if exponent.is_number and exponent < 0:
         return f"(1.0 / {_power(base, -exponent, repr(float(-exponent)))})"
     if exponent.is_Integer:
-        return base if exponent == 1 else f"({base} ** {int(exponent)})"
+        return base if exponent == 1 else f"whole_power({base}, {int(exponent)})"
     if exponent == sympy.S.Half:
         return f"sqrt({base})"
     return f"power({base}, {exponent_code})"

@@ -10,6 +10,7 @@ import numpy as np
 
 from fitkit._arrays import Array
 from fitkit.kernels._compile import step
+from fitkit.kernels._lanes import WIDTH, Lanes, any_above_zero, where
 
 from .model import STATES
 
@@ -18,7 +19,7 @@ INVERSES = 1 / np.arange(1.0, ORDER + 2)
 
 LINEAR_STEP = np.dtype(
     [
-        (name, "f8", (STATES, STATES))
+        (name, "f8", (STATES, STATES, WIDTH))
         for name in (
             "jacobian",  # in: J
             "diffusion",  # in: the covariance of dW per unit time
@@ -48,17 +49,19 @@ def propagate(linear: Any, width: float) -> None:
     for i in range(STATES):
         for j in range(STATES):
             norm += abs(linear.jacobian[i, j])
-    doublings = 0
-    while norm * width > 0.4 and doublings < 60:
-        width *= 0.5
+    # Each lane has its own short step, so that its result never depends on its neighbours.
+    short, doublings = width, 0
+    while any_above_zero(norm * short - 0.4) and doublings < 60:
+        short = where(norm * short - 0.4, 0.5 * short, short)
         doublings += 1
-    short_step(linear, width)
+    short_step(linear, short)
     for _ in range(doublings):
-        double_step(linear)
+        double_step(linear, width - short)
+        short = 2 * short
 
 
 @step
-def short_step(linear: Any, width: float) -> None:
+def short_step(linear: Any, width: Lanes) -> None:
     """Both series, by Horner's rule."""
     for i in range(STATES):
         for j in range(STATES):
@@ -79,15 +82,18 @@ def short_step(linear: Any, width: float) -> None:
 
 
 @step
-def double_step(linear: Any) -> None:
+def double_step(linear: Any, wanted: Lanes) -> None:
+    """In the lanes where `wanted` is above zero."""
     multiply(linear.transition, linear.noise, linear.first)
     multiply(linear.transition, linear.response, linear.second)
     for i in range(STATES):
         for j in range(STATES):
-            linear.response[i, j] += linear.second[i, j]
+            linear.response[i, j] += where(wanted, linear.second[i, j], 0.0)
             for k in range(STATES):
-                linear.noise[i, j] += linear.first[i, k] * linear.transition[j, k]
+                linear.noise[i, j] += where(
+                    wanted, linear.first[i, k] * linear.transition[j, k], 0.0
+                )
     multiply(linear.transition, linear.transition, linear.first)
     for i in range(STATES):
         for j in range(STATES):
-            linear.transition[i, j] = linear.first[i, j]
+            linear.transition[i, j] = where(wanted, linear.first[i, j], linear.transition[i, j])

@@ -1,6 +1,7 @@
 """The kinds of state."""
 
 from fitkit.kernels._compile import step
+from fitkit.kernels._lanes import Lanes, where
 
 from .model import HELPER, SIGNED
 
@@ -12,6 +13,6 @@ def is_population(state: int) -> bool:
 
 
 @step
-def feasible(state: int, value: float) -> float:
+def feasible(state: int, value: Lanes) -> Lanes:
     """The value, or zero if a linear step has taken it below zero and the state has no sign."""
-    return 0.0 if value < 0 and not SIGNED[state] else value
+    return value if SIGNED[state] else where(-value, 0.0, value)

@@ -1,0 +1,203 @@
+"""A number type for kernels that holds several floats, one for each parameter set.
+
+Arithmetic on it is one SIMD instruction, so code that reads as if it handled one set handles
+`WIDTH` of them. The lanes cannot branch apart: choose between values with `where`. LLVM splits the
+vector where the processor's registers are narrower.
+"""
+
+import math
+import operator
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+from llvmlite import ir
+from numba import types
+from numba.core import cgutils
+from numba.core.typeconv import Conversion
+from numba.extending import (
+    intrinsic,
+    lower_builtin,
+    lower_cast,
+    models,
+    register_model,
+    type_callable,
+)
+
+from fitkit._arrays import Array
+
+WIDTH = 8
+
+Lanes = Any  # in annotations: a float or a vector of them
+
+_VECTOR = ir.VectorType(ir.DoubleType(), WIDTH)
+
+
+class _LanesType(types.Type):
+    """Any plain number becomes one, by being copied to every lane."""
+
+    bitwidth = 64 * WIDTH
+
+    def can_convert_from(self, context: Any, other: Any) -> Any:
+        return Conversion.safe if isinstance(other, types.Number) else None
+
+    def unify(self, context: Any, other: Any) -> Any:
+        return self if isinstance(other, types.Number) else None
+
+
+class _LanesRecord(types.Record):
+    """A record whose fields hold lanes. NumPy has no such type, so its dtype is only a size."""
+
+    @property
+    def dtype(self) -> Any:
+        return np.dtype((np.void, self.size))
+
+
+_LANES = _LanesType("lanes")
+register_model(_LanesType)(lambda manager, kind: models.PrimitiveModel(manager, kind, _VECTOR))
+register_model(_LanesRecord)(models.RecordModel)
+
+
+def lane_array(count: int) -> Array:
+    """Zeros (count, WIDTH), aligned as the instructions that move a whole vector require."""
+    array = np.zeros((count + 1) * WIDTH)
+    first = -array.ctypes.data % (8 * WIDTH) // 8
+    return array[first : first + count * WIDTH].reshape(count, WIDTH)
+
+
+def lane_record(dtype: np.dtype[Any]) -> Array:
+    """An aligned array of one record. Its fields that have no lanes must come last."""
+    space = lane_array(1 + dtype.itemsize // (8 * WIDTH))
+    return space.reshape(-1).view(np.uint8)[: dtype.itemsize].view(dtype)
+
+
+def _retyped(kind: Any) -> Any:
+    if isinstance(kind, types.Record):
+        fields = [
+            (name, {"type": _retyped(field.type), "offset": field.offset})
+            for name, field in kind.fields.items()
+        ]
+        return _LanesRecord(fields, kind.size, True)
+    if isinstance(kind, types.NestedArray) and kind.dtype == types.float64:
+        return types.NestedArray(_LANES, kind.shape[:-1]) if kind.ndim > 1 else _LANES
+    return kind
+
+
+@intrinsic
+def in_lanes(_: Any, record: Any) -> Any:
+    """The same record from `lane_record`, with the last axis of each float field as lanes."""
+    return _retyped(record)(record), lambda context, builder, signature, arguments: arguments[0]
+
+
+@intrinsic
+def rows_in_lanes(_: Any, array: Any) -> Any:
+    """The same `lane_array`, with each row as one element."""
+    kind = types.Array(_LANES, 1, "C")
+
+    def generate(context: Any, builder: Any, _: Any, arguments: Any) -> Any:
+        rows = context.make_array(array)(context, builder, arguments[0])
+        view, size = context.make_array(kind)(context, builder), cgutils.intp_t(8 * WIDTH)
+        data, count = (
+            builder.bitcast(rows.data, view.data.type),
+            builder.extract_value(rows.shape, 0),
+        )
+        context.populate_array(
+            view, data=data, shape=[count], strides=[size], itemsize=size, meminfo=None
+        )
+        return view._getvalue()
+
+    return kind(array), generate
+
+
+def _common(*kinds: Any) -> Any:
+    return _LANES if _LANES in kinds else types.float64
+
+
+@intrinsic
+def where(_: Any, test: Any, yes: Any, no: Any) -> Any:
+    """`yes` where `test` is above zero, and `no` elsewhere, NaN included."""
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        above = builder.fcmp_ordered(">", arguments[0], ir.Constant(arguments[0].type, 0.0))
+        return builder.select(above, *arguments[1:])
+
+    kind = _common(test, yes, no)
+    return kind(kind, kind, kind), generate
+
+
+@intrinsic
+def any_above_zero(_: Any, value: Any) -> Any:
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        above = builder.fcmp_ordered(">", arguments[0], ir.Constant(_VECTOR, 0.0))
+        bits = builder.bitcast(above, ir.IntType(WIDTH))
+        return builder.icmp_unsigned("!=", bits, bits.type(0))
+
+    return types.boolean(_LANES), generate
+
+
+def _vector(builder: Any, values: list[Any]) -> Any:
+    vector = ir.Constant(_VECTOR, None)
+    for lane, value in enumerate(values):
+        vector = builder.insert_element(vector, value, cgutils.int32_t(lane))
+    return vector
+
+
+@lower_cast(types.Number, _LanesType)
+@lower_cast(types.IntegerLiteral, _LanesType)
+def _copy_to_lanes(context: Any, builder: Any, source: Any, target: Any, value: Any) -> Any:
+    return _vector(builder, [context.cast(builder, value, source, types.float64)] * WIDTH)
+
+
+def _define(function: Any, count: int, generate: Callable[..., Any]) -> None:
+    """Give a function of one or two arguments its meaning where any of them is lanes."""
+
+    def one(value: Any) -> Any:
+        return _LANES(_LANES) if value == _LANES else None
+
+    def two(left: Any, right: Any) -> Any:
+        return _LANES(_LANES, _LANES) if _LANES in (left, right) else None
+
+    type_callable(function)(lambda context: one if count == 1 else two)
+    lower_builtin(function, *[_LanesType] * count)(
+        lambda context, builder, signature, arguments: generate(context, builder, *arguments)
+    )
+
+
+def _instruction(name: str) -> Callable[..., Any]:
+    return lambda _, builder, *values: getattr(builder, name)(*values, flags=["contract"])
+
+
+def _builtin(name: str) -> Callable[..., Any]:
+    def generate(_: Any, builder: Any, value: Any) -> Any:
+        kind, full_name = ir.FunctionType(_VECTOR, [_VECTOR]), f"llvm.{name}.v{WIDTH}f64"
+        return builder.call(
+            cgutils.get_or_insert_function(builder.module, kind, full_name), [value]
+        )
+
+    return generate
+
+
+def _lane_by_lane(function: Any) -> Callable[..., Any]:
+    def generate(context: Any, builder: Any, value: Any) -> Any:
+        call = context.get_function(function, types.float64(types.float64))
+        parts = (builder.extract_element(value, cgutils.int32_t(lane)) for lane in range(WIDTH))
+        return _vector(builder, [call(builder, [part]) for part in parts])
+
+    return generate
+
+
+def _keep_first_unless(comparison: str) -> Callable[..., Any]:
+    """As Python's min and max, which keep a NaN that comes first."""
+    return lambda _, builder, a, b: builder.select(builder.fcmp_ordered(comparison, b, a), b, a)
+
+
+for _name in ("add", "sub", "mul", "truediv"):
+    for _prefix in ("", "i"):
+        _define(getattr(operator, _prefix + _name), 2, _instruction("f" + _name[-3:]))
+for _function, _name in ((abs, "fabs"), (math.sqrt, "sqrt"), (np.floor, "floor")):
+    _define(_function, 1, _builtin(_name))
+for _function in (math.sin, math.cos, math.tanh):
+    _define(_function, 1, _lane_by_lane(_function))
+_define(operator.neg, 1, _instruction("fneg"))
+_define(min, 2, _keep_first_unless("<"))
+_define(max, 2, _keep_first_unless(">"))
