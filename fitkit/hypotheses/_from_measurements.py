@@ -5,9 +5,10 @@ compared with each other. What can is how well each predicts the independent est
 """
 
 from collections.abc import Mapping
+from typing import Any
 
 import numpy as np
-from scipy.special import expit, logsumexp
+from scipy.special import expit, logsumexp, softmax
 
 from fitkit._arrays import Array
 from fitkit._errors import ModelError
@@ -99,30 +100,42 @@ def _meanings(system: System) -> dict[str, str]:
     }
 
 
+def _agreement(culture: Culture, draws: Mapping[str, Array]) -> Array:
+    """For each draw, the log density of the independent estimates: zero if there are none."""
+    terms = (estimate.log_density(draws[name]) for name, estimate in culture._estimates.items())
+    return sum(terms, np.zeros(len(next(iter(draws.values())))))
+
+
 def _prediction(culture: Culture, draws: Mapping[str, Array]) -> float:
-    """The log density of the independent estimates, averaged over the draws (0 with none)."""
-    terms = [estimate.log_density(draws[name]) for name, estimate in culture._estimates.items()]
-    return float(logsumexp(np.sum(terms, axis=0)) - np.log(len(terms[0]))) if terms else 0.0
+    """The log density of the independent estimates, averaged over the draws."""
+    densities = _agreement(culture, draws)
+    return float(logsumexp(densities) - logsumexp(np.zeros(len(densities))))
 
 
 def _what_would_settle_it(
     system: System, culture: Culture, draws: Mapping[str, Mapping[str, Array]]
 ) -> str:
-    """The quantity whose predictions under the two hypotheses overlap least."""
+    """The quantity whose two predictions overlap least, given all that is measured already."""
+    weights = {key: softmax(_agreement(culture, values)) for key, values in draws.items()}
+
+    def quantiles(key: str, name: str, levels: Any) -> Array:
+        return np.quantile(draws[key][name], levels, weights=weights[key], method="inverted_cdf")
 
     def separation(name: str) -> float:
-        first, second = draws[PERSISTENT][name], np.sort(draws[QUASI_CYCLE][name])
-        ranks = np.searchsorted(second, first) + np.searchsorted(second, first, side="right")
-        return round(abs(ranks.mean() / len(second) - 1), 6)
+        """One if every draw of one hypothesis exceeds every draw of the other; zero if half do."""
+        first, second = (quantiles(key, name, np.linspace(0.002, 0.998, 250)) for key in draws)
+        return float(abs(np.sign(first[:, None] - second).mean()))
 
     meanings = _meanings(system)
-    name = max(meanings, key=separation)
-    if separation(name) < 0.9:
+    separations = {name: separation(name) for name in meanings}
+    if (best := max(separations.values())) < 0.9:
         return "No one measurement would settle it, since the two predict much the same parameters."
+    # Of near equals, the first is taken, so that the advice does not change with the seed.
+    name = next(name for name, value in separations.items() if value > best - 0.02)
     ranges = [
-        f"{interval(*np.quantile(values[name], [0.025, 0.975]))} for {WORDS[key]}"
-        for key, values in draws.items()
+        f"{interval(*quantiles(key, name, [0.025, 0.975]))} for {WORDS[key]}" for key in draws
     ]
     kind = "A more precise" if name in culture._estimates else "An independent"
     what = f"the {meanings[name]} ({name})" if meanings[name] else name
-    return f"{kind} estimate of {what} would settle it: it should be {listing(ranges)}."
+    given = f"given the estimate of {listing(culture._estimates)}, " if culture._estimates else ""
+    return f"{kind} estimate of {what} would settle it: {given}it should be {listing(ranges)}."

@@ -56,7 +56,7 @@ def run_ensembles(
     """Sample until converged, or until a round of `max_steps` has failed to."""
     random = generator(seed, "sample")
     around_modes = _around(modes)
-    walkers = max(24, 4 * len(modes[0].position) + 4)
+    walkers = 8 * max(3, len(modes[0].position))
     states = [
         _start(density, around_modes, modes[0], walkers, stream)
         for stream in random.spawn(ENSEMBLES)

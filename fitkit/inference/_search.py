@@ -17,8 +17,10 @@ from fitkit._threads import map_threads
 from fitkit.inference._curvature import Density, curvature, gradient
 from fitkit.inference._problem import Problem
 from fitkit.inference._progress import Progress
+from fitkit.likelihoods._measurements import Summaries
 
 BANDS = 10
+_BANDS_WITH_MEASURED_DELAY = 2
 _PRIOR_DRAWS = 4096
 _GENERATIONS = 30
 _IMPOSSIBLE = 1e100
@@ -39,7 +41,8 @@ class Mode:
 
 def find_modes(problem: Problem, density: Density, seed: int, progress: Progress) -> list[Mode]:
     """The distinct modes found, highest first."""
-    progress.begin("Searching", BANDS + 1)
+    count = _BANDS_WITH_MEASURED_DELAY if isinstance(problem.likelihood, Summaries) else BANDS
+    progress.begin("Searching", count + 1)
     space, random = problem.space, generator(seed, "search")
     draws = space.draw(_PRIOR_DRAWS, random)
     heights = np.concatenate(map_threads(density, np.split(draws, 16)))
@@ -53,7 +56,7 @@ def find_modes(problem: Problem, density: Density, seed: int, progress: Progress
     delays = [
         space.names.index(name) for name in problem.system.delay_parameters if name in space.names
     ]
-    bands = np.array_split(np.argsort(draws[:, delays[0] if delays else 0]), BANDS)
+    bands = np.array_split(np.argsort(draws[:, delays[0] if delays else 0]), count)
 
     def explore(task: tuple[Array, np.random.Generator]) -> tuple[Array, float]:
         rows, stream = task
@@ -63,7 +66,7 @@ def find_modes(problem: Problem, density: Density, seed: int, progress: Progress
 
     tasks = [
         task
-        for task in zip(bands, random.spawn(BANDS), strict=True)
+        for task in zip(bands, random.spawn(count), strict=True)
         if np.isfinite(heights[task[0]]).any()
     ]
     modes: list[Mode] = []

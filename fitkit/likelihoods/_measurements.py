@@ -103,7 +103,7 @@ class Summaries:
         times = spacing * (_DISCARDED * _SAMPLES_EACH + np.arange(_MEASURED * _SAMPLES_EACH))
         past = level_past(equilibria / 2, equilibria / 2)
         paths = integrate(
-            self.system, sets, past, Course(np.append(0.0, times)), 1e-5, most_steps=10_000
+            self.system, sets, past, Course(np.append(0.0, times)), 1e-4, most_steps=10_000
         )
         values = paths.values[:, 1:, 0]
         least, greatest = extremes(values)

@@ -52,6 +52,8 @@ def _(verdict: Verdict) -> list[Section]:
         f"The observed summaries against those of {source}. The model is adequate if no tail "
         f"probability is under {SMALLEST_P}."
     )
+    if verdict.posteriors:
+        caption += " A ratio or a coherence number is shown at the geometric middle of its range."
     adequacy = Picture(caption, partial(adequacy_figure, verdict)), tables.adequacy_table(verdict)
     shares = listing(f"{share:.0%} {name}" for name, share in verdict._prior_shares.items())
     weighting = (
@@ -172,7 +174,14 @@ def _method(
     problem: Problem, seed: int, suffix: str, remarks: list[str], posterior: Posterior | None
 ) -> Section:
     blocks: list[str | Table] = [tables.prior_table(problem), *remarks]
-    blocks += [tables.diagnostics_table(posterior)] if posterior else []
+    if posterior:
+        ensembles, _, walkers, _ = posterior._chains.positions.shape
+        run = (
+            f"The draws come from {ensembles} independent ensembles of {walkers} walkers, in a "
+            f"last round of {posterior._chains.steps} steps that accepted "
+            f"{posterior._chains.acceptance:.0%} of moves."
+        )
+        blocks += [tables.diagnostics_table(posterior), run]
     blocks.append(tables.settings_table(problem, seed))
     return Section(f"Priors and diagnostics{suffix}", blocks)
 

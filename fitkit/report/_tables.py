@@ -12,7 +12,6 @@ from fitkit.dynamics._summary import Summary
 from fitkit.equations._units import show_unit
 from fitkit.hypotheses._adequacy import LABELS, SMALLEST_P, label
 from fitkit.hypotheses._verdict import Verdict
-from fitkit.inference._ensembles import ENSEMBLES
 from fitkit.inference._fit import Fit
 from fitkit.inference._problem import Problem
 from fitkit.inference._sample import Posterior
@@ -95,12 +94,7 @@ def prior_table(problem: Problem, caption: str = "Priors") -> Table:
 
 
 def diagnostics_table(posterior: Posterior) -> Table:
-    chains = posterior._chains
-    caption = (
-        f"{'Converged' if posterior.converged else 'NOT converged'}: {ENSEMBLES} independent "
-        f"ensembles of {chains.positions.shape[2]} walkers, a last round of {chains.steps} steps, "
-        f"{chains.acceptance:.0%} of moves accepted"
-    )
+    caption = "Converged" if posterior.converged else "NOT converged"
     rows = [
         [str(name), f"{row['r_hat']:.3f}", f"{row['effective_size']:.0f}"]
         for name, row in posterior.summary().iterrows()

@@ -1,0 +1,134 @@
+import io
+import json
+import subprocess
+import sys
+
+import pandas as pd
+import pytest
+
+import fitkit as fk
+from fitkit.cli._app import main
+
+FLIES = "-p P=8.8 -p delta=0.27 -p N0=600 -p tau=14.8"
+
+
+@pytest.fixture
+def run(capsys, tmp_path, monkeypatch, culture):
+    """Run a command in a folder that holds counts.csv, and return its status and both outputs."""
+    monkeypatch.chdir(tmp_path)
+    culture[1].to_csv("counts.csv", index=False)
+    culture[1][:22].to_csv("short.csv", index=False)
+    culture[1].assign(adults=7).to_csv("constant.csv", index=False)
+    (tmp_path / "bad.toml").write_text('[flows]\nloss = { from = "N", rate = "d * (N" }')
+
+    def command(line):
+        with pytest.raises(SystemExit) as stop:
+            main(line.split())
+        return stop.value.code, *capsys.readouterr()
+
+    return command
+
+
+def strict(text):
+    return json.loads(text, parse_constant=lambda name: pytest.fail(f"{name} is not JSON"))
+
+
+def test_cycles_shows_the_verdict_what_it_read_and_the_parameters(run):
+    status, out, err = run("cycles counts.csv")
+    assert (status, err) == (0, "")
+    for part in ("Verdict: persistent", "180 rows of 'adults'", "95% interval", "sigma_y"):
+        assert part in out
+
+
+def test_cycles_json_is_alone_on_standard_output(run):
+    status, out, err = run("cycles counts.csv --json --max-steps 8 --seed 5 --prior tau=8:20")
+    found = strict(out)
+    assert (status, found["verdict"], found["posterior"]["seed"]) == (0, "inconclusive", 5)
+    assert found["posterior"]["priors"]["tau"]["high"] == 20
+    assert "Warning: The sampler did not converge" in err
+
+
+def test_lynx_is_an_index_and_the_delayed_logistic_can_be_fitted_to_it(run):
+    found = strict(run("cycles lynx --model hutchinson --json")[1])
+    assert found["posterior"]["converged"]
+    assert found["posterior"]["data"]["counts"] == []
+    assert found["p_no_cycle"] < 0.05
+
+
+@pytest.mark.parametrize(("command", "column"), [("fit", "estimate"), ("sample", "median")])
+def test_fit_and_sample(run, culture, tmp_path, command, column):
+    fixes = " ".join(f"--fix {k}={v}" for k, v in culture[0].drop(["regime", "tau", "N0"]).items())
+    status, out, _ = run(f"{command} counts.csv {fixes} --between 0 300 --json --report out.html")
+    found = strict(out)
+    assert (status, found["data"]["end"]) == (0, 300)
+    assert found["parameters"]["tau"][column] == pytest.approx(culture[0]["tau"], rel=0.05)
+    assert "data:image/png" in (tmp_path / "out.html").read_text("utf-8")
+
+
+def test_summarize_agrees_with_the_library(run, counts):
+    assert strict(run("summarize counts.csv --json")[1])["period"] == fk.summarize(counts).period
+
+
+def test_simulate_prints_csv_or_json(run, nicholson, flies, tmp_path):
+    line = f"simulate {FLIES} --times 0:60:0.1 --history 0 --start N=1000"
+    frame = pd.read_csv(io.StringIO(run(line)[1]), index_col="time")
+    expected = nicholson.simulate(flies, frame.index, 0, start=1000)["N"].tolist()
+    assert (len(frame), frame["N"].tolist()) == (601, pytest.approx(expected))
+    out = run(f"{line} --json --output path.csv --report path.html")[1]
+    assert strict(out)["states"]["N"] == pytest.approx(expected)
+    assert pd.read_csv("path.csv", index_col="time").equals(frame)
+    assert "601 times" in (tmp_path / "path.html").read_text("utf-8")
+
+
+def test_stability(run):
+    assert "is unstable: departures grow as they oscillate" in run(f"stability {FLIES}")[1]
+    found = strict(run(f"stability {FLIES} --json --report out.html")[1])
+    assert (found["regime"], found["coherence_number"]) == ("persistent", None)
+
+
+def test_the_catalogues(run):
+    out = run("datasets")[1]
+    for facts in strict(run("datasets --json")[1])["datasets"].values():
+        assert all(text in out for text in [facts["source"], facts["units"], *facts["quirks"]])
+    assert "Lucilia cuprina" in run("datasets insect-maturation")[1]
+    assert "Hutchinson (1948)" in run("models")[1]
+    assert "noise sigma_p" in run("models nicholson")[1]
+    assert strict(run("models nicholson --json")[1])["states"] == ["N"]
+
+
+@pytest.mark.parametrize(
+    ("line", "advice"),
+    [
+        ("cycles linx", "Did you mean 'lynx'"),
+        ("cycles lynx --model nicolson", "Did you mean 'nicholson'"),
+        ("cycles lynx --model bad.toml", "brackets do not match"),
+        ("cycles short.csv --fix tau=50", "too short for a delay of 50"),
+        ("cycles short.csv", "too short"),
+        ("cycles dancona-fiume", "too short"),
+        ("cycles constant.csv", "constant at 7"),
+        ("cycles insect-maturation", "a table, not a series"),
+        ("cycles counts.csv --prior tau=8", "as in --prior tau=8:20"),
+        ("cycles counts.csv --fix tau=8 --fix tau=9", "gives tau twice"),
+        ("cycles counts.csv --seed -1", "seed must be"),
+        ("cycles counts.csv --report counts.csv", "would replace your input"),
+        ("cycles counts.csv --report nowhere/out.html", "no folder nowhere"),
+        ("cycles counts.csv --culture adult", "--culture does not apply to a file"),
+        ("fit nicholson-1954-measurements", "--culture"),
+        ("fit nicholson-1954-measurements --culture adult", "--hypothesis"),
+        ("summarize nicholson-1954-measurements", "not a series"),
+        ("stability -p P=1", "needs a value for delta, N0, tau"),
+        (f"simulate {FLIES} --times 9:0:1 --history 1", "must rise"),
+        (f"simulate {FLIES.replace('600', '-600')} --times 0:99:1 --history 1000", "blew up"),
+    ],
+)
+def test_a_mistake_is_one_line_and_status_two(run, line, advice):
+    status, out, err = run(line)
+    assert (status, out, err.count("\n")) == (2, "", 1)
+    assert advice in err
+
+
+def test_help_loads_nothing_heavy():
+    command = [sys.executable, "-X", "importtime", "-m", "fitkit", "--help"]
+    done = subprocess.run(command, capture_output=True, text=True, check=True)
+    assert "cycles" in done.stdout
+    assert not [name for name in ("numba", "pandas", "numpy") if name in done.stderr]
