@@ -1,6 +1,6 @@
-"""How often is the verdict right? Run: python analyses/standard_panel.py [CULTURES] [SEED]"""
+"""How often is the verdict right on simulated cultures?"""
 
-import sys
+import argparse
 import warnings
 from pathlib import Path
 
@@ -21,20 +21,25 @@ def study(cultures: int, seed: int) -> pd.DataFrame:
         with warnings.catch_warnings(action="ignore", category=fk.FitkitWarning):
             result = fk.classify_cycles(fk.read_series(frame))
         table = result.posterior.summary()
-        row = {f"covers_{k}": table.lower[k] <= truth[k] <= table.upper[k] for k in RATES}
-        row |= {
-            key: getattr(result, key)
-            for key in ("verdict", "p_persistent", "p_quasi_cycle", "adequate")
-        }
         rows.append(
-            row | {"converged": result.posterior.converged, "warnings": " ".join(result.warnings)}
+            {
+                "verdict": result.verdict,
+                "p_persistent": result.p_persistent,
+                "p_quasi_cycle": result.p_quasi_cycle,
+                "adequate": result.adequate,
+                "converged": result.posterior.converged,
+                **{f"covers_{k}": table.lower[k] <= truth[k] <= table.upper[k] for k in RATES},
+                "warnings": " ".join(result.warnings),
+            }
         )
     return truths.join(pd.DataFrame(rows))
 
 
 if __name__ == "__main__":
-    cultures, seed = (int(word) for word in [*sys.argv[1:], *["40", "2026"][len(sys.argv) - 1 :]])
-    results = study(cultures, seed)
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--cultures", type=int, default=40)
+    parser.add_argument("--seed", type=int, default=2026)
+    results = study(**vars(parser.parse_args()))
     (output := Path(__file__).parent / "output").mkdir(exist_ok=True)
     results.to_csv(output / "standard_panel.csv", index=False)
     print(pd.crosstab(results["regime"], results["verdict"]))

@@ -29,5 +29,5 @@ def time_unit(heading: str) -> str | None:
 def names_time(heading: str) -> bool:
     """Whether a heading starts with a word for time. "eggs per day" does not."""
     first = next(iter(_words(heading)), "")
-    spelled_out = first in _UNITS and len(first) > 3 and not re.match(r"\w+[ _]?\d", heading)
+    spelled_out = first.removesuffix("s") in _SPELLINGS and not re.match(r"\w+[ _]?\d", heading)
     return spelled_out or first in ("time", "times", "date", "datetime") or heading.lower() == "t"

@@ -13,7 +13,7 @@ import functools
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.special import wrightomega
+from scipy.special import lambertw, wrightomega
 
 from fitkit._arrays import Array
 from fitkit.equations._system import System
@@ -90,9 +90,15 @@ def _rightmost(roots: Array) -> Array:
 
 
 def _by_lambert(linear: Linear) -> Array:
-    """W(b tau exp(-a tau)) as Wright's omega of its logarithm, which cannot overflow."""
+    """W(b tau exp(-a tau)). For a large argument, Wright's omega of its logarithm cannot overflow.
+
+    A small one needs W itself, since omega takes the other real root on the negative axis.
+    """
     a, b, delay = linear.present[:, 0, 0], linear.lagged[:, 0, 0], linear.delays[:, 0]
-    return a + wrightomega(np.log(b * delay + 0j) - a * delay) / delay
+    logarithm = np.log(b * delay + 0j) - a * delay
+    small = lambertw(np.sign(b) * np.exp(logarithm.real.clip(max=1.0)))
+    small[np.isnan(small)] = -1.0  # SciPy gives NaN at the branch point
+    return a + np.where(logarithm.real < 1, small, wrightomega(logarithm)) / delay
 
 
 def points_needed(linear: Linear) -> Array:

@@ -79,6 +79,8 @@ def summarize(series: Series) -> Summary:
     spread = np.sqrt(_BLOCKS - 1) * np.std(np.where(np.isnan(parts), whole, parts), axis=0)
     margin = stdtrit(_BLOCKS - 1, 0.975) * spread
     rows = _restore(np.array([whole, whole - margin, whole + margin]))
+    if not signed and np.mean(peaks_and_troughs(times, values, rows[0, 0])[1] == 0) > 0.5:
+        rows[2, 2] = np.inf  # the troughs are below what was recorded
     table = pd.DataFrame(rows.T, index=list(SUMMARIES), columns=["estimate", "lower", "upper"])
     doubts = _doubts(times, values, rows, signed)
     period, coherence, ratio = rows[0].tolist()
@@ -112,6 +114,6 @@ def _doubts(times: Array, values: Array, rows: Array, signed: bool) -> tuple[str
         )
     if signed:
         doubts.append("Some values are negative, so there is no Amax/Amin.")
-    elif np.mean(peaks_and_troughs(times, values, period)[1] == 0) > 0.5:
+    elif upper[2] == np.inf:
         doubts.append("Most troughs reach zero, so Amax/Amin is only a rough lower limit.")
     return tuple(doubts)

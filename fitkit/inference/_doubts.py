@@ -1,12 +1,12 @@
 """Warnings that fits and posteriors share."""
 
 import numpy as np
+from scipy.special import softmax
 
 from fitkit._arrays import Array
 from fitkit._format import number
 from fitkit.inference._problem import Problem
-from fitkit.inference._search import Mode
-from fitkit.likelihoods._kalman import Kalman
+from fitkit.inference._search import Mode, climb
 
 _RIVAL_GAP = 4.0  # in log density
 _LARGEST_SHIFT = 0.5  # in standard deviations
@@ -42,23 +42,32 @@ def rival_modes(problem: Problem, modes: list[Mode]) -> list[str]:
     return doubts[:2]
 
 
-def coarse_step(problem: Problem, positions: Array) -> list[str]:
-    """Whether halving the filter's step would move a cloud of positions, judged by reweighting."""
-    coarse = problem.likelihood
-    if not isinstance(coarse, Kalman):
+def step_moves_draws(problem: Problem, positions: Array) -> list[str]:
+    """Whether halving the filter's step would move these draws, judged by reweighting them."""
+    if (finer := problem.refined()) is None:
         return []
-    sets = problem.space.sets(positions)
-    change = coarse.refined()(sets, problem.score_from) - coarse(sets, problem.score_from)
+    change = finer.log_likelihood(positions) - problem.log_likelihood(positions)
     positions, change = positions[np.isfinite(change)], change[np.isfinite(change)]
     if len(change) < 10:
         return []
-    standard = (positions - positions.mean(axis=0)) / (positions.std(axis=0) + 1e-300)
-    weights = np.exp(change - change.max())
-    shifts = np.abs(weights @ standard / weights.sum())
-    if shifts.max() <= _LARGEST_SHIFT:
+    move = softmax(change) @ positions - positions.mean(axis=0)
+    return _coarse_step(problem, move / (positions.std(axis=0) + 1e-12))
+
+
+def step_moves_fit(problem: Problem, position: Array, errors: Array) -> list[str]:
+    """Whether halving the filter's step would move a parameter that has a standard error."""
+    if (finer := problem.refined()) is None:
+        return []
+    move = climb(finer.log_likelihood, position)[0] - position
+    return _coarse_step(problem, np.nan_to_num(move / errors))
+
+
+def _coarse_step(problem: Problem, shifts: Array) -> list[str]:
+    worst = int(np.abs(shifts).argmax())
+    if abs(shifts[worst]) <= _LARGEST_SHIFT:
         return []
     return [
-        f"Halving the filter's time step would move {problem.space.names[shifts.argmax()]} by "
-        f"about {shifts.max():.1f} standard deviations. Run again with step={coarse.step / 2:.3g} "
-        "(--step)."
+        f"Halving the filter's time step would move {problem.space.names[worst]} by about "
+        f"{abs(shifts[worst]):.1f} standard deviations. Run again with "
+        f"step={problem.describe()['step'] / 2:.3g} (--step)."
     ]

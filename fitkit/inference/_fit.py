@@ -12,14 +12,14 @@ import lmfit
 import numpy as np
 import pandas as pd
 
-from fitkit._arrays import Array, generator, resolve_seed
+from fitkit._arrays import Array, resolve_seed
 from fitkit._errors import warn
 from fitkit._format import listing
 from fitkit._result import Result
 from fitkit.data._measurements import Culture
 from fitkit.data._series import Series
 from fitkit.inference._curvature import curvature
-from fitkit.inference._doubts import coarse_step, mode_table, rival_modes
+from fitkit.inference._doubts import mode_table, rival_modes, step_moves_fit
 from fitkit.inference._problem import Problem, set_up
 from fitkit.inference._progress import Progress
 from fitkit.inference._search import Mode, climb, find_modes
@@ -117,8 +117,7 @@ def fit(
     modes[0] = Mode(position, height, modes[0].covariance)
     covariance, doubts = _covariance(problem, position)
     doubts += rival_modes(problem, modes)
-    cloud = generator(seed, "step").multivariate_normal(position, np.nan_to_num(covariance), 400)
-    doubts += coarse_step(problem, cloud.clip(0, 1))
+    doubts += step_moves_fit(problem, position, np.sqrt(np.diag(covariance)))
     for doubt in doubts:
         warn(doubt)
     params, aic = _parameters(problem, position, covariance), 2 * len(position) - 2 * height

@@ -54,7 +54,7 @@ def blend(parts: Sequence[tuple[float, Mixture]]) -> Mixture:
 
 def fit_mixture(points: Array, random: np.random.Generator, most: int = 8) -> Mixture:
     """Fitted roughly, by expectation-maximisation. A poor fit costs speed, never correctness."""
-    points = np.unique(points, axis=0)
+    # Repeats are kept: where walkers stick is where the mixture needs more weight.
     points = points[random.permutation(len(points))[:3000]]
     size = points.shape[1]
     count = int(np.clip(len(points) // (_DRAWS_PER_COMPONENT * size), 1, most))

@@ -69,6 +69,12 @@ class Problem:
     def log_posterior(self, positions: Array) -> Array:
         return self.log_likelihood(positions) + self.space.log_density(positions.clip(0, 1))
 
+    def refined(self) -> "Problem | None":
+        """The same problem with half the time step, if its likelihood has one."""
+        if not isinstance(self.likelihood, Kalman):
+            return None
+        return Problem(self.likelihood.refined(), self.space, self.score_from)
+
     def roots(self, sets: Array, most_points: int = 48) -> Array:
         """The dominant root of each set, with covariates at their means."""
         covariates, level = self.likelihood.covariates, self.likelihood.scales.level

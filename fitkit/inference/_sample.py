@@ -15,7 +15,7 @@ from fitkit._result import Result
 from fitkit.data._measurements import Culture
 from fitkit.data._series import Series
 from fitkit.inference._diagnostics import effective_size, r_hat
-from fitkit.inference._doubts import coarse_step, mode_table, rival_modes
+from fitkit.inference._doubts import mode_table, rival_modes, step_moves_draws
 from fitkit.inference._ensembles import (
     ENSEMBLES,
     LARGEST_R_HAT,
@@ -194,7 +194,7 @@ def sample_problem(problem: Problem, seed: int, max_steps: int, progress: Progre
         *_against_edges(problem, flat),
         *rival_modes(problem, modes),
     ]
-    doubts += coarse_step(problem, flat[generator(seed, "step").permutation(len(flat))[:400]])
+    doubts += step_moves_draws(problem, flat[generator(seed, "step").permutation(len(flat))[:400]])
     return Posterior(
         pd.DataFrame(space.values(flat), columns=space.names),
         chains.converged,

@@ -49,7 +49,7 @@ def test_each_spelling_gives_the_same_series(read, content):
         ("day,n\n0,1\n,5\n4,3\n", "line 3: a value has no day"),
         ("date,n\n01/02/2024,1\n01/03/2024,5\n01/04/2024,3\n", "--day-first"),
         ("a,b\n5,1\n2,5\n4,3\n", "which column is the time"),
-        ("day\n0\n1\n2\n", "needs a column of numbers"),
+        ("day\n0\n1\n2\n", "needs a column of times and one of values"),
         ("", "counts.csv"),
     ],
 )

@@ -6,7 +6,7 @@ from scipy.special import lambertw
 
 import fitkit as fk
 from fitkit.dynamics._plane import choose_plane
-from fitkit.dynamics._roots import Linear, by_collocation
+from fitkit.dynamics._roots import Linear, by_collocation, dominant_roots
 from fitkit.dynamics._stability import roots_at_positive_equilibrium
 from fitkit.models._values import one_set
 
@@ -25,7 +25,13 @@ def test_blythes_quasi_cycles(nicholson, fecundity, deaths, period, coherence):
 
 @pytest.mark.parametrize(
     ("growth", "regime"),
-    [(0.3, "no-cycle"), (1.56, "quasi-cycle"), (np.pi / 2, "neutral"), (1.58, "persistent")],
+    [
+        (0.3, "no-cycle"),
+        (0.5, "no-cycle"),
+        (1.56, "quasi-cycle"),
+        (np.pi / 2, "neutral"),
+        (1.58, "persistent"),
+    ],
 )
 def test_the_delayed_logistic_turns_unstable_at_half_pi(growth, regime):
     found = fk.models.get("hutchinson").stability({"r": growth / 9, "K": 3e7, "tau": 9})
@@ -45,10 +51,11 @@ def test_zero_delay_has_the_root_of_the_ordinary_equation(nicholson, flies):
     assert nicholson.stability(flies | {"tau": 0}).root == pytest.approx(-0.27 * np.log(8.8 / 0.27))
 
 
-def test_collocation_agrees_with_lambert():
-    a, b = np.random.default_rng(1).uniform(-8, 2, (2, 200))
+@pytest.mark.parametrize("size", [1, 0.1])
+def test_collocation_agrees_with_lambert(size):
+    a, b = size * np.random.default_rng(1).uniform(-8, 2, (2, 200))
     linear = Linear(a[:, None, None], b[:, None, None], np.ones((200, 1)), np.array([0]))
-    exact, found = a + lambertw(b * np.exp(-a)), by_collocation(linear, 24)
+    exact, found = dominant_roots(linear), by_collocation(linear, 24)
     assert found.real + 1j * abs(found.imag) == pytest.approx(exact, abs=1e-7)
 
 

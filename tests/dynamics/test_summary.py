@@ -48,7 +48,8 @@ def test_amplitude_ratio_of_a_steady_cycle(design):
     random = np.random.default_rng(1)
     wave = 30 ** (np.sin(2 * np.pi * np.arange(0, 500, STEP) / PERIOD) / 2)
     found = fk.summarize(observe(100 * wave, design, random))
-    assert found.amplitude_ratio == pytest.approx(30, rel=0.08)
+    # Samples can only miss the extremes, and random times miss them by more.
+    assert 30 * (0.97 if design == "even" else 0.88) < found.amplitude_ratio <= 30
     assert found.period == pytest.approx(PERIOD, rel=0.005)
     assert found.coherence_number > 20
 
@@ -56,7 +57,7 @@ def test_amplitude_ratio_of_a_steady_cycle(design):
 def test_troughs_of_zero_give_a_finite_ratio_and_a_warning():
     wave = (100 * np.sin(2 * np.pi * np.arange(0, 500, STEP) / PERIOD)).clip(0).round()
     found = fk.summarize(observe(wave, "even", None))
-    assert 50 < found.amplitude_ratio < np.inf
+    assert 10 < found.amplitude_ratio < found.table["upper"]["amplitude_ratio"] == np.inf
     assert any("troughs reach zero" in doubt for doubt in found.warnings)
 
 

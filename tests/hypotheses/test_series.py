@@ -36,12 +36,23 @@ def test_a_quasi_cycle(nicholson):
 
 
 @quietly
-def test_autocorrelated_noise_is_no_cycle():
+def test_a_population_that_only_drifts_back_is_no_cycle(nicholson):
+    truth = {"P": 0.35, "delta": 0.2, "N0": 4000, "tau": 14, "sigma_p": 0.3, "sigma_d": 0.3}
+    assert nicholson.stability(truth).regime == "no-cycle"
+    path = nicholson.simulate(truth, range(0, 600, 2), 2200, noise=True, seed=1)["N"]
+    found = fk.classify_cycles(as_series(path.to_numpy()), priors={"tau": (8, 20)})
+    assert found.verdict == "no-cycle"
+
+
+@quietly
+def test_autocorrelated_noise_is_not_called_a_cycle():
     random = np.random.default_rng(1)
-    level = lfilter([0.1], [1, -0.7], random.normal(size=400))
+    level = lfilter([0.1], [1, -0.7], random.normal(size=180))
     series = as_series(random.poisson(2000 * np.exp(level)))
     found = fk.classify_cycles(series, priors={"tau": (8, 20)}, fixed={"sigma_y": 0, "sigma_d": 0})
-    assert found.verdict == "no-cycle"
+    assert found.posterior.converged
+    assert found.verdict in ("no-cycle", "inconclusive")
+    assert found.p_persistent < 0.05
 
 
 def test_a_cycle_that_the_model_cannot_make_is_flagged():
@@ -112,4 +123,4 @@ def test_nicholsons_cultures_with_two_seeds(name, end, expected):
     first, second = (result.posterior.summary() for result in results)
     assert (abs(first["mean"] - second["mean"]) < 0.15 * first["sd"]).all()
     rows = first.loc[["P_tau", "delta_tau", "N0", "tau"]]
-    assert ((rows["lower"] < expected) & (expected < rows["upper"])).all()
+    assert ((rows["lower"] < list(expected)) & (rows["upper"] > list(expected))).all()

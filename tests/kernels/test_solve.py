@@ -69,7 +69,7 @@ def test_steps_may_be_longer_than_the_delay(nicholson, flies):
     exact = method_of_steps(blowflies(**params), lambda t: 1000, 1000, 0.04, times)
     sets, level = one_set(nicholson._system, params, []), np.array([[1000.0]])
     paths = integrate(
-        nicholson._system, sets, level_past(level, level), Course(times), 1e-8, most_steps=300
+        nicholson._system, sets, level_past(level, level), Course(times), 1e-9, most_steps=300
     )
     assert error(paths.values[0], exact) < 1e-6  # in under half as many steps as delays
 

@@ -61,5 +61,5 @@ def test_a_failed_write_leaves_the_old_report(counts, tmp_path, monkeypatch):
 
 def test_numbers_keep_the_digits_that_matter():
     assert [number(x) for x in (1234.5, 0.012345, 99.96)] == ["1230", "0.0123", "100"]
-    assert interval(1000.12, 1000.35) == "1000.12 to 1000.35"
+    assert interval(1000.12, 1000.38) == "1000.1 to 1000.4"
     assert [probability(x) for x in (0.99996, 1e-9)] == ["over 0.999", "under 0.001"]
