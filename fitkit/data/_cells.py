@@ -15,6 +15,7 @@ _DATE = re.compile(
     r"\d{1,4}([-/.])\d{1,2}\1\d{1,4}([ T].*)?|\d{4}-\d\d|"
     r"(\d{1,2}[- ])?[A-Za-z]{3,9}[- ](\d{1,2},? )?(\d\d){1,2}"
 )
+_MONTH = re.compile("jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec", re.IGNORECASE)
 _EITHER_ORDER = [f"%d{mark}%m{mark}{year}" for mark in "/-" for year in ("%Y", "%y")]
 _ONE_ORDER = ["%Y/%m/%d", "%Y-%m-%d", "%Y.%m.%d", "%d.%m.%Y", "%d.%m.%y", "%Y-%m", "%d-%b-%y"]
 _ONE_ORDER += [
@@ -50,20 +51,7 @@ def is_value(cell: str) -> bool:
 
 def _could_be_date(cell: str) -> bool:
     word = re.search(r"[A-Za-z]{3}", cell)
-    return not word or word[0].lower() in [
-        "jan",
-        "feb",
-        "mar",
-        "apr",
-        "may",
-        "jun",
-        "jul",
-        "aug",
-        "sep",
-        "oct",
-        "nov",
-        "dec",
-    ]
+    return not word or bool(_MONTH.match(word[0]))
 
 
 def to_number(cell: str, decimal: str) -> float | None:

@@ -24,6 +24,8 @@ _MARKS = (
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
 _BINARY = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0", b"\x1f\x8b", b"BZh9", b"\xfd7zXZ", b"%PDF")
+# A spreadsheet's errors, such as #DIV/0!, are cells and not comments.
+_COMMENT = re.compile(r"\s*#(?!N/A|[A-Z/0]+[!?])|sep=.\s*$")
 _SUMMARY = re.compile(r"(grand )?(totals?|sum|mean|average)\b", re.IGNORECASE)
 
 
@@ -108,7 +110,7 @@ def _split(text: str, delimiter: str, path: Path) -> list[Row]:
     """Rows that are neither blank nor comments, without their trailing empty cells."""
     lines = io.StringIO(text.replace("\t", " ") if delimiter == " " else text, newline=None)
     # Blanking a comment, instead of dropping it, keeps the line numbers.
-    kept = ("\n" if re.match(r"\s*#(?!N/A)|sep=.\s*$", line) else line for line in lines)
+    kept = ("\n" if _COMMENT.match(line) else line for line in lines)
     reader = csv.reader(kept, delimiter=delimiter, skipinitialspace=True)
     rows = []
     try:
@@ -148,17 +150,12 @@ def _is_summary(row: Row) -> bool:
 
 
 def _is_note(row: Row) -> bool:
-    return not row.cells[0][:1].isdigit() and sum(map(is_value, row.cells)) < 2
+    return not row.cells[0][:1].isdigit() and not any(map(is_value, row.cells))
 
 
 def _find_header(above: list[Row], numeric: list[int], path: Path) -> list[str] | None:
     """The last full row above the data, unless that only gives the units of the row before."""
-    for row in above:
-        if len(row.cells) > 1 and is_value(_cell(row, numeric[0])):
-            cell = next(
-                c for i in numeric if not is_value(c := _cell(row, i)) and not is_missing(c)
-            )
-            raise DataError(f"{path.name}, line {row.line}: {cell!r} is not a number. Correct it.")
+    _refuse_faulty_data([row for row in above if len(row.cells) > 1], numeric, path)
     full = [row.cells for row in above if sum(map(bool, row.cells)) >= max(len(numeric) - 1, 1)]
     full = [cells for cells in full if len(cells) > 1]
     if len(full) > 1 and len(full[-1]) <= len(full[-2]) and _gives_units(full[-1], full[-2]):
@@ -168,6 +165,19 @@ def _find_header(above: list[Row], numeric: list[int], path: Path) -> list[str] 
             for name, unit in zip(full[-2], units, strict=False)
         ]
     return full[-1] if full else None
+
+
+def _refuse_faulty_data(above: list[Row], numeric: list[int], path: Path) -> None:
+    """A first row of data with a fault in it must not pass for a header, such as "day,1,2"."""
+    for position, row in enumerate(above):
+        cells = [cell for i in numeric if not is_missing(cell := _cell(row, i))]
+        words = [cell for cell in cells if not is_value(cell)]
+        last = position > 0 and row is above[-1]
+        mixed = 0 < len(words) < len(cells) and not any(map(names_time, words))
+        if mixed and (last or is_value(cells[0])):
+            raise DataError(
+                f"{path.name}, line {row.line}: {words[0]!r} is not a number. Correct it."
+            )
 
 
 def _gives_units(cells: list[str], above: list[str]) -> bool:

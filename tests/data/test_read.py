@@ -45,6 +45,9 @@ def test_each_spelling_gives_the_same_series(read, content):
     [
         ("day,n\n0,1\n2,5\n2,3\n", "line 4: day 2 appears twice"),
         ("day,n\n0,1\n2,five\n4,3\n", "line 3: 'five' in 'n' is not a number"),
+        ("day,n\nO,1\n2,5\n4,3\n6,2\n", "line 2: 'O' is not a number"),
+        ("day,n\n#REF!,1\n2,5\n4,3\n6,2\n", "line 2: '#REF!' is not a number"),
+        ("day,n\n0,1\n2,5\n4,3\nsix,2\n", "line 5: 'six' in 'day' is not a number"),
         ("day,n\n0,1\n2,-999\n4,3\n", "line 3: -999 .* missing value"),
         ("day,n\n0,1\n,5\n4,3\n", "line 3: a value has no day"),
         ("date,n\n01/02/2024,1\n01/03/2024,5\n01/04/2024,3\n", "--day-first"),
