@@ -1,5 +1,6 @@
 """The `fitkit` command. Heavy imports wait inside the commands, so that `--help` is quick."""
 
+import gc
 import io
 import sys
 from typing import Annotated
@@ -54,6 +55,8 @@ def main(arguments: list[str] | None = None) -> None:
     """Run a command and exit: with status 2, and a message alone, for a user's mistake."""
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="replace")  # a result must outlive an ASCII-only terminal
+    # Importing and compiling make millions of lasting objects, not worth scanning for cycles often.
+    gc.set_threshold(100_000)
     try:
         app(arguments, prog_name="fitkit")
     except FitkitError as error:

@@ -35,5 +35,5 @@ def _png(picture: Picture) -> str:
     """In matplotlib's own style, whatever the user has set, which is put back afterwards."""
     image = io.BytesIO()
     with matplotlib.style.context(["default", SETTINGS]):
-        picture.draw().savefig(image, format="png", dpi=120, bbox_inches="tight")
+        picture.draw().savefig(image, format="png", dpi=120)
     return base64.b64encode(image.getvalue()).decode()

@@ -36,6 +36,8 @@ def corner_figure(posterior: Posterior) -> Figure:
         quiet=True,
         fig=Figure(figsize=(side, side)),
     )
+    margin = 1.05 / side  # room for the ticks and the label
+    figure.subplots_adjust(left=margin, bottom=margin, right=0.98, top=0.98)
     return figure
 
 
