@@ -18,7 +18,7 @@ from fitkit.cli._output import (
     deliver,
     print_json,
     print_warnings,
-    write_report,
+    reporting,
 )
 
 _MOST_TIMES = 10_000_000
@@ -77,12 +77,12 @@ def simulate(
     text = frame.to_csv(float_format="%.15g", lineterminator="\n")
     if csv:
         write_whole(csv, text)
-    if output.as_json:
-        print_json(result.to_dict())
-    elif not csv:
-        sys.stdout.write(text)
     print_warnings(doubts)
-    write_report(result, output.report)
+    with reporting(result, output.report):
+        if output.as_json:
+            print_json(result.to_dict())
+        elif not csv:
+            sys.stdout.write(text)
 
 
 def _times(text: str) -> list[float]:

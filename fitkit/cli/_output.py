@@ -28,12 +28,13 @@ def deliver(compute: Callable[[], Result], output: Output, *inputs: str) -> None
     with collected_warnings() as doubts:
         result = compute()
     shown = [] if output.as_json else pages(result)
-    for page in shown:
-        print_page(page)
-    if output.as_json:
-        print_json(result.to_dict())
-    print_warnings([d for d in doubts if not any(w in d for page in shown for w in page.warnings)])
-    write_report(result, output.report)
+    with reporting(result, output.report):
+        for page in shown:
+            print_page(page)
+        if output.as_json:
+            print_json(result.to_dict())
+        said = [warning for page in shown for warning in page.warnings]
+        print_warnings([doubt for doubt in doubts if not any(text in doubt for text in said)])
 
 
 def check_target(path: Path | None, *inputs: str) -> None:
@@ -43,10 +44,15 @@ def check_target(path: Path | None, *inputs: str) -> None:
             raise SettingError(f"Writing {path} would replace your input. Choose another name.")
 
 
-def write_report(result: Result, path: Path | None) -> None:
-    if path is not None:
+@contextmanager
+def reporting(result: Result, path: Path | None) -> Iterator[None]:
+    """Write the report after the block's printing, even if a closed pipe cuts that short."""
+    try:
+        yield
         sys.stdout.flush()
-        print(f"Report written to {result.report(path)}", file=sys.stderr)
+    finally:
+        if path is not None:
+            print(f"Report written to {result.report(path)}", file=sys.stderr)
 
 
 @contextmanager

@@ -79,6 +79,8 @@ def summarize(series: Series) -> Summary:
     spread = np.sqrt(_BLOCKS - 1) * np.std(np.where(np.isnan(parts), whole, parts), axis=0)
     margin = stdtrit(_BLOCKS - 1, 0.975) * spread
     rows = _restore(np.array([whole, whole - margin, whole + margin]))
+    if rows[2, 1] > 0.999 * GREATEST_COHERENCE:
+        rows[2, 1] = np.inf  # no damping at all is within the interval
     if not signed and np.mean(peaks_and_troughs(times, values, rows[0, 0])[1] == 0) > 0.5:
         rows[2, 2] = np.inf  # the troughs are below what was recorded
     table = pd.DataFrame(rows.T, index=list(SUMMARIES), columns=["estimate", "lower", "upper"])

@@ -111,7 +111,7 @@ def _regions(
         if span[0] > 0:
             axes.set(**{f"{letter}scale": "log"})
             plain_log_ticks(axis, span[0], span[-1])
-    title = "Stability diagram" + ("" if plane.exact else ", other parameters at their medians")
+    title = "Stability diagram" + ("" if plane.exact else ", with other parameters held")
     axes.set(xlabel=shown[0].label, ylabel=shown[1].label, xlim=across[[0, -1]], ylim=up[[0, -1]])
     axes.set_title(title, fontsize=10)
 

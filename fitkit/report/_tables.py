@@ -148,7 +148,7 @@ def equilibrium_table(stability: Stability) -> Table:
         [
             state_text(item.equilibrium),
             f"{item.root.real:.5g}" + (f" ± {item.root.imag:.5g}i" if item.root.imag else ""),
-            item.regime,
+            "unstable" if item.root.real > 0 and not item.root.imag else item.regime,
             number(item.period, 4),
             number(item.coherence_number) if math.isfinite(item.coherence_number) else "–",
         ]
