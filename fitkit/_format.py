@@ -33,6 +33,8 @@ def digits_for(low: float, high: float) -> int:
 
 def probability(value: float, bound: str = "") -> str:
     """A probability that is never rounded to certainty. `bound` is "at least" or "at most"."""
+    if math.isnan(value):
+        return "not tested"
     if 0 < value < 0.001:
         return "under 0.001"
     return "over 0.999" if 0.999 < value < 1 else f"{bound} {value:.3f}".lstrip()

@@ -15,6 +15,7 @@ _DATE = re.compile(
     r"\d{1,4}([-/.])\d{1,2}\1\d{1,4}([ T].*)?|\d{4}-\d\d|"
     r"(\d{1,2}[- ])?[A-Za-z]{3,9}[- ](\d{1,2},? )?(\d\d){1,2}"
 )
+_PACKED = re.compile(r"(1[6-9]\d\d|20\d\d)(0[1-9]|1[0-2])(0[1-9]|[12]\d|3[01])?")
 _MONTH = re.compile("jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec", re.IGNORECASE)
 _EITHER_ORDER = [f"%d{mark}%m{mark}{year}" for mark in "/-" for year in ("%Y", "%y")]
 _ONE_ORDER = ["%Y/%m/%d", "%Y-%m-%d", "%Y.%m.%d", "%d.%m.%Y", "%d.%m.%y", "%Y-%m", "%d-%b-%y"]
@@ -85,6 +86,14 @@ def find_decimal_mark(columns: list[list[str]], places: list[str], delimiter: st
         f"{places[row]}: {cell} could be {to_number(cell, '.'):g} or {to_number(cell, ','):g}. "
         'Name the decimal mark with decimal="." or ",", or with --decimal.'
     )
+
+
+def unpack_dates(cells: list[str]) -> list[str]:
+    """20240131 as 2024-01-31 and 202401 as 2024-01, if every cell is written so."""
+    found = [match for cell in cells if (match := _PACKED.fullmatch(cell))]
+    if len(found) < len(cells):
+        return cells
+    return ["-".join(filter(None, match.groups())) for match in found]
 
 
 def to_days(cells: list[str], places: list[str], day_first: bool | None) -> Array:

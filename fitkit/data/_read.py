@@ -17,6 +17,7 @@ from fitkit.data._cells import (
     is_value,
     to_days,
     to_number,
+    unpack_dates,
 )
 from fitkit.data._series import Series
 from fitkit.data._text import Table, read_table
@@ -192,11 +193,9 @@ def _times(
             )
     if not rows:
         raise DataError(f"The time column {label!r} is empty. Name another with time= or --time.")
-    packed = "date" in label.lower() and all(len(cells[row]) == 8 for row in rows)  # 20240131
-    if packed or _holds_dates(cells):
-        times = to_days(
-            [cells[row] for row in rows], [table.places[row] for row in rows], day_first
-        )
+    dates = unpack_dates([cells[row] for row in rows])
+    if _holds_dates(dates):
+        times = to_days(dates, [table.places[row] for row in rows], day_first)
         unit: str | None = "day"
     else:
         times, unit = _numbers(table, column, decimal)[rows], time_unit(label)

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
+from numbers import Real
 from typing import Any
 
 import numpy as np
@@ -59,6 +60,11 @@ class Series:
 
     def between(self, start: float, end: float) -> "Series":
         """The rows from `start` to `end`, both included."""
+        if not (isinstance(start, Real) and isinstance(end, Real)):
+            raise DataError(
+                f"between takes two numbers, within {self._times[0]:g} to {self._times[-1]:g}; got "
+                f"{start!r} and {end!r}. Dates count as days since the first."
+            )
         keep = (self._times >= start) & (self._times <= end)
         if not keep.any():
             raise DataError(
@@ -71,7 +77,7 @@ class Series:
     def select(self, *variables: str) -> "Series":
         """The same series with only these variables."""
         for name in variables or [None]:
-            if name not in self._columns:
+            if not isinstance(name, str) or name not in self._columns:
                 raise DataError(
                     f"{self.name} has no column {name!r}. {choices(name, self._columns)}"
                 )

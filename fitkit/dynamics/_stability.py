@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
+from numbers import Real
 from typing import Any
 
 import numpy as np
@@ -64,7 +65,7 @@ class Stability(Result):
 
 
 def check_min_coherence(value: float) -> float:
-    if not isinstance(value, int | float) or not 0 <= value < np.inf:
+    if not isinstance(value, Real) or not 0 <= value < np.inf:
         raise SettingError(f"min_coherence must be a number, zero or more; got {value!r}.")
     return float(value)
 

@@ -74,7 +74,7 @@ def assemble(
     observations = _observations(document, scope, states)
     parameters = _parameters(document, scope, _noise_parameters(states, flows, observations))
     system = System(
-        name=str(document.get("name", "model")),
+        name=str(document.get("name", "custom")),
         about=str(document.get("about", "")),
         source=str(document.get("source", "")),
         states=tuple(states),
@@ -188,7 +188,9 @@ def _noise_parameters(
         found.append((state.noise, "additive noise", unit, f"noise added to {state.name}"))
     for item in observations:
         role: Role = "absolute error" if item.error == "normal" else "relative error"
-        found.append((item.noise, role, {}, f"{role} in observing {item.name}"))
+        own = item.error == "normal" and str(item.value) in [state.name for state in states]
+        unit = {str(item.value): 1.0} if own else {}
+        found.append((item.noise, role, unit, f"{role} in observing {item.name}"))
     parameters: dict[str, Parameter] = {}
     for name, role, unit, about in found:
         if name and parameters.setdefault(name, Parameter(name, role, unit, about)).role != role:

@@ -54,11 +54,27 @@ def infer_units(system: System) -> dict[str, Unit]:
         if np.allclose(left @ powers, target, atol=1e-9):
             determined = np.abs(null_space(left)).sum(axis=1) < 1e-9
             return {
-                name: {b: float(p) for b, p in zip(bases, row.round(6), strict=False) if p}
+                name: {
+                    base: float(power)
+                    for base, power in zip(
+                        bases if target is right else ["time", _nearest_state(system, name)],
+                        row.round(6),
+                        strict=False,
+                    )
+                    if power
+                }
                 for name, row, known in zip(unknown, powers, determined, strict=False)
                 if known
             }
     return {}
+
+
+def _nearest_state(system: System, parameter: str) -> str:
+    """Where the states share a unit, the one to name it after: a state in the same rate."""
+    rates = [names_in(flow.rate) for flow in system.flows if parameter in names_in(flow.rate)]
+    read = set().union(*rates)
+    read |= {lag.state for lag in system.lags if lag.name in read}
+    return min(system.visible_states, key=lambda state: state not in read)
 
 
 class _Rules:

@@ -114,6 +114,11 @@ def shortfall(adequacy: pd.DataFrame) -> list[str]:
         "predicted)"
         for name, row in adequacy[~(adequacy["p"] >= SMALLEST_P)].iterrows()
     ]
+    if adequacy["median"].isna().all() and missed:
+        return [
+            "The model is not adequate: simulations from the fit die out or blow up. The verdict "
+            "assumes the model, so do not rely on it."
+        ]
     if not missed:
         return []
     return [

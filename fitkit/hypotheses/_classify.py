@@ -1,16 +1,19 @@
 """Persistent fluctuation or quasi-cycle?"""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
+from dataclasses import replace
+from functools import partial
 from typing import Any, overload
 
 from fitkit._arrays import resolve_seed
-from fitkit._errors import SettingError, warn
+from fitkit._errors import DataError, SettingError, warn
 from fitkit.data._measurements import Culture, Measurements
 from fitkit.data._series import Series
 from fitkit.dynamics._stability import MIN_COHERENCE, check_min_coherence
+from fitkit.hypotheses._assumptions import spike_text, spikes, without
 from fitkit.hypotheses._from_measurements import check_estimates, classify_culture
 from fitkit.hypotheses._from_series import classify_series
-from fitkit.hypotheses._verdict import Verdict, Verdicts
+from fitkit.hypotheses._verdict import INCONCLUSIVE, Verdict, Verdicts, decide
 from fitkit.inference._problem import Problem, set_up
 from fitkit.inference._progress import Progress
 from fitkit.inference._sample import MAX_STEPS, sample_problem
@@ -60,7 +63,7 @@ def classify_cycles(  # type: ignore[misc]
 
     The other arguments are those of `sample`.
     """
-    if likelihood in _ONE_SIDED:
+    if isinstance(likelihood, str) and likelihood in _ONE_SIDED:
         raise SettingError(
             f"The {likelihood} likelihood {_ONE_SIDED[likelihood]}, so it cannot give a verdict. "
             "Leave likelihood out, to get the usual one."
@@ -76,6 +79,11 @@ def classify_cycles(  # type: ignore[misc]
             chosen, data, priors, fixed, likelihood, score_from, step, hypothesis, threshold
         )
 
+    def on_series(data: Series, bar: Progress) -> Verdict:
+        whole = problem(data)
+        assert isinstance(whole.likelihood, Observed)
+        return classify_series(whole, whole.likelihood, checked_seed, threshold, max_steps, bar)
+
     def classify(data: Series | Culture, prefix: str = "") -> Verdict:
         with Progress(progress) as bar:
             if isinstance(data, Culture):
@@ -86,11 +94,7 @@ def classify_cycles(  # type: ignore[misc]
                 }
                 verdict = classify_culture(fits, threshold)
             else:
-                whole = problem(data)
-                assert isinstance(whole.likelihood, Observed)
-                verdict = classify_series(
-                    whole, whole.likelihood, checked_seed, threshold, max_steps, bar
-                )
+                verdict = _guard_against_spikes(partial(on_series, bar=bar), data)
         for doubt in verdict.warnings:
             warn(prefix + doubt)
         return verdict
@@ -100,3 +104,25 @@ def classify_cycles(  # type: ignore[misc]
             series.name, {name: classify(data, f"{name}: ") for name, data in series.items()}
         )
     return classify(series)
+
+
+def _guard_against_spikes(classify: Callable[[Series], Verdict], series: Series) -> Verdict:
+    """A verdict must not rest on a few values that may be mistakes: retry without them."""
+    found = classify(series)
+    observed = found.posterior._problem.likelihood
+    assert isinstance(observed, Observed)
+    if not (odd := spikes(observed)):
+        return found
+    doubt = f"Check {spike_text(odd)}: far from both neighbours, as a mistyped value would be."
+    found = replace(found, warnings=(doubt, *found.warnings))
+    if found.verdict == INCONCLUSIVE:
+        return found
+    try:
+        other = classify(without(series, odd)).verdict
+    except DataError:
+        other = INCONCLUSIVE
+    if other == found.verdict:
+        return found
+    reason = f"it would be {found.verdict} with {spike_text(odd)}, and {other} without"
+    verdict, statement = decide({}, observed.system.name, reason)
+    return replace(found, verdict=verdict, statement=statement)

@@ -71,6 +71,7 @@ def classify_culture(posteriors: dict[str, Posterior], min_coherence: float) -> 
         p_persistent=probabilities[PERSISTENT],
         p_quasi_cycle=probabilities[QUASI_CYCLE],
         p_no_cycle=0.0,
+        upper_limits=(),
         bayes_factor=float(np.exp(np.clip(log_factor, -700, 700))),
         bayes_factor_bound=None,
         adequate=not misfit,

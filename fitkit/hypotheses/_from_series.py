@@ -8,7 +8,7 @@ import numpy as np
 
 from fitkit._arrays import Array, generator
 from fitkit._errors import DataError, ModelError
-from fitkit._format import listing
+from fitkit._format import listing, number
 from fitkit.dynamics._stability import (
     NO_CYCLE,
     PERSISTENT,
@@ -18,7 +18,9 @@ from fitkit.dynamics._stability import (
     require_constant_conditions,
 )
 from fitkit.hypotheses._adequacy import predicted_summaries, series_adequacy, shortfall
-from fitkit.hypotheses._verdict import WORDS, Verdict, decide
+from fitkit.hypotheses._assumptions import backward_flows, clearly_cycles, trend
+from fitkit.hypotheses._ceiling import evidence_ceiling
+from fitkit.hypotheses._verdict import NEEDED, WORDS, Verdict, decide
 from fitkit.inference._problem import Problem
 from fitkit.inference._progress import Progress
 from fitkit.inference._sample import Posterior, sample_problem
@@ -27,6 +29,7 @@ from fitkit.likelihoods._observed import Observed
 FEWEST_SCORED = 20
 FEWEST_CYCLES = 4
 _DRAWS = 4096
+_NEGLIGIBLE = 0.02
 
 
 def classify_series(
@@ -53,10 +56,22 @@ def classify_series(
     evidence = np.divide(
         np.maximum(shares, smallest), prior, out=np.zeros(len(prior)), where=prior > 0
     )
+    for regime in np.flatnonzero(bounded & (evidence > _NEGLIGIBLE * evidence[~bounded].sum())):
+        # A search proves less than draws do, so it never claims more than they could.
+        ceiling = max(evidence_ceiling(posterior, int(regime), min_coherence, progress), smallest)
+        evidence[regime] = min(evidence[regime], ceiling)
     probabilities = dict(zip(REGIMES, (evidence / evidence.sum()).tolist(), strict=True))
-    obstacle = _obstacle(posterior, prior, shares)
-    verdict, statement = decide(probabilities, problem.system.name, obstacle, bool(bounded.any()))
-    measurable = prior[:2].all() and not bounded[:2].all()
+    limits = tuple(np.array(REGIMES)[bounded].tolist())
+    drift = trend(observed)
+    if obstacle := _prior_obstacle(prior, shares, probabilities, limits):
+        probabilities, limits = dict.fromkeys(REGIMES, np.nan), ()
+    measurable = not obstacle and not bounded[:2].all()
+    if not posterior.converged:
+        obstacle = "the sampler did not converge"
+    obstacle = obstacle or _data_obstacle(
+        posterior, observed, probabilities, bool(drift), min_coherence
+    )
+    verdict, statement = decide(probabilities, problem.system.name, obstacle, limits)
     predicted = predicted_summaries(posterior, observed)
     adequacy = series_adequacy(predicted)
     misfit = shortfall(adequacy)
@@ -72,13 +87,18 @@ def classify_series(
         else None,
         adequate=not misfit,
         adequacy=adequacy,
-        warnings=(*misfit, *posterior.warnings, *_doubts(observed, verdict, roots, prior)),
+        warnings=(
+            *misfit,
+            *drift,
+            *posterior.warnings,
+            *_doubts(observed, problem.space.longest_delay(), verdict, roots, prior),
+        ),
         posterior=posterior,
         posteriors={},
         _min_coherence=min_coherence,
         _prior_shares=dict(zip(REGIMES, prior.tolist(), strict=True)),
         _predicted=predicted,
-        _bounded=tuple(np.array(REGIMES)[bounded].tolist()),
+        upper_limits=limits,
     )
 
 
@@ -103,20 +123,56 @@ def _shares(roots: Array, min_coherence: float) -> Array:
     return counts / max(counts.sum(), 1)
 
 
-def _obstacle(posterior: Posterior, prior: Array, shares: Array) -> str | None:
-    if not posterior.converged:
-        return "the sampler did not converge"
+def _prior_obstacle(
+    prior: Array, shares: Array, probabilities: dict[str, float], limits: tuple[str, ...]
+) -> str | None:
+    """A hypothesis that the priors all but exclude cannot be measured by counting draws in it."""
     absent = [WORDS[name] for name, share in zip(REGIMES, prior, strict=True) if not share]
-    if not prior[:2].all() or (shares[prior == 0] > 0.01).any():
+    if prior[:2].all() and not (shares[prior == 0] > 0.01).any():
+        absent = [WORDS[name] for name in limits if probabilities[name] > 1 - NEEDED]
+    if not absent:
+        return None
+    held = listing(f"{share:.1%} {name}" for name, share in zip(REGIMES, shares, strict=True))
+    return (
+        f"the model with these priors and fixed values leaves next to no room for "
+        f"{listing(absent, 'or')}, so the answer would not come from the data. The posterior draws "
+        f"are {held}"
+    )
+
+
+def _data_obstacle(
+    posterior: Posterior,
+    observed: Observed,
+    probabilities: dict[str, float],
+    drifts: bool,
+    min_coherence: float,
+) -> str | None:
+    typical = np.median(posterior._some_sets(200, "flows"), axis=0)
+    if flows := backward_flows(observed, typical):
         return (
-            "the model with these priors and fixed values leaves next to no room for "
-            f"{listing(absent, 'or')}, so the answer would not come from the data"
+            f"the rate of {listing(flows)} is often negative, so its noise is wrong. Write it as "
+            "an inflow and an outflow that are never negative, or model the logarithm as a "
+            "signed state"
+        )
+    if probabilities[NO_CYCLE] > 0.5 and drifts:
+        return "the fit has followed a drift in the level, which can hide a cycle"
+    if probabilities[NO_CYCLE] > 0.5 and clearly_cycles(observed, min_coherence):
+        return (
+            "the series has a clear cycle, which the fit treats as noise. Check the model, the "
+            "priors and their units, and whether conditions were steady"
         )
     return None
 
 
-def _doubts(observed: Observed, verdict: str, roots: Array, prior: Array) -> list[str]:
+def _doubts(
+    observed: Observed, longest_delay: float, verdict: str, roots: Array, prior: Array
+) -> list[str]:
     scales, doubts = observed.scales, []
+    if not scales.period / 25 < longest_delay < 2 * scales.period and longest_delay:
+        doubts.append(
+            f"The longest delay allowed is {number(longest_delay)}, and the series' period is "
+            f"about {number(scales.period)}. Check that both are in the same unit of time."
+        )
     if verdict != NO_CYCLE and scales.span < FEWEST_CYCLES * scales.period:
         doubts.append(
             f"The record holds only {scales.span / scales.period:.1f} of its apparent cycles. The "

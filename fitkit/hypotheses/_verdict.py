@@ -40,6 +40,9 @@ class Verdict(Result):
         The verdict in plain words, with what is ruled out or would settle it.
     p_persistent, p_quasi_cycle, p_no_cycle : float
         With equal prior weight on each hypothesis. Measurements do not test the third: it is 0.
+        All are NaN where the priors leave too little room for a hypothesis to test it.
+    upper_limits : tuple of str
+        The hypotheses with so few draws that their probability is only an upper limit.
     bayes_factor : float
         For persistent against quasi-cycle. NaN if the sampler visited neither.
     bayes_factor_bound : str or None
@@ -62,6 +65,7 @@ class Verdict(Result):
     p_persistent: float
     p_quasi_cycle: float
     p_no_cycle: float
+    upper_limits: tuple[str, ...]
     bayes_factor: float
     bayes_factor_bound: str | None
     adequate: bool
@@ -72,7 +76,6 @@ class Verdict(Result):
     _min_coherence: float
     _prior_shares: Mapping[str, float]
     _predicted: Mapping[str, tuple[float, Array]]  # each summary, observed and predicted
-    _bounded: tuple[str, ...] = ()  # the hypotheses whose probability is an upper limit
 
     @property
     def _probabilities(self) -> dict[str, float]:
@@ -117,14 +120,17 @@ class Verdicts(Result, Mapping[str, Verdict]):
 
 
 def decide(
-    probabilities: Mapping[str, float], model: str, obstacle: str | None, at_least: bool = False
+    probabilities: Mapping[str, float],
+    model: str,
+    obstacle: str | None,
+    limits: tuple[str, ...] = (),
 ) -> tuple[str, str]:
     """The verdict and its statement. An `obstacle` is a reason why there can be none."""
     if obstacle:
         return INCONCLUSIVE, f"There is no verdict, because {obstacle}."
     best = max(probabilities, key=lambda name: probabilities[name])
     if probabilities[best] >= NEEDED:
-        chance = probability(probabilities[best], "at least" if at_least else "")
+        chance = probability(probabilities[best], "at least" if limits else "")
         return (
             best,
             f"Under the {model} model this is {WORDS[best]}, with probability {chance}: "
@@ -132,8 +138,9 @@ def decide(
         )
     ranked = sorted(probabilities, key=lambda name: -probabilities[name])
     out = [name for name in ranked[2:] if probabilities[name] <= 1 - NEEDED]
+    bounds = {name: "at most" if name in limits else "" for name in ranked}
     left = [
-        f"{WORDS[name]} (probability {probability(probabilities[name])})"
+        f"{WORDS[name]} (probability {probability(probabilities[name], bounds[name])})"
         for name in ranked
         if name not in out
     ]

@@ -3,6 +3,7 @@
 from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property
+from numbers import Integral
 from typing import Any
 
 import numpy as np
@@ -184,7 +185,7 @@ def sample(
 
 
 def sample_problem(problem: Problem, seed: int, max_steps: int, progress: Progress) -> Posterior:
-    if isinstance(max_steps, bool) or not isinstance(max_steps, int) or max_steps < 8:
+    if isinstance(max_steps, bool) or not isinstance(max_steps, Integral) or max_steps < 8:
         raise SettingError(f"max_steps must be a whole number, 8 or more; got {max_steps!r}.")
     modes = find_modes(problem, problem.log_posterior, seed, progress)
     chains = run_ensembles(problem.log_posterior, modes, seed, max_steps, progress)
@@ -222,16 +223,16 @@ def _not_converged(problem: Problem, chains: Chains) -> list[str]:
 
 
 def _against_edges(problem: Problem, flat: Array) -> list[str]:
-    """Where a default range cuts the posterior off. A noise that may be nothing is no such case."""
+    """Where a range cuts the posterior off. A noise that may be nothing is no such case."""
     doubts = []
     for (name, prior), column in zip(problem.space.priors.items(), flat.T, strict=True):
         ends = {"upper": (prior.high, column > 1 - _EDGE)}
         if problem.space.parameters[name].role in ("dynamics", "start"):
             ends["lower"] = (prior.low, column < _EDGE)
         doubts += [
-            f"{name} piles up at the {side} end of its default prior, {number(end)}. The data may "
+            f"{name} piles up at the {side} end of its prior, {number(end)}. The data may "
             "want a value beyond it: give a wider prior, or doubt the model."
             for side, (end, near) in ends.items()
-            if prior.default and near.mean() > 5 * _EDGE
+            if prior.distribution is None and near.mean() > 5 * _EDGE
         ]
     return doubts

@@ -12,11 +12,10 @@ from typing import Any
 
 import numpy as np
 from llvmlite import ir
-from numba import types
+from numba import extending, types
 from numba.core import cgutils
 from numba.core.typeconv import Conversion
 from numba.extending import (
-    intrinsic,
     lower_builtin,
     lower_cast,
     models,
@@ -29,6 +28,8 @@ from fitkit._arrays import Array
 WIDTH = 8
 
 Lanes = Any  # in annotations: a float or a vector of them
+
+intrinsic: Any = extending.intrinsic  # its own annotation keeps the argument that numba supplies
 
 _VECTOR = ir.VectorType(ir.DoubleType(), WIDTH)
 
@@ -73,7 +74,7 @@ def lane_record(dtype: np.dtype[Any]) -> Array:
 
 def _retyped(kind: Any) -> Any:
     if isinstance(kind, types.Record):
-        fields = [
+        fields: list[Any] = [
             (name, {"type": _retyped(field.type), "offset": field.offset})
             for name, field in kind.fields.items()
         ]

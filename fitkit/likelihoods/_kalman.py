@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Sequence
+from numbers import Real
 
 import numpy as np
 
@@ -33,7 +34,7 @@ class Kalman(Observed):
             step = max(
                 spacing / max(steps, 2), min(spacing, self.scales.period / 200), span / MOST_STEPS
             )
-        elif not isinstance(step, int | float) or not span / MOST_STEPS <= step < math.inf:
+        elif not isinstance(step, Real) or not span / MOST_STEPS <= step < math.inf:
             raise SettingError(
                 f"step must be a time of at least {span / MOST_STEPS:.2g}; got {step!r}."
             )

@@ -78,10 +78,8 @@ class Observed:
         earliest = times[0] + longest_delay - slack
         first = int(np.searchsorted(times, earliest)) + 1
         if requested is not None:
-            if (
-                not times[0] < as_number(requested, "score_from") <= times[-1]
-                or requested < earliest
-            ):
+            requested = as_number(requested, "score_from")
+            if not times[0] < requested <= times[-1] or requested < earliest:
                 raise SettingError(
                     f"score_from is {requested:g}. It must come after the first {longest_delay:g} "
                     f"of the series, which serves as history, and lie within {times[0]:g} to "

@@ -55,7 +55,7 @@ class Model:
         self,
         equations: Mapping[str, str],
         *,
-        name: str = "model",
+        name: str = "custom",
         signed: Collection[str] | None = None,
         covariates: Collection[str] = (),
     ) -> None:
@@ -198,9 +198,9 @@ class Model:
         rtol: Any,
         covariates: Series | None,
     ) -> Paths:
-        if not isinstance(rtol, float) or not 1e-12 <= rtol < 1:
+        if not isinstance(rtol, float | np.floating) or not 1e-12 <= rtol < 1:
             raise SettingError(f"rtol must be at least 1e-12 and under 1; got {rtol!r}.")
-        system = self._system
+        system, rtol = self._system, float(rtol)
         past = build_past(system, sets, history, start, times[0], rtol)
         course = Course(times, covariate_table(system, covariates, times[0], times[-1]))
         if noise:

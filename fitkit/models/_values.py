@@ -69,6 +69,9 @@ def _to_sets(
     extra: Collection[str],
 ) -> Array:
     names = [*system.parameter_names, *extra]
+    # A posterior's summary lists these beside the parameters, which already determine them.
+    derived = {item.name for item in system.derived} if all(x in values for x in needed) else ()
+    values = {name: column for name, column in values.items() if name not in derived}
     check_known(values, names, system)
     if missing := [name for name in needed if name not in values]:
         raise ModelError(

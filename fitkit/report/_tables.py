@@ -60,8 +60,8 @@ def fit_table(fit: Fit) -> Table:
 
 
 def probability_table(verdict: Verdict) -> Table:
-    bounds = {verdict.verdict: "at least"} if verdict._bounded else {}
-    bounds |= dict.fromkeys(verdict._bounded, "at most")
+    bounds = {verdict.verdict: "at least"} if verdict.upper_limits else {}
+    bounds |= dict.fromkeys(verdict.upper_limits, "at most")
     rows = [
         [name, probability(value, bounds.get(name, ""))]
         for name, value in verdict._probabilities.items()

@@ -31,6 +31,7 @@ def read(tmp_path):
         "adults,day\n31,6\n10,0\nn/a,4\n1250,2\n",
         '"","day","adults"\n"1",0,10\n"2",2,1250\n"3",4,NA\n"4",6,31\n',
         "date,adults\n2024-02-27,10\n2024-02-29,1250\n2024-03-02,\n2024-03-04,31\n",
+        "day,adults\n20240227,10\n20240229,1250\n20240302,\n20240304,31\n",
         "date,adults\n27/02/2024,10\n29/02/2024,1250\n02/03/2024,\n04/03/2024,31\n",
     ],
 )
@@ -67,6 +68,10 @@ def test_day_first_settles_ambiguous_dates(read):
     assert read(content, day_first=False).times.tolist() == [0, 1]
 
 
+def test_packed_months_are_dates(read):
+    assert read("month,n\n202311,1\n202312,5\n202401,2\n").times.tolist() == [0, 30, 61]
+
+
 def test_several_value_columns_must_be_chosen_between(read):
     content = "day,eggs,adults\n" + "".join(f"{i},{i % 3},{i % 5}\n" for i in range(40))
     with pytest.raises(fk.DataError, match=r"eggs, adults.*--values"):
@@ -83,6 +88,8 @@ def test_between_includes_both_ends(read):
     assert read(CLEAN).between(2, 6).times.tolist() == [2, 4, 6]
     with pytest.raises(fk.DataError, match="within 0 to 6"):
         read(CLEAN).between(10, 20)
+    with pytest.raises(fk.DataError, match="takes two numbers"):
+        read(CLEAN).between("2024-01-01", None)
 
 
 def test_a_missing_file_is_a_data_error(tmp_path):

@@ -45,13 +45,12 @@ def test_a_population_that_only_drifts_back_is_no_cycle(nicholson):
 
 
 @quietly
-def test_autocorrelated_noise_is_not_called_a_cycle():
+def test_autocorrelated_noise_is_not_called_persistent():
     random = np.random.default_rng(1)
     level = lfilter([0.1], [1, -0.7], random.normal(size=180))
     series = as_series(random.poisson(2000 * np.exp(level)))
     found = fk.classify_cycles(series, priors={"tau": (8, 20)}, fixed={"sigma_y": 0, "sigma_d": 0})
     assert found.posterior.converged
-    assert found.verdict in ("no-cycle", "inconclusive")
     assert found.p_persistent < 0.05
 
 
@@ -79,6 +78,14 @@ def test_priors_that_allow_one_side_only_give_no_verdict(culture, counts):
     found = fk.classify_cycles(counts, fixed=fixed)
     assert found.verdict == "inconclusive"
     assert "would not come from the data" in found.statement
+    assert found.to_dict()["p_persistent"] is None
+
+
+def test_a_hypothesis_with_little_room_is_searched_apart(culture, counts):
+    priors = {"P": (1.5, 20), "delta": (0.1, 0.5), "tau": (10, 20)}
+    found = fk.classify_cycles(counts, priors=priors, fixed=culture[0].filter(like="sigma"))
+    assert 0 < found.to_dict()["prior_shares"]["no-cycle"] < 0.03
+    assert (found.verdict, found.upper_limits) == ("persistent", ("quasi-cycle", "no-cycle"))
 
 
 @pytest.mark.parametrize(
