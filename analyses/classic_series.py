@@ -16,7 +16,7 @@ SHOWN = ["P_tau", "delta_tau", "N0", "tau"]
 
 if __name__ == "__main__":
     warnings.simplefilter("ignore", fk.FitkitWarning)
-    header = ["series", "verdicts", *SHOWN, "not reproduced", "seeds differ by (SD)"]
+    header = ["series", "verdicts", *SHOWN, "least adequacy p", "seeds differ by (SD)"]
     print("|", " | ".join(header), "|\n" + "|---" * len(header) + "|")
     for name, start, end in CASES:
         series = fk.datasets.load(name).between(start, end)
@@ -28,7 +28,8 @@ if __name__ == "__main__":
                 x.verdict + " (not converged)" * (not x.posterior.converged) for x in results
             ),
             *("{median:.3g} ({lower:.3g}–{upper:.3g})".format(**first.loc[key]) for key in SHOWN),
-            ", ".join(results[0].adequacy.query("p < 0.01").index),
+            ", ".join(f"{x.adequacy['p'].min():.3f}" for x in results)
+            + f" ({results[0].adequacy['p'].idxmin()})",
             f"{(abs(first['median'] - second['median']) / first['sd']).max():.2f}",
         ]
         print("|", " | ".join(cells), "|", flush=True)

@@ -4,11 +4,14 @@ A wrong model can still fit one step ahead, by drifting to stable dynamics with 
 (Fasiolo, Pya and Wood 2016). Left to run on its own, it then makes cycles unlike the observed ones.
 """
 
+from functools import partial
+
 import numpy as np
 import pandas as pd
 
 from fitkit._arrays import Array, generator
 from fitkit._format import interval, listing, number
+from fitkit._threads import map_threads
 from fitkit.data._measurements import Culture
 from fitkit.dynamics._estimators import cycle_summaries
 from fitkit.dynamics._summary import SUMMARIES
@@ -30,7 +33,7 @@ LABELS = {
 COLUMNS = ["observed", "median", "lower", "upper", "p"]
 
 
-def replicate(posterior: Posterior, observed: Observed, count: int = REPLICATES) -> list[Array]:
+def replicate(posterior: Posterior, observed: Observed, count: int) -> list[Array]:
     """For each channel, series (count, times) that share the opening and then run on their own."""
     sets, random = posterior._some_sets(count, "replicates"), generator(posterior.seed, "noise")
     end = observed.opening_end(posterior.score_from)
@@ -52,13 +55,29 @@ def replicate(posterior: Posterior, observed: Observed, count: int = REPLICATES)
 
 
 def predicted_summaries(posterior: Posterior, observed: Observed) -> dict[str, tuple[float, Array]]:
-    """Each summary of each channel: its observed value, and its values in the replicates."""
+    """Each summary of each channel: its observed value, and its values in the replicates.
+
+    Near the threshold, more replicates are run, so that the seed seldom decides the matter.
+    """
+    found = _summarise_replicates(posterior, observed, REPLICATES)
+    if series_adequacy(found)["p"].min() < 3 * SMALLEST_P:
+        return _summarise_replicates(posterior, observed, 4 * REPLICATES)
+    return found
+
+
+def _summarise_replicates(
+    posterior: Posterior, observed: Observed, count: int
+) -> dict[str, tuple[float, Array]]:
     found = {}
-    for channel, values in zip(observed.channels, replicate(posterior, observed), strict=True):
+    for channel, values in zip(
+        observed.channels, replicate(posterior, observed, count), strict=True
+    ):
         signed = bool((channel.values < 0).any())
         rows = np.vstack([channel.values, values])
         blocks = np.array_split(rows, 1 + rows.size // 50_000)
-        table = np.vstack([cycle_summaries(channel.times, block, signed) for block in blocks])
+        table = np.vstack(
+            map_threads(partial(cycle_summaries, channel.times, signed=signed), blocks)
+        )
         table[np.isnan(rows).any(axis=1)] = np.nan
         prefix = f"{channel.column}: " if len(observed.channels) > 1 else ""
         for name, column in zip(SUMMARIES, table.T, strict=True):
