@@ -22,55 +22,99 @@ if TYPE_CHECKING:
     from fitkit.data._measurements import Culture, Measurements
     from fitkit.data._read import read_series
     from fitkit.data._series import Series
+    from fitkit.dynamics._attractor import Attractor
+    from fitkit.dynamics._bifurcations import Bifurcations
+    from fitkit.dynamics._long_delay import LongDelayMap
+    from fitkit.dynamics._parameter_map import ParameterMap
     from fitkit.dynamics._stability import Stability
     from fitkit.dynamics._summary import Summary, summarize
+    from fitkit.dynamics._switches import Switches
     from fitkit.hypotheses._classify import classify_cycles
     from fitkit.hypotheses._verdict import Verdict, Verdicts
+    from fitkit.inference._estimate import Estimate
     from fitkit.inference._fit import Fit, fit
+    from fitkit.inference._maturation import fit_maturation
     from fitkit.inference._sample import Posterior, sample
+    from fitkit.inference._vital_rates import estimate_death_rate, estimate_fecundity
     from fitkit.likelihoods._choose import log_likelihood
+    from fitkit.models._analyses import (
+        find_attractor,
+        find_switches,
+        long_delay_map,
+        map_parameters,
+        trace_bifurcations,
+    )
     from fitkit.models._model import Model
 
 _HOMES = {
     "data._measurements": ("Culture", "Measurements"),
     "data._read": ("read_series",),
     "data._series": ("Series",),
+    "dynamics._attractor": ("Attractor",),
+    "dynamics._bifurcations": ("Bifurcations",),
+    "dynamics._long_delay": ("LongDelayMap",),
+    "dynamics._parameter_map": ("ParameterMap",),
     "dynamics._stability": ("Stability",),
     "dynamics._summary": ("Summary", "summarize"),
+    "dynamics._switches": ("Switches",),
     "hypotheses._classify": ("classify_cycles",),
     "hypotheses._verdict": ("Verdict", "Verdicts"),
+    "inference._estimate": ("Estimate",),
     "inference._fit": ("Fit", "fit"),
+    "inference._maturation": ("fit_maturation",),
     "inference._sample": ("Posterior", "sample"),
+    "inference._vital_rates": ("estimate_death_rate", "estimate_fecundity"),
     "likelihoods._choose": ("log_likelihood",),
+    "models._analyses": (
+        "find_attractor",
+        "find_switches",
+        "long_delay_map",
+        "map_parameters",
+        "trace_bifurcations",
+    ),
     "models._model": ("Model",),
 }
 
 __all__ = [
+    "Attractor",
+    "Bifurcations",
     "Culture",
     "DataError",
+    "Estimate",
     "Fit",
     "FitkitError",
     "FitkitWarning",
+    "LongDelayMap",
     "Measurements",
     "Model",
     "ModelError",
+    "ParameterMap",
     "Posterior",
     "Series",
     "SettingError",
     "SolverError",
     "Stability",
     "Summary",
+    "Switches",
     "Verdict",
     "Verdicts",
     "__version__",
     "classify_cycles",
     "datasets",
+    "estimate_death_rate",
+    "estimate_fecundity",
+    "find_attractor",
+    "find_switches",
     "fit",
+    "fit_maturation",
     "log_likelihood",
+    "long_delay_map",
+    "map_parameters",
     "models",
     "read_series",
     "sample",
     "summarize",
+    "trace_bifurcations",
 ]
 
 

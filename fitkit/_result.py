@@ -15,6 +15,9 @@ class Result(ABC):
     def _content(self) -> Mapping[str, Any]:
         """What `to_dict` holds, before it is made plain."""
 
+    def _public_fields(self) -> dict[str, Any]:
+        return {name: value for name, value in vars(self).items() if not name.startswith("_")}
+
     def to_dict(self) -> dict[str, Any]:
         """The result as strict JSON values. A number that is not finite becomes None."""
         return plain(self._content())

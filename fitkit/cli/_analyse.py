@@ -19,12 +19,12 @@ def cycles(
 ) -> None:
     """Decide whether a cycle is a persistent fluctuation or a quasi-cycle."""
     options = fit_arguments(fitting, min_coherence=min_coherence, max_steps=max_steps)
-    _run(fk.classify_cycles, source, output, options)
+    _run(fk.classify_cycles, source, output, options, fitting.model)
 
 
 def fit(source: Source, fitting: Fitting, output: Output, hypothesis: Hypothesis = None) -> None:
     """Find a model's best fit, with standard errors and AIC."""
-    _run(fk.fit, source, output, fit_arguments(fitting, hypothesis=hypothesis))
+    _run(fk.fit, source, output, fit_arguments(fitting, hypothesis=hypothesis), fitting.model)
 
 
 def sample(
@@ -36,7 +36,7 @@ def sample(
 ) -> None:
     """Sample the posterior of a model's parameters."""
     options = fit_arguments(fitting, hypothesis=hypothesis, max_steps=max_steps)
-    _run(fk.sample, source, output, options)
+    _run(fk.sample, source, output, options, fitting.model)
 
 
 def summarize(source: Source, output: Output) -> None:
@@ -48,6 +48,7 @@ def summarize(source: Source, output: Output) -> None:
     _run(fk.summarize, source, output, {})
 
 
-def _run(call: Callable[..., Any], source: Source, output: Output, options: dict[str, Any]) -> None:
-    inputs = source.data, options.get("model", source.data)
-    deliver(lambda: call(series=load(source), **options), output, *inputs)
+def _run(
+    call: Callable[..., Any], source: Source, output: Output, options: dict[str, Any], *inputs: str
+) -> None:
+    deliver(lambda: call(series=load(source), **options), output, source.data, *inputs)

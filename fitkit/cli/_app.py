@@ -9,7 +9,7 @@ import typer
 
 from fitkit._errors import FitkitError
 from fitkit._version import __version__
-from fitkit.cli import _analyse, _browse, _explore
+from fitkit.cli import _analyse, _browse, _simulate, _stability
 from fitkit.cli._options import spread_groups
 
 app = typer.Typer(
@@ -25,8 +25,8 @@ for command in (
     _analyse.fit,
     _analyse.sample,
     _analyse.summarize,
-    _explore.simulate,
-    _explore.stability,
+    _simulate.simulate,
+    _stability.stability,
     _browse.datasets,
     _browse.models,
 ):

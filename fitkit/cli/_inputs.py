@@ -1,7 +1,7 @@
 """From the text of options to the arguments of the Python interface."""
 
 import math
-from dataclasses import replace
+from dataclasses import MISSING, fields, replace
 from pathlib import Path
 from typing import Any
 
@@ -27,7 +27,7 @@ def load(source: Source) -> Any:
     if name not in known:
         if not Path(name).exists():
             raise DataError(f"There is no file or dataset named {name!r}. {choices(name, known)}")
-        _check_flags(source, "a file")
+        refuse_others(source, _FLAGS["a file"], "a file")
         options: dict[str, Any] = {"decimal": source.decimal, "day_first": source.day_first}
         counts = False if source.index else None
         series = fk.read_series(name, source.time, source.values or None, counts=counts, **options)
@@ -35,7 +35,8 @@ def load(source: Source) -> Any:
     kind = fk.datasets.describe(name)["kind"]
     if kind == "table":
         raise DataError(f"{name} is a table, not a series. Read it with fitkit.datasets.load.")
-    _check_flags(source, "a dataset" if kind == "series" else kind)
+    what = "a dataset" if kind == "series" else kind
+    refuse_others(source, _FLAGS[what], what)
     data = fk.datasets.load(name, all_rows=source.all_rows)
     if kind == "measurements":
         return data if source.culture is None else data[source.culture]
@@ -44,21 +45,30 @@ def load(source: Source) -> Any:
     return data.between(*source.between) if source.between else data
 
 
-def _check_flags(source: Source, kind: str) -> None:
+def refuse_others(options: Any, allowed: set[str], what: str) -> None:
     """An option that would have no effect is refused, so that nobody believes it had one."""
-    for name, unset in vars(Source(source.data)).items():
-        if name not in _FLAGS[kind] and getattr(source, name) not in (unset, []):
-            raise SettingError(f"--{name.replace('_', '-')} does not apply to {kind}. Drop it.")
+    for item in fields(options):
+        unset = item.default is MISSING or getattr(options, item.name) in (item.default, [])
+        if not (unset or item.name in allowed):
+            raise SettingError(
+                f"--{item.name.replace('_', '-')} does not apply to {what}. Drop it."
+            )
+
+
+def load_model(name: str, constants: list[str] | None) -> Any:
+    return fk.models.get(name, **named_values(constants, "--constant", "stages=3"))
+
+
+def named_ranges(items: list[str] | None, flag: str) -> dict[str, tuple[float, ...]]:
+    texts = _assignments(items, flag, "tau=8:20")
+    return {name: numbers(text, flag, "tau=8:20", count=2) for name, text in texts.items()}
 
 
 def fit_arguments(fitting: Fitting, **more: Any) -> dict[str, Any]:
     """The keywords that `fit`, `sample` and `classify_cycles` share, with any of `more` given."""
-    ranges = _assignments(fitting.prior, "--prior", "tau=8:20")
     return {
-        "model": fitting.model,
-        "priors": {
-            name: numbers(text, "--prior", "tau=8:20", count=2) for name, text in ranges.items()
-        },
+        "model": load_model(fitting.model, fitting.constant),
+        "priors": named_ranges(fitting.prior, "--prior"),
         "fixed": named_values(fitting.fix, "--fix", "tau=14.8"),
         "likelihood": fitting.likelihood,
         "score_from": fitting.score_from,

@@ -10,12 +10,26 @@ from typing import Annotated, Any
 
 from typer import Argument, Option
 
+LEVEL = "[STATE=]VALUE"
+
 ModelName = Annotated[
     str, Option("--model", metavar="NAME", help="A name from 'fitkit models', or a TOML file.")
 ]
 Params = Annotated[
     list[str] | None,
     Option("--param", "-p", metavar="NAME=VALUE", help="A parameter's value. Repeat for each."),
+]
+Constants = Annotated[
+    list[str] | None,
+    Option(metavar="NAME=VALUE", help="Replace one of the model file's constants."),
+]
+Start = Annotated[
+    list[str] | None,
+    Option(metavar=LEVEL, help="The level at the start, if it differs from the history."),
+]
+Between = Annotated[
+    tuple[float, float] | None,
+    Option(metavar="START END", help="Use only these times, ends included."),
 ]
 Seed = Annotated[int, Option(help="The same seed gives the same result.")]
 AsJson = Annotated[bool, Option("--json", help="Print the result as JSON, and nothing else.")]
@@ -41,10 +55,7 @@ class Source:
     values: Annotated[
         list[str] | None, Option(metavar="COLUMN", help="A value column. Repeat for several.")
     ] = None
-    between: Annotated[
-        tuple[float, float] | None,
-        Option(metavar="START END", help="Use only these times, ends included."),
-    ] = None
+    between: Between = None
     index: Annotated[
         bool, Option("--index", help="The values are an index or a density, not individuals.")
     ] = False
@@ -68,6 +79,7 @@ class Fitting:
     """What to fit."""
 
     model: ModelName = "nicholson"
+    constant: Constants = None
     prior: Annotated[
         list[str] | None,
         Option(metavar="NAME=LOW:HIGH", help="A parameter's range. Repeat for several."),

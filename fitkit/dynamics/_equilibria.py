@@ -22,13 +22,27 @@ class Equilibria(NamedTuple):
 
 
 def positive_equilibrium(
-    system: System, sets: Array, covariates: Array, scale: float, *, largest: bool = True
+    system: System,
+    sets: Array,
+    covariates: Array,
+    scale: float | None,
+    *,
+    largest: bool = True,
+    near: Array | None = None,
 ) -> Equilibria:
     """For each set, its largest equilibrium with every population above zero.
 
-    The search starts from sizes around `scale`. Without `largest`, it stops at the first found.
+    The search starts from sizes around `scale`, or with None, from all that the parameters suggest.
+    Without `largest`, it stops at the first found.
+    With `near`, or in a model that marks its own, it is the one that Newton's method finds from
+    there.
     """
-    starts = _starts(system, scale, 3.0, 8 if len(system.visible_states) == 1 else 16)
+    if (near := system.near if near is None else near) is not None:
+        found = _search(system, sets, covariates, near[None], 1)
+        return Equilibria(found.states[:, 0], found.jacobians[:, 0])
+    decades = 3.0 if scale else _decades(sets)
+    count = (8 if len(system.visible_states) == 1 else 16) * (1 if scale else 1 + int(decades // 3))
+    starts = _starts(system, scale or 1.0, decades, count)
     found = _search(system, sets, covariates, starts, len(starts) if largest else 1)
     size = np.nan_to_num(found.states[..., : len(system.visible_states)].sum(axis=2), nan=-np.inf)
     best = np.arange(len(sets)), size.argmax(axis=1)
@@ -37,10 +51,8 @@ def positive_equilibrium(
 
 def all_equilibria(system: System, params: Array, covariates: Array) -> Equilibria:
     """Every isolated equilibrium found for one set with no population negative, largest first."""
-    sizes = np.abs(params[np.isfinite(params) & (params != 0)])
-    decades = 3 + np.abs(np.log10(sizes)).max(initial=0.0)
     shown = len(system.visible_states)
-    base = _starts(system, 1.0, float(decades), 128 * min(shown, 4))
+    base = _starts(system, 1.0, _decades(params), 128 * min(shown, 4))
     populations = [i for i, state in enumerate(system.states[:shown]) if not state.signed]
     subsets = (itertools.combinations(populations, k) for k in range(len(populations)))
     patterns = list(itertools.islice(itertools.chain(*subsets), _MOST_PATTERNS))
@@ -58,6 +70,12 @@ def all_equilibria(system: System, params: Array, covariates: Array) -> Equilibr
             distinct.append(int(row))
     distinct.sort(key=lambda row: -states[row, :shown].sum())
     return Equilibria(states[distinct], jacobians[distinct])
+
+
+def _decades(params: Array) -> float:
+    """How many powers of ten either side of one an equilibrium might lie."""
+    sizes = np.abs(params[np.isfinite(params) & (params != 0)])
+    return float(np.ceil(3 + np.abs(np.log10(sizes)).max(initial=0.0)))
 
 
 @functools.lru_cache(maxsize=64)

@@ -60,7 +60,9 @@ def choose_plane(system: System, sets: Array, roots_of: Roots) -> Plane | None:
     plane = Plane((columns[0], columns[1]), sets[0], False, delay, powers)
     centre = np.median(plane.scale(sets), axis=0)
     nudged = centre * (1 + 0.05 * np.vstack([np.zeros(len(names)), np.eye(len(names))]))
-    here, *moved = damping(roots_of(plane.unscale(nudged)))
+    roots = roots_of(plane.unscale(nudged))
+    # A real root has the same damping whatever its size, so there its size is what counts.
+    here, *moved = damping(roots) if roots[0].imag else roots.real / (abs(roots[0]) + 1e-300)
     effect = np.nan_to_num(np.abs(moved - here), nan=1.0).round(7)
     first, second, *rest = sorted(columns, key=lambda column: (-effect[column], column != delay))
     axes = sorted((first, second), key=lambda column: (column != delay, abs(centre[column])))

@@ -1,77 +1,70 @@
-"""Characteristic roots of a linearised delay equation.
+"""Characteristic roots, by the method that suits each equation.
 
-Near an equilibrium, small departures grow as exp(s t) for the roots s of
-
-    det(s I - A - sum over lags of B exp(-s delay)) = 0.
-
-With one state and one delay they are branches of Lambert's W. Otherwise the equation is collocated
-at Chebyshev points, whose matrix has the leading roots among its eigenvalues (Breda, Maset and
-Vermiglio 2005), and those are polished by Newton's method.
+Of a conjugate pair, only the root with imaginary part above zero is given.
 """
-
-import functools
-from dataclasses import dataclass
 
 import numpy as np
 from scipy.special import lambertw, wrightomega
 
 from fitkit._arrays import Array
-from fitkit.equations._system import System
+from fitkit._errors import ModelError
+from fitkit.dynamics._collocation import by_collocation, points_needed
+from fitkit.dynamics._linear import Linear
 
-_POINTS = np.array([12, 16, 24, 32, 48, 64, 96, 128, 192, 256, 384])
-
-
-@dataclass(frozen=True)
-class Linear:
-    """A batch of linear delay equations."""
-
-    present: Array  # (sets, states, states)
-    lagged: Array  # (sets, states, lags): the effect of each lagged value
-    delays: Array  # (sets, lags)
-    lag_states: Array  # (lags,)
-
-    @classmethod
-    def at(cls, system: System, sets: Array, jacobians: Array) -> "Linear":
-        count = len(system.states)
-        states = np.array([system.state_names.index(lag.state) for lag in system.lags], dtype=int)
-        return cls(jacobians[..., :count], jacobians[..., count:], system.delays(sets), states)
-
-    def take(self, rows: Array) -> "Linear":
-        return Linear(self.present[rows], self.lagged[rows], self.delays[rows], self.lag_states)
-
-    def combined(self, factors: Array) -> Array:
-        """The sum of the lags' matrices, each times its factor (sets, lags)."""
-        placed = np.eye(self.present.shape[1])[self.lag_states]
-        return (self.lagged * factors[:, None, :]) @ placed
+_NONE = complex(np.nan, np.nan)
+_MOST_STEPS_BACK = 500
+_MOST_BRANCHES = 2000
 
 
 def dominant_roots(linear: Linear, most_points: int = 48) -> Array:
-    """The root with the largest real part for each set, with imaginary part not below zero.
+    """The root with the largest real part for each set.
 
     `most_points` caps the work for sets so fast beside their delay that they would need more.
     """
-    roots = np.full(len(linear.present), complex(np.nan, np.nan))
-    finite = np.isfinite(linear.present).all(axis=(1, 2)) & np.isfinite(linear.lagged).all(
-        axis=(1, 2)
-    )
+    return leading_roots(linear, 1, most_points)[:, 0]
+
+
+def leading_roots(linear: Linear, count: int, most_points: int = 48) -> Array:
+    """Roots (sets, count) by falling real part, and then NaN where no more were found."""
+    roots = np.full((len(linear.present), count), _NONE)
+    finite = np.isfinite(np.concatenate([linear.present, linear.lagged], axis=2)).all(axis=(1, 2))
     delayed = (np.abs(linear.lagged).sum(axis=1) * linear.delays > 0).any(axis=1)
+
+    def keep(rows: Array, found: Array) -> None:
+        found = _in_order(found)[:, :count]
+        roots[rows, : found.shape[1]] = found
+
+    if linear.time_step:
+        rows = np.flatnonzero(finite)
+        depths = np.ceil(linear.delays[rows].max(axis=1, initial=0) / linear.time_step)
+        for block, depth in _blocks(rows, depths):
+            keep(block, _by_companion(linear.take(block), depth))
+        return roots
     if len(rows := np.flatnonzero(finite & ~delayed)):
         part = linear.take(rows)
-        matrices = part.present + part.combined(np.ones_like(part.delays))
-        roots[rows] = _rightmost(np.linalg.eigvals(matrices))
+        keep(rows, np.linalg.eigvals(part.present + part.combined(np.ones_like(part.delays))))
     rows = np.flatnonzero(finite & delayed)
-    if len(rows) and linear.lagged.shape[1:] == (1, 1):
-        roots[rows] = _by_lambert(linear.take(rows))
+    if len(rows) and linear.is_scalar:
+        keep(rows, _by_lambert(linear.take(rows), count))
     elif len(rows):
-        points = np.minimum(points_needed(linear.take(rows)), most_points)
-        for count in np.unique(points):
-            alike = rows[points == count]
-            for block in np.array_split(alike, 1 + len(alike) * count**2 // 500_000):
-                if len(block):
-                    roots[block] = by_collocation(linear.take(block), int(count))
-    return roots.real + 1j * np.where(
-        np.abs(roots.imag) < 1e-7 * np.abs(roots), 0, np.abs(roots.imag)
-    )
+        points = np.maximum(points_needed(linear.take(rows)), 4 * min(count, 8))
+        for block, size in _blocks(rows, np.minimum(points, most_points)):
+            keep(block, by_collocation(linear.take(block), size, min(count + 3, size // 2)))
+    return roots
+
+
+def roots_through_stable(linear: Linear, most_points: int, least: int = 6) -> Array:
+    """As `leading_roots`, for every root that grows and some that do not."""
+    count = least
+    while growing((roots := leading_roots(linear, count, most_points))[:, -2]).any():
+        if (count := 4 * count) > _MOST_BRANCHES:
+            break
+    return roots
+
+
+def growing(roots: Array) -> Array:
+    """Whether each real part is above zero by more than rounding, which a centre's is not."""
+    return roots.real > 1e-11 * np.abs(roots)
 
 
 def period_of(roots: Array) -> Array:
@@ -85,83 +78,59 @@ def coherence_of(roots: Array) -> Array:
         return np.where(roots.real >= 0, np.inf, roots.imag / (2 * np.pi * -roots.real))
 
 
-def _rightmost(roots: Array) -> Array:
-    return roots[np.arange(len(roots)), np.nan_to_num(roots.real, nan=-np.inf).argmax(axis=1)]
+def _blocks(rows: Array, sizes: Array) -> list[tuple[Array, int]]:
+    """Rows whose matrices have one size, few enough at a time to fit in memory."""
+    blocks = []
+    for size in map(int, np.unique(sizes)):
+        alike = rows[sizes == size]
+        parts = np.array_split(alike, min(1 + len(alike) * size**2 // 500_000, len(alike)))
+        blocks += [(part, size) for part in parts]
+    return blocks
 
 
-def _by_lambert(linear: Linear) -> Array:
-    """W(b tau exp(-a tau)). For a large argument, Wright's omega of its logarithm cannot overflow.
+def _in_order(roots: Array) -> Array:
+    """One of each pair and of each repeat, by falling real part."""
+    roots = roots.real + 1j * np.where(
+        np.abs(roots.imag) < 1e-7 * np.abs(roots), 0, np.abs(roots.imag)
+    )
+    if roots.shape[1] > 1:
+        roots = -np.sort(-roots, axis=1)
+        roots[:, 1:][np.abs(np.diff(roots)) < 1e-9 * np.abs(roots[:, 1:])] = _NONE
+        roots = -np.sort(-roots, axis=1)
+    return roots
 
-    A small one needs W itself, since omega takes the other real root on the negative axis.
+
+def _by_lambert(linear: Linear, count: int) -> Array:
+    """Branches of W(b tau exp(-a tau)), as Wright's omega of its logarithm, which cannot overflow.
+
+    A small argument needs W itself, since omega takes the other real root on the negative axis.
     """
-    a, b, delay = linear.present[:, 0, 0], linear.lagged[:, 0, 0], linear.delays[:, 0]
+    a, b, delay = linear.present[:, 0], linear.lagged[:, 0], linear.delays
+    branches = np.arange(-1, count) if count > 1 else np.zeros(1, int)
     logarithm = np.log(b * delay + 0j) - a * delay
-    small = lambertw(np.sign(b) * np.exp(logarithm.real.clip(max=1.0)))
+    small = lambertw(np.sign(b) * np.exp(logarithm.real.clip(max=1.0)), branches)
     small[np.isnan(small)] = -1.0  # SciPy gives NaN at the branch point
-    return a + np.where(logarithm.real < 1, small, wrightomega(logarithm)) / delay
+    large = wrightomega(logarithm + 2j * np.pi * branches)
+    with np.errstate(invalid="ignore"):
+        return a + np.where(logarithm.real < 1, small, large) / delay
 
 
-def points_needed(linear: Linear) -> Array:
-    """Enough points for the highest frequency that an undamped root could have."""
-    frequency = np.zeros(len(linear.present))
-    for phase in np.linspace(0.4, np.pi, 4):
-        turns = np.exp(1j * phase * (1 + np.arange(linear.delays.shape[1])))
-        matrices = linear.present + linear.combined(np.broadcast_to(turns, linear.delays.shape))
-        frequency = np.maximum(frequency, np.abs(np.linalg.eigvals(matrices).imag).max(axis=1))
-    wanted = 10 + 0.75 * frequency * linear.delays.max(axis=1)
-    return _POINTS[np.searchsorted(_POINTS, wanted).clip(max=len(_POINTS) - 1)]
-
-
-def by_collocation(linear: Linear, points: int) -> Array:
-    """The dominant root, from a matrix that holds each lagged state's past at so many points."""
-    sets, states = linear.present.shape[:2]
-    longest = linear.delays.max(axis=1)
-    nodes, weights, derivative = _chebyshev(points)
-    kept = np.unique(linear.lag_states)
-    matrix = np.zeros((sets, states + len(kept) * points, states + len(kept) * points))
-    matrix[:, :states, :states] = linear.present
-    for position, state in enumerate(kept):
-        past = states + position * points + np.arange(points)
-        columns = np.append(state, past)
-        matrix[:, past[:, None], columns] = derivative[1:] / longest[:, None, None]
-        for lag in np.flatnonzero(linear.lag_states == state):
-            distance = -(linear.delays[:, lag] / longest)[:, None] - nodes
-            shares = weights / np.where(distance == 0, 1e-100, distance)
-            shares /= shares.sum(axis=1, keepdims=True)
-            matrix[:, :states, columns] += linear.lagged[:, :, lag, None] * shares[:, None, :]
-    eigenvalues = np.linalg.eigvals(matrix).astype(complex)
-    order = np.argsort(np.where(eigenvalues.imag < 0, np.inf, -eigenvalues.real), axis=1)
-    leading = np.take_along_axis(eigenvalues, order[:, :4], axis=1)
-    polished = np.column_stack([_polish(linear, guess) for guess in leading.T])
-    return np.where(np.isnan(polished).all(axis=1), leading[:, 0], _rightmost(polished))
-
-
-@functools.cache
-def _chebyshev(points: int) -> tuple[Array, Array, Array]:
-    """Nodes from 0 to -1, their barycentric weights, and the matrix that differentiates."""
-    nodes = (np.cos(np.pi * np.arange(points + 1) / points) - 1) / 2
-    weights = (-1.0) ** np.arange(points + 1)
-    weights[[0, -1]] /= 2
-    derivative = weights / weights[:, None] / (nodes[:, None] - nodes + np.eye(points + 1))
-    return nodes, weights, derivative - np.diag(derivative.sum(axis=1))
-
-
-def _polish(linear: Linear, roots: Array) -> Array:
-    """Newton's method on the determinant; NaN where it does not settle."""
-    identity = np.eye(linear.present.shape[1])
-    scale = np.abs(roots) + 1e-3 / linear.delays.max(axis=1)
-
-    def determinant(s: Array) -> Array:
-        past = linear.combined(np.exp(-s[:, None] * linear.delays))
-        return np.linalg.det(
-            (s[:, None, None] * identity - linear.present - past) / scale[:, None, None]
+def _by_companion(linear: Linear, depth: int) -> Array:
+    """In discrete time: from the matrix that moves the last `depth` steps on by one."""
+    if depth > _MOST_STEPS_BACK:
+        raise ModelError(
+            f"A delay of {depth} steps is too long to find roots for; the limit is "
+            f"{_MOST_STEPS_BACK}. Allow only shorter delays, or use continuous time."
         )
-
-    nudge = 1e-6 * np.minimum(scale, 1 / linear.delays.max(axis=1))
-    with np.errstate(all="ignore"):
-        for _ in range(6):
-            value = determinant(roots)
-            slope = (determinant(roots + nudge) - determinant(roots - nudge)) / (2 * nudge)
-            move = np.where(value == 0, 0, value / slope)
-            roots = roots - move
-        return np.where(np.abs(move) < 1e-6 * scale, roots, np.nan)
+    (sets, states), step = linear.present.shape[:2], linear.time_step
+    size = states * (depth + 1)
+    matrix = np.tile(np.eye(size, k=-states), (sets, 1, 1))
+    matrix[:, :states, :states] = np.eye(states) + step * linear.present
+    for age in range(depth + 1):
+        shares = (1 - np.abs(linear.delays / step - age)).clip(0)
+        matrix[:, :states, age * states : (age + 1) * states] += step * linear.combined(shares)
+    factors = np.linalg.eigvals(matrix).astype(complex)
+    # A factor of zero is no motion at all, and is kept only if there is no other.
+    largest = np.abs(factors).max(axis=1, keepdims=True)
+    factors[(np.abs(factors) < 1e-6 * largest)] = _NONE
+    return np.log(np.where(largest > 0, factors, 1e-300)) / step

@@ -10,8 +10,17 @@ import numpy as np
 from fitkit._arrays import Array
 from fitkit._errors import ModelError, SettingError, warn
 from fitkit._result import Result
-from fitkit.dynamics._equilibria import all_equilibria, positive_equilibrium
-from fitkit.dynamics._roots import Linear, coherence_of, dominant_roots, period_of, points_needed
+from fitkit.dynamics._collocation import points_needed
+from fitkit.dynamics._equilibria import positive_equilibrium
+from fitkit.dynamics._linear import Linear
+from fitkit.dynamics._point import Point
+from fitkit.dynamics._roots import (
+    coherence_of,
+    dominant_roots,
+    growing,
+    period_of,
+    roots_through_stable,
+)
 from fitkit.equations._system import System
 
 PERSISTENT, QUASI_CYCLE, NO_CYCLE = REGIMES = ("persistent", "quasi-cycle", "no-cycle")
@@ -29,6 +38,10 @@ class Stability(Result):
         The value of each state.
     root : complex
         The dominant characteristic root, per unit time, with imaginary part not below zero.
+    roots : tuple of complex
+        The leading roots, one of each pair: all that grow, and a few more.
+    unstable_pairs : int
+        How many of those grow and oscillate.
     regime : str
         "persistent" where the root's real part is positive; "quasi-cycle" where it is negative and
         the coherence number is above the threshold; "neutral" where it is zero; else "no-cycle".
@@ -45,23 +58,21 @@ class Stability(Result):
 
     equilibrium: dict[str, float]
     root: complex
+    roots: tuple[complex, ...]
+    unstable_pairs: int
     regime: str
     period: float
     coherence_number: float
     others: tuple["Stability", ...]
     notes: tuple[str, ...]
-    _system: System
-    _params: Mapping[str, float]
+    _point: Point
     _min_coherence: float
 
     def __repr__(self) -> str:
         return f"<Stability: {self.regime} at {self.equilibrium}, dominant root {self.root:.4g}>"
 
     def _content(self) -> Mapping[str, Any]:
-        fields = ("equilibrium", "root", "regime", "period", "coherence_number", "others", "notes")
-        return {"model": self._system.name, "params": self._params} | {
-            name: getattr(self, name) for name in fields
-        }
+        return self._point.describe() | self._public_fields()
 
 
 def check_min_coherence(value: float) -> float:
@@ -96,64 +107,48 @@ def require_constant_conditions(system: System) -> None:
         )
 
 
-def analyse(
-    system: System, params: Array, covariates: Array, near: Array | None, min_coherence: float
-) -> Stability:
-    """The stability of the largest positive equilibrium, or of the one nearest to `near`."""
-    require_constant_conditions(system)
-    states, jacobians = all_equilibria(system, params, covariates)
-    if not len(states):
-        raise ModelError(
-            f"With these values, {system.name} has no isolated equilibrium that could be found. "
-            "Check that its losses can balance its gains, and that no total is conserved."
-        )
+def analyse(point: Point, min_coherence: float) -> Stability:
+    """The stability of every equilibrium, with the one of interest first."""
+    system, (states, jacobians) = point.system, point.equilibria
     states = states[:, : len(system.visible_states)]
-    linear = Linear.at(system, np.tile(params, (len(states), 1)), jacobians)
-    roots = dominant_roots(linear, _MOST_POINTS)
-    signed = [state.signed for state in system.states[: states.shape[1]]]
-    positive = ((states > 0) | signed).all(axis=1)
-    chosen = int(
-        positive.argmax() if near is None else np.nansum((states - near) ** 2, axis=1).argmin()
-    )
-    if np.isnan(roots[chosen]):
+    linear = Linear.at(system, np.tile(point.params, (len(states), 1)), jacobians)
+    roots, chosen = roots_through_stable(linear, _MOST_POINTS), point.chosen
+    if np.isnan(roots[chosen, 0]):
         raise ModelError(
             f"The rates of {system.name} have no finite derivative at the equilibrium "
             f"{states[chosen].tolist()}, so it has no characteristic roots. Choose another."
         )
-    if (
-        linear.lagged[0].size > 1
-        and points_needed(linear.take(np.array([chosen])))[0] > _MOST_POINTS
-    ):
+    collocated = system.lags and not (linear.is_scalar or system.time_step)
+    if collocated and points_needed(linear.take(np.array([chosen])))[0] > _MOST_POINTS:
         warn("The rates are so fast beside the delay that a root of high frequency may be missed.")
-    named = zip(system.parameter_names, params.tolist(), strict=True)
-    values = {name: value for name, value in named if name in system.dynamic_parameters}
-    values |= dict(zip(system.covariates, covariates.tolist(), strict=True))
 
     def describe(row: int, others: tuple[Stability, ...], notes: list[str]) -> Stability:
-        root, regime = roots[row : row + 1], "neutral"
-        if abs(root[0].real) <= 1e-10 * np.abs(jacobians[row]).max():
-            root = 1j * root.imag
+        found, regime = roots[row][np.isfinite(roots[row])], "neutral"
+        rounding = 1e-11 * abs(found[0]) + 1e-14 * np.abs(np.diagonal(jacobians[row])).max()
+        if abs(found[0].real) <= rounding:
+            found[0] = 1j * found[0].imag
             notes.append("Departures neither grow nor decay to first order.")
         else:
-            regime = REGIMES[regimes_of(root, min_coherence)[0]]
-        if regime == PERSISTENT and root[0].imag == 0:
+            regime = REGIMES[regimes_of(found, min_coherence)[0]]
+        if regime == PERSISTENT and found[0].imag == 0:
             notes.append("The dominant root is real: departures grow without oscillating.")
-        equilibrium = dict(zip(system.visible_states, states[row].tolist(), strict=True))
-        summaries = float(period_of(root)[0]), float(coherence_of(root)[0])
         return Stability(
-            equilibrium,
-            complex(root[0]),
+            dict(zip(system.visible_states, states[row].tolist(), strict=True)),
+            complex(found[0]),
+            tuple(found[: growing(found).sum() + 4].tolist()),
+            int((growing(found) & (found.imag > 0)).sum()),
             regime,
-            *summaries,
+            float(period_of(found)[0]),
+            float(coherence_of(found)[0]),
             others,
-            (*notes,),
-            system,
-            values,
+            tuple(notes),
+            point,
             min_coherence,
         )
 
-    rest = [row for row in range(len(states)) if row != chosen and not np.isnan(roots[row])]
-    notes = [] if positive.any() else ["There is no positive equilibrium with these values."]
-    if positive.sum() > 1:
-        notes.append(f"There are {positive.sum()} equilibria with no population at zero.")
+    rest = [row for row in range(len(states)) if row != chosen and not np.isnan(roots[row, 0])]
+    positive = int(point.positive.sum())
+    notes = [] if positive else ["There is no positive equilibrium with these values."]
+    if positive > 1:
+        notes.append(f"There are {positive} equilibria with no population at zero.")
     return describe(chosen, tuple(describe(row, (), []) for row in rest), notes)

@@ -42,6 +42,7 @@ class Scope:
 
     states: tuple[str, ...]
     covariates: tuple[str, ...] = ()
+    constants: dict[str, float] = field(default_factory=dict)
     parameters: list[str] = field(default_factory=list)
     lags: dict[str, Lag] = field(default_factory=dict)
     chains: list[Chain] = field(default_factory=list)
@@ -112,8 +113,7 @@ class _Reader:
     def convert(self, node: ast.expr) -> sympy.Expr:
         match node:
             case ast.Constant(value=int(value) | float(value)):
-                whole = abs(value) < 1e9 and value == int(value)
-                return sympy.Integer(int(value)) if whole else sympy.Float(value, 17)
+                return _number(value)
             case ast.Name(id=alias):
                 return self.symbol(self.names[alias])
             case ast.UnaryOp(op=ast.USub() | ast.UAdd() as sign, operand=operand):
@@ -141,6 +141,8 @@ class _Reader:
         if name == "pi":
             return sympy.pi
         scope = self.scope
+        if name in scope.constants:
+            return _number(scope.constants[name])
         if name not in (TIME.name, *scope.states, *scope.covariates, *scope.parameters):
             scope.parameters.append(name)
         return sympy.Symbol(name)
@@ -228,6 +230,11 @@ class _Reader:
         helpers = tuple(f"{label}[{stage + 1}]" for stage in range(int(stages)))
         self.scope.chains.append(Chain(helpers, source, source.xreplace(past), shift, mean))
         return sympy.Symbol(helpers[-1])
+
+
+def _number(value: float) -> sympy.Expr:
+    whole = abs(value) < 1e9 and value == int(value)
+    return sympy.Integer(int(value)) if whole else sympy.Float(value, 17)
 
 
 def _is_real(constant: sympy.Expr) -> bool:

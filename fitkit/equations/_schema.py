@@ -1,6 +1,5 @@
 """From the tables of a model file to a checked `System`."""
 
-import math
 from collections.abc import Collection, Mapping
 from dataclasses import replace
 from typing import Any
@@ -8,8 +7,16 @@ from typing import Any
 import sympy
 
 from fitkit._errors import ModelError, choices
+from fitkit.equations._entries import (
+    check_keys,
+    check_name,
+    read_entries,
+    read_flag,
+    read_number,
+    read_range,
+)
 from fitkit.equations._expressions import names_in
-from fitkit.equations._parse import NAME, RESERVED, Scope, parse
+from fitkit.equations._parse import Scope, parse
 from fitkit.equations._system import (
     ERRORS,
     Chain,
@@ -26,15 +33,15 @@ from fitkit.equations._units import infer_units, read_unit
 
 MAX_STATES = 64
 
-_SECTIONS = ["name", "about", "source", "covariates"]
-_SECTIONS += ["states", "flows", "observe", "parameters", "derived"]
+_SECTIONS = ["name", "about", "source", "time_step", "covariates"]
+_SECTIONS += ["constants", "states", "flows", "observe", "parameters", "derived"]
 
 
 def read_system(document: Mapping[str, Any]) -> System:
     """The system that a parsed model file describes."""
-    _check_keys(document, _SECTIONS, "The model")
-    flows = _entries(document, "flows", ("from", "to", "rate", "noise"), required="rate")
-    declared = _entries(document, "states", ("signed", "noise"))
+    check_keys(document, _SECTIONS, "The model")
+    flows = read_entries(document, "flows", ("from", "to", "rate", "noise"), required="rate")
+    declared = read_entries(document, "states", ("signed", "noise", "passive", "near"))
     if not flows:
         raise ModelError(
             'The model has no flows. Add [flows], as in loss = { from = "N", rate = "delta * N" }.'
@@ -49,7 +56,44 @@ def read_system(document: Mapping[str, Any]) -> System:
     if idle := [name for name in declared if name not in ends]:
         raise ModelError(f"State {idle[0]!r} has no flow. {choices(idle[0], dict.fromkeys(ends))}")
     scope = Scope(tuple(state.name for state in states), read_covariates(document))
-    return assemble(document, scope, states, [_flow(*item, scope) for item in flows.items()])
+    scope.constants = _constants(document, scope)
+    system = assemble(document, scope, states, [_flow(*item, scope) for item in flows.items()])
+    _check_states(system)
+    return system
+
+
+def _constants(document: Mapping[str, Any], scope: Scope) -> dict[str, float]:
+    table = document.get("constants", {})
+    if not isinstance(table, Mapping):
+        raise ModelError("constants must be a table, headed [constants].")
+    if taken := [name for name in table if name in (*scope.states, *scope.covariates)]:
+        raise ModelError(f"{taken[0]!r} is a constant, and also a state or covariate. Rename one.")
+    return {
+        check_name(name, "[constants]"): read_number(value, f"[constants] {name}")
+        for name, value in table.items()
+    }
+
+
+def _check_states(system: System) -> None:
+    read = {lag.state for lag in system.lags}
+    read = read.union(*(names_in(system.drift[i]) for i in system.active_states))
+    for state in system.states:
+        if state.passive and (state.name in read or not system.active_states):
+            raise ModelError(f"[states] {state.name} is not passive: the feedback runs through it.")
+    if len({state.near is None for state in system.states if not state.helper}) > 1:
+        raise ModelError("[states]: give near for every state, or for none.")
+
+
+def _time_step(document: Mapping[str, Any], scope: Scope) -> float:
+    if "time_step" not in document:
+        return 0.0
+    if (step := read_number(document["time_step"], "time_step")) <= 0:
+        raise ModelError(
+            f"time_step is {step:g}. Make it positive, or drop it for continuous time."
+        )
+    if scope.chains:
+        raise ModelError("gamma_delay needs continuous time. Drop time_step, or use N(t - tau).")
+    return step
 
 
 def read_covariates(document: Mapping[str, Any]) -> tuple[str, ...]:
@@ -84,20 +128,12 @@ def assemble(
         lags=tuple(scope.lags.values()),
         chains=tuple(scope.chains),
         covariates=scope.covariates,
-        derived=_derived(document, [parameter.name for parameter in parameters]),
+        derived=_derived(document, [parameter.name for parameter in parameters], scope.constants),
+        time_step=_time_step(document, scope),
     )
     units = infer_units(system)
     with_units = (replace(item, unit=units.get(item.name, item.unit)) for item in parameters)
     return replace(system, parameters=tuple(with_units))
-
-
-def check_name(name: object, place: str) -> str:
-    if not isinstance(name, str) or not NAME.fullmatch(name) or name in RESERVED:
-        raise ModelError(
-            f"{place}: {name!r} cannot be a name. Use letters, digits and _, starting with a "
-            f"letter, and none of: {', '.join(sorted(RESERVED))}."
-        )
-    return name
 
 
 def own_noise(kind: str, owner: str, owners: Collection[str]) -> str:
@@ -105,37 +141,12 @@ def own_noise(kind: str, owner: str, owners: Collection[str]) -> str:
     return kind if len(owners) == 1 else f"{kind}_{owner}"
 
 
-def _check_keys(table: Mapping[str, Any], allowed: Collection[str], place: str) -> None:
-    for key in table:
-        if key not in allowed:
-            raise ModelError(f"{place} has an unknown key {key!r}. {choices(key, allowed)}")
-
-
-def _entries(
-    document: Mapping[str, Any], section: str, keys: Collection[str], required: str | None = None
-) -> Mapping[str, Mapping[str, Any]]:
-    entries = document.get(section, {})
-    if not isinstance(entries, Mapping):
-        raise ModelError(f"{section} must be a table, headed [{section}].")
-    for name, entry in entries.items():
-        place = f"[{section}] {name}"
-        if not isinstance(entry, Mapping):
-            raise ModelError(f"{place} must be a table in braces, with keys {', '.join(keys)}.")
-        _check_keys(entry, keys, place)
-        if required and required not in entry:
-            raise ModelError(f'{place} has no {required}. Add {required} = "...".')
-        if "noise" in entry:
-            check_name(entry["noise"], place)
-    return entries
-
-
 def _state(name: str, entry: Mapping[str, Any]) -> State:
-    signed = entry.get("signed", False)
-    if not isinstance(signed, bool):
-        raise ModelError(f"[states] {name}: signed must be true or false; got {signed!r}.")
+    signed, passive = (read_flag(entry, key, f"[states] {name}") for key in ("signed", "passive"))
+    near = read_number(entry["near"], f"[states] {name}: near") if "near" in entry else None
     if "noise" in entry and not signed:
         raise ModelError(f"[states] {name}: only a signed state has noise. Put it on the flows.")
-    return State(name, signed, noise=entry.get("noise"))
+    return State(name, signed, noise=entry.get("noise"), passive=passive, near=near)
 
 
 def _flow(name: str, entry: Mapping[str, Any], scope: Scope) -> Flow:
@@ -157,7 +168,9 @@ def _chain_flows(chain: Chain) -> list[Flow]:
 def _observations(
     document: Mapping[str, Any], scope: Scope, states: list[State]
 ) -> list[Observation]:
-    entries = _entries(document, "observe", ("value", "error", "noise"), required="value")
+    entries = read_entries(
+        document, "observe", ("value", "error", "noise", "default"), required="value"
+    )
     entries = entries or {name: {"value": name} for name in scope.states}
     signed = {state.name for state in states if state.signed}
     observations = []
@@ -171,7 +184,9 @@ def _observations(
         if error == "poisson" and "noise" in entry:
             raise ModelError(f"[observe] {name}: Poisson errors have no noise. Remove it.")
         noise = entry.get("noise", own_noise("sigma_y", name, entries))
-        observations.append(Observation(name, value, error, None if error == "poisson" else noise))
+        noise = None if error == "poisson" else noise
+        default = read_flag(entry, "default", f"[observe] {name}")
+        observations.append(Observation(name, value, error, noise, default))
     return observations
 
 
@@ -205,7 +220,7 @@ def _parameters(
         name for name in noise if name in (*scope.states, *scope.covariates, *scope.parameters)
     ]:
         raise ModelError(f"{taken[0]!r} names a noise, and is also in an equation. Rename one.")
-    entries = _entries(document, "parameters", ("unit", "about", "prior"))
+    entries = read_entries(document, "parameters", ("unit", "about", "prior", "fixed"))
     found = {name: Parameter(name) for name in scope.parameters} | noise
     # With a [parameters] table, a name that is missing from it is far more likely a typing slip.
     if entries and (missing := [name for name in scope.parameters if name not in entries]):
@@ -222,25 +237,18 @@ def _parameters(
             item = replace(item, unit=read_unit(entry["unit"], scope.states, f"{place}: unit"))
         if "prior" in entry:
             item = replace(item, prior=read_range(entry["prior"], f"{place}: the prior"))
+        if "fixed" in entry:
+            item = replace(item, fixed=read_number(entry["fixed"], f"{place}: fixed"))
         found[name] = item
     return [found[name] for name in dict.fromkeys([*entries, *found])]
 
 
-def read_range(value: Any, place: str) -> tuple[float, float]:
-    """Two finite numbers, the lower first."""
-    try:
-        low, high = (float(end) for end in (() if isinstance(value, str) else value))
-    except (TypeError, ValueError):
-        low = high = math.nan
-    if not -math.inf < low < high < math.inf:
-        raise ModelError(f"{place} must be two finite numbers, low then high; got {value!r}.")
-    return low, high
-
-
-def _derived(document: Mapping[str, Any], parameters: list[str]) -> tuple[Derived, ...]:
+def _derived(
+    document: Mapping[str, Any], parameters: list[str], constants: dict[str, float]
+) -> tuple[Derived, ...]:
     derived = []
-    for name, entry in _entries(document, "derived", ("value", "about"), "value").items():
-        value = parse(entry["value"], Scope(()), f"[derived] {name}")
+    for name, entry in read_entries(document, "derived", ("value", "about"), "value").items():
+        value = parse(entry["value"], Scope((), constants=constants), f"[derived] {name}")
         if name in parameters:
             raise ModelError(f"[derived] {name} has the name of a parameter. Rename it.")
         if unknown := sorted(names_in(value) - set(parameters)):

@@ -11,8 +11,9 @@ from collections.abc import Collection, Mapping
 import sympy
 
 from fitkit._errors import ModelError, choices
+from fitkit.equations._entries import check_name
 from fitkit.equations._parse import Scope, parse
-from fitkit.equations._schema import assemble, check_name, own_noise, read_covariates
+from fitkit.equations._schema import assemble, own_noise, read_covariates
 from fitkit.equations._system import Flow, State, System
 
 MAX_TERMS = 1000

@@ -21,12 +21,18 @@ Unit = dict[str, float]  # the power of "time" and of each state
 
 @dataclass(frozen=True)
 class State:
-    """A helper is a stage of a distributed delay. It has no noise and is not shown to users."""
+    """A helper is a stage of a distributed delay. It has no noise and is not shown to users.
+
+    A passive state only follows the others, so it has no say in their stability. `near` marks the
+    equilibrium of interest, where that is not the largest.
+    """
 
     name: str
     signed: bool = False
     helper: bool = False
     noise: str | None = None
+    passive: bool = False
+    near: float | None = None
 
 
 @dataclass(frozen=True)
@@ -48,6 +54,7 @@ class Observation:
     value: sympy.Expr
     error: str
     noise: str | None
+    default: bool = False  # it is what a lone column records, whatever its heading
 
 
 @dataclass(frozen=True)
@@ -59,6 +66,7 @@ class Parameter:
     unit: Unit | None = None
     about: str = ""
     prior: tuple[float, float] | None = None
+    fixed: float | None = None  # its value, unless the user gives a value or a prior
 
 
 @dataclass(frozen=True)
@@ -109,6 +117,7 @@ class System:
     derived: tuple[Derived, ...] = ()
     about: str = ""
     source: str = ""
+    time_step: float = 0.0  # the time between updates, or zero in continuous time
 
     @cached_property
     def state_names(self) -> list[str]:
@@ -142,6 +151,22 @@ class System:
     def delay_parameters(self) -> list[str]:
         used = set().union(*(names_in(lag.delay) for lag in self.lags))
         return [name for name in self.parameter_names if name in used]
+
+    @cached_property
+    def fixed_values(self) -> dict[str, float]:
+        return {item.name: item.fixed for item in self.parameters if item.fixed is not None}
+
+    @cached_property
+    def active_states(self) -> list[int]:
+        """The positions of the states that take part in the feedback."""
+        return [i for i, state in enumerate(self.states) if not state.passive]
+
+    @cached_property
+    def near(self) -> Array | None:
+        """Where the model says that its equilibrium of interest lies, with helpers at zero."""
+        if self.states[0].near is None:
+            return None
+        return np.array([state.near or 0.0 for state in self.states])
 
     @cached_property
     def drift(self) -> list[sympy.Expr]:
@@ -185,6 +210,11 @@ class System:
     def delays(self, sets: Array) -> Array:
         """The delay of each lag, as an array (sets, lags)."""
         return self.tabulate([lag.delay for lag in self.lags], sets)
+
+    def mean_delay(self, sets: Array) -> Array:
+        """Each set's longest delay, where a distributed one counts by its mean."""
+        spread = self.tabulate([chain.shift + chain.mean for chain in self.chains], sets)
+        return np.hstack([self.delays(sets), spread]).max(axis=1, initial=0.0)
 
     def by_name(self, sets: Array) -> Mapping[str, Array]:
         """The columns of the parameters. A likelihood may have put its own after them."""

@@ -102,9 +102,11 @@ class _Rules:
             self.require(chain.mean, time)
         for lag in self.system.lags:
             self.require(lag.delay, time)
+        # In discrete time the step itself is the unit, so a rate is simply an amount.
+        per = self.none if self.system.time_step else time
         for flow in self.system.flows:
             for state in filter(None, (flow.source, flow.target)):
-                self.require(flow.rate, self.units[state] - time)
+                self.require(flow.rate, self.units[state] - per)
         for observation in self.system.observations:
             self.unit(observation.value)
         return np.array(self.rules)

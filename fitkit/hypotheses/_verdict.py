@@ -93,8 +93,10 @@ class Verdict(Result):
         return "\n".join([self.statement, *(f"Warning: {doubt}" for doubt in self.warnings)])
 
     def _content(self) -> Mapping[str, Any]:
-        fields = {name: value for name, value in vars(self).items() if not name.startswith("_")}
-        return fields | {"min_coherence": self._min_coherence, "prior_shares": self._prior_shares}
+        return self._public_fields() | {
+            "min_coherence": self._min_coherence,
+            "prior_shares": self._prior_shares,
+        }
 
 
 class Verdicts(Result, Mapping[str, Verdict]):

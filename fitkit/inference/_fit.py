@@ -22,7 +22,7 @@ from fitkit.inference._curvature import curvature
 from fitkit.inference._doubts import mode_table, rival_modes, step_moves_fit
 from fitkit.inference._problem import Problem, set_up
 from fitkit.inference._progress import Progress
-from fitkit.inference._search import Mode, climb, find_modes
+from fitkit.inference._search import Mode, find_modes, finish_climbs
 from fitkit.models._catalogue import ModelLike
 
 _EDGE = 1e-4  # of the cube
@@ -113,8 +113,8 @@ def fit(
     with Progress(progress) as bar:
         problem = set_up(model, series, priors, fixed, likelihood, score_from, step, hypothesis)
         modes = find_modes(problem, problem.log_likelihood, seed, bar)
-    position, height = climb(problem.log_likelihood, modes[0].position, tolerance=1e-14)
-    modes[0] = Mode(position, height, modes[0].covariance)
+    modes = finish_climbs(problem.log_likelihood, modes)
+    position, height = modes[0].position, modes[0].height
     covariance, doubts = _covariance(problem, position)
     doubts += rival_modes(problem, modes)
     doubts += step_moves_fit(problem, position, np.sqrt(np.diag(covariance)))
@@ -166,7 +166,8 @@ def _covariance(problem: Problem, position: Array) -> tuple[Array, list[str]]:
     if (lost := np.isnan(np.diag(covariance)) & ~at_edge).any():
         doubts.append(
             f"There is no standard error for {listing(names[lost])}: the likelihood is flat or not "
-            "smooth there, so the data may not identify a value. Fix one, or use sample."
+            "smooth there, so the data may not identify a value. Others may be tied to it, with "
+            "errors that are too small. Fix one, or use sample."
         )
     return covariance, doubts
 

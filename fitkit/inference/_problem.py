@@ -70,8 +70,8 @@ class Problem:
         return self.log_likelihood(positions) + self.space.log_density(positions.clip(0, 1))
 
     def refined(self) -> "Problem | None":
-        """The same problem with half the time step, if its likelihood has one."""
-        if not isinstance(self.likelihood, Kalman):
+        """The same problem with half the time step, if there is one to choose."""
+        if not isinstance(self.likelihood, Kalman) or self.system.time_step:
             return None
         return Problem(self.likelihood.refined(), self.space, self.score_from)
 

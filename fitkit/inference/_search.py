@@ -23,6 +23,7 @@ BANDS = 10
 _BANDS_WITH_MEASURED_DELAY = 2
 _PRIOR_DRAWS = 4096
 _GENERATIONS = 30
+_CONTENDING = 10.0  # in log density
 _IMPOSSIBLE = 1e100
 
 
@@ -69,8 +70,26 @@ def find_modes(problem: Problem, density: Density, seed: int, progress: Progress
         for task in zip(bands, random.spawn(count), strict=True)
         if np.isfinite(heights[task[0]]).any()
     ]
+    return _distinct(density, map_threads(explore, tasks))
+
+
+def finish_climbs(density: Density, modes: list[Mode]) -> list[Mode]:
+    """Climb on from the modes that could yet be the best, since a ridge stops the search short."""
+
+    def finish(mode: Mode) -> tuple[Array, float]:
+        position, height = mode.position, mode.height
+        for _ in range(10 if height > modes[0].height - _CONTENDING else 0):
+            before, (position, height) = height, climb(density, position, tolerance=1e-14)
+            if height < before + 1e-3:
+                break
+        return position, height
+
+    return _distinct(density, map_threads(finish, modes))
+
+
+def _distinct(density: Density, peaks: list[tuple[Array, float]]) -> list[Mode]:
     modes: list[Mode] = []
-    for position, height in sorted(map_threads(explore, tasks), key=lambda peak: -peak[1]):
+    for position, height in sorted(peaks, key=lambda peak: -peak[1]):
         if not any(_within(mode, position) for mode in modes):
             modes.append(Mode(position, height, _covariance(density, position)))
     return modes
@@ -134,4 +153,4 @@ def _within(mode: Mode, position: Array) -> bool:
 def _covariance(density: Density, position: Array) -> Array:
     """From the curvature, but in no direction wider than the cube, whose variance is 1/12."""
     precisions, axes = np.linalg.eigh(np.nan_to_num(curvature(density, position, drop=0.5)))
-    return (axes / (precisions.clip(0) + 12)) @ axes.T
+    return (axes / (precisions.clip(0, 1e13) + 12)) @ axes.T

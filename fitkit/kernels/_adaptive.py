@@ -22,6 +22,7 @@ from fitkit.kernels._outcome import (
     difference,
 )
 from fitkit.kernels._past import Course, Past
+from fitkit.kernels._simulate import iterate
 
 MOST_STEPS = 2_000_000
 TIGHTEST_TOLERANCE = 1e-15
@@ -74,6 +75,8 @@ def integrate(
     fixed_step: float | None = None,
 ) -> Paths:
     """One pass at a tolerance for each step, or with a fixed step and no control at all."""
+    if system.time_step:
+        return iterate(system, sets, past, course)
     loop, piece = load(system, "adaptive"), load(system, "past").PIECE
     times, covariates = course.relative()
     span = float(times[-1])

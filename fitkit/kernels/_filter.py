@@ -81,7 +81,8 @@ class Filter:
         delays = self.system.delays(sets)
         longest = delays.max(axis=1, initial=0.0)
         # The allowance keeps rounding in the kernel from ever reaching a node further back.
-        depths = np.searchsorted(self._spans, longest + 1e-9 * np.abs(self.grid.times).max()) + 2
+        slack = 1e-9 * np.abs(self.grid.times).max() + 1e-5 * self.system.time_step
+        depths = np.searchsorted(self._spans, longest + slack) + 2
         states, depth = len(self.system.states), int(depths.max(initial=2))
         size = states + self._kept * depth
         if size > LONGEST_LINE:

@@ -58,6 +58,7 @@ def _constants(system: System) -> str:
         "PARAMETERS": len(parameters),
         "FLOWS": len(system.flows),
         "OBSERVATIONS": len(system.observations),
+        "TIME_STEP": system.time_step,
         "POINT": len(states) + len(system.lags) + len(system.covariates) + 1,
     }
     tables = {

@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from fitkit._arrays import Array
+from fitkit._errors import ModelError
 from fitkit._threads import map_threads
 from fitkit.equations._system import System
 from fitkit.kernels._load import load
@@ -47,6 +48,8 @@ def simulate(
     delays = system.delays(sets)
     longest = delays.max(axis=1, initial=0.0)
     history_times = np.linspace(-longest.max() - 1e-9, 0, 2 if past.is_level else 1000)
+    if system.time_step:
+        history_times = _earlier_steps(system, longest.max())
     populations = [demographic and not (state.signed or state.helper) for state in system.states]
     starts = np.where(populations, np.round(past.starts), past.starts)
     longest_steps = np.minimum(
@@ -80,3 +83,20 @@ def simulate(
 
     map_threads(simulate_chunk, list(zip(chunks, random.spawn(len(chunks)), strict=True)))
     return Paths(values, status)
+
+
+def iterate(system: System, sets: Array, past: Past, course: Course) -> Paths:
+    """The exact paths of a model in discrete time: the simulator, with no noise of any kind."""
+    quiet = np.array(sets)
+    quiet[:, [system.parameter_names.index(name) for name in system.process_noise]] = 0.0
+    return simulate(system, quiet, past, course, np.random.default_rng(0), demographic=False)
+
+
+def _earlier_steps(system: System, longest: float) -> Array:
+    """The times of the history, up to the last step before the start."""
+    if longest > _MOST_STEPS_PER_DELAY * system.time_step:
+        raise ModelError(
+            f"A delay of {longest:g} is over {_MOST_STEPS_PER_DELAY} steps of {system.name}. Check "
+            "its unit, or use continuous time."
+        )
+    return system.time_step * np.arange(-np.ceil(longest / system.time_step) - 1, 0)

@@ -9,12 +9,15 @@ from fitkit.kernels._adaptive import solve_adaptive
 from fitkit.kernels._aligned import solve_aligned, suits
 from fitkit.kernels._outcome import SOLVED, Paths
 from fitkit.kernels._past import Course, Past
+from fitkit.kernels._simulate import iterate
 
 _CHUNK = 256
 
 
 def solve(system: System, sets: Array, past: Past, course: Course, rtol: float) -> Paths:
     """The visible states of every set, to within `rtol` of each one's largest value."""
+    if system.time_step:
+        return iterate(system, sets, past, course)
     shown = len(system.visible_states)
     values, status = np.empty((len(sets), len(course.times), shown)), np.full(len(sets), SOLVED)
     aligned = suits(system, sets, past, course)

@@ -7,7 +7,7 @@ from numbers import Real
 import numpy as np
 
 from fitkit._arrays import Array
-from fitkit._errors import SettingError
+from fitkit._errors import DataError, SettingError
 from fitkit.data._series import Series
 from fitkit.equations._system import System
 from fitkit.kernels._filter import Counts, Filter, Grid
@@ -28,7 +28,15 @@ class Kalman(Observed):
         super().__init__(system, series)
         self.needs = self.parameters(*system.process_noise)
         spacing, span = float(np.median(np.diff(self.times))), self.scales.span
-        if step is None:
+        if system.time_step:
+            if step is not None:
+                raise SettingError(f"{system.name} has its own time step. Drop step.")
+            if span > MOST_STEPS * system.time_step:
+                raise DataError(
+                    f"{series.name} spans too many steps of {system.name}. Check its unit."
+                )
+            step = system.time_step
+        elif step is None:
             # Two steps to an interval at least, unless the period is long beyond doubt.
             steps = math.ceil(STEPS_PER_PERIOD * spacing / self.scales.period)
             step = max(
@@ -74,7 +82,7 @@ class Kalman(Observed):
 
     def _nodes(self) -> Array:
         """Every time of observation, with each interval between them cut into equal steps."""
-        cuts = np.ceil(np.diff(self.times) / self.step - 1e-6).clip(1)
+        cuts = np.ceil(np.diff(self.times) / self.step - 1e-5).clip(1)
         marks = np.append(0, np.cumsum(cuts))
         return np.interp(np.arange(marks[-1] + 1), marks, self.times)
 

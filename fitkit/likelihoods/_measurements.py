@@ -12,9 +12,10 @@ import numpy as np
 from fitkit._arrays import Array
 from fitkit._errors import ModelError, SettingError, choices
 from fitkit.data._measurements import Culture
-from fitkit.dynamics._attractor import dominant_period, extremes
 from fitkit.dynamics._equilibria import positive_equilibrium
-from fitkit.dynamics._roots import Linear, coherence_of, dominant_roots, period_of
+from fitkit.dynamics._linear import Linear
+from fitkit.dynamics._roots import coherence_of, dominant_roots, period_of
+from fitkit.dynamics._settle import period_and_ratio
 from fitkit.dynamics._stability import (
     PERSISTENT,
     QUASI_CYCLE,
@@ -23,16 +24,13 @@ from fitkit.dynamics._stability import (
     require_constant_conditions,
 )
 from fitkit.equations._system import System
-from fitkit.kernels._adaptive import integrate
-from fitkit.kernels._past import Course, level_past
 from fitkit.models._priors import Scales
 
 SCORED = {
     PERSISTENT: ("delay", "period_in_delays", "amplitude_ratio"),
     QUASI_CYCLE: ("delay", "period_in_delays", "coherence_number"),
 }
-# In the culture's own periods.
-_DISCARDED, _MEASURED, _SAMPLES_EACH = 16, 16, 48
+_CYCLES = 16  # of the culture's own period: so many are discarded, and as many measured
 
 
 class Summaries:
@@ -86,7 +84,7 @@ class Summaries:
             period[unstable], ratio[unstable] = self._attractor(
                 sets[unstable], rest.states[unstable]
             )
-        delay = self.system.delays(sets).max(axis=1)
+        delay = self.system.mean_delay(sets)
         with np.errstate(divide="ignore", invalid="ignore"):
             values = (delay, period / delay, coherence_of(roots), ratio)
         return regimes, dict(
@@ -99,13 +97,5 @@ class Summaries:
 
     def _attractor(self, sets: Array, equilibria: Array) -> tuple[Array, Array]:
         """Period and Amax/Amin of the first state, started well away from the equilibrium."""
-        spacing = self.scales.period / _SAMPLES_EACH
-        times = spacing * (_DISCARDED * _SAMPLES_EACH + np.arange(_MEASURED * _SAMPLES_EACH))
-        past = level_past(equilibria / 2, equilibria / 2)
-        paths = integrate(
-            self.system, sets, past, Course(np.append(0.0, times)), 1e-4, most_steps=10_000
-        )
-        values = paths.values[:, 1:, 0]
-        least, greatest = extremes(values)
-        with np.errstate(all="ignore"):
-            return dominant_period(values, spacing), np.where(least > 0, greatest / least, np.nan)
+        periods = np.full(len(sets), self.scales.period)
+        return period_and_ratio(self.system, sets, self.covariates, equilibria, periods, _CYCLES)

@@ -17,7 +17,7 @@ from fitkit.equations._system import Observation, Parameter, System
 from fitkit.kernels._past import Course, Past, piecewise_past
 from fitkit.models._history import fill_chains
 from fitkit.models._priors import Scales
-from fitkit.models._values import as_number, covariate_table
+from fitkit.models._values import as_number, check_on_steps, covariate_table
 
 
 @dataclass(frozen=True)
@@ -48,6 +48,7 @@ class Observed:
             *(channel.column for channel in self.channels), *system.covariates
         )
         self.times = np.unique(np.concatenate([channel.times for channel in self.channels]))
+        check_on_steps(system, self.times, f"The times of {series.name}")
         self.table = covariate_table(system, series, self.times[0], self.times[-1])
         self.covariates = self.covariates_at(self.times).mean(axis=0)
         self.demographic = all(channel.whole for channel in self.channels)
@@ -163,6 +164,11 @@ def _match(system: System, series: Series) -> list[tuple[Observation, str]]:
         if column := next((columns[key] for key in keys if key in columns), None):
             pairs.setdefault(column, item)
     unmatched = [name for name in series.variables if name not in (*pairs, *system.covariates)]
+    usual = next((item for item in system.observations if item.default), None)
+    if usual and usual not in pairs.values() and (len(unmatched) == 1 or series._default):
+        # One column is left over, or a dataset has many and names its usual one.
+        others = [(item, column) for column, item in pairs.items()] if len(unmatched) == 1 else []
+        return [(usual, series._only_variable(ignoring=(*pairs, *system.covariates))), *others]
     if unmatched or not pairs:
         raise DataError(
             f"{system.name} observes {', '.join(item.name for item in system.observations)}, and "

@@ -4,9 +4,11 @@ import functools
 import tomllib
 from os import PathLike
 from pathlib import Path
+from typing import Any
 
 from fitkit._errors import ModelError, choices
 from fitkit.data._text import read_text
+from fitkit.equations._entries import read_number
 from fitkit.equations._schema import read_system
 from fitkit.equations._system import System
 from fitkit.models._model import Model
@@ -21,8 +23,11 @@ def names() -> list[str]:
     return sorted(path.stem for path in _CATALOGUE.glob("*.toml"))
 
 
-def get(name: str | PathLike[str]) -> Model:
-    """A model from the catalogue, or from the TOML file at this path."""
+def get(name: str | PathLike[str], **constants: float) -> Model:
+    """A model from the catalogue, or from the TOML file at this path.
+
+    Keywords replace the file's `[constants]`, as in ``get("nicholson-gamma", stages=3)``.
+    """
     if not isinstance(name, str | PathLike):
         raise ModelError(f"Give a model's name or the path of its file; got {type(name).__name__}.")
     path = _CATALOGUE / f"{name}.toml" if name in names() else Path(name)
@@ -30,8 +35,9 @@ def get(name: str | PathLike[str]) -> Model:
         raise ModelError(
             f"{str(name)!r} is neither a model file nor in the catalogue. {choices(name, names())}"
         )
+    numbers = tuple((key, read_number(value, key)) for key, value in constants.items())
     try:
-        return Model._of(_read(read_text(path), path.stem))
+        return Model._of(_read(read_text(path), path.stem, numbers))
     except tomllib.TOMLDecodeError as error:
         raise ModelError(
             f"{path} is not valid TOML: {error}. Is every expression in quotes?"
@@ -45,5 +51,12 @@ def as_model(model: ModelLike) -> Model:
 
 
 @functools.lru_cache(maxsize=64)
-def _read(text: str, default_name: str) -> System:
-    return read_system({"name": default_name} | tomllib.loads(text))
+def _read(text: str, default_name: str, constants: tuple[tuple[str, float], ...]) -> System:
+    document = {"name": default_name} | tomllib.loads(text)
+    known: Any = document.get("constants")
+    for name, value in constants:
+        if not isinstance(known, dict) or name not in known:
+            listed = known if isinstance(known, dict) else ()
+            raise ModelError(f"There is no constant {name!r}. {choices(name, listed)}")
+        known[name] = value
+    return read_system(document)

@@ -13,6 +13,7 @@ def model_facts(system: System) -> dict[str, Any]:
         "name": system.name,
         "about": system.about,
         "source": system.source,
+        "time_step": system.time_step or None,
         "states": system.visible_states,
         "flows": {
             flow.name: {
@@ -21,7 +22,7 @@ def model_facts(system: System) -> dict[str, Any]:
                 "rate": show(flow.rate),
                 "noise": flow.noise,
             }
-            for flow in system.flows
+            for flow in _own_flows(system)
         },
         "observe": {
             item.name: {"value": show(item.value), "error": item.error, "noise": item.noise}
@@ -31,6 +32,8 @@ def model_facts(system: System) -> dict[str, Any]:
             item.name: {
                 "unit": None if item.unit is None else show_unit(item.unit) or "1",
                 "about": item.about,
+                "prior": item.prior,
+                "fixed": item.fixed,
             }
             for item in system.parameters
         },
@@ -46,24 +49,37 @@ def model_text(system: System) -> str:
     facts = model_facts(system)
     signed = [state for state in system.states if state.signed and not state.helper]
     sections = {
-        "Flows": [_flow_line(flow) for flow in system.flows],
+        "Flows": [_flow_line(flow) for flow in _own_flows(system)],
         "Signed states": [state.name + _with(state.noise, "additive noise") for state in signed],
         "Observed": [
             f"{item.name} = {show(item.value)}, {item.error} errors{_with(item.noise, 'noise')}"
             for item in system.observations
         ],
+        "Distributed delays": [
+            f"{chain.helpers[-1]} = gamma_delay({show(chain.source)}, {show(chain.shift)}, "
+            f"{show(chain.mean)}, {len(chain.helpers)})"
+            for chain in system.chains
+        ],
         "Covariates": facts["covariates"],
         "Parameters": [
             f"{name} [{item['unit'] or 'unit unknown'}] {item['about']}".rstrip()
+            + ("" if item["fixed"] is None else f"; {item['fixed']:g} unless given")
             for name, item in facts["parameters"].items()
         ],
         "Derived": [f"{name} = {item['value']}" for name, item in facts["derived"].items()],
     }
     lines = [f"{system.name}: {system.about}" if system.about else system.name]
     lines += [f"Source: {system.source}"] if system.source else []
+    lines += [f"Discrete time, in steps of {system.time_step:g}"] if system.time_step else []
     for title, entries in sections.items():
         lines += [title, *(f"  {entry}" for entry in entries)] if entries else []
     return "\n".join(lines)
+
+
+def _own_flows(system: System) -> list[Flow]:
+    """Without those between the stages of a distributed delay."""
+    helpers = {state.name for state in system.states if state.helper}
+    return [flow for flow in system.flows if flow.target not in helpers]
 
 
 def _with(noise: str | None, kind: str) -> str:

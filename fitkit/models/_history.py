@@ -84,3 +84,18 @@ def fill_chains(system: System, sets: Array, past: Past) -> Past:
                 axis=-1
             ) / weights.sum()
     return replace(past, starts=starts)
+
+
+def check_populations(system: System, past: Past, demographic: bool) -> None:
+    for state, value in zip(system.states, past.starts[0], strict=True):
+        if state.signed or state.helper:
+            continue
+        if value < 0:
+            raise ModelError(
+                f"{state.name} starts at {value:g}, and a population cannot be negative."
+            )
+        if demographic and 0 < value < 1:
+            raise ModelError(
+                f"{state.name} starts at {value:g}, under one individual. If it is a density, turn "
+                "demographic noise off with demographic=False or --index."
+            )

@@ -8,18 +8,19 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from fitkit._arrays import Array, generator, resolve_seed
-from fitkit._errors import ModelError, SettingError, SolverError, warn
+from fitkit._errors import SettingError, SolverError, warn
 from fitkit.data._series import Series
 from fitkit.dynamics._stability import MIN_COHERENCE, Stability, analyse, check_min_coherence
 from fitkit.equations._short_form import read_equations
 from fitkit.equations._system import System
 from fitkit.kernels._outcome import BLEW_UP, INACCURATE, TOO_MANY_STEPS, Paths
-from fitkit.kernels._past import Course, Past
+from fitkit.kernels._past import Course
 from fitkit.kernels._simulate import simulate
 from fitkit.kernels._solve import solve
 from fitkit.models._describe import model_text
-from fitkit.models._history import History, Levels, build_past, state_values
-from fitkit.models._values import as_times, covariate_table, many_sets, one_set
+from fitkit.models._history import History, Levels, build_past, check_populations
+from fitkit.models._points import as_point
+from fitkit.models._values import as_times, check_on_steps, covariate_table, many_sets, one_set
 
 _FAILURES = {
     BLEW_UP: (
@@ -169,19 +170,12 @@ class Model:
     ) -> Stability:
         """The largest positive equilibrium, or the one nearest to `near`, and its stability.
 
-        `params` also gives a constant value for each covariate. A damped oscillation counts as a
-        quasi-cycle when its coherence number is above `min_coherence`.
+        `params` also gives a constant value for each covariate, and a `t` at which to freeze any
+        rates that depend on time. A damped oscillation counts as a quasi-cycle
+        when its coherence number is above `min_coherence`.
         """
-        system, count = self._system, len(self._system.parameters)
-        needed = [*system.dynamic_parameters, *system.covariates]
-        values = one_set(system, params, needed, system.covariates)[0]
-        unsaid = np.full(len(system.states), np.nan)
-        target = (
-            None if near is None else state_values(system, near, "near", unsaid)[: len(self.states)]
-        )
-        return analyse(
-            system, values[:count], values[count:], target, check_min_coherence(min_coherence)
-        )
+        point = as_point(self._system, params, near)
+        return analyse(point, check_min_coherence(min_coherence))
 
     def _needs(self, noise: bool) -> list[str]:
         return [*self._system.dynamic_parameters, *(self._system.process_noise if noise else ())]
@@ -201,10 +195,11 @@ class Model:
         if not isinstance(rtol, float | np.floating) or not 1e-12 <= rtol < 1:
             raise SettingError(f"rtol must be at least 1e-12 and under 1; got {rtol!r}.")
         system, rtol = self._system, float(rtol)
+        check_on_steps(system, times, "The times")
         past = build_past(system, sets, history, start, times[0], rtol)
         course = Course(times, covariate_table(system, covariates, times[0], times[-1]))
         if noise:
-            _check_populations(system, past, demographic)
+            check_populations(system, past, demographic)
             random = generator(resolve_seed(seed), "simulate")
             values, status = simulate(system, sets, past, course, random, demographic)
             return Paths(values[..., : len(self.states)], status)
@@ -224,18 +219,3 @@ def _which(chosen: Array) -> str:
     rows = np.flatnonzero(chosen)
     shown = ", ".join(map(str, rows[:5])) + (", ..." if len(rows) > 5 else "")
     return f"{len(rows)} of {len(chosen)} solutions (at positions {shown})"
-
-
-def _check_populations(system: System, past: Past, demographic: bool) -> None:
-    for state, value in zip(system.states, past.starts[0], strict=True):
-        if state.signed or state.helper:
-            continue
-        if value < 0:
-            raise ModelError(
-                f"{state.name} starts at {value:g}, and a population cannot be negative."
-            )
-        if demographic and 0 < value < 1:
-            raise ModelError(
-                f"{state.name} starts at {value:g}, under one individual. If it is a density, turn "
-                "demographic noise off with demographic=False or --index."
-            )

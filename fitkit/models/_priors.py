@@ -16,7 +16,7 @@ from scipy.stats import qmc
 from fitkit._arrays import Array
 from fitkit._errors import ModelError, SettingError
 from fitkit._format import number
-from fitkit.equations._schema import read_range
+from fitkit.equations._entries import read_range
 from fitkit.equations._system import Parameter, System
 from fitkit.models._values import as_mapping, as_number, check_known, check_signs
 
@@ -144,6 +144,7 @@ class Space:
         check_known([*priors, *fixed], self.parameters, system)
         if both := [name for name in priors if name in fixed]:
             raise SettingError(f"{both[0]} has both a prior and a fixed value. Drop one.")
+        fixed = {k: v for k, v in system.fixed_values.items() if k not in priors} | fixed
         self.fixed = {k: as_number(v, f"The fixed value of {k}") for k, v in fixed.items()}
         self.priors = {
             item.name: read_prior(priors[item.name], item, system)

@@ -73,6 +73,7 @@ def _to_sets(
     derived = {item.name for item in system.derived} if all(x in values for x in needed) else ()
     values = {name: column for name, column in values.items() if name not in derived}
     check_known(values, names, system)
+    values = {**system.fixed_values, **values}
     if missing := [name for name in needed if name not in values]:
         raise ModelError(
             f"{system.name} needs a value for {', '.join(missing)}. Add what is missing."
@@ -112,6 +113,17 @@ def as_times(times: Any) -> Array:
             "times must be finite numbers in rising order, such as range(0, 361, 2)."
         )
     return array
+
+
+def check_on_steps(system: System, times: Array, what: str) -> None:
+    """A model in discrete time has no value between its steps."""
+    if system.time_step:
+        steps = (times - times[0]) / system.time_step
+        if (off := np.abs(steps - steps.round()) > 1e-6).any():
+            raise DataError(
+                f"{what} must be whole steps of {system.time_step:g} apart, since {system.name} is "
+                f"in discrete time, and {times[off][0]:g} is not. Check the unit of time."
+            )
 
 
 def covariate_table(system: System, series: Series | None, first: float, last: float) -> Array:

@@ -1,36 +1,30 @@
 """The head of each result's report: the answer, the doubts about it, and the main tables."""
 
 from dataclasses import replace
-from functools import singledispatch
 
 from fitkit._format import number
 from fitkit._result import Result
-from fitkit.dynamics._stability import PERSISTENT, Stability
 from fitkit.dynamics._summary import Summary
 from fitkit.hypotheses._verdict import WORDS, Verdict, Verdicts
 from fitkit.inference._fit import Fit
 from fitkit.inference._sample import Posterior
+from fitkit.report import _analysis_pages  # noqa: F401 (it registers its pages)
 from fitkit.report import _tables as tables
-from fitkit.report._page import Page
+from fitkit.report._page import Page, page_of
 from fitkit.report._simulation import Simulation
 
 
 def pages(result: Result) -> list[Page]:
     """One page, or one for each culture."""
     if not isinstance(result, Verdicts):
-        return [_page(result)]
+        return [page_of(result)]
     return [
-        replace(_page(verdict), title=f"{name}: {verdict.verdict}")
+        replace(page_of(verdict), title=f"{name}: {verdict.verdict}")
         for name, verdict in result.items()
     ]
 
 
-@singledispatch
-def _page(result: Result) -> Page:
-    raise NotImplementedError(f"{type(result).__name__} has no page.")
-
-
-@_page.register
+@page_of.register
 def _(verdict: Verdict) -> Page:
     fits = [
         tables.posterior_table(fit, f"Fitted as {WORDS[name]}")
@@ -50,7 +44,7 @@ def _(verdict: Verdict) -> Page:
     )
 
 
-@_page.register
+@page_of.register
 def _(posterior: Posterior) -> Page:
     problem, chains = posterior._problem, posterior._chains
     answer = (
@@ -69,7 +63,7 @@ def _(posterior: Posterior) -> Page:
     )
 
 
-@_page.register
+@page_of.register
 def _(fit: Fit) -> Page:
     problem = fit._problem
     answer = (
@@ -81,9 +75,9 @@ def _(fit: Fit) -> Page:
     return Page(title, subject, answer, [], fit.warnings, [tables.fit_table(fit)], fit)
 
 
-@_page.register
+@page_of.register
 def _(summary: Summary) -> Page:
-    series, table = summary._series, tables.summary_table(summary)
+    series, table = summary._series, tables.estimate_table("Summaries", "summary", summary.table)
     unit = f" {series.time_unit}s" if series.time_unit else ""
     answer = (
         f"The period is {table.rows[0][1]}{unit}, and the coherence number is "
@@ -92,27 +86,7 @@ def _(summary: Summary) -> Page:
     return Page("Cycle summaries", repr(series), answer, [], summary.warnings, [table], summary)
 
 
-@_page.register
-def _(stability: Stability) -> Page:
-    oscillates = stability.root.imag > 0
-    behaviour = {
-        PERSISTENT: "unstable: departures grow" + (" as they oscillate" if oscillates else ""),
-        "quasi-cycle": "stable, and departures ring as they die away, so noise gives a quasi-cycle",
-        "no-cycle": "stable, and departures die away with little or no ringing",
-        "neutral": "neutral",
-    }[stability.regime]
-    return Page(
-        f"Stability of the {stability._system.name} model",
-        tables.state_text(stability._params),
-        f"The equilibrium {tables.state_text(stability.equilibrium)} is {behaviour}.",
-        stability.notes,
-        [],
-        [tables.equilibrium_table(stability)],
-        stability,
-    )
-
-
-@_page.register
+@page_of.register
 def _(simulation: Simulation) -> Page:
     times = simulation.frame.index
     noise = "without noise" if simulation.seed is None else f"with noise (seed {simulation.seed})"

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from functools import singledispatch
 from typing import Any, NamedTuple
 
 from fitkit._result import Result
@@ -45,3 +46,9 @@ class Page:
     warnings: Sequence[str]
     tables: Sequence[Table]
     result: Result
+
+
+@singledispatch
+def page_of(result: Result) -> Page:
+    """Each kind of result registers its own."""
+    raise NotImplementedError(f"{type(result).__name__} has no page.")

@@ -1,7 +1,8 @@
 """The sections of the HTML report: figures, their captions, and what is needed to repeat a run."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from functools import partial, singledispatch
+from typing import Any
 
 import numpy as np
 
@@ -9,16 +10,25 @@ from fitkit._arrays import Array
 from fitkit._format import listing
 from fitkit._result import Result
 from fitkit.data._measurements import Culture
-from fitkit.dynamics._stability import MIN_COHERENCE, Stability, roots_at_positive_equilibrium
+from fitkit.dynamics._attractor import Attractor
+from fitkit.dynamics._bifurcations import Bifurcations
+from fitkit.dynamics._long_delay import LongDelayMap
+from fitkit.dynamics._parameter_map import ParameterMap
+from fitkit.dynamics._point import Point
+from fitkit.dynamics._roots import dominant_roots
+from fitkit.dynamics._stability import MIN_COHERENCE, Stability
 from fitkit.dynamics._summary import Summary
+from fitkit.dynamics._switches import Switches
 from fitkit.equations._system import System
 from fitkit.hypotheses._adequacy import SMALLEST_P
 from fitkit.hypotheses._verdict import WORDS, Verdict
+from fitkit.inference._estimate import Estimate
 from fitkit.inference._fit import Fit
 from fitkit.inference._problem import Problem
 from fitkit.inference._sample import Posterior
 from fitkit.likelihoods._kalman import Kalman
 from fitkit.models._describe import model_text
+from fitkit.report import _analysis_figures as figures
 from fitkit.report import _tables as tables
 from fitkit.report._page import Listing, Picture, Section, Table
 from fitkit.report._posterior_figures import adequacy_figure, corner_figure
@@ -111,24 +121,63 @@ def _(summary: Summary) -> list[Section]:
 
 @sections.register
 def _(stability: Stability) -> list[Section]:
-    system = stability._system
-    sets = np.array([[stability._params.get(name, 0.0) for name in system.parameter_names]])
-    covariates = np.array([stability._params[name] for name in system.covariates])
-    level = float(np.abs(list(stability.equilibrium.values())).max()) or 1.0
+    point = stability._point
 
     def roots_of(sets: Array) -> Array:
-        return roots_at_positive_equilibrium(system, sets, covariates, level, 24)
+        return dominant_roots(point.follow(sets)[1], 24)
 
-    draw = partial(stability_figure, system, sets, roots_of, stability._min_coherence, None, {})
-    caption = f"These parameter values, judged at the largest positive equilibrium. {_REGIONS}"
-    diagram = Section("Stability", [Picture(caption, draw)])
-    return [*([diagram] if np.isfinite(roots_of(sets)).all() else []), _model(system)]
+    sets, threshold = point.params[None], stability._min_coherence
+    caption = "The leading roots of each equilibrium. Those right of the line grow."
+    pictures = [Picture(caption, partial(figures.roots_figure, stability))]
+    if stability.regime != "neutral" and np.isfinite(roots_of(sets)).all():
+        draw = partial(stability_figure, point.system, sets, roots_of, threshold, None, {})
+        pictures.append(Picture(f"Where these parameter values lie. {_REGIONS}", draw))
+    return [Section("Stability", pictures), _model(point.system)]
+
+
+@sections.register
+def _(found: Switches) -> list[Section]:
+    caption = "The dominant root, in blue, and the next ones. Dashed lines mark the switches."
+    return _analysis(found._point, caption, partial(figures.switches_figure, found))
+
+
+@sections.register
+def _(found: ParameterMap) -> list[Section]:
+    caption = f"Contours in the units of the model. {_REGIONS}"
+    return _analysis(found._point, caption, partial(figures.map_figure, found))
+
+
+@sections.register
+def _(found: Attractor) -> list[Section]:
+    return _analysis(found._point, "The end of the run.", partial(path_figure, found._path))
+
+
+@sections.register
+def _(found: Bifurcations) -> list[Section]:
+    caption = "The heights of the peaks. A line that forks is a period doubling; a band is chaos."
+    return _analysis(found._point, caption, partial(figures.bifurcation_figure, found))
+
+
+@sections.register
+def _(found: LongDelayMap) -> list[Section]:
+    caption = "Each plateau of the population against the one before, when the delay is long."
+    return _analysis(found._point, caption, partial(figures.long_delay_figure, found))
+
+
+@sections.register
+def _(found: Estimate) -> list[Section]:
+    draw = partial(figures.evidence_figure, found._evidence)
+    return [Section("Data and fit", [Picture("The data, and what was fitted to them.", draw)])]
 
 
 @sections.register
 def _(simulation: Simulation) -> list[Section]:
     picture = Picture("Each state against time.", partial(path_figure, simulation.frame))
     return [Section("Path", [picture]), _model(simulation.model._system)]
+
+
+def _analysis(point: Point, caption: str, draw: Callable[[], Any]) -> list[Section]:
+    return [Section("Figure", [Picture(caption, draw)]), _model(point.system)]
 
 
 def _data(problem: Problem, sets: Array, posterior: Posterior | None) -> Section:

@@ -102,11 +102,7 @@ def _regions(
     spans = [_span(values, widening, size) for values in scaled.T]
     field = damping(roots_of(plane.grid(*spans))).reshape(size, size)
     across, up = (span * axis.factor for span, axis in zip(spans, shown, strict=True))
-    ringing = -1 / np.hypot(1, 2 * np.pi * min_coherence)
-    colours = [REGIME_COLOURS[name] for name in reversed(REGIMES)]
-    axes.contourf(across, up, field, [-1.1, ringing, 0, 1.1], colors=colours, alpha=_SHADE)
-    if (field > 0).any() and (field < 0).any():
-        axes.contour(across, up, field, [0], colors=OBSERVED, linewidths=1)
+    shade_regimes(axes, across, up, field, min_coherence)
     for letter, axis, span in (("x", axes.xaxis, across), ("y", axes.yaxis, up)):
         if span[0] > 0:
             axes.set(**{f"{letter}scale": "log"})
@@ -114,6 +110,15 @@ def _regions(
     title = "Stability diagram" + ("" if plane.exact else ", with other parameters held")
     axes.set(xlabel=shown[0].label, ylabel=shown[1].label, xlim=across[[0, -1]], ylim=up[[0, -1]])
     axes.set_title(title, fontsize=10)
+
+
+def shade_regimes(axes: Axes, across: Array, up: Array, field: Array, min_coherence: float) -> None:
+    """From the `damping` of the dominant root on a grid."""
+    ringing = -1 / np.hypot(1, 2 * np.pi * min_coherence)
+    colours = [REGIME_COLOURS[name] for name in reversed(REGIMES)]
+    axes.contourf(across, up, field, [-1.1, ringing, 0, 1.1], colors=colours, alpha=_SHADE)
+    if (field > 1e-9).any() and (field < -1e-9).any():
+        axes.contour(across, up, field, [0], colors=OBSERVED, linewidths=1)
 
 
 def _mark_estimates(axes: Axes, across: _Axis, up: _Axis) -> None:

@@ -8,7 +8,6 @@ import pandas as pd
 from fitkit._format import digits_for, interval, number, probability
 from fitkit.data._measurements import Culture
 from fitkit.dynamics._stability import Stability
-from fitkit.dynamics._summary import Summary
 from fitkit.equations._units import show_unit
 from fitkit.hypotheses._adequacy import LABELS, SMALLEST_P, label
 from fitkit.hypotheses._verdict import Verdict
@@ -132,11 +131,10 @@ def measurement_table(culture: Culture) -> Table:
     return Table("Published measurements", header, rows, header[1:2])
 
 
-def summary_table(summary: Summary) -> Table:
-    table: pd.DataFrame = summary.table
-    rows = [[LABELS[str(name)], *_estimate(*row)] for name, row in table.iterrows()]
-    header = ["summary", "estimate", "95% interval"]
-    return Table("Summaries", header, rows, header[1:])
+def estimate_table(caption: str, heading: str, table: pd.DataFrame) -> Table:
+    rows = [[LABELS.get(str(name), str(name)), *_estimate(*row)] for name, row in table.iterrows()]
+    header = [heading, "estimate", "95% interval"]
+    return Table(caption, header, rows, header[1:])
 
 
 def state_text(states: Mapping[str, float]) -> str:
@@ -149,10 +147,18 @@ def equilibrium_table(stability: Stability) -> Table:
             state_text(item.equilibrium),
             f"{item.root.real:.5g}" + (f" ± {item.root.imag:.5g}i" if item.root.imag else ""),
             "unstable" if item.root.real > 0 and not item.root.imag else item.regime,
+            str(item.unstable_pairs),
             number(item.period, 4),
             number(item.coherence_number) if math.isfinite(item.coherence_number) else "–",
         ]
         for item in (stability, *stability.others)
     ]
-    header = ["equilibrium", "dominant root", "regime", "period", "coherence number"]
+    header = [
+        "equilibrium",
+        "dominant root",
+        "regime",
+        "unstable pairs",
+        "period",
+        "coherence number",
+    ]
     return Table("Equilibria", header, rows, [header[1], *header[3:]])

@@ -49,10 +49,10 @@ def test_cycles_json_is_alone_on_standard_output(run):
 
 
 def test_lynx_is_an_index_and_the_delayed_logistic_can_be_fitted_to_it(run):
-    found = strict(run("cycles lynx --model hutchinson --json")[1])
-    assert found["posterior"]["converged"]
-    assert found["posterior"]["data"]["counts"] == []
-    assert found["p_no_cycle"] < 0.05
+    found = strict(run("fit lynx --model hutchinson --json")[1])
+    assert found["data"]["counts"] == []
+    # Its cycles last a little over four delays, and the lynx's just under ten years.
+    assert 1.5 < found["parameters"]["tau"]["estimate"] < 9.7 / 4
 
 
 @pytest.mark.parametrize(("command", "column"), [("fit", "estimate"), ("sample", "median")])
@@ -86,6 +86,32 @@ def test_stability(run):
     assert (found["regime"], found["coherence_number"]) == ("persistent", None)
 
 
+@pytest.mark.parametrize(
+    ("options", "words", "key"),
+    [
+        (f"{FLIES} --along tau=0:20", "Stability is lost at tau = 3.2", "switches"),
+        (f"{FLIES} --attractor --history 0 --start 1000", "It repeats every 35.4", "repeat_period"),
+        (f"{FLIES} --attractor --along P=1:9 --points 8", "repeats every 1 cycle", "peaks"),
+        (
+            f"{FLIES} --attractor --along delta=0.1:0.5 --along P=0.2:9 --points 9",
+            "Of 81",
+            "boundary",
+        ),
+        (f"{FLIES} --long-delay --along P=0.5:5", "16-cycle", "upper"),
+        ("--death-rate counts.csv --between 0 300", "falling arms", "table"),
+        ("--fecundity eggs.csv --values adults --values eggs --survival 0.9", "lays 1.00", "table"),
+        ("--maturation times.csv", "A fixed delay will do", "table"),
+    ],
+)
+def test_each_analysis_has_its_words_json_and_figure(run, culture, tmp_path, options, words, key):
+    adults = culture[1]["adults"]
+    culture[1].assign(eggs=2 * adults * 2 ** (-adults / 900)).to_csv("eggs.csv", index=False)
+    (tmp_path / "times.csv").write_text("day,emerged\n14,9\n15,40\n16,31\n17,12\n18,5\n19,1\n")
+    assert words in run(f"stability {options} --report out.html")[1]
+    assert "data:image/png" in (tmp_path / "out.html").read_text("utf-8")
+    assert strict(run(f"stability {options} --json")[1])[key]
+
+
 def test_the_catalogues(run):
     out = run("datasets")[1]
     for facts in strict(run("datasets --json")[1])["datasets"].values():
@@ -116,6 +142,10 @@ def test_the_catalogues(run):
         ("fit nicholson-1954-measurements", "--culture"),
         ("fit nicholson-1954-measurements --culture adult", "--hypothesis"),
         ("summarize nicholson-1954-measurements", "not a series"),
+        (f"stability {FLIES} --history 3", "--history does not apply to equilibria"),
+        ("stability --death-rate lynx -p P=1", "--param does not apply to an estimate"),
+        ("stability --fecundity counts.csv", "needs two columns"),
+        ("stability --constant stages=3", "no constant 'stages'"),
         ("stability -p P=1", "needs a value for delta, N0, tau"),
         (f"simulate {FLIES} --times 9:0:1 --history 1", "must rise"),
         (f"simulate {FLIES.replace('600', '-600')} --times 0:99:1 --history 1000", "blew up"),

@@ -5,8 +5,10 @@ import pytest
 from scipy.special import lambertw
 
 import fitkit as fk
+from fitkit.dynamics._collocation import by_collocation
+from fitkit.dynamics._linear import Linear
 from fitkit.dynamics._plane import choose_plane
-from fitkit.dynamics._roots import Linear, by_collocation, dominant_roots
+from fitkit.dynamics._roots import dominant_roots
 from fitkit.dynamics._stability import roots_at_positive_equilibrium
 from fitkit.models._values import one_set
 
@@ -55,7 +57,7 @@ def test_zero_delay_has_the_root_of_the_ordinary_equation(nicholson, flies):
 def test_collocation_agrees_with_lambert(size):
     a, b = size * np.random.default_rng(1).uniform(-8, 2, (2, 200))
     linear = Linear(a[:, None, None], b[:, None, None], np.ones((200, 1)), np.array([0]))
-    exact, found = dominant_roots(linear), by_collocation(linear, 24)
+    exact, found = dominant_roots(linear), by_collocation(linear, 24, 1)[:, 0]
     assert found.real + 1j * abs(found.imag) == pytest.approx(exact, abs=1e-7)
 
 

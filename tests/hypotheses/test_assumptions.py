@@ -8,6 +8,7 @@ import pytest
 
 import fitkit as fk
 from fitkit.hypotheses._assumptions import backward_flows, spikes, trend
+from fitkit.hypotheses._from_series import _data_obstacle, _doubts
 from fitkit.likelihoods._observed import Observed
 
 pytestmark = pytest.mark.filterwarnings("ignore::fitkit.FitkitWarning")
@@ -25,20 +26,26 @@ def quasi_cycle(nicholson):
     return nicholson.simulate(RINGING, DAYS, 1000, noise=True, seed=1)["N"].to_numpy()
 
 
-def test_a_decline_does_not_turn_a_cycle_into_noise(culture):
-    found = fk.classify_cycles(as_series(culture[1]["adults"] * np.exp(-DAYS / 100)), max_steps=400)
-    assert found.verdict in ("inconclusive", "persistent")
-    assert any("drifts" in doubt for doubt in found.warnings)
+@pytest.fixture(scope="module")
+def rough(culture):
+    """A verdict from a run too short to mean anything, for the parts that hang on one."""
+    return fk.classify_cycles(as_series(culture[1]["adults"] * np.exp(-DAYS / 100)), max_steps=8)
 
 
-def test_a_verdict_that_rests_on_one_mistyped_count_is_withheld(quasi_cycle, monkeypatch):
+def test_a_decline_or_a_clear_cycle_withholds_no_cycle(rough):
+    assert any("drifts" in doubt for doubt in rough.warnings)
+    posterior, observed = rough.posterior, rough.posterior._problem.likelihood
+    assert "drift" in _data_obstacle(posterior, observed, {"no-cycle": 0.99}, True, 0.3)
+    assert "clear cycle" in _data_obstacle(posterior, observed, {"no-cycle": 0.99}, False, 0.3)
+    assert _data_obstacle(posterior, observed, {"no-cycle": 0.01}, True, 0.3) is None
+
+
+def test_a_verdict_that_rests_on_one_mistyped_count_is_withheld(quasi_cycle, rough, monkeypatch):
     # The fit itself is replaced, so that the test does not depend on which way a typo tips it.
-    real = fk.classify_cycles(as_series(quasi_cycle), max_steps=8)
-
     def verdict(problem, observed, *_):
-        posterior = replace(real.posterior, _problem=problem)
+        posterior = replace(rough.posterior, _problem=problem)
         typo = observed.channels[0].values.max() > 5 * quasi_cycle.mean()
-        return replace(real, posterior=posterior, verdict="persistent" if typo else "quasi-cycle")
+        return replace(rough, posterior=posterior, verdict="persistent" if typo else "quasi-cycle")
 
     monkeypatch.setattr("fitkit.hypotheses._classify.classify_series", verdict)
     found = fk.classify_cycles(as_series(np.where(DAYS == 200, 10, 1) * quasi_cycle))
@@ -68,7 +75,9 @@ def test_a_flow_that_changes_sign_is_found(quasi_cycle):
         )
 
 
-def test_a_delay_in_the_wrong_unit_is_questioned(culture):
-    hourly = fk.read_series(culture[1].assign(day=24 * DAYS))
-    found = fk.classify_cycles(hourly, priors={"tau": (4, 12)}, max_steps=8)
-    assert any("same unit of time" in doubt for doubt in found.warnings)
+@pytest.mark.parametrize(("delay", "questioned"), [(20, False), (20 / 24, True), (20 * 24, True)])
+def test_a_delay_in_the_wrong_unit_is_questioned(nicholson, counts, delay, questioned):
+    doubts = _doubts(
+        Observed(nicholson._system, counts), delay, "persistent", np.array([1j]), np.ones(3)
+    )
+    assert any("same unit of time" in doubt for doubt in doubts) == questioned

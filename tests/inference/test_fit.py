@@ -49,7 +49,7 @@ def test_a_parameter_that_the_data_cannot_identify_has_no_error(linear):
 
 def test_two_species_from_both_counts(two_species, hosts_and_wasps):
     truth = hosts_and_wasps | {"sigma_h": 0.05, "sigma_w": 0.05}
-    path = two_species.simulate(truth, range(100), 10, noise=True, seed=1)
+    path = two_species.simulate(truth, range(100), 200, noise=True, seed=1)
     random = np.random.default_rng(1)
     seen = random.poisson(path * random.gamma(400, 1 / 400, path.shape))
     series = fk.read_series(pd.DataFrame(seen, path.index, ["hosts", "wasps"]))

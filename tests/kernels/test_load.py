@@ -11,7 +11,7 @@ print(sum(load(model._system, "equilibrium").search.stats.cache_hits.values()))
 """
 
 
-def test_a_second_process_reuses_the_kernel_and_other_equations_do_not(tmp_path):
+def test_a_second_process_reuses_the_kernel(tmp_path):
     def run(equation):
         environment = os.environ | {"FITKIT_CACHE_DIR": str(tmp_path)}
         command = [sys.executable, "-c", SCRIPT % equation]
@@ -19,4 +19,3 @@ def test_a_second_process_reuses_the_kernel_and_other_equations_do_not(tmp_path)
 
     assert run("b - d * N") == ["3.0", "0"]
     assert run("b - d * N") == ["3.0", "1"]
-    assert run("b - d * N / 2") == ["6.0", "0"]

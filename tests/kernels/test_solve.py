@@ -110,6 +110,13 @@ def test_delayed_logistic():
     assert error(found, method_of_steps(change, lambda t: 100, 100, 9, TIMES)) < 1e-6
 
 
+def test_long_steps_at_rest_do_not_start_a_cycle_of_their_own():
+    model, times = fk.models.get("hutchinson"), np.append(0, np.linspace(400, 800, 200))
+    sets, level = one_set(model._system, {"r": 0.3, "K": 100, "tau": 1}, []), np.array([[50.0]])
+    paths = integrate(model._system, sets, level_past(level, level), Course(times), 1e-7)
+    assert paths.values[0, 1:] == pytest.approx(100, rel=1e-5)
+
+
 def test_two_species_with_two_delays(two_species, hosts_and_wasps):
     def change(t, now, past):
         (hosts, wasps), parents, attacked = now, past(t - 4)[0], past(t - 2).prod()

@@ -42,8 +42,8 @@ def test_the_corner_plot_takes_a_constant_column(verdict):
 
 
 def test_reports_of_a_summary_and_of_two_species(counts, two_species, hosts_and_wasps, tmp_path):
-    for result in (fk.summarize(counts), two_species.stability(hosts_and_wasps)):
-        assert len(pictures(result.report(tmp_path / "report.html").read_text("utf-8"))) == 1
+    for result, count in [(fk.summarize(counts), 1), (two_species.stability(hosts_and_wasps), 2)]:
+        assert len(pictures(result.report(tmp_path / "report.html").read_text("utf-8"))) == count
 
 
 def test_a_failed_write_leaves_the_old_report(counts, tmp_path, monkeypatch):

@@ -192,6 +192,9 @@ def judge_steps(job: Any, work: Any, lanes: int) -> None:
             weigh_error(job, work, lane, i)
         for lane in range(lanes):
             fit_polynomial(work, lane, i)
+    for lag in range(LAGS):
+        for lane in range(lanes):
+            weigh_extrapolation(job, work, lane, lag)
     for lane in range(lanes):
         factor = min(max(0.8 * rough_inverse_fifth_root(work.error[lane]), 0.2), GROWTH)
         # A step that was cut short to meet a breakpoint is no reason to shorten the next.
@@ -208,10 +211,21 @@ def weigh_error(job: Any, work: Any, lane: int, i: int) -> None:
         slope += ERROR_WEIGHTS[stage] * work.slopes[stage, i, lane]
     size = max(abs(work.state[i, lane]), abs(work.point[i, lane]))
     peak = max(size, work.peak[i, lane])
-    scale = peak if SIGNED[i] else size + 1e-30 * peak
+    scale = peak if SIGNED[i] else size
     error = abs(work.width[lane] * slope) / (job.tolerance * scale + 1e-290)
     error = error if (error < 1e30) & (size < 1e150) else 1e30  # NaN fails both tests
     work.error[lane] = max(work.error[lane], error)
+
+
+@step
+def weigh_extrapolation(job: Any, work: Any, lane: int, lag: int) -> None:
+    """A step longer than a delay guessed its own path, an error that the stages cannot see."""
+    i, delay = LAG_STATE[lag], work.delay[lag, lane]
+    reach = 1 - delay * work.inverse_width[lane]
+    miss = abs(polynomial(work.terms[i, :, lane], reach) - work.inputs[STAGES - 2, lag, lane])
+    scale = max(work.peak[i, lane], abs(work.point[i, lane]))
+    error = reach * miss / (job.tolerance * scale + 1e-290) if (reach > 0) & (delay > 0) else 0.0
+    work.error[lane] = max(work.error[lane], min(error, 1e30))
 
 
 @step

@@ -13,7 +13,7 @@ from fitkit.kernels._compile import kernel, step
 from fitkit.kernels._vector_math import exp
 
 from . import model
-from .model import COVARIATES, LAG_STATE, LAGS, POINT, STATES
+from .model import LAG_STATE, LAGS, POINT, STATES
 from .states import is_population
 
 ITERATIONS = 80
@@ -36,7 +36,7 @@ def search(
 ) -> None:
     """Try the starts in turn for each set, until its rows of `found` and `jacobians` are full."""
     work = works[0]
-    for i in range(COVARIATES):
+    for i in range(len(forcing)):  # the covariates, and perhaps a frozen time
         work.point[STATES + LAGS + i] = forcing[i]
     for index in range(len(sets)):
         count = 0
@@ -66,7 +66,7 @@ def newton(work: Any, params: Array, start: Array) -> bool:
             if not abs(move) < 1e300:
                 return False
             size = 1.0 if is_population(i) else abs(work.point[i]) + 1e-6 * abs(start[i])
-            settled &= abs(move) <= 1e-11 * size
+            settled &= abs(move) <= (1e-8 if is_population(i) else 1e-11) * size
             if is_population(i):
                 largest, turn = max(largest, abs(move)), turn + move * work.previous[i]
                 work.previous[i] = move

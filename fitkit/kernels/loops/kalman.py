@@ -18,6 +18,7 @@ from fitkit.kernels._lanes import WIDTH, Lanes, any_above_zero, in_lanes, rows_i
 from fitkit.kernels._vector_math import log
 
 from . import model
+from .discrete import linearise_step, propagate_step, read_past_step
 from .line import Line, add_row, at, clear, condition, row_start, slot, store_row
 from .linearise import hold_observed_states, linearise, load_present, read_past
 from .model import (
@@ -31,6 +32,7 @@ from .model import (
     PARAMETERS,
     POINT,
     STATES,
+    TIME_STEP,
 )
 from .propagate import LINEAR_STEP, propagate
 
@@ -98,9 +100,14 @@ def run(
                 row += 1
             if node + 1 == len(grid.times):
                 break
-            for lag in range(LAGS):
-                read_past(line, work, head, grid.times, node, lag, weights[lag * depth :])
-            linearise(line, work, head, grid, node)
+            if TIME_STEP:
+                for lag in range(LAGS):
+                    read_past_step(line, work, head, node, lag, weights[lag * depth :])
+                linearise_step(line, work, head, grid, node)
+            else:
+                for lag in range(LAGS):
+                    read_past(line, work, head, grid.times, node, lag, weights[lag * depth :])
+                linearise(line, work, head, grid, node)
             if any_above_zero(work.opening - grid.times[node]):
                 hold_observed_states(work, grid, node)
             head = advance(line, work, head, grid.times, node, weights)
@@ -178,7 +185,10 @@ def error_variance(counts: Any, which: int, params: Array, mean: Lanes, spread: 
 def advance(line: Line, work: Any, head: int, times: Array, node: int, weights: Array) -> int:
     """Add the next node to the line, over the oldest one, and return its position."""
     linear = work.linear
-    propagate(linear, times[node + 1] - times[node])
+    if TIME_STEP:
+        propagate_step(linear)
+    else:
+        propagate(linear, times[node + 1] - times[node])
     clear(line.rows, at(line, STATES, np.uint64(0)))
     for i in range(STATES):
         for j in range(STATES):

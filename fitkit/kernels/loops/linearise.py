@@ -9,7 +9,7 @@ from typing import Any
 
 from fitkit._arrays import Array
 from fitkit.kernels._compile import step
-from fitkit.kernels._lanes import any_above_zero
+from fitkit.kernels._lanes import Lanes, any_above_zero
 
 from . import model
 from .line import Line, slot
@@ -93,29 +93,40 @@ def linearise(line: Line, work: Any, head: int, grid: Any, node: int) -> None:
         work.point[i] = feasible(i, work.present[i] + half * work.drift[i] / damping)
     evaluate(work)
     model.rates(work.point, work.params, work.rates)
-    add_up_noise(work.linear.diffusion, work.rates, work.params, grid.demographic)
+    add_state_noise(work.linear.diffusion, work.params)
+    for flow in range(FLOWS):
+        add_flow_variance(work.linear.diffusion, flow, flow_variance(work, flow, grid.demographic))
 
 
 @step
-def add_up_noise(diffusion: Array, rates: Array, params: Array, demographic: bool) -> None:
+def add_state_noise(diffusion: Array, params: Array) -> None:
+    """Start the diffusion matrix afresh, with the additive noise of the signed states."""
     for i in range(STATES):
         for j in range(STATES):
             diffusion[i, j] = 0.0
         if STATE_NOISE[i] >= 0:
             diffusion[i, i] = params[STATE_NOISE[i]] * params[STATE_NOISE[i]]
-    for flow in range(FLOWS):
-        source, target = FLOW_SOURCE[flow], FLOW_TARGET[flow]
-        spread = params[FLOW_NOISE[flow]] * rates[flow] if FLOW_NOISE[flow] >= 0 else 0.0
-        variance = spread * spread
-        if demographic and (is_population(source) or is_population(target)):
-            variance += abs(rates[flow])
-        if source >= 0:
-            diffusion[source, source] += variance
-        if target >= 0:
-            diffusion[target, target] += variance
-        if source >= 0 and target >= 0:
-            diffusion[source, target] -= variance
-            diffusion[target, source] -= variance
+
+
+@step
+def flow_variance(work: Any, flow: int, demographic: bool) -> Lanes:
+    spread = work.params[FLOW_NOISE[flow]] * work.rates[flow] if FLOW_NOISE[flow] >= 0 else 0.0
+    variance = spread * spread
+    if demographic and (is_population(FLOW_SOURCE[flow]) or is_population(FLOW_TARGET[flow])):
+        variance += abs(work.rates[flow])
+    return variance
+
+
+@step
+def add_flow_variance(diffusion: Array, flow: int, variance: Lanes) -> None:
+    source, target = FLOW_SOURCE[flow], FLOW_TARGET[flow]
+    if source >= 0:
+        diffusion[source, source] += variance
+    if target >= 0:
+        diffusion[target, target] += variance
+    if source >= 0 and target >= 0:
+        diffusion[source, target] -= variance
+        diffusion[target, source] -= variance
 
 
 @step

@@ -13,6 +13,7 @@ PARAMETERS: int
 FLOWS: int
 OBSERVATIONS: int
 POINT: int
+TIME_STEP: float  # zero in continuous time
 
 SIGNED: Array  # by state
 HELPER: Array

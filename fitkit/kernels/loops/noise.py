@@ -5,6 +5,9 @@ Environmental noise makes an inflow gamma-distributed, and the share of a popula
 beta-distributed; with demographic noise, Poisson and binomial draws then make whole individuals of
 those. So no flow runs backwards and no population goes negative, and the variance per unit time is
 rate + (sigma * rate) ** 2. Times here count from the start.
+
+In discrete time the rates are those at the step's start, arrivals wait for its end, and the noise
+of an outflow multiplies its hazard by a gamma variable of mean one, as in Wood (2010).
 """
 
 import math
@@ -28,6 +31,7 @@ from .model import (
     POINT,
     STATE_NOISE,
     STATES,
+    TIME_STEP,
 )
 from .states import feasible, is_population
 
@@ -39,6 +43,7 @@ WORK = np.dtype(
         ("point", "f8", (POINT,)),
         ("state", "f8", (STATES,)),
         ("expected", "f8", (STATES,)),
+        ("arrivals", "f8", (STATES,)),
         ("drift", "f8", (STATES,)),
         ("rates", "f8", (FLOWS,)),
         ("jacobian", "f8", (STATES, STATES + LAGS)),
@@ -134,6 +139,22 @@ def fastest_rate(work: Any, params: Array) -> float:
 
 
 @step
+def move_to_midpoint(
+    job: Any, work: Any, ring: Array, index: int, now: float, stop: float
+) -> tuple[float, float]:
+    """Choose the step and evaluate its midpoint. Return the steps to `stop`, and their width."""
+    wish = min(job.longest_steps[index], TURNOVER / fastest_rate(work, job.sets[index]))
+    steps_left = np.ceil((stop - now) / max(job.shortest_step, wish))
+    width = (stop - now) / steps_left
+    for i in range(STATES):
+        # Only where the shortest step is too long does the damping differ from one.
+        damping = max(1.0, -width * work.jacobian[i, i])
+        work.point[i] = feasible(i, work.state[i] + 0.5 * width * work.drift[i] / damping)
+    evaluate(job, work, ring, index, now, 0.5 * width)
+    return steps_left, width
+
+
+@step
 def take_step(
     job: Any, work: Any, ring: Array, index: int, now: float, stop: float, random: Any
 ) -> float:
@@ -142,22 +163,20 @@ def take_step(
     for i in range(STATES):
         work.point[i] = work.expected[i] = work.state[i]
     evaluate(job, work, ring, index, now, 0.0)
-    wish = min(job.longest_steps[index], TURNOVER / fastest_rate(work, params))
-    steps_left = np.ceil((stop - now) / max(job.shortest_step, wish))
-    width = (stop - now) / steps_left
-    for i in range(STATES):
-        # Only where the shortest step is too long does the damping differ from one.
-        damping = max(1.0, -width * work.jacobian[i, i])
-        work.point[i] = feasible(i, work.state[i] + 0.5 * width * work.drift[i] / damping)
-    evaluate(job, work, ring, index, now, 0.5 * width)
+    if TIME_STEP:
+        steps_left, width = max(np.rint((stop - now) / TIME_STEP), 1.0), TIME_STEP
+    else:
+        steps_left, width = move_to_midpoint(job, work, ring, index, now, stop)
     for from_outside in (True, False):
         for flow in range(FLOWS):
             if (FLOW_SOURCE[flow] < 0) == from_outside:
                 sigma = params[FLOW_NOISE[flow]] if FLOW_NOISE[flow] >= 0 else 0.0
                 move(work, flow, width, sigma * sigma / width, job.demographic, random)
     for i in range(STATES):
+        work.state[i] += work.arrivals[i]
+        work.arrivals[i] = 0.0
         if STATE_NOISE[i] >= 0:
-            decay = max(1 + 0.5 * width * work.jacobian[i, i], 0.0)
+            decay = 1.0 if TIME_STEP else max(1 + 0.5 * width * work.jacobian[i, i], 0.0)
             work.state[i] += params[STATE_NOISE[i]] * math.sqrt(width) * decay * random.normal()
     return stop if steps_left == 1 else now + width
 
@@ -183,7 +202,9 @@ def move(work: Any, flow: int, width: float, dispersion: float, whole: bool, ran
     if source >= 0:
         work.state[source] -= amount
         work.expected[source] -= mean
-    if target >= 0:
+    if target >= 0 and TIME_STEP:
+        work.arrivals[target] += amount
+    elif target >= 0:
         work.state[target] += amount
         work.expected[target] += mean
 
@@ -193,6 +214,8 @@ def draw_share(mean: float, dispersion: float, random: Any) -> float:
     """No share can vary more than all-or-nothing, so the variance is capped just short of that."""
     if dispersion == 0 or not 1e-300 < mean < 1:
         return mean
+    if TIME_STEP:
+        return -math.expm1(math.log1p(-mean) * random.gamma(1 / dispersion, dispersion))
     concentration = min(max((1 - mean) / (dispersion * mean) - 1, 0.05), 1e15)
     return random.beta(concentration * mean, concentration * (1 - mean))
 

@@ -1,4 +1,4 @@
-"""The commands that run a model at given parameter values."""
+"""`fitkit simulate`."""
 
 import math
 import sys
@@ -10,19 +10,17 @@ from typer import Option
 import fitkit as fk
 from fitkit._errors import SettingError
 from fitkit._files import write_whole
-from fitkit.cli._inputs import given, levels, named_values, numbers
-from fitkit.cli._options import MinCoherence, ModelName, Output, Params, Seed
+from fitkit.cli._inputs import levels, load_model, named_values, numbers
+from fitkit.cli._options import LEVEL, Constants, ModelName, Output, Params, Seed, Start
 from fitkit.cli._output import (
     check_target,
     collected_warnings,
-    deliver,
     print_json,
     print_warnings,
     reporting,
 )
 
 _MOST_TIMES = 10_000_000
-_LEVEL = "[STATE=]VALUE"
 
 
 def simulate(
@@ -30,14 +28,13 @@ def simulate(
         str, Option(metavar="START:END:STEP", help="The times wanted, ends included.")
     ],
     history: Annotated[
-        list[str], Option(metavar=_LEVEL, help="The level before the start. Repeat for each state.")
+        list[str], Option(metavar=LEVEL, help="The level before the start. Repeat for each state.")
     ],
     output: Output,
     model: ModelName = "nicholson",
+    constant: Constants = None,
     param: Params = None,
-    start: Annotated[
-        list[str] | None, Option(metavar=_LEVEL, help="The level at the start, if it differs.")
-    ] = None,
+    start: Start = None,
     noise: Annotated[
         bool, Option("--noise", help="Add process noise; its sigmas are then needed.")
     ] = False,
@@ -60,7 +57,7 @@ def simulate(
         check_target(target, model, str(covariates or model))
     if csv and output.report and csv.resolve() == output.report.resolve():
         raise SettingError("--output and --report name the same file. Change one.")
-    chosen, params = fk.models.get(model), named_values(param, "--param", "tau=14.8")
+    chosen, params = load_model(model, constant), named_values(param, "--param", "tau=14.8")
     with collected_warnings() as doubts:
         frame = chosen.simulate(
             params,
@@ -92,19 +89,3 @@ def _times(text: str) -> list[float]:
             f"--times {text} must rise, by a step above zero, through at most {_MOST_TIMES} times."
         )
     return [first + step * i for i in range(math.floor((last - first) / step + 1e-9) + 1)]
-
-
-def stability(
-    output: Output,
-    model: ModelName = "nicholson",
-    param: Params = None,
-    near: Annotated[
-        list[str] | None,
-        Option(metavar=_LEVEL, help="Describe the equilibrium nearest this, not the largest."),
-    ] = None,
-    min_coherence: MinCoherence = None,
-) -> None:
-    """Find a model's equilibria, and whether each is stable."""
-    params = named_values(param, "--param", "tau=14.8")
-    options = given(near=levels(near, "--near"), min_coherence=min_coherence)
-    deliver(lambda: fk.models.get(model).stability(params, **options), output, model)

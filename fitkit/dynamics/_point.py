@@ -1,0 +1,99 @@
+"""A model at one set of values, from which every analysis starts."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from fitkit._arrays import Array
+from fitkit._errors import ModelError
+from fitkit.dynamics._equilibria import Equilibria, all_equilibria, positive_equilibrium
+from fitkit.dynamics._linear import Linear
+from fitkit.equations._system import System
+
+
+class Sweep(NamedTuple):
+    """The range over which one parameter is varied."""
+
+    name: str
+    low: float
+    high: float
+
+    @property
+    def logarithmic(self) -> bool:
+        return 0 < 10 * self.low <= self.high
+
+    def values(self, count: int) -> Array:
+        return (np.geomspace if self.logarithmic else np.linspace)(self.low, self.high, count)
+
+
+@dataclass(frozen=True, eq=False)
+class Point:
+    """`conditions` are the covariates, and then the frozen time if the rates depend on it."""
+
+    system: System
+    params: Array
+    conditions: Array
+    near: Array | None  # the visible states, NaN where the user did not say
+
+    @cached_property
+    def equilibria(self) -> Equilibria:
+        found = all_equilibria(self.system, self.params, self.conditions)
+        if not len(found.states):
+            raise ModelError(
+                f"With these values, {self.system.name} has no isolated equilibrium that could be "
+                "found. Check that its losses can balance its gains, and that no total is "
+                "conserved."
+            )
+        return found
+
+    @property
+    def positive(self) -> Array:
+        """Which equilibria have no population at zero."""
+        exempt = [state.signed or state.helper for state in self.system.states]
+        return np.logical_and.reduce((self.equilibria.states > 0) | exempt, axis=1)
+
+    @property
+    def chosen(self) -> int:
+        """The position of the equilibrium of interest."""
+        if (near := self.system.near if self.near is None else self.near) is None:
+            return int(self.positive.argmax())
+        shown = len(self.system.visible_states)
+        gaps = self.equilibria.states[:, :shown] - near[:shown]
+        return int(np.nansum(gaps**2, axis=1).argmin())
+
+    @property
+    def rest(self) -> Array:
+        """The states at that equilibrium."""
+        return self.equilibria.states[self.chosen]
+
+    def varied(self, **columns: Array) -> Array:
+        """Parameter sets that differ from this one in these parameters."""
+        sets = np.tile(self.params, (len(next(iter(columns.values()))), 1))
+        for name, values in columns.items():
+            sets[:, self.system.parameter_names.index(name)] = values
+        return sets
+
+    def follow(self, sets: Array) -> tuple[Array, Linear]:
+        """The equilibrium of interest for other sets, NaN if it is gone, and the model about it."""
+        near = None if self.near is None else np.where(np.isnan(self.near), self.rest, self.near)
+        parts = [
+            positive_equilibrium(self.system, block, self.conditions, None, near=near)
+            for block in np.array_split(sets, 1 + len(sets) // 4096)
+        ]
+        states, jacobians = map(np.concatenate, zip(*parts, strict=True))
+        return states, Linear.at(self.system, sets, jacobians)
+
+    def named(self) -> dict[str, float]:
+        """The values that matter without noise, by name."""
+        system = self.system
+        values = dict(zip(system.parameter_names, self.params.tolist(), strict=True))
+        values = {name: values[name] for name in system.dynamic_parameters}
+        return values | dict(zip([*system.covariates, "t"], self.conditions.tolist(), strict=False))
+
+    def describe(self, *sweeps: Sweep) -> dict[str, Any]:
+        """As a result's `to_dict` states it."""
+        ranges = {sweep.name: [sweep.low, sweep.high] for sweep in sweeps}
+        held = {name: value for name, value in self.named().items() if name not in ranges}
+        return {"model": self.system.name, "params": held} | ({"ranges": ranges} if ranges else {})

@@ -1,0 +1,145 @@
+"""Analyses of any model at given parameter values.
+
+In each, `along` maps a parameter's name to its range, `(low, high)`. A range that spans a factor of
+ten or more is scanned evenly in the logarithm. `near` chooses the equilibrium, as in `stability`.
+"""
+
+from collections.abc import Mapping
+
+from fitkit._arrays import Array
+from fitkit._errors import SettingError
+from fitkit.dynamics import _attractor, _bifurcations, _long_delay, _parameter_map, _switches
+from fitkit.dynamics._point import Point
+from fitkit.dynamics._stability import (
+    MIN_COHERENCE,
+    check_min_coherence,
+    require_constant_conditions,
+)
+from fitkit.kernels._past import Past
+from fitkit.models._catalogue import ModelLike, as_model
+from fitkit.models._history import History, Levels, build_past, check_populations
+from fitkit.models._points import as_point, as_sweeps
+
+Ranges = Mapping[str, tuple[float, float]]
+
+
+def find_switches(
+    model: ModelLike,
+    params: Mapping[str, float],
+    along: Ranges,
+    *,
+    near: Levels | None = None,
+    points: int = 400,
+) -> _switches.Switches:
+    """Where stability is lost or regained along one parameter, and the type of each Hopf point.
+
+    Along a delay, these are the critical delays. Two switches that undo each other between
+    neighbouring `points` of the scan are missed.
+
+    Examples
+    --------
+    >>> find_switches("hutchinson", {"r": 0.2, "K": 100}, {"tau": (0, 50)}).table  # doctest: +SKIP
+    """
+    system = as_model(model)._system
+    (sweep,) = as_sweeps(system, along, 1)
+    return _switches.find(
+        as_point(system, params, near, sweep), sweep, _whole(points, "points", 100_000)
+    )
+
+
+def map_parameters(
+    model: ModelLike,
+    params: Mapping[str, float],
+    along: Ranges,
+    *,
+    attractor: bool = False,
+    near: Levels | None = None,
+    points: int = 100,
+    min_coherence: float = MIN_COHERENCE,
+) -> _parameter_map.ParameterMap:
+    """The stability boundary, period and coherence number in the plane of two parameters.
+
+    With `attractor`, each unstable point is also run for 64 cycles, and the last 32 give its period
+    and Amax/Amin. Very near the boundary, that is too short for the cycle to have settled.
+    """
+    system = as_model(model)._system
+    first, second = as_sweeps(system, along, 2)
+    if attractor:
+        require_constant_conditions(system)
+    return _parameter_map.draw(
+        as_point(system, params, near, first, second),
+        (first, second),
+        _whole(points, "points", 1000),
+        attractor,
+        check_min_coherence(min_coherence),
+    )
+
+
+def find_attractor(
+    model: ModelLike,
+    params: Mapping[str, float],
+    history: History | None = None,
+    *,
+    start: Levels | None = None,
+    cycles: int = 300,
+) -> _attractor.Attractor:
+    """What the noiseless model settles into, after so many `cycles` are discarded.
+
+    `history` and `start` are as in `simulate`. By default each population starts at half its
+    equilibrium. A model can have several attractors, so try more than one history.
+    """
+    system = as_model(model)._system
+    require_constant_conditions(system)
+    point = as_point(system, params, None)
+    past = _past(point, point.params[None], history, start)
+    return _attractor.find(point, past, _whole(cycles, "cycles", 100_000))
+
+
+def trace_bifurcations(
+    model: ModelLike,
+    params: Mapping[str, float],
+    along: Ranges,
+    history: History | None = None,
+    *,
+    start: Levels | None = None,
+    points: int = 300,
+    cycles: int = 200,
+) -> _bifurcations.Bifurcations:
+    """The bifurcation diagram along one parameter. For the rest, see `find_attractor`."""
+    system = as_model(model)._system
+    require_constant_conditions(system)
+    (sweep,) = as_sweeps(system, along, 1)
+    point, values = (
+        as_point(system, params, None, sweep),
+        sweep.values(_whole(points, "points", 100_000)),
+    )
+    past = _past(point, point.varied(**{sweep.name: values}), history, start)
+    return _bifurcations.trace(point, sweep, values, past, _whole(cycles, "cycles", 100_000))
+
+
+def long_delay_map(
+    model: ModelLike, params: Mapping[str, float], along: Ranges | None = None
+) -> _long_delay.LongDelayMap:
+    """Blythe's (1982) bounds on a fluctuation and, `along` a parameter, the doublings of his map.
+
+    The model must have one state and one fixed delay, or be such a map itself.
+    """
+    system = as_model(model)._system
+    sweeps = [] if along is None else as_sweeps(system, along, 1)
+    return _long_delay.find(as_point(system, params, None, *sweeps), sweeps[0] if sweeps else None)
+
+
+def _past(point: Point, sets: Array, history: History | None, start: Levels | None) -> Past | None:
+    if history is None and start is not None:
+        raise SettingError("start needs a history too. For an empty cage, give history=0.")
+    if history is None:
+        return None
+    past = build_past(point.system, sets, history, start, 0.0, 1e-8)
+    check_populations(point.system, past, demographic=False)
+    return past
+
+
+def _whole(value: int, name: str, most: int) -> int:
+    if isinstance(value, bool) or not isinstance(value, int) or not 2 <= value <= most:
+        raise SettingError(f"{name} must be a whole number from 2 to {most}; got {value!r}.")
+    return value

@@ -1,0 +1,49 @@
+"""From a user's values and ranges to the point at which an analysis starts."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from fitkit._errors import ModelError, SettingError, choices
+from fitkit.dynamics._point import Point, Sweep
+from fitkit.equations._entries import read_range
+from fitkit.equations._expressions import TIME
+from fitkit.equations._system import System
+from fitkit.models._history import Levels, state_values
+from fitkit.models._values import as_mapping, check_signs, one_set
+
+
+def as_point(system: System, params: Any, near: Levels | None, *sweeps: Sweep) -> Point:
+    """A parameter that is swept needs no value of its own."""
+    middles = {sweep.name: sweep.values(3)[1] for sweep in sweeps}
+    params, count = middles | as_mapping(params, "params"), len(system.parameters)
+    if system.uses_time and TIME.name not in params:
+        raise ModelError(
+            f"The rates of {system.name} depend on t. Give t among the parameters, to analyse the "
+            "model as it stands at that time."
+        )
+    conditions = [*system.covariates, *([TIME.name] if system.uses_time else [])]
+    values = one_set(system, params, [*system.dynamic_parameters, *conditions], conditions)[0]
+    unsaid = np.full(len(system.states), np.nan)
+    target = None if near is None else state_values(system, near, "near", unsaid)
+    point = Point(system, values[:count], values[count:], target)
+    for sweep in sweeps:
+        check_signs(system, point.varied(**{sweep.name: sweep.values(2)}))
+    return point
+
+
+def as_sweeps(system: System, ranges: Mapping[str, Any], count: int) -> list[Sweep]:
+    ranges = as_mapping(ranges, "along")
+    if len(ranges) != count:
+        raise SettingError(
+            f"This analysis varies {count} of the parameters, and {len(ranges)} were given. Give "
+            'each with its range, as in {"tau": (0, 20)}.'
+        )
+    for name in ranges:
+        if name not in system.dynamic_parameters:
+            raise ModelError(
+                f"{name!r} is not a parameter of the rates of {system.name}. "
+                + choices(name, system.dynamic_parameters)
+            )
+    return [Sweep(name, *read_range(ends, f"The range of {name}")) for name, ends in ranges.items()]

@@ -1,0 +1,167 @@
+"""Figures of the analyses of a model, and of the direct estimates."""
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
+from matplotlib.patches import Patch
+from matplotlib.ticker import LogLocator
+
+from fitkit._arrays import Array
+from fitkit.dynamics._bifurcations import Bifurcations
+from fitkit.dynamics._long_delay import LongDelayMap, PlateauMap
+from fitkit.dynamics._parameter_map import ParameterMap
+from fitkit.dynamics._plane import damping
+from fitkit.dynamics._point import Sweep
+from fitkit.dynamics._stability import PERSISTENT, QUASI_CYCLE, REGIMES, Stability
+from fitkit.dynamics._switches import Switches
+from fitkit.inference._estimate import Evidence
+from fitkit.report._stability_figure import shade_regimes
+from fitkit.report._style import (
+    OBSERVED,
+    PREDICTED,
+    REGIME_COLOURS,
+    REPLICATES,
+    new_figure,
+    plain_log_ticks,
+)
+from fitkit.report._tables import state_text
+
+
+def _label_sweep(axes: Axes, letter: str, sweep: Sweep) -> None:
+    scale = "log" if sweep.logarithmic else "linear"
+    axes.set(**{f"{letter}label": sweep.name, f"{letter}scale": scale, f"{letter}lim": sweep[1:]})
+    if sweep.logarithmic:
+        plain_log_ticks(getattr(axes, f"{letter}axis"), sweep.low, sweep.high)
+
+
+def roots_figure(stability: Stability) -> Figure:
+    figure = new_figure(4.2)
+    axes = figure.subplots()
+    axes.axvline(0, color=OBSERVED, lw=1)
+    for item, marker in zip((stability, *stability.others), "osD^vP*X", strict=False):
+        roots = np.array(item.roots)
+        colour = PREDICTED if item is stability else "none"
+        axes.scatter(
+            roots.real,
+            roots.imag,
+            marker=marker,
+            c=colour,
+            edgecolors=OBSERVED,
+            label=state_text(item.equilibrium),
+        )
+    axes.set(xlabel="growth rate", ylabel="frequency (radians per unit time)")
+    figure.legend(loc="outside upper center", ncols=2)
+    return figure
+
+
+def switches_figure(switches: Switches) -> Figure:
+    figure = new_figure(3.8)
+    axes, growth = figure.subplots(), switches._roots.real
+    axes.axhline(0, color=OBSERVED, lw=1)
+    axes.plot(switches._values, growth[:, 1:8], color="0.7", lw=0.8)
+    axes.plot(switches._values, growth[:, 0], color=PREDICTED)
+    for value in switches.table["value"]:
+        axes.axvline(value, color=REGIME_COLOURS[PERSISTENT], lw=0.8, ls="--")
+    if len(dominant := growth[np.isfinite(growth[:, 0]), 0]):
+        size = 1.3 * max(dominant.max(), np.median(np.abs(dominant))) or 1.0
+        axes.set_ylim(-1.5 * size, size)
+    _label_sweep(axes, "x", switches._sweep)
+    axes.set_ylabel("growth rate of each root")
+    return figure
+
+
+def map_figure(found: ParameterMap) -> Figure:
+    """Contours of the period, with the coherence number where stable and Amax/Amin where not."""
+    grid = [sweep.values(len(found._roots)) for sweep in found._sweeps]
+    sides = [(QUASI_CYCLE, "coherence_number", "coherence number")]
+    if found.table["amplitude_ratio"].notna().any():
+        sides.append((PERSISTENT, "amplitude_ratio", "Amax/Amin"))
+    figure = new_figure(0.4 + 5.2 * len(sides))
+    for axes, (regime, column, name) in zip(
+        figure.subplots(len(sides), squeeze=False)[:, 0], sides, strict=True
+    ):
+        shade_regimes(axes, grid[0], grid[1], damping(found._roots).T, found._min_coherence)
+        for letter, sweep in zip("xy", found._sweeps, strict=True):
+            _label_sweep(axes, letter, sweep)
+        inside = found.table.where(found.table["regime"] == regime)
+        period, other = (
+            inside[key].to_numpy(float).reshape(found._roots.shape).T for key in ("period", column)
+        )
+        if (rows := np.flatnonzero(np.isfinite(period).any(axis=1))).size > 1:
+            axes.set_ylim(grid[1][max(rows[0] - 3, 0)], grid[1][min(rows[-1] + 3, len(period) - 1)])
+            levels = np.nanquantile(period, np.linspace(0.08, 0.92, 7))
+            _contours(
+                axes, grid, period, np.unique([float(f"{x:.3g}") for x in levels]), OBSERVED, "-"
+            )
+        if (other > 0).any():
+            low, high = np.quantile(other[other > 0], [0.02, 0.9])
+            levels = np.array(
+                LogLocator(subs=(1, 2, 5) if high < 2000 * low else (1,), numticks=20).tick_values(
+                    low, high
+                )
+            )
+            _contours(
+                axes, grid, other, levels[(levels >= low) & (levels <= high)], PREDICTED, "--"
+            )
+        handles = [Patch(color=REGIME_COLOURS[key], alpha=0.3, label=key) for key in REGIMES]
+        lines = [
+            Line2D([], [], color=OBSERVED, lw=0.7, label="period"),
+            Line2D([], [], color=PREDICTED, ls="--", lw=0.7, label=name),
+        ]
+        axes.legend(
+            handles=[*handles, *lines], loc="lower center", bbox_to_anchor=(0.5, 1), ncols=5
+        )
+    return figure
+
+
+def _contours(
+    axes: Axes, grid: list[Array], field: Array, levels: Array, colour: str, style: str
+) -> None:
+    if len(levels):
+        lines = axes.contour(*grid, field, levels, colors=colour, linewidths=0.7, linestyles=style)
+        axes.clabel(lines, fmt="%g", fontsize=8)
+
+
+def bifurcation_figure(found: Bifurcations) -> Figure:
+    figure = new_figure(5)
+    axes, table = figure.subplots(), found.table
+    axes.fill_between(
+        table["value"], table["minimum"], table["maximum"], color="0.92", label="range"
+    )
+    axes.plot(
+        found.peaks["value"], found.peaks["peak"], ".", color=PREDICTED, ms=1.5, label="peaks"
+    )
+    _label_sweep(axes, "x", found._sweep)
+    axes.set_ylabel(found._point.system.state_names[0])
+    figure.legend(loc="outside upper center", ncols=2, markerscale=5)
+    return figure
+
+
+def long_delay_figure(found: LongDelayMap) -> Figure:
+    plateau, figure = PlateauMap(found._point), new_figure(4.2)
+    axes, rest = figure.subplots(), found._point.rest[plateau.state]
+    sizes = np.linspace(0, 1.1 * found.upper if found.upper < np.inf else 3 * rest, 600)
+    axes.plot(sizes, plateau(sizes), color=PREDICTED, label="the map")
+    axes.plot(sizes, sizes, color=OBSERVED, lw=0.8, label="no change")
+    for name, colour in zip(("upper", "lower"), REPLICATES, strict=False):
+        if np.isfinite(bound := getattr(found, name)):
+            axes.axhline(bound, color=colour, ls="--", label=f"{name} bound")
+    state = found._point.system.state_names[plateau.state]
+    axes.set(xlabel=f"{state} one delay earlier", ylabel=state)
+    figure.legend(loc="outside upper center", ncols=4)
+    return figure
+
+
+def evidence_figure(evidence: Evidence) -> Figure:
+    figure = new_figure(3.8)
+    axes = figure.subplots()
+    axes.plot(*evidence.points, ".", color=OBSERVED, ms=4, label="observed")
+    for position, curve in enumerate(evidence.curves):
+        axes.plot(*curve, color=PREDICTED, lw=2, label=None if position else "fitted")
+    axes.set(xlabel=evidence.labels[0], ylabel=evidence.labels[1])
+    if evidence.logarithmic:
+        axes.set_yscale("log")
+        plain_log_ticks(axes.yaxis, *axes.get_ylim())
+    figure.legend(loc="outside upper center", ncols=2)
+    return figure

@@ -1,0 +1,52 @@
+import pytest
+
+import fitkit as fk
+from fitkit.likelihoods._observed import Observed
+from fitkit.models._priors import Scales, default_prior
+
+
+@pytest.mark.parametrize("name", fk.models.names())
+def test_each_model_has_its_source_units_and_default_priors(name):
+    system = fk.models.get(name)._system
+    assert (system.name, "(19" in system.source or "(20" in system.source) == (name, True)
+    for parameter in system.parameters:
+        prior = default_prior(parameter, system, Scales(38, 360, 2000, 1000))
+        assert parameter.about
+        assert 0 < prior.low < prior.high
+
+
+def test_a_constant_can_be_replaced():
+    assert "(q + 1), 5)" in str(fk.models.get("nicholson-gamma", stages=5))
+    with pytest.raises(fk.ModelError, match=r"no constant 'stage'\. Did you mean 'stages'"):
+        fk.models.get("nicholson-gamma", stage=5)
+
+
+def test_a_lone_column_is_the_default_observation(counts):
+    renamed = fk.read_series(counts.to_frame().set_axis(["flies"], axis=1))
+    (channel,) = Observed(fk.models.get("larval-cohort")._system, renamed).channels
+    assert channel.observation.name == "adults"
+
+
+@pytest.mark.parametrize(
+    ("text", "advice"),
+    [
+        (
+            '[states]\nN = { passive = true }\nM = {}\n[flows]\ngain = { to = "M", rate = "N" }',
+            "not passive",
+        ),
+        (
+            '[states]\nN = { near = 1 }\n[flows]\ngain = { to = "M", rate = "N" }',
+            "every state, or for none",
+        ),
+        ("time_step = 0\n[flows]", "Make it positive"),
+        (
+            'time_step = 1\n[flows]\ngain = { to = "N", rate = "gamma_delay(N, 1, 1, 2)" }',
+            "continuous time",
+        ),
+        ('[constants]\nd = "two"\n[flows]', "must be a finite number"),
+    ],
+)
+def test_a_wrong_setting_says_what_to_do(tmp_path, text, advice):
+    (path := tmp_path / "mine.toml").write_text(text + '\nloss = { from = "N", rate = "d * N" }')
+    with pytest.raises(fk.ModelError, match=advice):
+        fk.models.get(path)
