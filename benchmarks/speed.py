@@ -1,6 +1,6 @@
-"""Time the solver beside JiTCDDE, the Kalman filter, and the whole command.
+"""Time the solver beside JiTCDDE, the Kalman filter, a parameter map and the whole command.
 
-Run: pip install ".[benchmark]"; python benchmarks/speed.py [solve] [kalman] [command]
+Run: pip install ".[benchmark]"; python benchmarks/speed.py [solve] [kalman] [map] [command]
 """
 
 import contextlib
@@ -111,6 +111,23 @@ def kalman() -> None:
     print(f"  log_likelihood, which sets the filter up afresh: {1e6 * np.median(taken):.0f} us")
 
 
+def parameter_map() -> None:
+    """Period and Amax/Amin over the unstable region of Blythe's Fig. 3.4, on all cores."""
+    threads = os.environ.pop("FITKIT_THREADS")
+    along = {"delta": (1, 9), "P": (80, 700)}
+
+    def draw(points: int) -> fk.ParameterMap:
+        return fk.map_parameters(
+            "nicholson", {"N0": 1, "tau": 1}, along, attractor=True, points=points
+        )
+
+    draw(2)
+    taken = np.median([seconds(lambda: draw(100)) for _ in range(3)])
+    table = draw(100).table
+    print(f"Map of 100 by 100, {table['amplitude_ratio'].count()} attractors: {taken:.1f} s")
+    os.environ["FITKIT_THREADS"] = threads
+
+
 def command() -> None:
     """From the command to the report, on all cores: first with an empty kernel cache."""
     line = [sys.executable, "-m", "fitkit", "cycles", "nicholson-1954-adult", "--report", "r.html"]
@@ -135,6 +152,6 @@ if __name__ == "__main__":
     os.environ["FITKIT_THREADS"] = "1"
     warnings.filterwarnings("ignore", module="jitcdde")
     # The command goes first, since a child's peak memory counts from that of its parent.
-    parts = {"command": command, "solve": solve, "kalman": kalman}
+    parts = {"command": command, "solve": solve, "kalman": kalman, "map": parameter_map}
     for name in sys.argv[1:] or parts:
         parts[name]()
