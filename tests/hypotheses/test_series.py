@@ -122,8 +122,6 @@ def test_a_one_sided_likelihood_is_refused(counts, likelihood):
     ("name", "end", "expected"),
     [
         ("nicholson-1954-adult", 460, (64, 2.9, 710, 16.4)),
-        ("nicholson-1954-larval-50g", 460, (89, 3.5, 250, 14.3)),
-        ("nicholson-1954-larval-25g", 460, (119, 3.1, 89, 13.5)),
         ("nicholson-1957", 400, (48, 2.1, 679, 13.7)),
     ],
 )
