@@ -57,6 +57,7 @@ def adequacy_figure(verdict: Verdict) -> Figure:
         axes = figure.add_subplot(rows, min(count, 3), place + 1)
         values = values[np.isfinite(values) & (values > 0)]
         ends = np.quantile(values if len(values) else observed, [0.002, 0.998])
+        ends = ends.clip(observed / 1e4, observed * 1e4)  # a few crashes must not squash the rest
         low, high = min([observed, *ends]) / 1.02, max([observed, *ends]) * 1.02
         bins = np.geomspace(low, high, 30).tolist()
         axes.hist(values, bins, color=PREDICTED, alpha=0.6, label="predicted")
