@@ -97,8 +97,8 @@ def _measure(
     if system.time_step and not system.lags:
         places, heights = np.arange(len(path)), path
     period, cycles = float(dominant_period(path[None], spacing)[0]), np.nan
-    if swings(path) < 5:
-        period = np.nan  # too few cycles to tell
-    elif count := repeat_length(heights, _SAME * np.ptp(path)):
+    if swings(path) < 5:  # too few cycles to tell
+        return [path.min(), path.max(), np.nan, np.nan], heights
+    if count := repeat_length(heights, _SAME * np.ptp(path)):
         cycles = max(round(spacing * (places[count] - places[0]) / period), 1)
     return [path.min(), path.max(), period, cycles], heights[-count:]

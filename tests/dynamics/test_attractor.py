@@ -106,3 +106,9 @@ def test_doublings_do_not_depend_on_the_range(nicholson):
     for ends in [(10, 30), (0.1, 5000)]:
         table = fk.long_delay_map(nicholson, scaled(5, 1), {"P": ends}).thresholds
         assert table.set_index("behaviour")["value"]["4-cycle"] == pytest.approx(4.601893 * np.e)
+
+
+def test_a_bifurcation_diagram_survives_a_cycle_too_slow_to_measure():
+    found = fk.trace_bifurcations("hutchinson", {"K": 100, "tau": 1}, {"r": (2, 6.2)}, points=2)
+    assert found.table["period"].isna().tolist() == [False, True]
+    assert (found.table["maximum"] > 100).all()
