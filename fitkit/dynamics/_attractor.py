@@ -144,11 +144,9 @@ def _describe(
 
 def _exponent(point: Point, path: Array, spacing: float) -> tuple[float, float]:
     """The Lyapunov exponent, and its error as judged from every second sample."""
-    system = point.system
-    fine, coarse = (
-        lyapunov_exponent(system, point.params, point.conditions, path[::skip], skip * spacing)
-        for skip in (1, 1 if system.time_step else 2)
-    )
+    model = point.system, point.params, point.conditions
+    fine = lyapunov_exponent(*model, path, spacing)
+    coarse = fine if point.system.time_step else lyapunov_exponent(*model, path[::2], 2 * spacing)
     return fine, np.nan_to_num(abs(fine - coarse) / 3, nan=np.inf)
 
 

@@ -39,8 +39,8 @@ class LongDelayMap(Result):
         The map's slope at the equilibrium. Only below -1 can a delay cause instability.
     thresholds : DataFrame
         Along a parameter, if one was named: each `value`, and the `behaviour` that begins there,
-        going away from stability.        That of chaos is extrapolated from the doublings by
-        Feigenbaum's constant.
+        going away from stability. That of chaos is extrapolated from the doublings by Feigenbaum's
+        constant.
     notes : tuple of str
     """
 
