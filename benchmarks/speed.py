@@ -16,7 +16,8 @@ import numpy as np
 import pandas as pd
 
 import fitkit as fk
-from fitkit.inference._problem import set_up
+from fitkit.inference._set_up import set_up
+from fitkit.likelihoods._choose import Choice
 
 FLIES = {"P": 8.8, "N0": 600.0, "delta": 0.27, "tau": 14.8}
 TIMES, HISTORY, ACCURACY = np.arange(0, 361, 2.0), 1000.0, 1e-6
@@ -97,7 +98,7 @@ def kalman() -> None:
     model, truth = fk.models.get("nicholson"), FLIES | {"sigma_p": 0.8, "sigma_d": 0.4}
     path = model.simulate(truth, TIMES[:180], HISTORY, noise=True, seed=1)
     series, truth = fk.read_series(path), truth | {"sigma_y": 0.1}
-    problem = set_up(model, series, None, None, None, None, None, None)
+    problem = set_up(model._system, series, None, None, Choice(), None)
     for count in (56, 8, 1):
         sets = scattered(truth, count)[model.parameters].to_numpy()
         taken = [

@@ -30,10 +30,15 @@ if TYPE_CHECKING:
     from fitkit.dynamics._summary import Summary, summarize
     from fitkit.dynamics._switches import Switches
     from fitkit.hypotheses._classify import classify_cycles
+    from fitkit.hypotheses._compare import compare
+    from fitkit.hypotheses._comparison import Comparison
+    from fitkit.hypotheses._likelihood_ratio import LikelihoodRatio, likelihood_ratio_test
+    from fitkit.hypotheses._sensitivity import Sensitivity, check_sensitivity
     from fitkit.hypotheses._verdict import Verdict, Verdicts
     from fitkit.inference._estimate import Estimate
     from fitkit.inference._fit import Fit, fit
     from fitkit.inference._maturation import fit_maturation
+    from fitkit.inference._profile import Profile, profile_likelihood
     from fitkit.inference._sample import Posterior, sample
     from fitkit.inference._vital_rates import estimate_death_rate, estimate_fecundity
     from fitkit.likelihoods._choose import log_likelihood
@@ -45,6 +50,7 @@ if TYPE_CHECKING:
         trace_bifurcations,
     )
     from fitkit.models._model import Model
+    from fitkit.models._simulator import Simulator
 
 _HOMES = {
     "data._measurements": ("Culture", "Measurements"),
@@ -73,25 +79,36 @@ _HOMES = {
         "trace_bifurcations",
     ),
     "models._model": ("Model",),
+    "hypotheses._compare": ("compare",),
+    "hypotheses._comparison": ("Comparison",),
+    "hypotheses._likelihood_ratio": ("LikelihoodRatio", "likelihood_ratio_test"),
+    "hypotheses._sensitivity": ("Sensitivity", "check_sensitivity"),
+    "inference._profile": ("Profile", "profile_likelihood"),
+    "models._simulator": ("Simulator",),
 }
 
 __all__ = [
     "Attractor",
     "Bifurcations",
+    "Comparison",
     "Culture",
     "DataError",
     "Estimate",
     "Fit",
     "FitkitError",
     "FitkitWarning",
+    "LikelihoodRatio",
     "LongDelayMap",
     "Measurements",
     "Model",
     "ModelError",
     "ParameterMap",
     "Posterior",
+    "Profile",
+    "Sensitivity",
     "Series",
     "SettingError",
+    "Simulator",
     "SolverError",
     "Stability",
     "Summary",
@@ -99,7 +116,9 @@ __all__ = [
     "Verdict",
     "Verdicts",
     "__version__",
+    "check_sensitivity",
     "classify_cycles",
+    "compare",
     "datasets",
     "estimate_death_rate",
     "estimate_fecundity",
@@ -107,10 +126,12 @@ __all__ = [
     "find_switches",
     "fit",
     "fit_maturation",
+    "likelihood_ratio_test",
     "log_likelihood",
     "long_delay_map",
     "map_parameters",
     "models",
+    "profile_likelihood",
     "read_series",
     "sample",
     "summarize",

@@ -18,6 +18,8 @@ def interval(low: float, high: float) -> str:
     """Two ends, with enough digits to tell them apart."""
     if math.isnan(low) or math.isnan(high):
         return "–"
+    if low == -math.inf:
+        return "unbounded" if high == math.inf else f"{number(high)} or less"
     if high == math.inf:
         return f"{number(low)} or more"
     digits = digits_for(low, high)

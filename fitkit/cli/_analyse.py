@@ -1,4 +1,4 @@
-"""The commands that read data."""
+"""The commands that fit or measure data."""
 
 from collections.abc import Callable
 from typing import Any
@@ -6,49 +6,83 @@ from typing import Any
 import fitkit as fk
 from fitkit._errors import DataError
 from fitkit.cli._inputs import fit_arguments, load
-from fitkit.cli._options import Fitting, Hypothesis, MaxSteps, MinCoherence, Output, Source
+from fitkit.cli._options import (
+    Fitting,
+    ForcingPeriod,
+    Hypothesis,
+    MaxSteps,
+    MinCoherence,
+    ModelChoice,
+    Output,
+    Scoring,
+    Source,
+)
 from fitkit.cli._output import deliver
 
 
 def cycles(
     source: Source,
+    choice: ModelChoice,
     fitting: Fitting,
+    scoring: Scoring,
     output: Output,
+    forcing_period: ForcingPeriod = None,
     min_coherence: MinCoherence = None,
     max_steps: MaxSteps = None,
 ) -> None:
     """Decide whether a cycle is a persistent fluctuation or a quasi-cycle."""
-    options = fit_arguments(fitting, min_coherence=min_coherence, max_steps=max_steps)
-    _run(fk.classify_cycles, source, output, options, fitting.model)
+    options = fit_arguments(
+        choice,
+        fitting,
+        scoring,
+        forcing_period=forcing_period,
+        min_coherence=min_coherence,
+        max_steps=max_steps,
+    )
+    run(fk.classify_cycles, source, output, options, choice.model)
 
 
-def fit(source: Source, fitting: Fitting, output: Output, hypothesis: Hypothesis = None) -> None:
+def fit(
+    source: Source,
+    choice: ModelChoice,
+    fitting: Fitting,
+    scoring: Scoring,
+    output: Output,
+    hypothesis: Hypothesis = None,
+) -> None:
     """Find a model's best fit, with standard errors and AIC."""
-    _run(fk.fit, source, output, fit_arguments(fitting, hypothesis=hypothesis), fitting.model)
+    options = fit_arguments(choice, fitting, scoring, hypothesis=hypothesis)
+    run(fk.fit, source, output, options, choice.model)
 
 
 def sample(
     source: Source,
+    choice: ModelChoice,
     fitting: Fitting,
+    scoring: Scoring,
     output: Output,
     hypothesis: Hypothesis = None,
     max_steps: MaxSteps = None,
 ) -> None:
     """Sample the posterior of a model's parameters."""
-    options = fit_arguments(fitting, hypothesis=hypothesis, max_steps=max_steps)
-    _run(fk.sample, source, output, options, fitting.model)
+    options = fit_arguments(choice, fitting, scoring, hypothesis=hypothesis, max_steps=max_steps)
+    run(fk.sample, source, output, options, choice.model)
 
 
 def summarize(source: Source, output: Output) -> None:
     """Measure a series' period, coherence number and Amax/Amin, with no model."""
-    if source.data in fk.datasets.names() and fk.datasets.describe(source.data)["kind"] != "series":
-        raise DataError(
-            f"{source.data} is not a series. See it with: fitkit datasets {source.data}"
-        )
-    _run(fk.summarize, source, output, {})
+    name = source.data[0]
+    if name in fk.datasets.names() and fk.datasets.describe(name)["kind"] != "series":
+        raise DataError(f"{name} is not a series. See it with: fitkit datasets {name}")
+    run(fk.summarize, source, output, {})
 
 
-def _run(
+def run(
     call: Callable[..., Any], source: Source, output: Output, options: dict[str, Any], *inputs: str
 ) -> None:
-    deliver(lambda: call(series=load(source), **options), output, source.data, *inputs)
+    if len(source.data) > 1 and "shared" not in options:
+        raise DataError(
+            f"{len(source.data)} sets of data are named. Name one, or give cycles, fit, sample, "
+            "profile or compare the parameters that they have in common, as in --shared tau."
+        )
+    deliver(lambda: call(series=load(source), **options), output, *source.data, *inputs)

@@ -9,7 +9,7 @@ import typer
 
 from fitkit._errors import FitkitError
 from fitkit._version import __version__
-from fitkit.cli import _analyse, _browse, _simulate, _stability
+from fitkit.cli import _analyse, _browse, _check, _simulate, _stability
 from fitkit.cli._options import spread_groups
 
 app = typer.Typer(
@@ -24,6 +24,10 @@ for command in (
     _analyse.cycles,
     _analyse.fit,
     _analyse.sample,
+    _check.compare,
+    _check.profile,
+    _check.likelihood_ratio,
+    _check.sensitivity,
     _analyse.summarize,
     _simulate.simulate,
     _stability.stability,

@@ -7,7 +7,7 @@ from typing import Any
 
 import fitkit as fk
 from fitkit._errors import DataError, SettingError, choices
-from fitkit.cli._options import Fitting, Source
+from fitkit.cli._options import Fitting, ModelChoice, Scoring, Source
 
 _FLAGS = {
     "a file": {"time", "values", "between", "index", "decimal", "day_first"},
@@ -17,8 +17,18 @@ _FLAGS = {
 
 
 def load(source: Source) -> Any:
-    """The series, measurements or culture that the options describe."""
-    name, known = source.data, fk.datasets.names()
+    """The series, measurements or culture that the options describe, or several series by name."""
+    if len(source.data) == 1:
+        return _load_one(source, source.data[0])
+    stems = [Path(name).stem for name in source.data]
+    names = stems if len(set(stems)) == len(stems) else source.data
+    if len(set(names)) < len(names):
+        raise DataError("The same data are named twice. Drop one.")
+    return {label: _load_one(source, name) for label, name in zip(names, source.data, strict=True)}
+
+
+def _load_one(source: Source, name: str) -> Any:
+    known = fk.datasets.names()
     if name in known and Path(name).is_file():
         raise DataError(
             f"{name} is both a dataset and a file here. Write ./{name} for the file, or run from "
@@ -59,18 +69,34 @@ def load_model(name: str, constants: list[str] | None) -> Any:
     return fk.models.get(name, **named_values(constants, "--constant", "stages=3"))
 
 
+def load_models(names: list[str], constants: list[str] | None) -> list[Any]:
+    """A constant goes to each model that has it."""
+    from fitkit.models._catalogue import constants_of
+
+    values = named_values(constants, "--constant", "stages=3")
+    known = [constants_of(name) for name in names]
+    if stray := [key for key in values if not any(key in own for own in known)]:
+        raise SettingError(f"None of these models has a constant {stray[0]!r}. Drop it.")
+    pairs = zip(names, known, strict=True)
+    return [
+        fk.models.get(name, **{k: v for k, v in values.items() if k in own}) for name, own in pairs
+    ]
+
+
 def named_ranges(items: list[str] | None, flag: str) -> dict[str, tuple[float, ...]]:
     texts = _assignments(items, flag, "tau=8:20")
     return {name: numbers(text, flag, "tau=8:20", count=2) for name, text in texts.items()}
 
 
-def fit_arguments(fitting: Fitting, **more: Any) -> dict[str, Any]:
-    """The keywords that `fit`, `sample` and `classify_cycles` share, with any of `more` given."""
+def fit_arguments(
+    choice: ModelChoice | None, fitting: Fitting, scoring: Scoring | None, **more: Any
+) -> dict[str, Any]:
+    """The keywords that the calls which fit have in common, with any of `more` given."""
+    more |= {"model": load_model(choice.model, choice.constant)} if choice else {}
+    more |= {name: None if x == [] else x for name, x in vars(scoring).items()} if scoring else {}
     return {
-        "model": load_model(fitting.model, fitting.constant),
         "priors": named_ranges(fitting.prior, "--prior"),
         "fixed": named_values(fitting.fix, "--fix", "tau=14.8"),
-        "likelihood": fitting.likelihood,
         "score_from": fitting.score_from,
         "step": fitting.step,
         "seed": fitting.seed,

@@ -39,6 +39,15 @@ MaxSteps = Annotated[
 MinCoherence = Annotated[
     float | None, Option(help="The coherence number that a quasi-cycle exceeds.  [default: 0.3]")
 ]
+Particles = Annotated[int | None, Option(help="For the particle likelihood.  [default: tuned]")]
+Simulations = Annotated[int | None, Option(help="For the synthetic likelihood.  [default: tuned]")]
+Statistics = Annotated[
+    list[str] | None,
+    Option(metavar="NAME", help="For the synthetic likelihood: cycle, wood, or each in turn."),
+]
+ForcingPeriod = Annotated[
+    float | None, Option(metavar="TIME", help="Test seasonal forcing of this period as a rival.")
+]
 Hypothesis = Annotated[
     str | None, Option(metavar="NAME", help="For measurements: persistent or quasi-cycle.")
 ]
@@ -49,7 +58,11 @@ class Source:
     """Which data to read, and how."""
 
     data: Annotated[
-        str, Argument(metavar="DATA", help="A file of counts, or a name from 'fitkit datasets'.")
+        list[str],
+        Argument(
+            metavar="DATA...",
+            help="A file of counts, or a name from 'fitkit datasets'. Several need --shared.",
+        ),
     ]
     time: Annotated[str | None, Option(metavar="COLUMN", help="The time column.")] = None
     values: Annotated[
@@ -75,11 +88,17 @@ class Source:
 
 
 @dataclass(frozen=True)
-class Fitting:
-    """What to fit."""
+class ModelChoice:
+    """Which model to fit."""
 
     model: ModelName = "nicholson"
     constant: Constants = None
+
+
+@dataclass(frozen=True)
+class Fitting:
+    """What every fit takes."""
+
     prior: Annotated[
         list[str] | None,
         Option(metavar="NAME=LOW:HIGH", help="A parameter's range. Repeat for several."),
@@ -88,16 +107,34 @@ class Fitting:
         list[str] | None,
         Option(metavar="NAME=VALUE", help="A parameter not to fit. Repeat for several."),
     ] = None
-    likelihood: Annotated[
-        str | None, Option(metavar="NAME", help="kalman, trajectory or measurements.")
-    ] = None
     score_from: Annotated[
         float | None, Option(metavar="TIME", help="The first time scored; the rest is history.")
     ] = None
     step: Annotated[
-        float | None, Option(metavar="TIME", help="The Kalman filter's longest time step.")
+        float | None, Option(metavar="TIME", help="The likelihood's longest time step.")
     ] = None
     seed: Seed = 1
+
+
+@dataclass(frozen=True)
+class Scoring:
+    """Which likelihood to use, and how to join several series."""
+
+    likelihood: Annotated[
+        str | None,
+        Option(
+            metavar="NAME", help="kalman, particle, synthetic, whittle, trajectory or measurements."
+        ),
+    ] = None
+    particles: Particles = None
+    statistics: Statistics = None
+    simulations: Simulations = None
+    shared: Annotated[
+        list[str] | None,
+        Option(
+            metavar="NAME", help="A parameter that several series have in common. Repeat for each."
+        ),
+    ] = None
 
 
 @dataclass(frozen=True)

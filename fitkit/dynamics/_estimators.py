@@ -15,6 +15,7 @@ import numpy as np
 from scipy import fft
 
 from fitkit._arrays import Array
+from fitkit.kernels._load import load
 
 LEAST_COHERENCE, GREATEST_COHERENCE = 0.05, 100.0
 PERIODS_FITTED = 2.5
@@ -33,10 +34,7 @@ def cycle_summaries(times: Array, values: Array, signed: bool) -> Array:
     """Period, coherence number and Amax/Amin, as an array (series, 3). NaN for a constant row."""
     correlogram = correlate(times, values, signed)
     period, coherence = fit_damped_cosine(correlogram, strongest_period(correlogram))
-    ratio = [
-        np.nan if signed else amplitude_ratio(times, row, length)
-        for row, length in zip(values, period, strict=True)
-    ]
+    ratio = np.full(len(values), np.nan) if signed else measure_windows(times, values, period)[:, 0]
     varies = np.fmax.reduce(values, axis=1) > np.fmin.reduce(values, axis=1)
     return np.where(varies[:, None], np.column_stack([period, coherence, ratio]), np.nan)
 
@@ -53,11 +51,12 @@ def correlate(times: Array, values: Array, signed: bool) -> Correlogram:
         span / _MOST_SLOTS,
     )
     slots = np.round((times - times[0]) / width).astype(int)
+    firsts = np.flatnonzero(np.diff(slots, prepend=-1))
     size, count = fft.next_fast_len(2 * int(slots[-1]) + 2, real=True), slots[-1] * 2 // 3 + 1
 
     def transform(rows: Array) -> Array:
         binned = np.zeros((len(rows), size))
-        np.add.at(binned.T, slots, rows.T)
+        binned[:, slots[firsts]] = np.add.reduceat(rows, firsts, axis=1, dtype=float)
         return fft.rfft(binned)
 
     def paired(first: Array, second: Array) -> Array:
@@ -104,59 +103,22 @@ def strongest_period(correlogram: Correlogram) -> Array:
 
 
 def fit_damped_cosine(correlogram: Correlogram, guess: Array) -> tuple[Array, Array]:
-    """Period and coherence number, by least squares on a grid that closes in on the best point."""
-    used = correlogram.lags < PERIODS_FITTED * guess.max()
-    lags, rows = correlogram.lags[used], np.arange(len(guess))
-    weights = correlogram.pairs[:, used] * _taper(lags, guess)
-    weighted = weights * correlogram.correlations[:, used]
-    limits = period_limits(correlogram)
-    lightest, heaviest = GREATEST_COHERENCE**-0.5, LEAST_COHERENCE**-0.5
+    """Period and coherence number, by least squares near the guess."""
+    loop, used = load(None, "cycles"), int((correlogram.lags < PERIODS_FITTED * guess.max()).sum())
+    weights = correlogram.pairs[:, :used] * _taper(correlogram.lags[:used], guess)
     # The root of the damping per cycle is the scale on which the fit is most nearly a parabola.
-    period, damping = guess, np.full(len(guess), (lightest + heaviest) / 2)
-    offsets = np.linspace(-1, 1, 11)
-    for zoom in 0.35 ** np.arange(7):
-        periods = (period[:, None] * np.exp(0.35 * zoom * offsets)).clip(*limits)
-        dampings = (damping[:, None] + zoom * (heaviest - lightest) / 2 * offsets).clip(
-            lightest, heaviest
-        )
-        waves = np.cos(2 * np.pi * lags / periods[:, :, None])
-        decays = np.exp(-lags[:, None] * (dampings**2 / period[:, None])[:, None, :])
-        cross = (waves * weighted[:, None]) @ decays
-        norm = (waves**2 * weights[:, None]) @ decays**2 + 1e-300
-        # A sinusoid can lie in no more than all of the variance, however the sample falls.
-        height = (cross / norm).clip(0, 1.1)
-        gain = (height * (2 * cross - height * norm)).reshape(len(guess), -1)
-        best_period, best_damping = np.divmod(gain.argmax(axis=1), len(offsets))
-        period, damping = periods[rows, best_period], dampings[rows, best_damping]
-    return period, np.where(gain.max(axis=1) > 0, damping**-2.0, LEAST_COHERENCE)
+    limits = (*period_limits(correlogram), GREATEST_COHERENCE**-0.5, LEAST_COHERENCE**-0.5)
+    found = np.repeat(guess[:, None], 3, axis=1)
+    arrays = (np.ascontiguousarray(part) for part in (weights, correlogram.correlations))
+    loop.fit_damped_cosines(correlogram.lags[0], *arrays, limits, np.zeros(1, loop.GRID), found)
+    period, damping, gain = found.T
+    return period, np.where(gain > 0, damping**-2.0, LEAST_COHERENCE)
 
 
-def peaks_and_troughs(times: Array, values: Array, period: float) -> tuple[Array, Array]:
-    """The greatest and least value in windows one period long, skipping those with a long gap."""
-    present = np.isfinite(values)
-    times, values = times[present], values[present]
-    last = max(times[-1] - period, times[0])
-    starts = np.linspace(times[0], last, 1 + int(4 * (last - times[0]) / period))
-    first = np.searchsorted(times, starts - 1e-9 * period)
-    after = np.searchsorted(times, starts + (1 + 1e-9) * period, side="right")
-    filled = after > first
-    starts, first, after = starts[filled], first[filled], after[filled]
-    bounds = np.column_stack([first, after]).ravel()
-    steps = np.diff(times, prepend=times[0])
-    inner = np.column_stack([np.minimum(first + 1, after - 1), after]).ravel()
-    gaps = np.maximum.reduceat(np.append(steps, 0), inner)[::2]
-    gaps = np.maximum(gaps, np.maximum(times[first] - starts, starts + period - times[after - 1]))
-    whole = gaps <= max(period / 4, np.quantile(gaps, 0.25)) * (1 + 1e-9)
-    padded = np.append(values, 0)
-    return tuple(
-        extreme.reduceat(padded, bounds)[::2][whole] for extreme in (np.maximum, np.minimum)
-    )
-
-
-def amplitude_ratio(times: Array, values: Array, period: float) -> float:
-    """The mean peak over the mean trough. A zero is read as half the smallest value above zero."""
-    if not (values > 0).any():
-        return np.nan
-    peaks, troughs = peaks_and_troughs(times, values, period)
-    floor = values[values > 0].min() / 2
-    return float(np.maximum(peaks, floor).mean() / np.maximum(troughs, floor).mean())
+def measure_windows(times: Array, values: Array, periods: Array) -> Array:
+    """Amax/Amin and the share of troughs that are zero, (series, 2); NaN if nothing is positive."""
+    space = np.empty((6, max(len(times), 2 + int(4 * np.ptp(times) / periods.min()))))
+    found = np.full((len(values), 2), np.nan)
+    arrays = (np.array(part, float, order="C") for part in (times, values, periods))
+    load(None, "cycles").measure_windows(*arrays, space, found)
+    return found

@@ -17,7 +17,7 @@ from fitkit.dynamics._estimators import (
     LEAST_COHERENCE,
     correlate,
     cycle_summaries,
-    peaks_and_troughs,
+    measure_windows,
     period_limits,
 )
 
@@ -81,7 +81,7 @@ def summarize(series: Series) -> Summary:
     rows = _restore(np.array([whole, whole - margin, whole + margin]))
     if rows[2, 1] > 0.999 * GREATEST_COHERENCE:
         rows[2, 1] = np.inf  # no damping at all is within the interval
-    if not signed and np.mean(peaks_and_troughs(times, values, rows[0, 0])[1] == 0) > 0.5:
+    if not signed and measure_windows(times, values[None], rows[:1, 0])[0, 1] > 0.5:
         rows[2, 2] = np.inf  # the troughs are below what was recorded
     table = pd.DataFrame(rows.T, index=list(SUMMARIES), columns=["estimate", "lower", "upper"])
     doubts = _doubts(times, values, rows, signed)

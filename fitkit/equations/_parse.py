@@ -16,7 +16,7 @@ import sympy
 
 from fitkit._errors import ModelError, choices
 from fitkit.equations._expressions import SMOOTH_FUNCTIONS, TIME, Select, names_in, show
-from fitkit.equations._system import Chain, Lag
+from fitkit.equations._system import Chain, Lag, total_symbol
 
 MAX_LENGTH = 5000
 MAX_DEPTH = 100
@@ -46,6 +46,7 @@ class Scope:
     parameters: list[str] = field(default_factory=list)
     lags: dict[str, Lag] = field(default_factory=dict)
     chains: list[Chain] = field(default_factory=list)
+    flows: tuple[str, ...] = ()  # set once the rates are read, since only observations total them
 
     def lagged(self, state: str, delay: sympy.Expr) -> sympy.Symbol:
         """The symbol that stands for `state`, `delay` ago."""
@@ -178,7 +179,17 @@ class _Reader:
                 return Select(excess, no, yes)
         self.fail("compare with <, <=, > or >=.")
 
+    def total(self, nodes: list[ast.expr]) -> sympy.Expr:
+        if not self.scope.flows:
+            self.fail("total belongs under [observe]. To multiply, write total * (...).")
+        flow = self.names[nodes[0].id] if nodes and isinstance(nodes[0], ast.Name) else None
+        if len(nodes) != 1 or flow not in self.scope.flows:
+            self.fail(f"total takes the name of one flow. {choices(flow, self.scope.flows)}")
+        return total_symbol(str(flow))
+
     def call(self, name: str, nodes: list[ast.expr]) -> sympy.Expr:
+        if name == "total" and name not in self.scope.states:
+            return self.total(nodes)
         if name not in self.scope.states and name not in _FUNCTIONS:
             self.fail(
                 f"{name!r} is neither a state nor a function. To multiply, write {name} * (...). "

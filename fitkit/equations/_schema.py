@@ -28,6 +28,7 @@ from fitkit.equations._system import (
     State,
     System,
     Unit,
+    total_symbol,
 )
 from fitkit.equations._units import infer_units, read_unit
 
@@ -53,6 +54,8 @@ def read_system(document: Mapping[str, Any]) -> System:
         if end in entry
     ]
     states = [_state(name, declared.get(name, {})) for name in dict.fromkeys([*declared, *ends])]
+    if not ends:
+        raise ModelError(f'Flow {next(iter(flows))!r} needs from = "state", to = "state", or both.')
     if idle := [name for name in declared if name not in ends]:
         raise ModelError(f"State {idle[0]!r} has no flow. {choices(idle[0], dict.fromkeys(ends))}")
     scope = Scope(tuple(state.name for state in states), read_covariates(document))
@@ -115,7 +118,14 @@ def assemble(
         flows = [*flows, *_chain_flows(chain)]
     if len(states) > MAX_STATES:
         raise ModelError(f"The model has {len(states)} states; the limit is {MAX_STATES}.")
+    scope.flows = tuple(flow.name for flow in flows)
     observations = _observations(document, scope, states)
+    totalled = {flow for item in observations for flow in item.totals}
+    for flow in flows:
+        if flow.source == flow.target and (flow.source or flow.name not in totalled):
+            raise ModelError(
+                f'Flow {flow.name!r} needs from = "state", to = "state", or two that differ.'
+            )
     parameters = _parameters(document, scope, _noise_parameters(states, flows, observations))
     system = System(
         name=str(document.get("name", "custom")),
@@ -150,8 +160,6 @@ def _state(name: str, entry: Mapping[str, Any]) -> State:
 
 
 def _flow(name: str, entry: Mapping[str, Any], scope: Scope) -> Flow:
-    if entry.get("from") == entry.get("to"):
-        raise ModelError(f'Flow {name!r} needs from = "state", to = "state", or two that differ.')
     rate = parse(entry["rate"], scope, f"The rate of {name}")
     return Flow(name, rate, entry.get("from"), entry.get("to"), entry.get("noise"))
 
@@ -176,7 +184,9 @@ def _observations(
     observations = []
     for name, entry in entries.items():
         value = parse(entry["value"], scope, f"The value of {name}")
-        if not names_in(value) <= {"t", *scope.states, *scope.parameters, *scope.covariates}:
+        totals = {flow: total_symbol(flow) for flow in scope.flows if value.has(total_symbol(flow))}
+        present = {"t", *scope.states, *scope.parameters, *scope.covariates}
+        if not names_in(value) <= present | {symbol.name for symbol in totals.values()}:
             raise ModelError(f"[observe] {name} reads a past value. Observe present states only.")
         error = entry.get("error", "normal" if names_in(value) & signed else "negative-binomial")
         if error not in ERRORS:
@@ -186,7 +196,7 @@ def _observations(
         noise = entry.get("noise", own_noise("sigma_y", name, entries))
         noise = None if error == "poisson" else noise
         default = read_flag(entry, "default", f"[observe] {name}")
-        observations.append(Observation(name, value, error, noise, default))
+        observations.append(Observation(name, value, error, noise, default, tuple(totals)))
     return observations
 
 

@@ -1,7 +1,7 @@
 """A model once it has been read and checked: states joined by flows."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Literal
 
@@ -24,7 +24,8 @@ class State:
     """A helper is a stage of a distributed delay. It has no noise and is not shown to users.
 
     A passive state only follows the others, so it has no say in their stability. `near` marks the
-    equilibrium of interest, where that is not the largest.
+    equilibrium of interest, where that is not the largest. A tally is a helper that adds up the
+    flow named in `total_of`.
     """
 
     name: str
@@ -33,11 +34,12 @@ class State:
     noise: str | None = None
     passive: bool = False
     near: float | None = None
+    total_of: str | None = None
 
 
 @dataclass(frozen=True)
 class Flow:
-    """A rate that leaves `source` and enters `target`. Either may be outside the model."""
+    """A rate that leaves `source` and enters `target`. Either or both may be outside the model."""
 
     name: str
     rate: sympy.Expr
@@ -55,6 +57,12 @@ class Observation:
     error: str
     noise: str | None
     default: bool = False  # it is what a lone column records, whatever its heading
+    totals: tuple[str, ...] = ()  # the flows whose total over an interval it reads
+
+
+def total_symbol(flow: str, observation: str = "") -> sympy.Symbol:
+    """A flow's total as a model writes it, or as one observation's own tally."""
+    return sympy.Symbol(f"total({flow}){observation}")
 
 
 @dataclass(frozen=True)
@@ -118,6 +126,30 @@ class System:
     about: str = ""
     source: str = ""
     time_step: float = 0.0  # the time between updates, or zero in continuous time
+    unforced: "System | None" = None  # the same without the seasonal forcing that was added to it
+
+    @property
+    def steady(self) -> "System":
+        """The system whose equilibrium matters. Its parameters are the first of this one's."""
+        return self.unforced or self
+
+    def with_tallies(self, observations: list[Observation]) -> "System":
+        """The system with a last state for each total that these observations read.
+
+        A tally has no equilibrium, so only the kernels that follow a series are given these.
+        """
+        tallies, renamed = [], {}
+        for item in observations:
+            own = {total_symbol(flow): total_symbol(flow, item.name) for flow in item.totals}
+            renamed[item] = replace(item, value=item.value.xreplace(own))
+            tallies += [
+                State(symbol.name, helper=True, total_of=flow)
+                for flow, symbol in zip(item.totals, own.values(), strict=True)
+            ]
+        if not tallies:
+            return self
+        observed = tuple(renamed.get(item, item) for item in self.observations)
+        return replace(self, states=(*self.states, *tallies), observations=observed)
 
     @cached_property
     def state_names(self) -> list[str]:
@@ -136,7 +168,7 @@ class System:
     def dynamic_parameters(self) -> list[str]:
         """The parameters that the noiseless equations need."""
         used = set().union(
-            *(names_in(flow.rate) for flow in self.flows),
+            *(names_in(flow.rate) for flow in self.flows if flow.source or flow.target),
             *(names_in(lag.delay) for lag in self.lags),
         )
         return [name for name in self.parameter_names if name in used]
@@ -145,7 +177,9 @@ class System:
     def process_noise(self) -> list[str]:
         """The parameters that only the noisy equations need."""
         roles = ("flow noise", "additive noise")
-        return [parameter.name for parameter in self.parameters if parameter.role in roles]
+        idle = {flow.noise for flow in self.flows if not (flow.source or flow.target)}
+        idle -= {flow.noise for flow in self.flows if flow.source or flow.target}
+        return [x.name for x in self.parameters if x.role in roles and x.name not in idle]
 
     @cached_property
     def delay_parameters(self) -> list[str]:
@@ -172,9 +206,10 @@ class System:
     def drift(self) -> list[sympy.Expr]:
         """The rate of change of each state."""
         return [
-            sympy.Add(*(flow.rate for flow in self.flows if flow.target == state))
-            - sympy.Add(*(flow.rate for flow in self.flows if flow.source == state))
-            for state in self.state_names
+            sympy.Add(*(flow.rate for flow in self.flows if flow.target == state.name))
+            - sympy.Add(*(flow.rate for flow in self.flows if flow.source == state.name))
+            + sympy.Add(*(flow.rate for flow in self.flows if flow.name == state.total_of))
+            for state in self.states
         ]
 
     @cached_property

@@ -12,7 +12,7 @@ from fitkit._arrays import Array
 from fitkit._errors import ModelError
 from fitkit.equations._expressions import TIME, Select, names_in
 from fitkit.equations._parse import Scope, parse
-from fitkit.equations._system import System, Unit
+from fitkit.equations._system import System, Unit, total_symbol
 
 
 def read_unit(text: object, states: tuple[str, ...], place: str) -> Unit:
@@ -107,6 +107,7 @@ class _Rules:
         for flow in self.system.flows:
             for state in filter(None, (flow.source, flow.target)):
                 self.require(flow.rate, self.units[state] - per)
+            self.units[total_symbol(flow.name).name] = self.unit(flow.rate) + per
         for observation in self.system.observations:
             self.unit(observation.value)
         return np.array(self.rules)

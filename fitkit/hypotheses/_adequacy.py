@@ -16,8 +16,6 @@ from fitkit.data._measurements import Culture
 from fitkit.dynamics._estimators import cycle_summaries
 from fitkit.dynamics._summary import SUMMARIES
 from fitkit.inference._sample import Posterior
-from fitkit.kernels._simulate import simulate
-from fitkit.likelihoods._error_models import draw
 from fitkit.likelihoods._measurements import SCORED, Summaries
 from fitkit.likelihoods._observed import Observed
 
@@ -31,27 +29,6 @@ LABELS = {
     "delay": "delay",
 }
 COLUMNS = ["observed", "median", "lower", "upper", "p"]
-
-
-def replicate(posterior: Posterior, observed: Observed, count: int) -> list[Array]:
-    """For each channel, series (count, times) that share the opening and then run on their own."""
-    sets, random = posterior._some_sets(count, "replicates"), generator(posterior.seed, "noise")
-    end = observed.opening_end(posterior.score_from)
-    past, course = observed.opening(sets, observed.resting_levels(sets), end)
-    states = simulate(observed.system, sets, past, course, random, observed.demographic).values
-    series = []
-    for channel in observed.channels:
-        later = channel.times > end
-        rows = np.searchsorted(course.times, channel.times[later])
-        expected = observed.expected(channel, sets, channel.times[later], states[:, rows])
-        values = np.tile(channel.values, (len(sets), 1))
-        sigma = observed.error_size(channel, sets)
-        values[:, later] = draw(channel.observation.error, channel.whole, expected, sigma, random)
-        # An index that is recorded down to zero has lost whatever lay below its resolution.
-        if 0 in channel.values and channel.observation.error != "normal":
-            values[values < channel.limit] = 0.0
-        series.append(values)
-    return series
 
 
 def predicted_summaries(posterior: Posterior, observed: Observed) -> dict[str, tuple[float, Array]]:
@@ -68,10 +45,10 @@ def predicted_summaries(posterior: Posterior, observed: Observed) -> dict[str, t
 def _summarise_replicates(
     posterior: Posterior, observed: Observed, count: int
 ) -> dict[str, tuple[float, Array]]:
-    found = {}
-    for channel, values in zip(
-        observed.channels, replicate(posterior, observed, count), strict=True
-    ):
+    sets, random = posterior._some_sets(count, "replicates"), generator(posterior.seed, "noise")
+    sets = sets[np.arange(count) % len(sets)]  # a noisy likelihood leaves few draws
+    found, simulated = {}, observed.replicates(sets, posterior.score_from, random)
+    for channel, values in zip(observed.channels, simulated, strict=True):
         signed = bool((channel.values < 0).any())
         rows = np.vstack([channel.values, values])
         blocks = np.array_split(rows, 1 + rows.size // 50_000)

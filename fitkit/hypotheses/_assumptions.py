@@ -15,7 +15,8 @@ from fitkit._format import listing, number
 from fitkit.data._series import Series
 from fitkit.dynamics._summary import summarize
 from fitkit.equations._expressions import TIME, evaluate
-from fitkit.likelihoods._observed import Channel, Observed
+from fitkit.likelihoods._channels import Channel
+from fitkit.likelihoods._observed import Observed
 
 _SPIKE = 3.0  # times the change that nine steps in ten stay within
 _DRIFT = 2.0  # in standard deviations of the fluctuation about the trend
@@ -31,7 +32,8 @@ def _levels(channel: Channel) -> Array:
 def spikes(observed: Observed) -> list[tuple[Channel, int]]:
     """The values that stand far out from both neighbours, as a slip of the pen does."""
     found = []
-    for channel in observed.channels:
+    # The total of a flow comes in real bursts, so one that stands alone is no sign of a slip.
+    for channel in (c for c in observed.channels if not c.observation.totals):
         steps = np.diff(_levels(channel))
         up, down = np.append(-steps[0], steps), np.append(-steps, steps[-1])
         size = np.where(up * down > 0, np.minimum(abs(up), abs(down)), 0.0)

@@ -5,11 +5,11 @@ is small too. But its evidence is a mean of the likelihood over it, so cannot ex
 """
 
 import numpy as np
-from scipy import special, stats
 
-from fitkit._arrays import Array, generator
+from fitkit._arrays import Array
 from fitkit._errors import SolverError
 from fitkit.dynamics._stability import regimes_of
+from fitkit.inference._evidence import log_evidence
 from fitkit.inference._progress import Progress
 from fitkit.inference._sample import Posterior
 from fitkit.inference._search import find_modes
@@ -33,14 +33,5 @@ def evidence_ceiling(
         highest = find_modes(problem, within, posterior.seed, progress)[0].height
     except SolverError:
         return np.inf
-    return float(np.exp(np.clip(highest + _MARGIN - _log_evidence(posterior), -700, 700)))
-
-
-def _log_evidence(posterior: Posterior) -> float:
-    """By importance sampling. Whatever it misses makes it lower, and so the ceiling safer."""
-    draws = posterior._chains.flat
-    shape = np.atleast_2d(np.cov(draws.T)) + 1e-18 * np.eye(draws.shape[1])
-    proposal = stats.multivariate_t(draws.mean(axis=0), shape, df=5, allow_singular=True)
-    points = proposal.rvs(4096, generator(posterior.seed, "evidence")).reshape(4096, -1)
-    ratios = posterior._problem.log_posterior(points) - proposal.logpdf(points)
-    return float(special.logsumexp(ratios) - np.log(len(points)))
+    whole = log_evidence(posterior, progress)
+    return float(np.exp(np.clip(highest + _MARGIN - whole.log + 2 * whole.error, -700, 700)))

@@ -6,7 +6,7 @@ of the posterior over its share of the prior, so one run of the sampler gives al
 
 import numpy as np
 
-from fitkit._arrays import Array, generator
+from fitkit._arrays import Array
 from fitkit._errors import DataError, ModelError
 from fitkit._format import listing, number
 from fitkit.dynamics._stability import (
@@ -14,12 +14,20 @@ from fitkit.dynamics._stability import (
     PERSISTENT,
     QUASI_CYCLE,
     REGIMES,
-    regimes_of,
     require_constant_conditions,
 )
 from fitkit.hypotheses._adequacy import predicted_summaries, series_adequacy, shortfall
 from fitkit.hypotheses._assumptions import backward_flows, clearly_cycles, trend
 from fitkit.hypotheses._ceiling import evidence_ceiling
+from fitkit.hypotheses._regions import (
+    DRAWS,
+    prior_shares,
+    shares_of,
+    size_to_decide,
+    smallest_share,
+)
+from fitkit.hypotheses._scores import observed_in
+from fitkit.hypotheses._seasons import against_forcing, weigh_forcing
 from fitkit.hypotheses._verdict import NEEDED, WORDS, Verdict, decide
 from fitkit.inference._problem import Problem
 from fitkit.inference._progress import Progress
@@ -28,35 +36,58 @@ from fitkit.likelihoods._observed import Observed
 
 FEWEST_SCORED = 20
 FEWEST_CYCLES = 4
-_DRAWS = 4096
 _NEGLIGIBLE = 0.02
 
 
 def classify_series(
     problem: Problem,
-    observed: Observed,
+    rival: Problem | None,
     seed: int,
     min_coherence: float,
-    max_steps: int,
+    max_steps: int | None,
+    progress: Progress,
+) -> list[Verdict]:
+    """A verdict for each culture of the problem. `rival` is the same with seasonal forcing."""
+    members = problem.members
+    for member in members:
+        check_can_classify(member.problem)
+    priors = [prior_shares(member.problem, seed, min_coherence) for member in members]
+
+    def wanted(positions: Array) -> float:
+        pairs = zip(members, priors, strict=True)
+        return max(
+            size_to_decide(x.problem, positions[:, x.axes], prior, min_coherence)
+            for x, prior in pairs
+        )
+
+    whole = sample_problem(problem, seed, max_steps, progress, wanted)
+    forced = sample_problem(rival, seed, max_steps, progress) if rival else None
+    searchable = len(members) == 1 and not problem.noisy
+    return [
+        _judge(whole._of(member), prior, forced, searchable, min_coherence, progress)
+        for member, prior in zip(whole._problem.members, priors, strict=True)
+    ]
+
+
+def _judge(
+    posterior: Posterior,
+    prior: Array,
+    forced: Posterior | None,
+    searchable: bool,
+    min_coherence: float,
     progress: Progress,
 ) -> Verdict:
-    _check(problem, observed)
-    prior_roots = problem.roots(
-        problem.space.sets(problem.space.draw(_DRAWS, generator(seed, "prior"))), 24
-    )
-    prior = _shares(prior_roots, min_coherence)
-    posterior = sample_problem(problem, seed, max_steps, progress)
+    """With `searchable`, a region that has no draws can be searched for its greatest likelihood."""
     progress.begin("Checking the fit", 1)
-    roots = problem.roots(posterior._some_sets(_DRAWS, "regimes"))
-    shares = _shares(roots, min_coherence)
-    # No draw in a region does not make it impossible. Among n independent draws, a share of 3/n
-    # would be missed one time in twenty, so no share is taken to be smaller.
-    smallest = 3 * (1 / len(roots) + 1 / max(posterior._chains.effective_size.min(), 1))
+    problem, observed = posterior._problem, observed_in(posterior._problem)
+    roots = problem.roots(posterior._some_sets(DRAWS, "regimes"))
+    shares, smallest = shares_of(roots, min_coherence), smallest_share(posterior)
     bounded = (shares < smallest) & (prior > 0)
     evidence = np.divide(
         np.maximum(shares, smallest), prior, out=np.zeros(len(prior)), where=prior > 0
     )
-    for regime in np.flatnonzero(bounded & (evidence > _NEGLIGIBLE * evidence[~bounded].sum())):
+    doubtful = bounded & (evidence > _NEGLIGIBLE * evidence[~bounded].sum())
+    for regime in np.flatnonzero(doubtful & searchable):
         # A search proves less than draws do, so it never claims more than they could.
         ceiling = max(evidence_ceiling(posterior, int(regime), min_coherence, progress), smallest)
         evidence[regime] = min(evidence[regime], ceiling)
@@ -72,6 +103,11 @@ def classify_series(
         posterior, observed, probabilities, bool(drift), min_coherence
     )
     verdict, statement = decide(probabilities, problem.system.name, obstacle, limits)
+    forcing, seasonal = (
+        weigh_forcing(posterior, evidence.sum(), forced, progress) if forced else (None, [])
+    )
+    if forcing and not obstacle:
+        verdict, statement = against_forcing(verdict, statement, probabilities, forcing)
     predicted = predicted_summaries(posterior, observed)
     adequacy = series_adequacy(predicted)
     misfit = shortfall(adequacy)
@@ -89,6 +125,7 @@ def classify_series(
         adequacy=adequacy,
         warnings=(
             *misfit,
+            *seasonal,
             *drift,
             *posterior.warnings,
             *_doubts(observed, problem.space.longest_delay(), verdict, roots, prior),
@@ -99,10 +136,11 @@ def classify_series(
         _prior_shares=dict(zip(REGIMES, prior.tolist(), strict=True)),
         _predicted=predicted,
         upper_limits=limits,
+        forcing=forcing._asdict() if forcing else None,
     )
 
 
-def _check(problem: Problem, observed: Observed) -> None:
+def check_can_classify(problem: Problem) -> None:
     require_constant_conditions(problem.system)
     if not problem.needs_equilibrium:
         raise ModelError(
@@ -111,16 +149,10 @@ def _check(problem: Problem, observed: Observed) -> None:
         )
     if problem.count < FEWEST_SCORED:
         raise DataError(
-            f"{observed.data.name} is too short for a verdict: {problem.count} values are left "
-            f"after the opening delay, and {FEWEST_SCORED} are needed. Use a longer series, or "
-            "allow only shorter delays."
+            f"{problem.likelihood.data.name} is too short for a verdict: {problem.count} values "
+            f"are left after the opening delay, and {FEWEST_SCORED} are needed. Use a longer "
+            "series, or allow only shorter delays."
         )
-
-
-def _shares(roots: Array, min_coherence: float) -> Array:
-    regimes = regimes_of(roots, min_coherence)
-    counts = np.bincount(regimes[regimes >= 0], minlength=len(REGIMES))
-    return counts / max(counts.sum(), 1)
 
 
 def _prior_obstacle(

@@ -58,6 +58,11 @@ class Verdict(Result):
         that of the more probable hypothesis.
     posteriors : dict
         For measurements, the posterior under each hypothesis. Empty for a series.
+    forcing : dict or None
+        None unless a `forcing_period` was given: seasonal forcing is then not ruled out. Otherwise
+        its `period`; its `probability` as the cause of the cycle, beside the three hypotheses;
+        whether it is `ruled_out`; the `bayes_factor` for the model with any forcing against the
+        model with none; and a `statement`. The three probabilities above take it to be absent.
     """
 
     verdict: str
@@ -76,6 +81,7 @@ class Verdict(Result):
     _min_coherence: float
     _prior_shares: Mapping[str, float]
     _predicted: Mapping[str, tuple[float, Array]]  # each summary, observed and predicted
+    forcing: dict[str, Any] | None = None
 
     @property
     def _probabilities(self) -> dict[str, float]:

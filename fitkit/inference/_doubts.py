@@ -5,16 +5,35 @@ from scipy.special import softmax
 
 from fitkit._arrays import Array
 from fitkit._format import number
+from fitkit.inference._cloud import Cloud
 from fitkit.inference._problem import Problem
 from fitkit.inference._search import Mode, climb
+from fitkit.likelihoods._noisy import Noisy
 
 _RIVAL_GAP = 4.0  # in log density
+_LARGEST_NOISE = 2.0
 _LARGEST_SHIFT = 0.5  # in standard deviations
+
+
+def noisy_doubts(cloud: Cloud, positions: Array) -> list[str]:
+    """What the likelihood's own checks say of these draws."""
+    doubts = []
+    for name, part, axes in cloud.problem.members:
+        assert isinstance(part.likelihood, Noisy)
+        found = part.likelihood.doubts(part.space.sets(positions[:, axes]), part.score_from)
+        doubts += [f"{name}: {doubt}" if name else doubt for doubt in found]
+    if cloud.noise > _LARGEST_NOISE:
+        unit = cloud.problem.likelihood.unit  # type: ignore[attr-defined]
+        doubts.append(
+            f"The log-likelihood's estimates have a standard deviation of {cloud.noise:.1f}, at "
+            f"which walkers stick. Raise {unit} (--{unit})."
+        )
+    return doubts
 
 
 def mode_table(problem: Problem, modes: list[Mode]) -> list[dict[str, object]]:
     """Each mode's parameters, and how far its log density lies below the highest."""
-    values = problem.space.values(np.array([mode.position for mode in modes]))
+    values = [problem.space.values(mode.position[None])[0] for mode in modes]
     return [
         {
             "below_best": modes[0].height - mode.height,
@@ -43,10 +62,18 @@ def rival_modes(problem: Problem, modes: list[Mode]) -> list[str]:
 
 
 def step_moves_draws(problem: Problem, positions: Array) -> list[str]:
-    """Whether halving the filter's step would move these draws, judged by reweighting them."""
-    if (finer := problem.refined()) is None:
+    """Whether halving the filter's step would move these draws, judged by reweighting them.
+
+    The Kalman filter judges for the particle filter too, in which the noise would hide the change.
+    """
+    if (
+        problem.system.time_step
+        or not (coarse := problem.kalman())
+        or not (finer := problem.kalman(2))
+    ):
         return []
-    change = finer.log_likelihood(positions) - problem.log_likelihood(positions)
+    with np.errstate(invalid="ignore"):
+        change = finer.log_likelihood(positions) - coarse.log_likelihood(positions)
     positions, change = positions[np.isfinite(change)], change[np.isfinite(change)]
     if len(change) < 10:
         return []
@@ -56,7 +83,7 @@ def step_moves_draws(problem: Problem, positions: Array) -> list[str]:
 
 def step_moves_fit(problem: Problem, position: Array, errors: Array) -> list[str]:
     """Whether halving the filter's step would move a parameter that has a standard error."""
-    if (finer := problem.refined()) is None:
+    if problem.system.time_step or problem.noisy or not (finer := problem.kalman(2)):
         return []
     move = climb(finer.log_likelihood, position)[0] - position
     return _coarse_step(problem, np.nan_to_num(move / errors))

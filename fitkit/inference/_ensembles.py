@@ -9,6 +9,7 @@ come from chains that no longer adapt and no longer hear of each other.
 
 import functools
 from dataclasses import dataclass
+from typing import Any, NamedTuple
 
 import emcee
 import numpy as np
@@ -23,11 +24,19 @@ from fitkit.inference._progress import Progress
 from fitkit.inference._search import Mode
 
 ENSEMBLES = 4
-LARGEST_R_HAT = 1.01
-SMALLEST_EFFECTIVE_SIZE = 1000
 WARM_UP = (40, 40, 60)
 FIRST_ROUND = 200
 _KEPT_STEPS = 200
+
+
+class Rule(NamedTuple):
+    """Converged means every R-hat under the one, and every effective size over the other."""
+
+    r_hat: float
+    effective_size: int
+
+
+SMOOTH_RULE = Rule(1.01, 1000)
 
 
 @dataclass(frozen=True)
@@ -39,11 +48,12 @@ class Chains:
     effective_size: Array
     steps: int
     acceptance: float
+    rule: Rule
 
     @property
     def converged(self) -> bool:
-        enough = self.effective_size.min() > SMALLEST_EFFECTIVE_SIZE
-        return bool(self.r_hat.max() < LARGEST_R_HAT and enough)
+        enough = self.effective_size.min() > self.rule.effective_size
+        return bool(self.r_hat.max() < self.rule.r_hat and enough)
 
     @property
     def flat(self) -> Array:
@@ -55,25 +65,25 @@ def run_ensembles(
 ) -> Chains:
     """Sample until converged, or until a round of `max_steps` has failed to."""
     random = generator(seed, "sample")
-    around_modes = _around(modes)
+    at_modes = around_modes(modes)
     walkers = 8 * max(3, len(modes[0].position))
     states = [
-        _start(density, around_modes, modes[0], walkers, stream)
-        for stream in random.spawn(ENSEMBLES)
+        _start(density, at_modes, modes[0], walkers, stream) for stream in random.spawn(ENSEMBLES)
     ]
-    proposal = around_modes
+    proposal = at_modes
 
     def advance(steps: int) -> tuple[Array, float]:
         nonlocal states
-        run = functools.partial(_run, density, proposal, steps, progress)
+        moves = [(emcee.moves.DEMove(sigma=0.3), 0.3), (emcee.moves.MHMove(proposal.propose), 0.7)]
+        thin = max(1, steps // _KEPT_STEPS)
+        run = functools.partial(run_moves, density, moves, steps, thin, progress)
         states, chains, acceptance = map(list, zip(*map_threads(run, states), strict=True))
         return np.array(chains), float(np.mean(acceptance))
 
     def refit(positions: Array) -> Mixture:
         recent = positions[:, positions.shape[1] // 2 :].reshape(-1, positions.shape[-1])
         fitted = fit_mixture(recent, random)
-        wide = Mixture(fitted.weights, fitted.means, 4 * fitted.covariances)
-        return blend([(0.8, fitted), (0.1, wide), (0.1, around_modes)])
+        return blend([(0.8, fitted), (0.1, fitted.widened(4)), (0.1, at_modes)])
 
     progress.begin("Warming up", ENSEMBLES * sum(WARM_UP))
     for steps in WARM_UP:
@@ -83,9 +93,7 @@ def run_ensembles(
     while True:
         progress.begin(status, ENSEMBLES * steps)
         positions, acceptance = advance(steps)
-        by_dimension = np.moveaxis(positions, -1, 0)
-        r_hats, sizes = np.array([(r_hat(x), effective_size(x)) for x in by_dimension]).T
-        chains = Chains(positions, r_hats, sizes, steps, acceptance)
+        chains = diagnose(positions, steps, acceptance, SMOOTH_RULE)
         if chains.converged or steps >= max_steps:
             return chains
         proposal, steps = refit(positions), min(2 * steps, max_steps)
@@ -93,7 +101,13 @@ def run_ensembles(
         status = f"Sampling on (R-hat {worst:.3f}, effective size {least:.0f})"
 
 
-def _around(modes: list[Mode]) -> Mixture:
+def diagnose(positions: Array, steps: int, acceptance: float, rule: Rule) -> Chains:
+    by_dimension = np.moveaxis(positions, -1, 0)
+    r_hats, sizes = np.array([(r_hat(x), effective_size(x)) for x in by_dimension]).T
+    return Chains(positions, r_hats, sizes, steps, acceptance, rule)
+
+
+def around_modes(modes: list[Mode]) -> Mixture:
     """Weights are flattened, since the normal approximation can misjudge a mode's mass badly."""
     masses = np.array([mode.log_mass for mode in modes])
     weights = np.exp((masses - masses.max()) / 4) + 1e-12
@@ -112,20 +126,23 @@ def _start(
         points = 1 - np.abs(1 - np.abs(points))  # reflected into the cube
         kept = np.vstack([kept, points[np.isfinite(density(points))]])[:walkers]
         if len(kept) == walkers:
-            # emcee ignores a seed given as a number, and would otherwise copy NumPy's global state.
-            stream = np.random.RandomState(random.integers(2**32)).get_state()
-            return emcee.State(kept, log_prob=density(kept), random_state=stream)
+            return new_state(kept, density(kept), random)
     raise SolverError(
         "The likelihood fails all around the best fit. Narrow the priors or fix a parameter."
     )
 
 
-def _run(
-    density: Density, proposal: Mixture, steps: int, progress: Progress, state: emcee.State
+def new_state(points: Array, heights: Array, random: np.random.Generator) -> emcee.State:
+    # emcee ignores a seed given as a number, and would otherwise copy NumPy's global state.
+    stream = np.random.RandomState(random.integers(2**32)).get_state()
+    return emcee.State(points, log_prob=heights, random_state=stream)
+
+
+def run_moves(
+    density: Density, moves: Any, steps: int, thin: int, progress: Progress, state: emcee.State
 ) -> tuple[emcee.State, Array, float]:
-    moves = [(emcee.moves.DEMove(sigma=0.3), 0.3), (emcee.moves.MHMove(proposal.propose), 0.7)]
+    """The last state, the chain, and the share of moves accepted."""
     sampler = emcee.EnsembleSampler(*state.coords.shape, density, moves=moves, vectorize=True)
-    thin = max(1, steps // _KEPT_STEPS)
     for _ in sampler.sample(
         state, iterations=steps // thin, thin_by=thin, skip_initial_state_check=True
     ):

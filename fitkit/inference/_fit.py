@@ -4,7 +4,7 @@ lmfit takes a scalar objective for a single residual, which makes its own AIC an
 Both are computed from the log-likelihood instead.
 """
 
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass
 from typing import Any
 
@@ -16,15 +16,18 @@ from fitkit._arrays import Array, resolve_seed
 from fitkit._errors import warn
 from fitkit._format import listing
 from fitkit._result import Result
-from fitkit.data._measurements import Culture
-from fitkit.data._series import Series
-from fitkit.inference._curvature import curvature
-from fitkit.inference._doubts import mode_table, rival_modes, step_moves_fit
-from fitkit.inference._problem import Problem, set_up
+from fitkit.inference._cloud import Cloud, explore
+from fitkit.inference._curvature import Density, curvature
+from fitkit.inference._doubts import mode_table, noisy_doubts, rival_modes, step_moves_fit
+from fitkit.inference._problem import Problem
 from fitkit.inference._progress import Progress
 from fitkit.inference._search import Mode, find_modes, finish_climbs
-from fitkit.models._catalogue import ModelLike
+from fitkit.inference._set_up import Data, set_up
+from fitkit.inference._summit import find_summit
+from fitkit.likelihoods._choose import Choice
+from fitkit.models._catalogue import Fittable, as_system
 
+_ESTIMATED = "The log-likelihood is an estimate"
 _EDGE = 1e-4  # of the cube
 _FLAT = 4.0  # a curvature under this gives an error of half the cube
 
@@ -39,6 +42,7 @@ class Fit(Result):
         With `stderr` and `correl` from the curvature of the log-likelihood. `stderr` is None for a
         parameter that is fixed, at the end of its range, or not identified.
     log_likelihood : float
+        For the particle and synthetic likelihoods, an estimate whose error is among the `warnings`.
     aic : float
         Twice the number of free parameters, less twice the log-likelihood. Compare it only between
         fits with the same likelihood and `score_from`.
@@ -56,6 +60,7 @@ class Fit(Result):
     seed: int
     _problem: Problem
     _modes: list[Mode]
+    _cloud: Cloud | None
 
     def summary(self) -> pd.DataFrame:
         """A row for each free parameter: its `estimate` and `stderr`."""
@@ -93,8 +98,8 @@ class _AnyNames(lmfit.Parameters):
 
 
 def fit(
-    model: ModelLike,
-    series: Series | Culture,
+    model: Fittable,
+    series: Data,
     priors: Mapping[str, Any] | None = None,
     fixed: Mapping[str, float] | None = None,
     seed: int | None = 1,
@@ -103,37 +108,79 @@ def fit(
     score_from: float | None = None,
     step: float | None = None,
     hypothesis: str | None = None,
+    particles: int | None = None,
+    statistics: Any = None,
+    simulations: int | None = None,
+    shared: Collection[str] | None = None,
     progress: bool = True,
 ) -> Fit:
     """Maximise the likelihood, by a wide search that needs no start values.
 
     The arguments are those of `sample`. Only the range of a prior matters here, not its shape.
     """
-    seed = resolve_seed(seed)
-    with Progress(progress) as bar:
-        problem = set_up(model, series, priors, fixed, likelihood, score_from, step, hypothesis)
-        modes = find_modes(problem, problem.log_likelihood, seed, bar)
-    modes = finish_climbs(problem.log_likelihood, modes)
-    position, height = modes[0].position, modes[0].height
-    covariance, doubts = _covariance(problem, position)
-    doubts += rival_modes(problem, modes)
-    doubts += step_moves_fit(problem, position, np.sqrt(np.diag(covariance)))
-    for doubt in doubts:
-        warn(doubt)
-    params, aic = _parameters(problem, position, covariance), 2 * len(position) - 2 * height
-    return Fit(
-        params,
-        height,
-        aic,
-        problem.score_from,
-        (*doubts, *problem.likelihood.notes),
-        seed,
-        problem,
-        modes,
+    choice = Choice(
+        likelihood, step, particles, statistics, simulations, hypothesis, resolve_seed(seed)
     )
+    with Progress(progress) as bar:
+        problem = set_up(as_system(model), series, priors, fixed, choice, score_from, shared)
+        found = fit_problem(problem, choice.seed, bar)
+    for doubt in found.warnings:
+        if doubt not in problem.notes and not doubt.startswith(_ESTIMATED):
+            warn(doubt)
+    return found
 
 
-def _covariance(problem: Problem, position: Array) -> tuple[Array, list[str]]:
+def fit_problem(problem: Problem, seed: int, progress: Progress) -> Fit:
+    if problem.noisy:
+        return _fit_noisy(explore(problem, seed, progress, use_prior=False), seed)
+    return _fit_smooth(problem, find_modes(problem, problem.log_likelihood, seed, progress), seed)
+
+
+def fit_from(fit: Fit, position: Array) -> Fit:
+    """The fit again, now that this higher position is known."""
+    height = float(fit._problem.log_likelihood(position[None])[0])
+    better = Mode(position, height, fit._modes[0].covariance)
+    return _fit_smooth(fit._problem, [better, *fit._modes], fit.seed)
+
+
+def _fit_smooth(problem: Problem, modes: list[Mode], seed: int) -> Fit:
+    modes = finish_climbs(problem.log_likelihood, modes)
+    covariance, doubts = _covariance(problem, problem.log_likelihood, modes[0].position)
+    doubts += rival_modes(problem, modes)
+    doubts += step_moves_fit(problem, modes[0].position, np.sqrt(np.diag(covariance)))
+    return _result(problem, modes, covariance, doubts, seed, None)
+
+
+def _fit_noisy(cloud: Cloud, seed: int) -> Fit:
+    problem, (mode, error) = cloud.problem, find_summit(cloud)
+    if cloud.surface and cloud.surface.distance(mode.position[None])[0] < cloud.surface.reach:
+        covariance, doubts = _covariance(problem, cloud.surface, mode.position)
+    else:
+        covariance = np.full_like(mode.covariance, np.nan)
+        doubts = [
+            "The likelihood has no one smooth peak, so this is only the best point found, and has "
+            "no standard errors. Use sample."
+        ]
+    doubts += noisy_doubts(cloud, np.vstack([mode.position, cloud.draws[:15]]))
+    doubts.append(f"{_ESTIMATED}, with a standard error of {error:.2f}.")
+    return _result(problem, [mode], covariance, doubts, seed, cloud)
+
+
+def _result(
+    problem: Problem,
+    modes: list[Mode],
+    covariance: Array,
+    doubts: list[str],
+    seed: int,
+    cloud: Cloud | None,
+) -> Fit:
+    position, height = modes[0].position, modes[0].height
+    params, aic = _parameters(problem, position, covariance), 2 * len(position) - 2 * height
+    doubted = (*doubts, *problem.notes)
+    return Fit(params, height, aic, problem.score_from, doubted, seed, problem, modes, cloud)
+
+
+def _covariance(problem: Problem, smooth: Density, position: Array) -> tuple[Array, list[str]]:
     """The inverse curvature in the cube, with NaN for the parameters that it says nothing of."""
     names = np.array(problem.space.names)
     at_edge = (position < _EDGE) | (position > 1 - _EDGE)
@@ -143,7 +190,7 @@ def _covariance(problem: Problem, position: Array) -> tuple[Array, list[str]]:
     def density(points: Array) -> Array:
         whole = np.tile(position, (len(points), 1))
         whole[:, inside] = points
-        return problem.log_likelihood(whole)
+        return smooth(whole)
 
     if (
         len(inside)

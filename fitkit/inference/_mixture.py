@@ -1,5 +1,6 @@
 """A mixture of Student's t distributions, from which walkers are offered independent jumps."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
@@ -37,10 +38,20 @@ class Mixture:
         distances = ((inverses @ (points.T - self.means[:, :, None])) ** 2).sum(axis=1)
         return heights[:, None] - (_FREEDOM + points.shape[1]) / 2 * np.log1p(distances / _FREEDOM)
 
+    def log_density(self, points: Array) -> Array:
+        half = points.shape[1] / 2
+        height = math.lgamma(_FREEDOM / 2 + half) - math.lgamma(_FREEDOM / 2)
+        height -= half * math.log(_FREEDOM * math.pi)
+        return height + np.logaddexp.reduce(self.component_densities(points), axis=0)
+
+    def widened(self, factor: float) -> "Mixture":
+        """With every variance so many times larger."""
+        return Mixture(self.weights, self.means, factor * self.covariances)
+
     def propose(self, points: Array, random: Any) -> tuple[Array, Array]:
         """New points and their log Hastings ratios, as `emcee.moves.MHMove` wants them."""
         new = self.draw(len(points), random)
-        densities = np.logaddexp.reduce(self.component_densities(np.vstack([points, new])), axis=0)
+        densities = self.log_density(np.vstack([points, new]))
         return new, densities[: len(points)] - densities[len(points) :]
 
 

@@ -1,26 +1,30 @@
 """A likelihood and its priors, as densities on the unit cube."""
 
 import threading
-from collections.abc import Mapping
-from typing import Any
+from collections.abc import Callable, Mapping, Sequence
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from fitkit._arrays import Array, generator
-from fitkit._errors import DataError, SettingError
+from fitkit._errors import DataError
 from fitkit._format import number
 from fitkit._version import __version__
-from fitkit.data._measurements import Culture
-from fitkit.data._series import Series
 from fitkit.dynamics._equilibria import positive_equilibrium
-from fitkit.dynamics._stability import MIN_COHERENCE, roots_at_positive_equilibrium
-from fitkit.likelihoods._choose import bind
+from fitkit.dynamics._stability import roots_at_positive_equilibrium
 from fitkit.likelihoods._interface import Likelihood
 from fitkit.likelihoods._kalman import Kalman
-from fitkit.likelihoods._measurements import Summaries
-from fitkit.models._catalogue import ModelLike, as_model
+from fitkit.likelihoods._noisy import Noisy
+from fitkit.likelihoods._stepped import Stepped
 from fitkit.models._priors import Space
-from fitkit.models._values import as_mapping
+
+
+class Member(NamedTuple):
+    """One culture of a problem, and the axes of the cube that are its own."""
+
+    name: str
+    problem: "Problem"
+    axes: Array
 
 
 class Problem:
@@ -37,10 +41,13 @@ class Problem:
                 f"only {self.count} values are left to fit {len(space.names)} parameters. Use a "
                 "longer series, allow only shorter delays, or fix some parameters."
             )
-        probes = space.sets(space.draw(256, generator(0, "probe")))
-        self.needs_equilibrium = not self.system.uses_time and bool(
-            self._has_equilibrium(probes).any()
+        steady = self.system.steady
+        self.needs_equilibrium = bool(steady.states and not steady.uses_time) and bool(
+            self._has_equilibrium(space.sets(space.draw(256, generator(0, "probe")))).any()
         )
+        self._start_counting()
+
+    def _start_counting(self) -> None:
         self.evaluations = self.failures = 0
         self._lock = threading.Lock()
 
@@ -50,16 +57,34 @@ class Problem:
     def __setstate__(self, state: dict[str, Any]) -> None:
         vars(self).update(state, _lock=threading.Lock())
 
-    def log_likelihood(self, positions: Array) -> Array:
-        """Minus infinity outside the prior, and where the computation fails."""
-        values = np.full(len(positions), -np.inf)
-        rows = np.flatnonzero(((positions >= 0) & (positions <= 1)).all(axis=1))
-        sets = self.space.sets(positions[rows])
-        if self.needs_equilibrium and len(rows):
-            allowed = self._has_equilibrium(sets)
-            rows, sets = rows[allowed], sets[allowed]
+    @property
+    def members(self) -> list[Member]:
+        """Itself alone, unless it joins several cultures."""
+        return [Member("", self, np.arange(len(self.space.names)))]
+
+    @property
+    def noisy(self) -> bool:
+        return isinstance(self.likelihood, Noisy)
+
+    @property
+    def notes(self) -> list[str]:
+        return list(dict.fromkeys(x for one in self.members for x in one.problem.likelihood.notes))
+
+    def allowed(self, positions: Array) -> Array:
+        """Which positions lie within the prior."""
+        inside: Array = np.logical_and.reduce((positions >= 0) & (positions <= 1), axis=1)
+        if self.needs_equilibrium and inside.any():
+            inside[inside] = self._has_equilibrium(self.space.sets(positions[inside]))
+        return inside
+
+    def log_likelihood(self, positions: Array, repeat: int = 0) -> Array:
+        """Minus infinity outside the prior, and where the computation fails.
+
+        For a noisy likelihood, each `repeat` is another independent estimate.
+        """
+        values, rows = np.full(len(positions), -np.inf), np.flatnonzero(self.allowed(positions))
         if len(rows):
-            found = self.likelihood(sets, self.score_from)
+            found = self._evaluate(positions[rows], repeat)
             values[rows] = np.where(found < np.inf, found, -np.inf)
             with self._lock:
                 self.evaluations += len(rows)
@@ -69,16 +94,36 @@ class Problem:
     def log_posterior(self, positions: Array) -> Array:
         return self.log_likelihood(positions) + self.space.log_density(positions.clip(0, 1))
 
-    def refined(self) -> "Problem | None":
-        """The same problem with half the time step, if there is one to choose."""
-        if not isinstance(self.likelihood, Kalman) or self.system.time_step:
+    def changed(self, change: Callable[[Any, Member], Likelihood]) -> "Problem":
+        """The same priors, with each culture's likelihood replaced by a function of it."""
+        return Problem(change(self.likelihood, self.members[0]), self.space, self.score_from)
+
+    def scored_from(self, times: Sequence[float]) -> "Problem":
+        """The same problem with a first scored time for each culture."""
+        return Problem(self.likelihood, self.space, times[0])
+
+    def kalman(self, refinement: float = 1.0) -> "Problem | None":
+        """The same problem under the Kalman likelihood, if it has steps, each that much shorter."""
+        if not (isinstance(self.likelihood, Stepped) and self.system.states):
             return None
-        return Problem(self.likelihood.refined(), self.space, self.score_from)
+
+        def filtered(old: Stepped, _: Member) -> Kalman:
+            step = None if self.system.time_step else old.step / refinement
+            return Kalman(self.system, old.data, step).until(old.last_scored)
+
+        return self.changed(filtered)
 
     def roots(self, sets: Array, most_points: int = 48) -> Array:
-        """The dominant root of each set, with covariates at their means."""
+        """The dominant root of each set, with covariates at their means and no forcing."""
         covariates, level = self.likelihood.covariates, self.likelihood.scales.level
-        return roots_at_positive_equilibrium(self.system, sets, covariates, level, most_points)
+        steady = self.system.steady
+        return roots_at_positive_equilibrium(steady, sets, covariates, level, most_points)
+
+    def derived(self, positions: Array) -> dict[str, Array]:
+        """The model's derived quantities."""
+        items = self.system.derived
+        table = self.system.tabulate([item.value for item in items], self.space.sets(positions))
+        return {item.name: column for item, column in zip(items, table.T, strict=True)}
 
     def describe(self) -> Mapping[str, Any]:
         """What was fitted to what, as every result's `to_dict` states it."""
@@ -87,8 +132,9 @@ class Problem:
             "model": self.system.name,
             "data": likelihood.data._description(),
             "likelihood": likelihood.name,
-            "hypothesis": likelihood.hypothesis if isinstance(likelihood, Summaries) else None,
-            "step": likelihood.step if isinstance(likelihood, Kalman) else None,
+            "hypothesis": None,
+            "step": None,
+            **likelihood.settings(),
             "score_from": self.score_from,
             "observations": self.count,
             "priors": {
@@ -104,43 +150,17 @@ class Problem:
             "version": __version__,
         }
 
+    def subject(self) -> str:
+        """What was read."""
+        return "\n".join(repr(member.problem.likelihood.data) for member in self.members)
+
+    def _evaluate(self, positions: Array, repeat: int) -> Array:
+        sets = self.space.sets(positions)
+        if isinstance(self.likelihood, Noisy):
+            return self.likelihood(sets, self.score_from, repeat)
+        return self.likelihood(sets, self.score_from)
+
     def _has_equilibrium(self, sets: Array) -> Array:
         covariates, level = self.likelihood.covariates, self.likelihood.scales.level
-        found = positive_equilibrium(self.system, sets, covariates, level, largest=False)
+        found = positive_equilibrium(self.system.steady, sets, covariates, level, largest=False)
         return ~np.isnan(found.states[:, 0])
-
-
-def set_up(
-    model: ModelLike,
-    data: Series | Culture,
-    priors: Any,
-    fixed: Any,
-    likelihood: str | None,
-    score_from: float | None,
-    step: float | None,
-    hypothesis: str | None,
-    min_coherence: float = MIN_COHERENCE,
-) -> Problem:
-    """The problem that the arguments of `fit` or `sample` describe."""
-    system = as_model(model)._system
-    priors, fixed = as_mapping(priors, "priors"), as_mapping(fixed, "fixed")
-    bound = bind(
-        likelihood,
-        system,
-        data,
-        named=[*priors, *fixed],
-        step=step,
-        hypothesis=hypothesis,
-        min_coherence=min_coherence,
-    )
-    if isinstance(bound, Summaries):
-        if hypothesis is None:
-            raise SettingError(
-                "The two hypotheses score different measurements, so each is fitted apart. Pass "
-                'hypothesis="persistent" or "quasi-cycle" (--hypothesis), or use classify_cycles.'
-            )
-        # No summary depends on the population's scale, so a parameter that only sets it is moot.
-        sizes = [item.name for item in bound.needs if set(item.unit or ()) - {"time"}]
-        if len(sizes) == 1 and sizes[0] not in priors:
-            fixed.setdefault(sizes[0], 1.0)
-    return Problem(bound, Space(system, bound.needs, bound.scales, priors, fixed), score_from)

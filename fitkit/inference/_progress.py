@@ -21,6 +21,7 @@ class Progress:
             transient=True,
             redirect_stdout=False,
         )
+        self.label = ""  # which of several runs this is
         self._shown = wanted and sys.stderr is not None and sys.stderr.isatty()
         self._task = self._bar.add_task("Preparing the model", total=None)
 
@@ -36,7 +37,8 @@ class Progress:
             self._bar.stop()
 
     def begin(self, description: str, total: int) -> None:
-        self._bar.reset(self._task, total=total, description=description)
+        text = f"{self.label}: {description}" if self.label else description
+        self._bar.reset(self._task, total=total, description=text)
 
     def advance(self, amount: int = 1) -> None:
         self._bar.advance(self._task, amount)

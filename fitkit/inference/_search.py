@@ -6,6 +6,7 @@ the best prior draws finds the basin, and lmfit then climbs to its top.
 """
 
 from dataclasses import dataclass
+from functools import partial
 
 import lmfit
 import numpy as np
@@ -42,6 +43,8 @@ class Mode:
 
 def find_modes(problem: Problem, density: Density, seed: int, progress: Progress) -> list[Mode]:
     """The distinct modes found, highest first."""
+    if len(problem.members) > 1:
+        return _joint_modes(problem, density, seed, progress)
     count = _BANDS_WITH_MEASURED_DELAY if isinstance(problem.likelihood, Summaries) else BANDS
     progress.begin("Searching", count + 1)
     space, random = problem.space, generator(seed, "search")
@@ -55,7 +58,9 @@ def find_modes(problem: Problem, density: Density, seed: int, progress: Progress
         )
     progress.advance()
     delays = [
-        space.names.index(name) for name in problem.system.delay_parameters if name in space.names
+        axis
+        for axis, name in enumerate(space.names)
+        if space.parameters[name].name in problem.system.delay_parameters
     ]
     bands = np.array_split(np.argsort(draws[:, delays[0] if delays else 0]), count)
 
@@ -71,6 +76,28 @@ def find_modes(problem: Problem, density: Density, seed: int, progress: Progress
         if np.isfinite(heights[task[0]]).any()
     ]
     return _distinct(density, map_threads(explore, tasks))
+
+
+def _joint_modes(problem: Problem, density: Density, seed: int, progress: Progress) -> list[Mode]:
+    """Each culture is searched alone. Each of its best modes then sets the shared parameters."""
+    members = problem.members
+    alone = [find_modes(x.problem, x.problem.log_posterior, seed, progress)[:4] for x in members]
+    starts = []
+    for leader, leading in zip(members, alone, strict=True):
+        for mode in leading:
+            start = np.full(len(problem.space.names), np.nan)
+            start[leader.axes] = mode.position
+            for member, modes in zip(members, alone, strict=True):
+                free = np.isnan(start[member.axes])
+                tried = np.where(free, [x.position for x in modes], start[member.axes])
+                start[member.axes] = tried[member.problem.log_posterior(tried).argmax()]
+            starts.append(start)
+    starts = [start for start in starts if np.isfinite(density(start[None])[0])]
+    if not starts:
+        raise SolverError(
+            "The values that suit one culture are impossible for another. Share fewer parameters."
+        )
+    return finish_climbs(density, _distinct(density, map_threads(partial(climb, density), starts)))
 
 
 def finish_climbs(density: Density, modes: list[Mode]) -> list[Mode]:

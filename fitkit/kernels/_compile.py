@@ -27,6 +27,11 @@ def step(function: Function) -> Function:
     return _compile(function, forceinline=True, no_cpython_wrapper=True)
 
 
+def shared_step(function: Function) -> Function:
+    """Compile a long piece that is called from many places, and would be slow to inline in each."""
+    return _compile(function, no_cpython_wrapper=True)
+
+
 def allocating_step(function: Function) -> Function:
     """Compile a piece that calls into a part of numba that needs its memory management."""
     return _compile(function, no_cpython_wrapper=True, _nrt=True)

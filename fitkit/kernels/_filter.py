@@ -10,27 +10,9 @@ from fitkit.equations._system import System
 from fitkit.kernels._generate import lagged_states
 from fitkit.kernels._lanes import lane_array, lane_record
 from fitkit.kernels._load import load
+from fitkit.kernels._schedule import Counts, Grid
 
 LONGEST_LINE = 1200
-
-
-class Grid(NamedTuple):
-    """The filter's time steps, which include the time of every observation."""
-
-    times: Array
-    forcing: Array  # covariates and then the time, at each node and each midpoint in turn
-    wander: Array  # (steps, states): variance per unit time of the opening walk; 0 if hidden
-    demographic: bool
-
-
-class Counts(NamedTuple):
-    """The observations, a row each, in order of time."""
-
-    nodes: Array
-    variables: Array  # positions among the model's observations
-    values: Array
-    whole: Array  # by model observation: whether it counts individuals
-    floors: Array  # by model observation: the least variance of its error
 
 
 class Batch(NamedTuple):
@@ -56,8 +38,8 @@ class Space(NamedTuple):
 class Filter:
     """The filter for one system and one series."""
 
-    def __init__(self, system: System, grid: Grid, counts: Counts) -> None:
-        self.system, self.grid, self.counts = system, grid, counts
+    def __init__(self, system: System, grid: Grid) -> None:
+        self.system, self.grid = system, grid
         self._kept = len(lagged_states(system))
         # The shortest time that k steps span, for each k: a longer delay needs more nodes than k.
         times = grid.times
@@ -67,7 +49,7 @@ class Filter:
     def run(
         self,
         sets: Array,
-        first_scored: int,
+        counts: Counts,
         latest_opening: float,
         starts: Array,
         spreads: Array,
@@ -100,7 +82,7 @@ class Filter:
             lane_array(delays.shape[1] * depth),
         )
         totals = np.empty(len(sets))
-        predictions = np.full((len(sets) if predict else 0, len(self.counts.values), 2), np.nan)
+        predictions = np.full((len(sets) if predict else 0, len(counts.values), 2), np.nan)
         batch = Batch(sets, delays, openings, starts, spreads, depths, np.argsort(longest))
-        loop.run(self.grid, self.counts, first_scored, batch, space, totals, predictions)
+        loop.run(self.grid, counts, batch, space, totals, predictions)
         return totals, predictions

@@ -6,7 +6,7 @@ array positions, and numbers are printed from their values.
 
 import sympy
 
-from fitkit.equations._expressions import TIME, Select
+from fitkit.equations._expressions import TIME, Select, names_in
 from fitkit.equations._system import ERRORS, System
 
 _HEADER = """\
@@ -28,7 +28,11 @@ def model_source(system: System) -> str:
         name: f"point[{i}]" for i, name in enumerate([*inputs, *system.covariates, TIME.name])
     }
     places |= {name: f"params[{i}]" for i, name in enumerate(system.parameter_names)}
-    values = [observation.value for observation in system.observations]
+    # An observation of a total that has no tally is not in use.
+    values = [
+        item.value if names_in(item.value) <= set(places) else sympy.S.Zero
+        for item in system.observations
+    ]
     functions = {
         "rates": _vector([flow.rate for flow in system.flows]),
         "drift": _vector(system.drift),
@@ -54,6 +58,7 @@ def _constants(system: System) -> str:
         "STATES": len(states),
         "LAGS": len(system.lags),
         "KEPT": len(kept),
+        "TALLIES": sum(state.total_of is not None for state in system.states),
         "COVARIATES": len(system.covariates),
         "PARAMETERS": len(parameters),
         "FLOWS": len(system.flows),
@@ -65,6 +70,7 @@ def _constants(system: System) -> str:
         "SIGNED": [int(state.signed) for state in system.states],
         "HELPER": [int(state.helper) for state in system.states],
         "STATE_NOISE": positions([state.noise for state in system.states], parameters),
+        "TOTAL_OF": positions([x.total_of for x in system.states], [x.name for x in system.flows]),
         "KEPT_AS": [kept.index(i) if i in kept else -1 for i in range(len(states))],
         "LAG_STATE": positions([lag.state for lag in system.lags], states),
         "FLOW_SOURCE": positions([flow.source for flow in system.flows], states),

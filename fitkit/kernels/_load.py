@@ -30,10 +30,10 @@ _LOCK = threading.Lock()
 
 
 @functools.lru_cache(maxsize=256)
-def load(system: System, loop: str) -> Any:
-    """The module `loops/<loop>.py`, bound to this system. It compiles on its first call."""
+def load(system: System | None, loop: str) -> Any:
+    """The module `loops/<loop>.py`, bound to this system if any. It compiles on its first call."""
     with _LOCK:
-        return importlib.import_module(f"{_package(model_source(system))}.{loop}")
+        return importlib.import_module(f"{_package(model_source(system) if system else '')}.{loop}")
 
 
 @functools.cache

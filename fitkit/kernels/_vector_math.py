@@ -5,15 +5,12 @@ accept the type of `_lanes`. `exp` and `log` are good to a few units in the last
 """
 
 import math
-from collections.abc import Callable
-from typing import Any
 
 import numpy as np
-from llvmlite import ir
-from numba.extending import intrinsic
 
+from fitkit.kernels._bits import on_bits
 from fitkit.kernels._compile import step
-from fitkit.kernels._lanes import WIDTH, Lanes, where
+from fitkit.kernels._lanes import Lanes, where
 
 _ONE = 1023 << 52  # the bits of 1.0
 _ROOT_HALF = int(np.float64(math.sqrt(0.5)).view(np.int64))
@@ -25,27 +22,12 @@ _EXP = tuple(1 / math.factorial(power) for power in range(14))
 _LOG = tuple(2 / (2 * power + 1) for power in range(11))
 
 
-def _on_bits(*operations: tuple[str, int]) -> Callable[[Lanes], Lanes]:
-    """A function that applies integer instructions, each with a constant, to a float's bits."""
-
-    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        kind, whole = arguments[0].type, ir.IntType(64)
-        whole = ir.VectorType(whole, WIDTH) if isinstance(kind, ir.VectorType) else whole
-        bits = builder.bitcast(arguments[0], whole)
-        for name, constant in operations:
-            bits = getattr(builder, name)(bits, ir.Constant(whole, constant))
-        return builder.bitcast(bits, kind)
-
-    function: Any = intrinsic(lambda _, value: (value(value), generate))
-    return function
-
-
-_two_to_the_rounded = _on_bits(("shl", 52), ("add", _ONE))
+_two_to_the_rounded = on_bits(("shl", 52), ("add", _ONE))
 # A float is a mantissa, between the roots of a half and of two, times two to an exponent.
-_mantissa = _on_bits(("sub", _ROOT_HALF), ("and_", 2**52 - 1), ("add", _ROOT_HALF))
-_exponent_plus_rounder = _on_bits(("sub", _ROOT_HALF), ("ashr", 52), ("add", _ROUNDER_BITS))
+_mantissa = on_bits(("sub", _ROOT_HALF), ("and_", 2**52 - 1), ("add", _ROOT_HALF))
+_exponent_plus_rounder = on_bits(("sub", _ROOT_HALF), ("ashr", 52), ("add", _ROUNDER_BITS))
 # About x ** -0.2, continuous and falling: a float's bits are nearly its logarithm.
-rough_inverse_fifth_root = _on_bits(("sub", _ONE), ("ashr", 6), ("mul", -13), ("add", _ONE))
+rough_inverse_fifth_root = on_bits(("sub", _ONE), ("ashr", 6), ("mul", -13), ("add", _ONE))
 
 
 @step
@@ -95,3 +77,10 @@ def whole_power(base: Lanes, exponent: int) -> Lanes:
     for _ in range(exponent - 1):
         value = value * base
     return value
+
+
+@step
+def log1p(x: Lanes) -> Lanes:
+    """Dividing by the rounded step cancels the rounding in 1 + x."""
+    moved = (1.0 + x) - 1.0
+    return where(abs(moved), log(1.0 + x) * (x / moved), x)

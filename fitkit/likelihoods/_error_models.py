@@ -67,3 +67,12 @@ def draw(error: str, whole: bool, mean: Array, sigma: Array, random: np.random.G
         values = mean.clip(0) * (1 if error == "poisson" else random.gamma(shape, 1 / shape))
         values = random.poisson(values) if whole else values
     return np.where(finite, values, np.nan)
+
+
+def variance(error: str, whole: bool, mean: Array, spread: Array, sigma: Array) -> Array:
+    """That of the error, averaged over a true value of this mean and this variance, `spread`."""
+    if error == "normal":
+        return sigma**2
+    if error == "proportion":
+        return sigma**2 / (1 + sigma**2) * np.abs(mean * (1 - mean))
+    return sigma**2 * (mean**2 + spread) + np.abs(mean) * (whole and error != "lognormal")

@@ -1,7 +1,7 @@
 """What every likelihood offers."""
 
 from collections.abc import Sequence
-from typing import Protocol
+from typing import Any, Protocol
 
 from fitkit._arrays import Array
 from fitkit.data._measurements import Culture
@@ -26,6 +26,9 @@ class Likelihood(Protocol):
     @property
     def scales(self) -> Scales:
         """The sizes that default priors follow."""
+
+    def settings(self) -> dict[str, Any]:
+        """What a result should state of how the likelihood was computed."""
 
     def first_scored(self, longest_delay: float, requested: float | None) -> float | None:
         """The time from which observations are scored. Those before it serve as history."""

@@ -6,6 +6,7 @@ are scored on the delay. Independent estimates are never scored here: they are k
 """
 
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 
@@ -54,6 +55,9 @@ class Summaries:
         period = culture._summaries["delay"].centre * culture._summaries["period_in_delays"].centre
         self.scales = Scales(period, np.inf, 1.0, 1.0)
         self.needs = [item for item in system.parameters if item.name in system.dynamic_parameters]
+
+    def settings(self) -> dict[str, Any]:
+        return {"hypothesis": self.hypothesis}
 
     def first_scored(self, longest_delay: float, requested: float | None) -> None:
         if requested is not None:

@@ -1,7 +1,9 @@
-"""A series matched to what a model observes."""
+"""A model bound to a series."""
 
-from dataclasses import dataclass
+import copy
+from collections.abc import Sequence
 from functools import cached_property
+from typing import Any, Self
 
 import numpy as np
 from scipy.interpolate import PchipInterpolator
@@ -13,46 +15,57 @@ from fitkit.dynamics._equilibria import positive_equilibrium
 from fitkit.dynamics._estimators import cycle_summaries
 from fitkit.dynamics._summary import FEWEST_VALUES
 from fitkit.equations._expressions import TIME, evaluate, names_in
-from fitkit.equations._system import Observation, Parameter, System
+from fitkit.equations._system import Parameter, System, total_symbol
 from fitkit.kernels._past import Course, Past, piecewise_past
+from fitkit.kernels._simulate import simulate
+from fitkit.likelihoods._channels import Channel, match_channels
+from fitkit.likelihoods._error_models import draw
 from fitkit.models._history import fill_chains
 from fitkit.models._priors import Scales
+from fitkit.models._simulator import OwnSystem
 from fitkit.models._values import as_number, check_on_steps, covariate_table
 
 
-@dataclass(frozen=True)
-class Channel:
-    """One column of the data, and the model's observation that it records."""
-
-    column: str
-    observation: Observation
-    times: Array
-    values: Array
-    whole: bool  # it counts individuals
-    state: int | None  # the state that it records directly, if any
-
-    @property
-    def limit(self) -> float:
-        """Half the smallest value above zero: what a zero in the data is taken to lie below."""
-        sizes = np.abs(self.values)
-        return float(sizes[sizes > 0].min() / 2)
-
-
 class Observed:
-    """The part that all likelihoods of a series share."""
+    """The part that all likelihoods of a series share.
+
+    `tallied` is the system to run along the series: the model, with the totals that it must keep.
+    """
+
+    name: str
+    last_scored = np.inf
 
     def __init__(self, system: System, series: Series) -> None:
         self.system = system
-        self.channels = [_channel(system, series, *pair) for pair in _match(system, series)]
+        self.channels = match_channels(system, series)
+        self.tallied = system.with_tallies([channel.observation for channel in self.channels])
         self.data = series.select(
             *(channel.column for channel in self.channels), *system.covariates
         )
         self.times = np.unique(np.concatenate([channel.times for channel in self.channels]))
-        check_on_steps(system, self.times, f"The times of {series.name}")
+        starts = np.concatenate([channel.starts for channel in self.channels])
+        self.stops = np.union1d(self.times, starts[starts > self.times[0]])
+        check_on_steps(system, self.stops, f"The times of {series.name}")
         self.table = covariate_table(system, series, self.times[0], self.times[-1])
         self.covariates = self.covariates_at(self.times).mean(axis=0)
         self.demographic = all(channel.whole for channel in self.channels)
         self.direct = {c.state: c for c in self.channels if c.state is not None}
+        self.notes: Sequence[str] = [
+            f"The intervals of {c.column!r} are uneven. Each total is taken to run from the value "
+            "before it, or from a blank row one usual interval before it."
+            for c in self.channels
+            if c.observation.totals and not np.allclose(np.diff(c.times), np.diff(c.times)[0])
+        ]
+
+    def until(self, last_scored: float) -> Self:
+        """The same likelihood, with nothing scored after this time."""
+        other = copy.copy(self)
+        other.last_scored = last_scored
+        return other
+
+    def settings(self) -> dict[str, Any]:
+        """What a result should state of how the likelihood was computed."""
+        return {}
 
     @cached_property
     def scales(self) -> Scales:
@@ -66,16 +79,24 @@ class Observed:
             float(period), span, float(np.exp(np.log(sizes).mean())), float(first.values.std())
         )
 
-    def parameters(self, *noise: str) -> list[Parameter]:
-        """Those of the equations and of the observations in use, and these others."""
-        names = {*self.system.dynamic_parameters, *noise}
-        for channel in self.channels:
-            names |= {*names_in(channel.observation.value), str(channel.observation.noise)}
-        return [item for item in self.system.parameters if item.name in names]
+    def parameters(self, noisy: bool) -> list[Parameter]:
+        """Those of the equations and of the observations in use, with or without process noise."""
+        system = self.system
+        if isinstance(system, OwnSystem):
+            errors = {channel.observation.noise for channel in self.channels}
+            return [x for x in system.parameters if x.role == "dynamics" or x.name in errors]
+        names = {*system.dynamic_parameters, *(system.process_noise if noisy else ())}
+        for item in (channel.observation for channel in self.channels):
+            names |= {*names_in(item.value), str(item.noise)}
+            for flow in (flow for flow in system.flows if flow.name in item.totals):
+                names |= names_in(flow.rate) | ({str(flow.noise)} if noisy else set())
+        return [item for item in system.parameters if item.name in names]
 
     def first_scored(self, longest_delay: float, requested: float | None) -> float:
         """By default, the time after the first one that has a whole delay of history."""
         times, slack = self.times, 1e-9 * (self.times[-1] - self.times[0])
+        if not self.system.states and requested in (None, times[0]):
+            return float(times[0])  # with no states to start, nothing is needed as history
         earliest = times[0] + longest_delay - slack
         first = int(np.searchsorted(times, earliest)) + 1
         if requested is not None:
@@ -96,7 +117,14 @@ class Observed:
         return float(times[max(first, 1)])
 
     def count(self, score_from: float | None) -> int:
-        return sum(int((channel.times >= score_from).sum()) for channel in self.channels)
+        return sum(int(self.scored(channel, score_from).sum()) for channel in self.channels)
+
+    def scored(self, channel: Channel, score_from: float | None) -> Array:
+        """Which values are scored. A total is not, if its interval began during the opening."""
+        late = (channel.times >= score_from) & (channel.times <= self.last_scored)
+        if channel.observation.totals:
+            return late & (channel.starts >= self.opening_end(score_from))
+        return late
 
     def opening_end(self, score_from: float | None) -> float:
         """The last time before those that are scored."""
@@ -108,15 +136,16 @@ class Observed:
 
     def resting_levels(self, sets: Array) -> Array:
         """A level for each state: its first value if it is observed, or else its equilibrium."""
-        levels = np.full((len(sets), len(self.system.states)), np.nan)
-        if len(self.direct) < len(self.system.states) and not self.system.uses_time:
-            level = self.scales.level
+        system, level = self.system.steady, self.scales.level
+        levels = np.full((len(sets), len(system.states)), np.nan)
+        if len(self.direct) < len(system.states) and not system.uses_time:
             levels = positive_equilibrium(
-                self.system, sets, self.covariates, level, largest=False
+                system, sets, self.covariates, level, largest=False
             ).states
         for state, channel in self.direct.items():
             levels[:, state] = channel.values[0]
-        return np.where(np.isnan(levels), self.scales.level, levels)
+        tallies = np.zeros((len(sets), len(self.tallied.states) - len(system.states)))
+        return np.hstack([np.where(np.isnan(levels), level, levels), tallies])
 
     def opening(self, sets: Array, levels: Array, end: float) -> tuple[Past, Course]:
         """The data up to `end` as a history (hidden states at `levels`), and the times after."""
@@ -129,18 +158,56 @@ class Observed:
 
         edges = np.append(2 * self.times[0] - self.times[-1], self.times[self.times <= end]) - end
         past = piecewise_past(history, edges, history(np.zeros(1))[:, 0])
-        return fill_chains(self.system, sets, past), Course(
-            self.times[self.times >= end], self.table
+        course = Course(self.stops[self.stops >= end], self.table)
+        return fill_chains(self.tallied, sets, past), course
+
+    def expected(self, channel: Channel, sets: Array, course: Course, path: Array) -> Array:
+        """A channel's values without error, (sets, times), from a path (sets, course, states).
+
+        They are NaN where the path began too late to tell.
+        """
+        first, last = (np.searchsorted(course.times, x) for x in (channel.starts, channel.times))
+        states = dict(zip(self.tallied.state_names, np.moveaxis(path, -1, 0), strict=False))
+        values = {name: column[:, None] for name, column in self.system.by_name(sets).items()}
+        values |= {name: level[:, last] for name, level in states.items()}
+        for flow in channel.observation.totals:
+            tally = states[total_symbol(flow, channel.observation.name).name]
+            values[total_symbol(flow).name] = tally[:, last] - tally[:, first]
+        values |= dict(
+            zip(self.system.covariates, self.covariates_at(channel.times).T, strict=True)
+        )
+        found = evaluate(channel.observation.value, values | {TIME.name: channel.times})
+        return np.where(
+            channel.starts >= course.origin, found, np.full(path.shape[:1] + last.shape, np.nan)
         )
 
-    def expected(self, channel: Channel, sets: Array, times: Array, states: Array) -> Array:
-        """A channel's values without error, (sets, times), from states (sets, times, states)."""
-        values = {name: column[:, None] for name, column in self.system.by_name(sets).items()}
-        values |= dict(zip(self.system.state_names, np.moveaxis(states, -1, 0), strict=False))
-        values |= dict(zip(self.system.covariates, self.covariates_at(times).T, strict=True))
-        return np.broadcast_to(
-            evaluate(channel.observation.value, values | {TIME.name: times}), states.shape[:2]
-        )
+    def with_error(
+        self, channel: Channel, sets: Array, expected: Array, random: np.random.Generator
+    ) -> Array:
+        """Values as they would be recorded."""
+        error = channel.observation.error
+        values = draw(error, channel.whole, expected, self.error_size(channel, sets), random)
+        # An index that is recorded down to zero has lost whatever lay below its resolution.
+        if 0 in channel.values and error != "normal":
+            values[values < channel.limit] = 0.0
+        return values
+
+    def replicates(
+        self, sets: Array, score_from: float | None, random: np.random.Generator
+    ) -> list[Array]:
+        """For each channel, series (sets, times) that share the opening and then run free."""
+        past, course = self.opening(sets, self.resting_levels(sets), self.opening_end(score_from))
+        path = simulate(self.tallied, sets, past, course, random, self.demographic).values
+        series = []
+        for channel in self.channels:
+            later, values = (
+                self.scored(channel, score_from),
+                np.tile(channel.values, (len(sets), 1)),
+            )
+            expected = self.expected(channel, sets, course, path)[:, later]
+            values[:, later] = self.with_error(channel, sets, expected, random)
+            series.append(values)
+        return series
 
     def error_size(self, channel: Channel, sets: Array) -> Array:
         noise = channel.observation.noise
@@ -150,48 +217,3 @@ class Observed:
     def _curves(self) -> dict[int, PchipInterpolator]:
         """Smooth, and never beyond the neighbouring values, so never negative between counts."""
         return {state: PchipInterpolator(c.times, c.values) for state, c in self.direct.items()}
-
-
-def _match(system: System, series: Series) -> list[tuple[Observation, str]]:
-    if len(system.observations) == 1:
-        return [(system.observations[0], series._only_variable(ignoring=system.covariates))]
-    columns = {name.casefold(): name for name in series.variables} | {
-        n: n for n in series.variables
-    }
-    pairs: dict[str, Observation] = {}
-    for item in system.observations:
-        keys = [item.name, str(item.value), item.name.casefold()]
-        if column := next((columns[key] for key in keys if key in columns), None):
-            pairs.setdefault(column, item)
-    unmatched = [name for name in series.variables if name not in (*pairs, *system.covariates)]
-    usual = next((item for item in system.observations if item.default), None)
-    if usual and usual not in pairs.values() and (len(unmatched) == 1 or series._default):
-        # One column is left over, or a dataset has many and names its usual one.
-        others = [(item, column) for column, item in pairs.items()] if len(unmatched) == 1 else []
-        return [(usual, series._only_variable(ignoring=(*pairs, *system.covariates))), *others]
-    if unmatched or not pairs:
-        raise DataError(
-            f"{system.name} observes {', '.join(item.name for item in system.observations)}, and "
-            f"{series.name} has {', '.join(unmatched or series.variables)}. Name each "
-            "column after what it records, or choose columns with values= or --values."
-        )
-    return [(item, column) for column, item in pairs.items()]
-
-
-def _channel(system: System, series: Series, observation: Observation, column: str) -> Channel:
-    times, values = series._observed(column)
-    whole, error = column in series._counted, observation.error
-    outside = (values < 0) & (error != "normal") | (values > 1) & (error == "proportion")
-    if outside.any():
-        allowed = "from 0 to 1" if error == "proportion" else "of zero or more"
-        raise DataError(
-            f"{series.name}: {column!r} is {values[outside][0]:g} at time {times[outside][0]:g}, "
-            f"but {error} errors need values {allowed}. Correct it, or write NA if it is missing."
-        )
-    if error == "poisson" and not whole:
-        raise DataError(
-            f"{series.name}: {column!r} is not counts, so its errors cannot be Poisson."
-        )
-    name = str(observation.value)
-    state = system.state_names.index(name) if name in system.state_names else None
-    return Channel(column, observation, times, values, whole, state)

@@ -5,11 +5,12 @@ history instead, whose value is the parameter `<state>_start`. Naming that param
 state starts the whole path from level histories at the first time.
 """
 
-from collections.abc import Collection, Sequence
+from collections.abc import Collection
 
 import numpy as np
 
 from fitkit._arrays import Array
+from fitkit._errors import SettingError
 from fitkit.data._series import Series
 from fitkit.equations._system import Parameter, Role, System
 from fitkit.kernels._adaptive import integrate
@@ -18,6 +19,7 @@ from fitkit.kernels._past import Course, level_past
 from fitkit.likelihoods._error_models import log_density
 from fitkit.likelihoods._observed import Observed
 from fitkit.models._history import fill_chains
+from fitkit.models._simulator import OwnSystem
 
 # Tight, since a change in the steps that the solver chooses must not show in a finite difference.
 _TOLERANCE = 1e-9
@@ -28,14 +30,18 @@ class Trajectory(Observed):
     """`named` are the parameters for which the user gave a value or a prior."""
 
     name = "trajectory"
-    notes: Sequence[str]
 
     def __init__(self, system: System, series: Series, named: Collection[str]) -> None:
         super().__init__(system, series)
+        if isinstance(system, OwnSystem) and system.adds_error:
+            raise SettingError(
+                f"{system.name} has error=None, so a path of it gives the data no density. Name "
+                "its error, or use the synthetic likelihood."
+            )
         labels = {i: f"{name}_start" for i, name in enumerate(system.visible_states)}
         self._level_history = not self.direct or any(labels[i] in named for i in self.direct)
         self._free = [i for i in labels if self._level_history or i not in self.direct]
-        self.needs = self.parameters()
+        self.needs = self.parameters(noisy=False)
         for i in self._free:
             state = system.states[i]
             role: Role = "start" if state.signed else "dynamics"
@@ -43,7 +49,8 @@ class Trajectory(Observed):
                 Parameter(labels[i], role, {state.name: 1.0}, f"{state.name} at the start")
             )
         notes = [
-            "The trajectory likelihood allows no process noise, and so favours persistent cycles."
+            *self.notes,
+            "The trajectory likelihood allows no process noise, and so favours persistent cycles.",
         ]
         if not self._level_history:
             notes.append(
@@ -56,7 +63,7 @@ class Trajectory(Observed):
     def __call__(self, sets: Array, score_from: float | None) -> Array:
         total = np.zeros(len(sets))
         for channel, expected in zip(self.channels, self.predict(sets, score_from), strict=True):
-            scored, kind = channel.times >= score_from, channel.observation.error
+            scored, kind = self.scored(channel, score_from), channel.observation.error
             sigma = self.error_size(channel, sets)
             with np.errstate(all="ignore"):
                 terms = log_density(
@@ -72,20 +79,20 @@ class Trajectory(Observed):
 
     def predict(self, sets: Array, score_from: float | None) -> list[Array]:
         """For each channel, the path at its times, (sets, times); NaN before the path starts."""
-        levels = np.zeros((len(sets), len(self.system.states)))
+        if isinstance(self.system, OwnSystem):
+            names = [channel.observation.name for channel in self.channels]
+            paths = self.system.run_without_noise(sets, self.times, names)
+            pairs = zip(self.channels, paths, strict=True)
+            return [path[:, np.searchsorted(self.times, channel.times)] for channel, path in pairs]
+        system = self.tallied
+        levels = np.zeros((len(sets), len(system.states)))
         levels[:, self._free] = sets[:, len(self.system.parameters) :]
         if self._level_history:
-            past = fill_chains(self.system, sets, level_past(levels, levels))
-            course = Course(self.times, self.table)
+            past = fill_chains(system, sets, level_past(levels, levels))
+            course = Course(self.stops, self.table)
         else:
             past, course = self.opening(sets, levels, self.opening_end(score_from))
         most_steps = _STEPS_PER_OBSERVATION * max(len(course.times), 100)
-        path, status = integrate(self.system, sets, past, course, _TOLERANCE, most_steps=most_steps)
-        states = np.full((len(sets), len(self.times), len(self.system.states)), np.nan)
-        states[status == SOLVED, -len(course.times) :] = path[status == SOLVED]
-        return [
-            self.expected(
-                channel, sets, channel.times, states[:, np.searchsorted(self.times, channel.times)]
-            )
-            for channel in self.channels
-        ]
+        path, status = integrate(system, sets, past, course, _TOLERANCE, most_steps=most_steps)
+        path[status != SOLVED] = np.nan
+        return [self.expected(channel, sets, course, path) for channel in self.channels]

@@ -12,10 +12,12 @@ from fitkit.equations._entries import read_number
 from fitkit.equations._schema import read_system
 from fitkit.equations._system import System
 from fitkit.models._model import Model
+from fitkit.models._simulator import Simulator
 
 _CATALOGUE = Path(__file__).parent / "catalogue"
 
 ModelLike = Model | str | PathLike[str]
+Fittable = ModelLike | Simulator
 
 
 def names() -> list[str]:
@@ -30,7 +32,7 @@ def get(name: str | PathLike[str], **constants: float) -> Model:
     """
     if not isinstance(name, str | PathLike):
         raise ModelError(f"Give a model's name or the path of its file; got {type(name).__name__}.")
-    path = _CATALOGUE / f"{name}.toml" if name in names() else Path(name)
+    path = _path(name)
     if not path.is_file():
         raise ModelError(
             f"{str(name)!r} is neither a model file nor in the catalogue. {choices(name, names())}"
@@ -46,8 +48,30 @@ def get(name: str | PathLike[str], **constants: float) -> Model:
         raise ModelError(f"{path}: {error}") from None
 
 
+def constants_of(name: str) -> list[str]:
+    get(name)
+    return list(tomllib.loads(read_text(_path(name))).get("constants", ()))
+
+
+def _path(name: str | PathLike[str]) -> Path:
+    return _CATALOGUE / f"{name}.toml" if name in names() else Path(name)
+
+
 def as_model(model: ModelLike) -> Model:
+    if isinstance(model, Simulator):
+        raise ModelError(
+            f"{model.name} is a Python function, so it has no equilibrium that fitkit can analyse. "
+            "Write it as a Model, or use fit, sample or compare."
+        )
     return model if isinstance(model, Model) else get(model)
+
+
+def as_system(model: Fittable) -> System:
+    if callable(model):
+        raise ModelError(
+            "A function needs its parameters named: pass fitkit.Simulator(function, ...)."
+        )
+    return (model if isinstance(model, Simulator) else as_model(model))._system
 
 
 @functools.lru_cache(maxsize=64)

@@ -88,4 +88,5 @@ def _with(noise: str | None, kind: str) -> str:
 
 def _flow_line(flow: Flow) -> str:
     ends = [f"{word} {end}" for word, end in (("from", flow.source), ("to", flow.target)) if end]
-    return f"{flow.name} ({' '.join(ends)}): {show(flow.rate)}{_with(flow.noise, 'noise')}"
+    route = " ".join(ends) or "only observed"
+    return f"{flow.name} ({route}): {show(flow.rate)}{_with(flow.noise, 'noise')}"

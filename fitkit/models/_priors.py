@@ -8,6 +8,7 @@ import itertools
 import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -46,6 +47,11 @@ class Prior:
     def logarithmic(self) -> bool:
         return self.low > 0
 
+    @cached_property
+    def mass(self) -> float:
+        """The share of the distribution that lies within the range."""
+        return float(np.diff(self.distribution.cdf([self.low, self.high]))[0])
+
     def value(self, position: Array) -> Array:
         if self.logarithmic:
             return self.low * np.exp(position * math.log(self.high / self.low))
@@ -65,17 +71,25 @@ class Prior:
         value = self.distribution.ppf(ends[0] + quantile * (ends[1] - ends[0])).clip(
             self.low, self.high
         )
+        return self.position(value)
+
+    def position(self, value: Array) -> Array:
         if self.logarithmic:
             return np.log(value / self.low) / math.log(self.high / self.low)
         return (value - self.low) / (self.high - self.low)
 
+    @property
+    def kind(self) -> str:
+        if self.distribution is None:
+            return "log-uniform" if self.logarithmic else "uniform"
+        if not hasattr(self.distribution, "dist"):
+            return str(self.distribution)
+        given = [f"{value:g}" for value in self.distribution.args]
+        given += [f"{key}={value:g}" for key, value in self.distribution.kwds.items()]
+        return f"{self.distribution.dist.name}({', '.join(given)})"
+
     def __str__(self) -> str:
-        kind = "log-uniform" if self.logarithmic else "uniform"
-        if self.distribution is not None:
-            given = [f"{value:g}" for value in self.distribution.args]
-            given += [f"{key}={value:g}" for key, value in self.distribution.kwds.items()]
-            kind = f"{self.distribution.dist.name}({', '.join(given)})"
-        return f"{kind}, {number(self.low)} to {number(self.high)}"
+        return f"{self.kind}, {number(self.low)} to {number(self.high)}"
 
 
 def default_prior(parameter: Parameter, system: System, scales: Scales) -> Prior:
@@ -111,6 +125,8 @@ def default_prior(parameter: Parameter, system: System, scales: Scales) -> Prior
 
 def read_prior(given: Any, parameter: Parameter, system: System) -> Prior:
     """A range or a frozen scipy distribution."""
+    if isinstance(given, Prior):
+        return given
     place = f"The prior of {parameter.name}"
     never_negative = (
         parameter.role not in ("dynamics", "start") or parameter.name in system.delay_parameters
@@ -173,12 +189,12 @@ class Space:
         return sets
 
     def log_density(self, positions: Array) -> Array:
-        """The prior's log density inside the cube, up to a constant."""
+        """The prior's log density inside the cube."""
         total = np.zeros(len(positions))
         for prior, position in zip(self.priors.values(), positions.T, strict=True):
             if prior.distribution is not None:
                 value = prior.value(position).clip(prior.low, prior.high)
-                total += prior.distribution.logpdf(value) + np.log(prior.slope(value))
+                total += prior.distribution.logpdf(value) + np.log(prior.slope(value) / prior.mass)
         return np.where(total < np.inf, total, -np.inf)
 
     def draw(self, count: int, random: np.random.Generator) -> Array:

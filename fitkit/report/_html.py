@@ -10,9 +10,9 @@ import matplotlib.style
 from fitkit._files import check_writable, write_whole
 from fitkit._result import Result
 from fitkit._version import __version__
+from fitkit.report import _sections  # noqa: F401 (it registers its sections)
 from fitkit.report._outline import pages
-from fitkit.report._page import Picture
-from fitkit.report._sections import sections
+from fitkit.report._page import Picture, sections
 from fitkit.report._style import SETTINGS
 
 

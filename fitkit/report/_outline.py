@@ -8,7 +8,7 @@ from fitkit.dynamics._summary import Summary
 from fitkit.hypotheses._verdict import WORDS, Verdict, Verdicts
 from fitkit.inference._fit import Fit
 from fitkit.inference._sample import Posterior
-from fitkit.report import _analysis_pages  # noqa: F401 (it registers its pages)
+from fitkit.report import _analysis_pages, _check_pages  # noqa: F401 (they register their pages)
 from fitkit.report import _tables as tables
 from fitkit.report._page import Page, page_of
 from fitkit.report._simulation import Simulation
@@ -33,9 +33,18 @@ def _(verdict: Verdict) -> Page:
     details = [f"Bayes factor for persistent against quasi-cycle: {verdict._factor_text}."]
     if verdict.adequate:
         details.append("The model is adequate: it reproduces the observed summaries of the cycle.")
+    if verdict.forcing is None:
+        details.append(
+            "Seasonal forcing was not ruled out. If conditions may have cycled, give their "
+            "period as forcing_period (--forcing-period)."
+            if not verdict.posteriors
+            else "Seasonal forcing was not ruled out."
+        )
+    elif verdict.forcing["statement"] not in verdict.statement:
+        details.append(verdict.forcing["statement"])
     return Page(
         f"Verdict: {verdict.verdict}",
-        repr(verdict.posterior._problem.likelihood.data),
+        verdict.posterior._problem.subject(),
         verdict.statement,
         details,
         verdict.warnings,
@@ -54,7 +63,7 @@ def _(posterior: Posterior) -> Page:
     )
     return Page(
         f"Posterior of the {problem.system.name} model",
-        repr(problem.likelihood.data),
+        problem.subject(),
         answer,
         [],
         posterior.warnings,
@@ -71,7 +80,7 @@ def _(fit: Fit) -> Page:
         f"{fit.log_likelihood:.2f} at its greatest, and the AIC is {fit.aic:.2f}."
     )
     title = f"Best fit of the {problem.system.name} model"
-    subject = repr(problem.likelihood.data)
+    subject = problem.subject()
     return Page(title, subject, answer, [], fit.warnings, [tables.fit_table(fit)], fit)
 
 

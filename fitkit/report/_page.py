@@ -52,3 +52,9 @@ class Page:
 def page_of(result: Result) -> Page:
     """Each kind of result registers its own."""
     raise NotImplementedError(f"{type(result).__name__} has no page.")
+
+
+@singledispatch
+def sections(result: Result) -> list[Section]:
+    """What follows the head in the HTML report. Each kind of result registers its own."""
+    raise NotImplementedError(f"{type(result).__name__} has no sections.")

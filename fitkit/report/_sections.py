@@ -1,15 +1,13 @@
 """The sections of the HTML report: figures, their captions, and what is needed to repeat a run."""
 
-from collections.abc import Callable, Sequence
-from functools import partial, singledispatch
+from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 import numpy as np
 
 from fitkit._arrays import Array
 from fitkit._format import listing
-from fitkit._result import Result
-from fitkit.data._measurements import Culture
 from fitkit.dynamics._attractor import Attractor
 from fitkit.dynamics._bifurcations import Bifurcations
 from fitkit.dynamics._long_delay import LongDelayMap
@@ -19,37 +17,30 @@ from fitkit.dynamics._roots import dominant_roots
 from fitkit.dynamics._stability import MIN_COHERENCE, Stability
 from fitkit.dynamics._summary import Summary
 from fitkit.dynamics._switches import Switches
-from fitkit.equations._system import System
 from fitkit.hypotheses._adequacy import SMALLEST_P
 from fitkit.hypotheses._verdict import WORDS, Verdict
 from fitkit.inference._estimate import Estimate
 from fitkit.inference._fit import Fit
-from fitkit.inference._problem import Problem
 from fitkit.inference._sample import Posterior
-from fitkit.likelihoods._kalman import Kalman
-from fitkit.models._describe import model_text
 from fitkit.report import _analysis_figures as figures
 from fitkit.report import _tables as tables
-from fitkit.report._page import Listing, Picture, Section, Table
-from fitkit.report._posterior_figures import adequacy_figure, corner_figure
+from fitkit.report._fit_sections import (
+    REGIONS,
+    data_sections,
+    diagram_section,
+    draws_section,
+    method_section,
+    model_section,
+    stability_section,
+)
+from fitkit.report._page import Picture, Section, sections
+from fitkit.report._posterior_figures import adequacy_figure
 from fitkit.report._series_figures import (
     path_figure,
-    prediction_figure,
-    replicate_figure,
     summary_figure,
 )
 from fitkit.report._simulation import Simulation
 from fitkit.report._stability_figure import stability_figure
-
-_REGIONS = (
-    "The equilibrium loses its stability at the black line. Where the diagram is white, there is "
-    "no positive equilibrium."
-)
-
-
-@singledispatch
-def sections(result: Result) -> list[Section]:
-    raise NotImplementedError(f"{type(result).__name__} has no sections.")
 
 
 @sections.register
@@ -71,15 +62,15 @@ def _(verdict: Verdict) -> list[Section]:
         "parameter table do not."
     )
     return [
-        _data(problem, posterior._some_sets(200, "report"), posterior),
-        _stability(list(fits.values()), verdict._min_coherence),
+        *data_sections(problem, posterior._some_positions(200, "report"), posterior),
+        stability_section(list(fits.values()), verdict._min_coherence),
         Section("Does the model reproduce the cycle?", adequacy),
-        *(_draws(fit, suffix) for suffix, fit in fits.items()),
+        *(draws_section(fit, suffix) for suffix, fit in fits.items()),
         *(
-            _method(fit._problem, fit.seed, suffix, [weighting] * (not suffix), fit)
+            method_section(fit._problem, fit.seed, suffix, [weighting] * (not suffix), fit)
             for suffix, fit in fits.items()
         ),
-        _model(problem.system),
+        model_section(problem.system),
     ]
 
 
@@ -87,25 +78,34 @@ def _(verdict: Verdict) -> list[Section]:
 def _(posterior: Posterior) -> list[Section]:
     problem = posterior._problem
     return [
-        _data(problem, posterior._some_sets(200, "report"), posterior),
-        *([_stability([posterior], MIN_COHERENCE)] if problem.needs_equilibrium else []),
-        _draws(posterior, ""),
-        _method(problem, posterior.seed, "", [], posterior),
-        _model(problem.system),
+        *data_sections(problem, posterior._some_positions(200, "report"), posterior),
+        *(
+            stability_section([posterior._of(member)], MIN_COHERENCE, member.name)
+            for member in problem.members
+            if problem.needs_equilibrium
+        ),
+        draws_section(posterior, ""),
+        method_section(problem, posterior.seed, "", [], posterior),
+        model_section(problem.system),
     ]
 
 
 @sections.register
 def _(fit: Fit) -> list[Section]:
     problem = fit._problem
-    best = problem.space.sets(fit._modes[0].position[None])
-    caption = f"The best fit. One point gives no verdict; classify_cycles does. {_REGIONS}"
-    diagram = _diagram(problem, best, MIN_COHERENCE, caption)
+    best = fit._modes[0].position[None]
+    caption = f"The best fit. One point gives no verdict; classify_cycles does. {REGIONS}"
     return [
-        _data(problem, best, None),
-        *([diagram] if problem.needs_equilibrium else []),
-        _method(problem, fit.seed, "", ["Only the ranges of the priors matter to a fit."], None),
-        _model(problem.system),
+        *data_sections(problem, best, None),
+        *(
+            diagram_section(part, part.space.sets(best[:, axes]), MIN_COHERENCE, caption, name)
+            for name, part, axes in problem.members
+            if problem.needs_equilibrium
+        ),
+        method_section(
+            problem, fit.seed, "", ["Only the ranges of the priors matter to a fit."], None
+        ),
+        model_section(problem.system),
     ]
 
 
@@ -131,8 +131,8 @@ def _(stability: Stability) -> list[Section]:
     pictures = [Picture(caption, partial(figures.roots_figure, stability))]
     if stability.regime != "neutral" and np.isfinite(roots_of(sets)).all():
         draw = partial(stability_figure, point.system, sets, roots_of, threshold, None, {})
-        pictures.append(Picture(f"Where these parameter values lie. {_REGIONS}", draw))
-    return [Section("Stability", pictures), _model(point.system)]
+        pictures.append(Picture(f"Where these parameter values lie. {REGIONS}", draw))
+    return [Section("Stability", pictures), model_section(point.system)]
 
 
 @sections.register
@@ -143,7 +143,7 @@ def _(found: Switches) -> list[Section]:
 
 @sections.register
 def _(found: ParameterMap) -> list[Section]:
-    caption = f"Contours in the units of the model. {_REGIONS}"
+    caption = f"Contours in the units of the model. {REGIONS}"
     return _analysis(found._point, caption, partial(figures.map_figure, found))
 
 
@@ -173,67 +173,8 @@ def _(found: Estimate) -> list[Section]:
 @sections.register
 def _(simulation: Simulation) -> list[Section]:
     picture = Picture("Each state against time.", partial(path_figure, simulation.frame))
-    return [Section("Path", [picture]), _model(simulation.model._system)]
+    return [Section("Path", [picture]), model_section(simulation.model._system)]
 
 
 def _analysis(point: Point, caption: str, draw: Callable[[], Any]) -> list[Section]:
-    return [Section("Figure", [Picture(caption, draw)]), _model(point.system)]
-
-
-def _data(problem: Problem, sets: Array, posterior: Posterior | None) -> Section:
-    data = problem.likelihood.data
-    if isinstance(data, Culture):
-        return Section("Data", [tables.measurement_table(data)])
-    draw = partial(prediction_figure, problem, sets)
-    if not isinstance(problem.likelihood, Kalman):
-        caption = "The data and the noiseless path. Any range is that of the path, without error."
-        return Section("Data and fit", [Picture(caption, draw)])
-    pictures = [Picture("Each value as predicted from all the earlier ones.", draw)]
-    if posterior is not None:
-        caption = (
-            "Replicates from the posterior, with observation error. They share the opening of the "
-            "data and then run freely, so compare the shapes of the cycles, not their timing."
-        )
-        pictures.append(Picture(caption, partial(replicate_figure, posterior)))
-    return Section("Data and fit", pictures)
-
-
-def _stability(posteriors: Sequence[Posterior], min_coherence: float) -> Section:
-    sets = np.vstack([posterior._some_sets(1500, "report") for posterior in posteriors])
-    caption = f"Posterior draws, each coloured by its own regime. {_REGIONS}"
-    return _diagram(posteriors[0]._problem, sets, min_coherence, caption)
-
-
-def _diagram(problem: Problem, sets: Array, min_coherence: float, caption: str) -> Section:
-    data = problem.likelihood.data
-    estimates = data._estimates if isinstance(data, Culture) else {}
-    roots_of = partial(problem.roots, most_points=24)
-    draw = partial(
-        stability_figure, problem.system, sets, roots_of, min_coherence, data.time_unit, estimates
-    )
-    return Section("Stability", [Picture(caption, draw)])
-
-
-def _draws(posterior: Posterior, suffix: str) -> Section:
-    caption = "Each parameter, and each pair with its 50% and 95% regions."
-    return Section(f"Posterior{suffix}", [Picture(caption, partial(corner_figure, posterior))])
-
-
-def _method(
-    problem: Problem, seed: int, suffix: str, remarks: list[str], posterior: Posterior | None
-) -> Section:
-    blocks: list[str | Table] = [tables.prior_table(problem), *remarks]
-    if posterior:
-        ensembles, _, walkers, _ = posterior._chains.positions.shape
-        run = (
-            f"The draws come from {ensembles} independent ensembles of {walkers} walkers, in a "
-            f"last round of {posterior._chains.steps} steps that accepted "
-            f"{posterior._chains.acceptance:.0%} of moves."
-        )
-        blocks += [tables.diagnostics_table(posterior), run]
-    blocks.append(tables.settings_table(problem, seed))
-    return Section(f"Priors and diagnostics{suffix}", blocks)
-
-
-def _model(system: System) -> Section:
-    return Section("Model", [Listing(model_text(system))])
+    return [Section("Figure", [Picture(caption, draw)]), model_section(point.system)]

@@ -8,11 +8,10 @@ from matplotlib.figure import Figure
 from fitkit._arrays import Array
 from fitkit.dynamics._estimators import correlate
 from fitkit.dynamics._summary import Summary
-from fitkit.hypotheses._adequacy import replicate
 from fitkit.inference._problem import Problem
-from fitkit.inference._sample import Posterior
+from fitkit.likelihoods._channels import Channel
 from fitkit.likelihoods._kalman import Kalman
-from fitkit.likelihoods._observed import Channel, Observed
+from fitkit.likelihoods._observed import Observed
 from fitkit.likelihoods._trajectory import Trajectory
 from fitkit.report._style import OBSERVED, PREDICTED, REPLICATES, new_figure, time_label
 
@@ -25,7 +24,7 @@ def prediction_figure(problem: Problem, sets: Array) -> Figure:
     panels = figure.subplots(len(observed.channels), sharex=True, squeeze=False)[:, 0]
     predictions = observed.predict(sets, problem.score_from)
     for axes, channel, predicted in zip(panels, observed.channels, predictions, strict=True):
-        scored = channel.times >= problem.score_from
+        scored = observed.scored(channel, problem.score_from)
         times, predicted = channel.times[scored], predicted[:, scored]
         if isinstance(observed, Kalman):
             name, (centre, low, high) = "predicted one step ahead", _pooled(predicted)
@@ -56,15 +55,16 @@ def _plot_data(axes: Axes, channel: Channel) -> None:
     axes.set_ylabel(channel.column)
 
 
-def replicate_figure(posterior: Posterior) -> Figure:
+def replicate_figure(problem: Problem, sets: Array) -> Figure:
     """The data above free-running simulations, on the same axes."""
-    observed = posterior._problem.likelihood
+    observed = problem.likelihood
     assert isinstance(observed, Observed)
     figure = new_figure(5.2)
     grid = figure.subplots(
         1 + len(REPLICATES), len(observed.channels), sharex=True, sharey="col", squeeze=False
     )
-    simulated = replicate(posterior, observed, len(REPLICATES))
+    chosen = sets[np.arange(len(REPLICATES)) % len(sets)]
+    simulated = observed.replicates(chosen, problem.score_from, np.random.default_rng(0))
     for panels, channel, rows in zip(grid.T, observed.channels, simulated, strict=True):
         names = ["observed", *(f"replicate {i + 1}" for i in range(len(rows)))]
         for axes, values, name, colour in zip(

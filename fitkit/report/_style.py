@@ -32,12 +32,18 @@ def time_label(series: Series) -> str:
     return f"time ({series.time_unit}s)" if series.time_unit else "time"
 
 
-def plain_log_ticks(axis: Axis, low: float, high: float) -> None:
+def plain_log_ticks(axis: Axis, low: float, high: float, most: int = 6) -> None:
     """Label a logarithmic axis with ordinary numbers, as many as fit."""
     if high < 4 * low:
         axis.set_major_locator(MaxNLocator(4))
     else:
-        between = (1, 2, 5) if high < 100 * low else (1,)
-        axis.set_major_locator(LogLocator(subs=between, numticks=6))
+        between = (
+            (1, 2, 5)
+            if high < 10 ** (most / 3) * low
+            else (1, 3)
+            if high < 10 ** (most / 2) * low
+            else (1,)
+        )
+        axis.set_major_locator(LogLocator(subs=between, numticks=most))
     axis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:g}"))
     axis.set_minor_formatter(NullFormatter())

@@ -30,7 +30,8 @@ def _unit(problem: Problem, name: str) -> str:
 
 def _meaning(problem: Problem, name: str) -> str:
     known = {item.name: item.about for item in problem.system.derived}
-    return known[name] if name in known else problem.space.parameters[name].about
+    parameters = problem.space.parameters
+    return parameters[name].about if name in parameters else known[name.partition("[")[0]]
 
 
 def posterior_table(posterior: Posterior, caption: str = "Parameters") -> Table:
@@ -110,6 +111,10 @@ def settings_table(problem: Problem, seed: int) -> Table:
         "values scored": facts["observations"],
         "first time scored": None if facts["score_from"] is None else f"{facts['score_from']:g}",
         "longest time step": facts["step"] and number(facts["step"]),
+        "particles": facts.get("particles"),
+        "simulations": facts.get("simulations"),
+        "statistics": ", ".join(facts.get("statistics", ())) or None,
+        "shared": ", ".join(facts.get("shared", ())) or None,
         "failed evaluations": f"{problem.failures} of {problem.evaluations}",
         "seed": seed,
         "fitkit version": facts["version"],

@@ -42,10 +42,11 @@ def test_a_decline_or_a_clear_cycle_withholds_no_cycle(rough):
 
 def test_a_verdict_that_rests_on_one_mistyped_count_is_withheld(quasi_cycle, rough, monkeypatch):
     # The fit itself is replaced, so that the test does not depend on which way a typo tips it.
-    def verdict(problem, observed, *_):
+    def verdict(problem, *_):
         posterior = replace(rough.posterior, _problem=problem)
-        typo = observed.channels[0].values.max() > 5 * quasi_cycle.mean()
-        return replace(rough, posterior=posterior, verdict="persistent" if typo else "quasi-cycle")
+        typo = problem.likelihood.channels[0].values.max() > 5 * quasi_cycle.mean()
+        name = "persistent" if typo else "quasi-cycle"
+        return [replace(rough, posterior=posterior, verdict=name)]
 
     monkeypatch.setattr("fitkit.hypotheses._classify.classify_series", verdict)
     found = fk.classify_cycles(as_series(np.where(DAYS == 200, 10, 1) * quasi_cycle))

@@ -3,11 +3,12 @@ import pytest
 from scipy import stats
 
 import fitkit as fk
-from fitkit.inference._problem import set_up
+from fitkit.inference._set_up import set_up
+from fitkit.likelihoods._choose import Choice
 
 
 def space(series, priors=None, fixed=None):
-    return set_up("nicholson", series, priors, fixed, None, None, None, None).space
+    return set_up(fk.models.get("nicholson")._system, series, priors, fixed, Choice(), None).space
 
 
 def test_default_priors_follow_the_unit_of_time(culture, counts):

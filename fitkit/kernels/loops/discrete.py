@@ -13,7 +13,16 @@ from fitkit.kernels._vector_math import exp, log
 from . import model
 from .line import Line, slot
 from .linearise import add_flow_variance, add_state_noise, evaluate, flow_variance, load_present
-from .model import FLOW_NOISE, FLOW_SOURCE, FLOW_TARGET, FLOWS, LAG_STATE, STATES, TIME_STEP
+from .model import (
+    FLOW_NOISE,
+    FLOW_SOURCE,
+    FLOW_TARGET,
+    FLOWS,
+    LAG_STATE,
+    STATES,
+    TIME_STEP,
+    TOTAL_OF,
+)
 from .states import feasible, is_population
 
 
@@ -67,9 +76,10 @@ def leave_by_hazard(work: Any, flow: int, demographic: bool) -> Lanes:
         spared = (mean - stay) / TIME_STEP
         work.drift[source] += spared * pool
         work.linear.jacobian[source, source] += spared
-        if target >= 0:
-            work.drift[target] -= spared * pool
-            work.linear.jacobian[target, source] -= spared
+        for gainer in range(STATES):
+            if gainer == target or TOTAL_OF[gainer] == flow:
+                work.drift[gainer] -= spared * pool
+                work.linear.jacobian[gainer, source] -= spared
     variance = pool * pool * max(square - mean * mean, 0.0)
     return (variance + pool * (mean - square) if demographic else variance) / TIME_STEP
 

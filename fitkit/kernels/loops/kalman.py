@@ -12,14 +12,13 @@ from typing import Any
 import numpy as np
 
 from fitkit._arrays import Array
-from fitkit.equations._system import ERRORS
 from fitkit.kernels._compile import kernel, step
 from fitkit.kernels._lanes import WIDTH, Lanes, any_above_zero, in_lanes, rows_in_lanes
 from fitkit.kernels._vector_math import log
 
 from . import model
 from .discrete import linearise_step, propagate_step, read_past_step
-from .line import Line, add_row, at, clear, condition, row_start, slot, store_row
+from .line import Line, add_row, at, clear, condition, forget, row_start, slot, store_row
 from .linearise import hold_observed_states, linearise, load_present, read_past
 from .model import (
     ERROR_KIND,
@@ -32,11 +31,11 @@ from .model import (
     PARAMETERS,
     POINT,
     STATES,
+    TALLIES,
     TIME_STEP,
 )
 from .propagate import LINEAR_STEP, propagate
-
-NEGATIVE_BINOMIAL, POISSON, LOGNORMAL, NORMAL, PROPORTION = range(len(ERRORS))
+from .weights import LOGNORMAL, NORMAL, POISSON, PROPORTION
 
 SOME_LAGS = max(LAGS, 1)
 SHAPES = {
@@ -72,7 +71,6 @@ WORK = np.dtype(
 def run(
     grid: Any,
     counts: Any,
-    first_scored: int,
     batch: Any,
     space: Any,
     totals: Array,
@@ -92,7 +90,7 @@ def run(
         for node in range(len(grid.times)):
             while row < len(counts.nodes) and counts.nodes[row] == node:
                 log_density = assimilate(line, work, head, grid, counts, row)
-                if row >= first_scored:
+                if counts.scored[row]:
                     work.total += log_density
                 for lane in range(len(members) if len(predictions) else 0):
                     for moment in range(2):
@@ -100,6 +98,9 @@ def run(
                 row += 1
             if node + 1 == len(grid.times):
                 break
+            for tally in range(TALLIES):
+                if grid.resets[node, tally]:
+                    forget(line, slot(line, STATES - TALLIES + tally, head, 0))
             if TIME_STEP:
                 for lag in range(LAGS):
                     read_past_step(line, work, head, node, lag, weights[lag * depth :])

@@ -80,6 +80,14 @@ def store_row(line: Line, row: int, place: Any) -> None:
 
 
 @step
+def forget(line: Line, place: Any) -> None:
+    """Make a slot exactly zero."""
+    line.mean[place] = 0.0
+    clear(line.rows, line.size)
+    store_row(line, 0, place)
+
+
+@step
 def condition(line: Line, innovation: Lanes, variance: Lanes) -> None:
     """Condition on an observation whose covariance with every slot is in the first scratch row."""
     precision = 1 / variance

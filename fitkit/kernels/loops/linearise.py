@@ -23,8 +23,10 @@ from .model import (
     LAGS,
     STATE_NOISE,
     STATES,
+    TALLIES,
+    TOTAL_OF,
 )
-from .states import feasible, is_population
+from .states import add_to_tallies, feasible, is_population
 
 
 @step
@@ -127,6 +129,13 @@ def add_flow_variance(diffusion: Array, flow: int, variance: Lanes) -> None:
     if source >= 0 and target >= 0:
         diffusion[source, target] -= variance
         diffusion[target, source] -= variance
+    for tally in range(STATES - TALLIES, STATES):
+        if TOTAL_OF[tally] == flow:
+            add_to_tallies(diffusion[tally], flow, variance)
+            for end, sign in ((source, -1.0), (target, 1.0)):
+                if end >= 0:
+                    diffusion[tally, end] += sign * variance
+                    diffusion[end, tally] += sign * variance
 
 
 @step

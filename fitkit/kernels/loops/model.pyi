@@ -8,6 +8,7 @@ from fitkit._arrays import Array
 STATES: int
 LAGS: int
 KEPT: int  # how many states have their past kept
+TALLIES: int  # how many of the states, at the end, add up a flow
 COVARIATES: int
 PARAMETERS: int
 FLOWS: int
@@ -18,6 +19,7 @@ TIME_STEP: float  # zero in continuous time
 SIGNED: Array  # by state
 HELPER: Array
 STATE_NOISE: Array  # the position of its noise parameter
+TOTAL_OF: Array  # the flow that it adds up
 KEPT_AS: Array  # its position among the kept states
 LAG_STATE: Array  # by lag
 FLOW_SOURCE: Array  # by flow

@@ -33,7 +33,7 @@ from .model import (
     STATES,
     TIME_STEP,
 )
-from .states import feasible, is_population
+from .states import add_to_tallies, feasible, is_population
 
 TURNOVER = 0.04  # the most that any state turns over in one step
 LARGEST_COUNT = 1e15  # beyond this a float no longer holds whole numbers
@@ -199,6 +199,7 @@ def move(work: Any, flow: int, width: float, dispersion: float, whole: bool, ran
         amount = mean * random.gamma(1 / dispersion, dispersion) if dispersion else mean
         if whole and is_population(target) and amount < LARGEST_COUNT:
             amount = draw_poisson(amount, random)
+    add_to_tallies(work.state, flow, math.copysign(amount, work.rates[flow]))
     if source >= 0:
         work.state[source] -= amount
         work.expected[source] -= mean

@@ -1,0 +1,211 @@
+"""A likelihood-ratio test of a stable equilibrium against an unstable one.
+
+Neither regime is nested in the other, so no chi-square applies. The ratio's distribution comes from
+a parametric bootstrap: series simulated from the best fit of the losing regime, each fitted both
+ways.
+"""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from fitkit._arrays import Array, generator, resolve_seed
+from fitkit._errors import DataError, ModelError, SettingError, warn
+from fitkit._format import number
+from fitkit._result import Result
+from fitkit._threads import map_threads
+from fitkit.data._series import Series, as_series
+from fitkit.hypotheses._assumptions import spike_text, spikes, trend
+from fitkit.hypotheses._classify import refuse_one_sided
+from fitkit.hypotheses._from_series import check_can_classify
+from fitkit.hypotheses._regime_fits import STABLE, UNSTABLE, Peak, best_on_side, growth
+from fitkit.inference._problem import Problem
+from fitkit.inference._progress import Progress
+from fitkit.inference._search import find_modes
+from fitkit.inference._set_up import set_up
+from fitkit.likelihoods._choose import Choice
+from fitkit.likelihoods._kalman import Kalman
+from fitkit.likelihoods._noisy import whole_number
+from fitkit.models._catalogue import ModelLike, as_model
+
+NAMES = {STABLE: "stable", UNSTABLE: "persistent"}
+LEVEL = 0.05
+_MEANINGS = {STABLE: "a stable equilibrium", UNSTABLE: "a persistent fluctuation"}
+_SCOUTS = 512
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class LikelihoodRatio(Result):
+    """Whether the regime that fits worse can be rejected, if the model is right.
+
+    Attributes
+    ----------
+    favoured, null : str
+        The regime that fits better, and the one that is tested: "persistent", or "stable", which
+        covers a quasi-cycle and noise with no cycle.
+    statistic : float
+        Twice the log-likelihood of the favoured regime's best fit, less twice that of the null's.
+    p_value : float
+        How often the null's best fit gives so large a statistic. It is never under one over one
+        more than the number of replicates.
+    statement : str
+    fits : DataFrame
+        A column for each regime: its best parameters, and their `log_likelihood`.
+    statistics : array
+        The statistic in each replicate; negative where the null fitted better.
+    warnings : tuple of str
+    seed : int
+    """
+
+    favoured: str
+    null: str
+    statistic: float
+    p_value: float
+    statement: str
+    fits: pd.DataFrame
+    statistics: Array
+    warnings: tuple[str, ...]
+    seed: int
+    _problem: Problem
+
+    def __repr__(self) -> str:
+        return "\n".join([self.statement, *(f"Warning: {doubt}" for doubt in self.warnings)])
+
+    def _content(self) -> Mapping[str, Any]:
+        return {**self._public_fields(), "fits": self.fits.T, **self._problem.describe()}
+
+
+def likelihood_ratio_test(
+    series: Series,
+    model: ModelLike = "nicholson",
+    seed: int | None = 1,
+    *,
+    replicates: int = 199,
+    priors: Mapping[str, Any] | None = None,
+    fixed: Mapping[str, float] | None = None,
+    likelihood: str | None = None,
+    score_from: float | None = None,
+    step: float | None = None,
+    progress: bool = True,
+) -> LikelihoodRatio:
+    """Test the regime that fits worse, with a p-value from so many bootstrap `replicates`.
+
+    The other arguments are those of `classify_cycles`. Only the range of a prior matters here.
+    """
+    refuse_one_sided(likelihood)
+    if likelihood in ("particle", "synthetic"):
+        raise SettingError(
+            f"The bootstrap needs hundreds of exact maxima, and the {likelihood} likelihood is too "
+            "noisy and slow to give them. Its replicates have the model's true noise, so the "
+            "p-value already allows for the Kalman filter's approximation. Leave likelihood out."
+        )
+    count, choice = (
+        whole_number(replicates, "replicates", 19, 10**6),
+        Choice(likelihood, step, seed=resolve_seed(seed)),
+    )
+    with Progress(progress) as bar:
+        problem = set_up(
+            as_model(model)._system, as_series(series), priors, fixed, choice, score_from
+        )
+        check_can_classify(problem)
+        found = _test(problem, count, choice.seed, bar)
+    for doubt in found.warnings:
+        warn(doubt)
+    return found
+
+
+def _test(problem: Problem, count: int, seed: int, progress: Progress) -> LikelihoodRatio:
+    observed = problem.likelihood
+    assert isinstance(observed, Kalman)
+    scouts = problem.space.draw(8 * _SCOUTS, generator(seed, "scouts"))
+    sides = np.sign(growth(problem, scouts))
+    by_side = {side: scouts[sides == side][:_SCOUTS] for side in NAMES}
+    if empty := [_MEANINGS[side] for side, points in by_side.items() if not len(points)]:
+        raise ModelError(
+            f"With these priors and fixed values, {problem.system.name} leaves no room for "
+            f"{empty[0]}, so there is nothing to test. Widen them, or use another model."
+        )
+    modes = find_modes(problem, problem.log_likelihood, seed, progress)
+    widths = np.sqrt(np.diag(modes[0].covariance)).clip(1e-4, 0.1)
+
+    def both_ways(fitted: Problem, starts: list[Array]) -> dict[int, Peak]:
+        scouted = {side: x[fitted.log_likelihood(x).argmax()] for side, x in by_side.items()}
+        return {
+            side: best_on_side(fitted, side, np.array([*starts, x]), widths)
+            for side, x in scouted.items()
+        }
+
+    peaks = both_ways(problem, [mode.position for mode in modes])
+    loser = min(peaks, key=lambda side: peaks[side].height)
+    statistic = 2 * (peaks[-loser].height - peaks[loser].height)
+    sets = problem.space.sets(np.tile(peaks[loser].position, (count, 1)))
+    simulated = observed.replicates(sets, problem.score_from, generator(seed, "bootstrap"))
+    progress.begin("Refitting replicates", count)
+
+    def refit(row: int) -> float:
+        progress.advance()
+        if not all(np.isfinite(values[row]).all() for values in simulated):
+            return np.nan
+        try:
+            twin = Kalman(
+                problem.system,
+                _with_values(observed, [x[row] for x in simulated]),
+                None if problem.system.time_step else observed.step,
+            )
+        except DataError:
+            return np.nan
+        own = both_ways(
+            Problem(twin, problem.space, problem.score_from), [x.position for x in peaks.values()]
+        )
+        return 2 * (own[-loser].height - own[loser].height)
+
+    ratios = np.array(map_threads(refit, range(count)))
+    failed = int((~np.isfinite(ratios)).sum())
+    p_value = (1 + failed + int((ratios[np.isfinite(ratios)] >= statistic).sum())) / (1 + count)
+    doubts = trend(observed)
+    if odd := spikes(observed):
+        doubts.append(f"Check {spike_text(odd)}: one mistyped value can decide this test.")
+    if failed:
+        doubts.append(
+            f"{failed} of {count} replicates blew up or could not be fitted. They count for the "
+            "null, so the p-value is too large."
+        )
+    fits = {
+        NAMES[side]: [*problem.space.values(peak.position[None])[0], peak.height]
+        for side, peak in peaks.items()
+    }
+    table = pd.DataFrame(fits, index=[*problem.space.names, "log_likelihood"])
+    statement = _statement(problem.system.name, loser, statistic, p_value, count)
+    return LikelihoodRatio(
+        NAMES[-loser],
+        NAMES[loser],
+        statistic,
+        p_value,
+        statement,
+        table,
+        ratios,
+        (*doubts, *problem.notes),
+        seed,
+        problem,
+    )
+
+
+def _with_values(observed: Kalman, rows: list[Array]) -> Series:
+    series = observed.data
+    columns = {name: values.copy() for name, values in series._columns.items()}
+    for channel, values in zip(observed.channels, rows, strict=True):
+        columns[channel.column][np.isin(series._times, channel.times)] = values
+    return replace(series, _columns=columns)
+
+
+def _statement(model: str, loser: int, statistic: float, p_value: float, count: int) -> str:
+    least = ", the least that so many replicates can give" * (p_value == 1 / (1 + count))
+    outcome = "is rejected" if p_value <= LEVEL else "cannot be rejected"
+    return (
+        f"Under the {model} model {_MEANINGS[-loser]} fits better, by a likelihood-ratio "
+        f"statistic of {number(statistic)}, and {_MEANINGS[loser]} {outcome} at the 5% level (p = "
+        f"{number(p_value, 2)} from {count} replicates{least})."
+    )

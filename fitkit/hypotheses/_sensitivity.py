@@ -1,0 +1,168 @@
+"""How far the verdict moves with the priors and with the likelihood."""
+
+import warnings
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import pandas as pd
+
+from fitkit._arrays import resolve_seed
+from fitkit._errors import FitkitError, FitkitWarning, SettingError, warn
+from fitkit._format import listing
+from fitkit._result import Result
+from fitkit.data._series import Series, as_series
+from fitkit.dynamics._stability import MIN_COHERENCE
+from fitkit.hypotheses._classify import classify_cycles, refuse_one_sided
+from fitkit.hypotheses._verdict import INCONCLUSIVE, Verdict
+from fitkit.inference._set_up import set_up
+from fitkit.likelihoods._choose import Choice
+from fitkit.models._catalogue import ModelLike, as_model
+from fitkit.models._stretch import stretched_priors
+
+STRETCHES = {"wider priors": 1.5, "narrower priors": 1 / 1.5}
+_COLUMNS = [
+    "verdict",
+    "p_persistent",
+    "p_quasi_cycle",
+    "p_no_cycle",
+    "bayes_factor",
+    "bayes_factor_bound",
+    "adequate",
+]
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Sensitivity(Result):
+    """The verdict under other priors and likelihoods, side by side and never averaged.
+
+    Attributes
+    ----------
+    table : DataFrame
+        A row for each likelihood, and for "wider priors" and "narrower priors" under the first:
+        the verdict, its probabilities, and whether it is `adequate` and `converged`.
+    agree : bool
+        Whether every row has the same verdict.
+    conflict : bool
+        Whether two rows reach opposite verdicts, as against one being inconclusive.
+    statement : str
+    verdicts : dict
+        The whole `Verdict` of each row.
+    warnings : tuple of str
+    """
+
+    table: pd.DataFrame
+    agree: bool
+    conflict: bool
+    statement: str
+    verdicts: dict[str, Verdict]
+    warnings: tuple[str, ...]
+
+    def __repr__(self) -> str:
+        return "\n".join(
+            [self.statement, self.table.to_string(), *(f"Warning: {x}" for x in self.warnings)]
+        )
+
+    def _content(self) -> Mapping[str, Any]:
+        return self._public_fields()
+
+
+def check_sensitivity(
+    series: Series,
+    model: ModelLike = "nicholson",
+    seed: int | None = 1,
+    *,
+    likelihoods: Sequence[str] = ("kalman", "particle", "synthetic"),
+    priors: Mapping[str, Any] | None = None,
+    fixed: Mapping[str, float] | None = None,
+    score_from: float | None = None,
+    step: float | None = None,
+    particles: int | None = None,
+    statistics: Any = None,
+    simulations: int | None = None,
+    min_coherence: float = MIN_COHERENCE,
+    max_steps: int | None = None,
+    progress: bool = True,
+) -> Sensitivity:
+    """Reach the verdict under each of `likelihoods`, and under wider and narrower priors.
+
+    Each prior is stretched or squeezed about its middle by a factor of 1.5, on the log scale if it
+    is positive. No delay may grow beyond the opening, so every row scores the same values. The
+    particle and synthetic likelihoods take minutes each. The other arguments are those of
+    `classify_cycles`.
+    """
+    names = list(dict.fromkeys([likelihoods] if isinstance(likelihoods, str) else likelihoods))
+    if not names:
+        raise SettingError('likelihoods is empty. Give at least one, such as ["kalman"].')
+    chosen, series = as_model(model), as_series(series)
+    given = Choice(None, step, particles, statistics, simulations, seed=resolve_seed(seed))
+    for name in names:
+        refuse_one_sided(name)
+    # Every row is set up before any is run, so that a mistake costs no time.
+    problem, *_ = [
+        set_up(chosen._system, series, priors, fixed, given.only(x), score_from) for x in names
+    ]
+    for setting in ("particles", "statistics", "simulations"):
+        if getattr(given, setting) is not None and all(
+            getattr(given.only(x), setting) is None for x in names
+        ):
+            raise SettingError(f"{setting} applies to none of these likelihoods. Drop it.")
+    rows = [(names[0], names[0], priors)]
+    rows += [(x, names[0], stretched_priors(problem.space, by)) for x, by in STRETCHES.items()]
+    rows += [(name, name, priors) for name in names[1:]]
+    verdicts, doubts = {}, []
+    for label, name, own_priors in rows:
+        choice = given.only(name)
+        settings = {
+            key: getattr(choice, key) for key in ("step", "particles", "statistics", "simulations")
+        }
+        try:
+            with warnings.catch_warnings():
+                warnings.simplefilter("ignore", FitkitWarning)
+                verdicts[label] = classify_cycles(
+                    series,
+                    chosen,
+                    given.seed,
+                    priors=own_priors,
+                    fixed=fixed,
+                    likelihood=name,
+                    score_from=problem.score_from,
+                    min_coherence=min_coherence,
+                    max_steps=max_steps,
+                    progress=progress,
+                    **settings,
+                )
+        except FitkitError as error:
+            if not verdicts:
+                raise
+            doubts.append(f"{label} could not be run, and has no row: {error}")
+    found = _collect(verdicts, doubts)
+    for doubt in found.warnings:
+        warn(doubt)
+    return found
+
+
+def _collect(verdicts: dict[str, Verdict], failures: list[str]) -> Sensitivity:
+    rows = {
+        label: {key: getattr(x, key) for key in _COLUMNS} | {"converged": x.posterior.converged}
+        for label, x in verdicts.items()
+    }
+    table = pd.DataFrame.from_dict(rows, orient="index")
+    groups = {
+        name: listing(table.index[table["verdict"] == name]) for name in table["verdict"].unique()
+    }
+    agree, conflict = len(groups) == 1, len(set(groups) - {INCONCLUSIVE}) > 1
+    told = "; ".join(f"{name} under {labels}" for name, labels in groups.items())
+    if agree:
+        statement = f"The verdict is the same throughout: {told}."
+    elif conflict:
+        statement = f"The verdicts conflict, so rely on none of them: {told}."
+    else:
+        statement = f"No two verdicts are opposed, but not all are decisive: {told}."
+    raised: dict[str, list[str]] = {}
+    for label, verdict in verdicts.items():
+        for doubt in verdict.warnings:
+            raised.setdefault(doubt, []).append(label)
+    doubts = [statement] * (not agree) + failures
+    doubts += [f"Under {listing(labels)}: {doubt}" for doubt, labels in raised.items()]
+    return Sensitivity(table, agree and not failures, conflict, statement, verdicts, tuple(doubts))

@@ -1,0 +1,253 @@
+"""Profile likelihood intervals.
+
+A parameter is moved away from its estimate in steps, and the others are refitted at each. Its 95%
+interval is where the greatest log-likelihood stays within 1.92 of the best.
+"""
+
+from collections.abc import Collection, Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from fitkit._arrays import Array, resolve_seed
+from fitkit._errors import SettingError, choices, warn
+from fitkit._format import number
+from fitkit._result import Result
+from fitkit._threads import map_threads
+from fitkit.inference._curvature import Density
+from fitkit.inference._fit import Fit, fit_from, fit_problem
+from fitkit.inference._progress import Progress
+from fitkit.inference._search import Mode, climb
+from fitkit.inference._set_up import Data, set_up
+from fitkit.likelihoods._choose import Choice
+from fitkit.models._catalogue import Fittable, as_system
+
+DROP = 1.9207  # half the 95% point of chi-square with one degree of freedom
+_LAST_DROP, _MOST_POINTS = 3.5, 40
+_STRIDE = 0.5  # in standard deviations, as the profile itself shows them
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Profile(Result):
+    """Profile likelihood intervals, which unlike standard errors may be lopsided or open.
+
+    Attributes
+    ----------
+    table : DataFrame
+        A row for each parameter: its `estimate`, the `lower` and `upper` ends of its 95% interval,
+        and whether it is `identified`. An end that the data do not set within the prior's range is
+        infinite, and the parameter is then not identified.
+    curves : dict
+        For each parameter, a DataFrame of each `value` tried and the `log_likelihood` there.
+    fit : Fit
+        The best fit.
+    warnings : tuple of str
+    """
+
+    table: pd.DataFrame
+    curves: dict[str, pd.DataFrame]
+    fit: Fit
+    warnings: tuple[str, ...]
+
+    def __repr__(self) -> str:
+        return "\n".join([self.table.to_string(), *self.warnings])
+
+    def _content(self) -> Mapping[str, Any]:
+        curves = {name: curve.to_dict(orient="list") for name, curve in self.curves.items()}
+        return self._public_fields() | {"curves": curves}
+
+
+def profile_likelihood(
+    model: Fittable,
+    series: Data,
+    priors: Mapping[str, Any] | None = None,
+    fixed: Mapping[str, float] | None = None,
+    seed: int | None = 1,
+    *,
+    parameters: Collection[str] | None = None,
+    likelihood: str | None = None,
+    score_from: float | None = None,
+    step: float | None = None,
+    hypothesis: str | None = None,
+    particles: int | None = None,
+    statistics: Any = None,
+    simulations: int | None = None,
+    shared: Collection[str] | None = None,
+    progress: bool = True,
+) -> Profile:
+    """Fit, and find the 95% profile likelihood interval of these `parameters`, by default all.
+
+    The other arguments are those of `fit`.
+    """
+    choice = Choice(
+        likelihood, step, particles, statistics, simulations, hypothesis, resolve_seed(seed)
+    )
+    with Progress(progress) as bar:
+        problem = set_up(as_system(model), series, priors, fixed, choice, score_from, shared)
+        free = problem.space.names
+        names = [parameters] if isinstance(parameters, str) else list(parameters or free)
+        for name in names:
+            if name not in free:
+                raise SettingError(f"{name!r} is not a free parameter. {choices(name, free)}")
+        found = _profile(fit_problem(problem, choice.seed, bar), names, bar)
+    for doubt in found.warnings:
+        if doubt not in problem.notes:
+            warn(doubt)
+    return found
+
+
+def _profile(fit: Fit, names: list[str], progress: Progress) -> Profile:
+    density, space = _smooth(fit), fit._problem.space
+    axes = [space.names.index(name) for name in names]
+    for _ in range(3):
+        progress.begin("Profiling", len(axes))
+
+        def trace(axis: int, modes: list[Mode] = fit._modes) -> tuple[Array, Array]:
+            curve = _curve(density, modes, axis)
+            progress.advance()
+            return curve
+
+        traced = map_threads(trace, axes)
+        points, heights = (np.concatenate(part) for part in zip(*traced, strict=True))
+        if fit._cloud or heights.max() < fit.log_likelihood + 0.01:
+            break
+        fit = fit_from(fit, points[heights.argmax()])  # the search had stopped short
+    rows, curves, doubts = {}, {}, []
+    for name, axis, (points, own) in zip(names, axes, traced, strict=True):
+        prior, drops = space.priors[name], heights.max() - own
+        ends = _crossings(points[:, axis], drops)
+        if fit._cloud and fit._cloud.surface:  # beyond its reach, the surface falls by decree
+            inside = np.flatnonzero(drops <= DROP)[[0, -1]] + [-1, 1]
+            far = (
+                fit._cloud.surface.distance(points[inside.clip(0, len(points) - 1)])
+                > 1.05 * fit._cloud.surface.reach
+            )
+            ends = np.where(far, [-np.inf, np.inf], ends)
+        lower, upper = np.where(np.isfinite(ends), prior.value(ends.clip(0, 1)), ends).tolist()
+        rows[name] = (fit.params[name].value, lower, upper, bool(np.isfinite(ends).all()))
+        curves[name] = pd.DataFrame(
+            {"value": prior.value(points[:, axis]), "log_likelihood": fit.log_likelihood - drops}
+        )
+        tried = curves[name]["value"][drops <= DROP]
+        doubts += _doubts(name, lower, upper, (tried.min(), tried.max()), drops)
+    if fit._cloud:
+        doubts.append(
+            "The likelihood is noisy, so these are the profiles of a smooth surface fitted to it."
+        )
+    table = pd.DataFrame.from_dict(
+        rows, orient="index", columns=["estimate", "lower", "upper", "identified"]
+    )
+    kept = [doubt for doubt in fit.warnings if "no standard error" not in doubt]
+    return Profile(table, curves, fit, (*doubts, *kept))
+
+
+def _smooth(fit: Fit) -> Density:
+    if fit._cloud is None:
+        return fit._problem.log_likelihood
+    if fit._cloud.surface is None:
+        raise SettingError(
+            f"The {fit._problem.likelihood.name} likelihood is noisy, and here too far from one "
+            "smooth peak to be profiled. Use sample for its intervals, or fix some parameters."
+        )
+    return fit._cloud.surface.within_reach
+
+
+def _curve(density: Density, modes: list[Mode], axis: int) -> tuple[Array, Array]:
+    """Positions and heights along one axis, walking out from each mode that may be in range."""
+    starts = np.array([mode.position for mode in modes])
+    peaks = density(starts)
+    found: list[tuple[Array, float]] = []
+    for mode, peak in zip(modes, peaks, strict=True):
+        if peak > peaks[0] - DROP:
+            found += [(mode.position, peak)]
+            for sign in (-1, 1):
+                found += _walk(density, mode, axis, sign, starts[:3], peaks[0])
+    found.sort(key=lambda item: item[0][axis])
+    points, heights = np.array([x for x, _ in found]), np.array([y for _, y in found])
+    # Where two walks overlap, the profile is the higher of them.
+    dips = np.zeros(len(heights), bool)
+    for _ in range(5 * (len(found) > 0 and (peaks > peaks[0] - DROP).sum() > 1)):
+        rows = np.flatnonzero(~dips)
+        low = heights[rows[1:-1]] < np.minimum(heights[rows[:-2]], heights[rows[2:]])
+        dips[rows[1:-1][low & (heights[rows[1:-1]] > peaks[0] - DROP)]] = True
+    return points[~dips], heights[~dips]
+
+
+def _walk(
+    density: Density, mode: Mode, axis: int, sign: int, others: Array, top: float
+) -> list[tuple[Array, float]]:
+    stride = sign * min(_STRIDE * np.sqrt(mode.covariance[axis, axis]), 0.05)
+    position, slope, score = mode.position, mode.covariance[axis] / mode.covariance[axis, axis], 0.0
+    found: list[tuple[Array, float]] = []
+    for _ in range(_MOST_POINTS):
+        value = float(np.clip(position[axis] + stride, 0, 1))
+        if value == position[axis]:
+            break
+        guesses = np.array([position + slope * (value - position[axis]), position]).clip(0, 1)
+        guesses[:, axis] = value
+        new, height = _best_at(density, guesses[density(guesses).argmax()], axis, value)
+        if top - height > DROP >= score**2 / 2:  # an end must not be set by a climb that stalled
+            tries = [_best_at(density, start, axis, value) for start in (new, *others)]
+            new, height = max(tries, key=lambda peak: peak[1])
+        reached = np.sqrt(2 * max(top - height, 0))
+        if found and reached - score > 3 * _STRIDE and abs(stride) > 1e-6:
+            stride /= 3
+            continue
+        if not np.isfinite(height) and abs(stride) > 1e-6:
+            stride /= 3
+            continue
+        found.append((new, max(height, top - 1e3)))
+        if top - height > _LAST_DROP:
+            break
+        slope = (new - position) / (value - position[axis])
+        stride = sign * min(
+            abs(stride) * np.clip(_STRIDE / (abs(reached - score) + 1e-9), 0.5, 2), 0.1
+        )
+        position, score = new, reached
+    return found
+
+
+def _best_at(density: Density, start: Array, axis: int, value: float) -> tuple[Array, float]:
+    rest = np.delete(start, axis)
+
+    def held(points: Array) -> Array:
+        return density(np.insert(points, axis, value, axis=1))
+
+    best, height = climb(held, rest, 1e-10) if len(rest) else (rest, float(held(rest[None])[0]))
+    return np.insert(best, axis, value), height
+
+
+def _crossings(places: Array, drops: Array) -> Array:
+    """The outermost places at which the drop passes its limit; infinite where it never does."""
+    inside, roots = np.flatnonzero(drops <= DROP), np.sqrt(drops.clip(0))
+    ends = np.array([-np.inf, np.inf])
+    for side, pair in enumerate(([inside[0], inside[0] - 1], [inside[-1], inside[-1] + 1])):
+        if 0 <= pair[1] < len(places):
+            ends[side] = np.interp(np.sqrt(DROP), roots[pair], places[pair])
+    return ends
+
+
+def _doubts(
+    name: str, lower: float, upper: float, tried: tuple[float, float], drops: Array
+) -> list[str]:
+    low, high = map(number, tried)
+    if np.isinf(lower) and np.isinf(upper):
+        return [
+            f"The data do not identify {name}: every value tried, from {low} to {high}, fits "
+            "about as well. Fix it from other knowledge, and do not report its estimate."
+        ]
+    if np.isinf(lower):
+        return [
+            f"The data do not identify {name}: they say only that it is under {number(upper)}. "
+            f"Values down to {low} fit about as well."
+        ]
+    if np.isinf(upper):
+        return [
+            f"The data do not identify {name}: they say only that it is over {number(lower)}. "
+            f"Values up to {high} fit about as well."
+        ]
+    if np.ptp(inside := np.flatnonzero(drops <= DROP)) >= len(inside):
+        return [f"The interval of {name} spans separate peaks, with poorer values between them."]
+    return []

@@ -1,0 +1,94 @@
+"""The particle filter's inputs and working space."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from fitkit._arrays import Array
+from fitkit._errors import SettingError
+from fitkit.equations._system import System
+from fitkit.kernels._draws import new_stream
+from fitkit.kernels._generate import lagged_states
+from fitkit.kernels._lanes import WIDTH, lane_record
+from fitkit.kernels._load import load
+from fitkit.kernels._schedule import Counts, Grid
+
+_MOST_BYTES = 2**31
+
+
+class Opening(NamedTuple):
+    """Where the particles of one parameter set start."""
+
+    node: int
+    history: Array  # (nodes up to that one, states)
+    spreads: Array  # by state: of its level if it is signed, and else of its logarithm
+
+
+class Trial(NamedTuple):
+    params: Array
+    start: int
+    history: Array
+    spreads: Array
+    positions: Array  # (steps, lags): the place, in nodes, at which each step reads the past
+    depth: int
+    sizes: Array  # by row of the counts: how many particles go to meet it
+
+
+class Space(NamedTuple):
+    works: Array
+    swarms: Array
+    parents: Array
+    logs: Array  # of the weights
+    shares: Array
+    sums: Array
+    tilts: Array
+
+
+class Outcome(NamedTuple):
+    """By row of the counts. Rows that share a time share the entry of the first of them."""
+
+    terms: Array  # of the log-likelihood; NaN where every particle failed
+    effective: Array  # the effective number of particles, or NaN where there is no entry
+    paths: Array  # (particles, rows): what each would show without observation error
+
+
+def run_particles(
+    system: System,
+    grid: Grid,
+    counts: Counts,
+    params: Array,
+    opening: Opening,
+    sizes: Array,
+    random: np.random.Generator,
+    weigh: bool,
+) -> Outcome:
+    """Filter, or without `weigh` simulate freely. Each of `sizes` is rounded up to whole lanes."""
+    loop, times, rows = load(system, "particles"), grid.times, len(counts.nodes)
+    reads = times[:-1] if system.time_step else (times[:-1] + times[1:]) / 2
+    nodes = np.arange(len(times))
+    positions = np.interp(reads[:, None] - system.delays(params[None]), times, nodes)
+    depth = 2 + int((nodes[:-1, None] - positions.astype(int)).max(initial=0))
+    sizes = -(-sizes.astype(np.int64) // WIDTH) * WIDTH
+    most = max(int(sizes.max()), loop.LATER_PILOT)
+    shape = (2, most, len(system.states) + len(lagged_states(system)) * depth)
+    if 8 * np.prod(shape, dtype=float) > _MOST_BYTES:
+        raise SettingError(
+            f"{most} particles, each with {depth} steps of its past, need over 2 GB. Use fewer "
+            "particles, or a longer step."
+        )
+    space = Space(
+        lane_record(loop.WORK),
+        np.empty(shape),
+        np.empty(most, np.int64),
+        np.empty(most),
+        np.empty(most),
+        np.empty((most, 2, loop.TILTS)),
+        np.empty(loop.TILTS),
+    )
+    space.works["stream"][0] = new_stream(random)
+    outcome = Outcome(
+        np.zeros(rows), np.full(rows, np.nan), np.full((0 if weigh else most, rows), np.nan)
+    )
+    trial = Trial(np.array(params), *opening, positions, depth, sizes)
+    loop.run(grid, counts, trial, space, outcome)
+    return outcome

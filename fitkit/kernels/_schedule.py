@@ -1,0 +1,27 @@
+"""A series laid out for the filters."""
+
+from typing import NamedTuple
+
+from fitkit._arrays import Array
+
+
+class Grid(NamedTuple):
+    """The time steps, whose nodes include the time of every observation."""
+
+    times: Array
+    forcing: Array  # covariates and then the time, at each node and each midpoint in turn
+    wander: Array  # (steps, states): variance per unit time of the opening walk; 0 if hidden
+    resets: Array  # (nodes, tallies): whether it starts again from zero, once it has been read
+    demographic: bool
+
+
+class Counts(NamedTuple):
+    """The observations that are used, a row each, in order of time."""
+
+    nodes: Array
+    variables: Array  # positions among the model's observations
+    values: Array
+    scored: Array
+    whole: Array  # by model observation: whether it counts individuals
+    floors: Array  # by model observation: the least variance of its error
+    limits: Array  # by model observation: what a zero is taken to lie below

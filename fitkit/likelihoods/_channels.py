@@ -1,0 +1,89 @@
+"""The columns of a series, matched to what a model observes."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from fitkit._arrays import Array
+from fitkit._errors import DataError
+from fitkit.data._series import Series
+from fitkit.equations._system import Observation, System
+
+
+@dataclass(frozen=True)
+class Channel:
+    """One column of the data, and the model's observation that it records."""
+
+    column: str
+    observation: Observation
+    times: Array
+    values: Array
+    whole: bool  # it counts individuals
+    state: int | None  # the state that it records directly, if any
+    starts: Array  # when the interval of each total began; the times themselves for anything else
+
+    @property
+    def limit(self) -> float:
+        """Half the smallest value above zero: what a zero in the data is taken to lie below."""
+        sizes = np.abs(self.values)
+        return float(sizes[sizes > 0].min() / 2)
+
+
+def match_channels(system: System, series: Series) -> list[Channel]:
+    return [_channel(system, series, *pair) for pair in _match(system, series)]
+
+
+def _match(system: System, series: Series) -> list[tuple[Observation, str]]:
+    if len(system.observations) == 1:
+        return [(system.observations[0], series._only_variable(ignoring=system.covariates))]
+    columns = {name.casefold(): name for name in series.variables} | {
+        n: n for n in series.variables
+    }
+    pairs: dict[str, Observation] = {}
+    for item in system.observations:
+        keys = [item.name, str(item.value), item.name.casefold()]
+        if column := next((columns[key] for key in keys if key in columns), None):
+            pairs.setdefault(column, item)
+    unmatched = [name for name in series.variables if name not in (*pairs, *system.covariates)]
+    usual = next((item for item in system.observations if item.default), None)
+    if usual and usual not in pairs.values() and (len(unmatched) == 1 or series._default):
+        # One column is left over, or a dataset has many and names its usual one.
+        others = [(x, column) for column, x in pairs.items() if len(unmatched) == 1 or x.totals]
+        return [(usual, series._only_variable(ignoring=(*pairs, *system.covariates))), *others]
+    if unmatched or not pairs:
+        raise DataError(
+            f"{system.name} observes {', '.join(item.name for item in system.observations)}, and "
+            f"{series.name} has {', '.join(unmatched or series.variables)}. Name each "
+            "column after what it records, or choose columns with values= or --values."
+        )
+    return [(item, column) for column, item in pairs.items()]
+
+
+def _channel(system: System, series: Series, observation: Observation, column: str) -> Channel:
+    times, values = series._observed(column)
+    whole, error = column in series._counted, observation.error
+    outside = (values < 0) & (error != "normal") | (values > 1) & (error == "proportion")
+    if outside.any():
+        allowed = "from 0 to 1" if error == "proportion" else "of zero or more"
+        raise DataError(
+            f"{series.name}: {column!r} is {values[outside][0]:g} at time {times[outside][0]:g}, "
+            f"but {error} errors need values {allowed}. Correct it, or write NA if it is missing."
+        )
+    if error == "poisson" and not whole:
+        raise DataError(
+            f"{series.name}: {column!r} is not counts, so its errors cannot be Poisson."
+        )
+    name = str(observation.value)
+    state = system.state_names.index(name) if name in system.state_names else None
+    starts = _interval_starts(series, times) if observation.totals else times
+    return Channel(column, observation, times, values, whole, state, starts)
+
+
+def _interval_starts(series: Series, times: Array) -> Array:
+    """A total runs from the value before, or from the blank row where a value was due."""
+    gaps = np.diff(times)
+    usual = np.quantile(gaps, 0.5, method="lower")
+    starts = np.append(times[0] - usual, times[:-1])
+    rows = np.searchsorted(series._times, times - usual * (1 + 1e-9))
+    lost = np.isclose(series._times[rows], times - usual, rtol=0, atol=1e-9 * usual)
+    return np.where(lost, np.maximum(series._times[rows], starts), starts)

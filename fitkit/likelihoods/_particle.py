@@ -1,0 +1,126 @@
+"""The particle likelihood: each observation given the earlier ones, with the noise as it really is.
+
+The opening delay's worth of data, joined by straight lines, is an exact history. From there the
+filter takes in every observation, and scores those from `score_from` on.
+"""
+
+import copy
+from typing import Any, Self
+
+import numpy as np
+
+from fitkit._arrays import Array
+from fitkit._format import listing
+from fitkit._threads import map_threads
+from fitkit.data._series import Series
+from fitkit.equations._system import System
+from fitkit.kernels._particles import Outcome, run_particles
+from fitkit.likelihoods._noisy import Noisy, whole_number
+from fitkit.likelihoods._stepped import Stepped
+
+DEFAULT_PARTICLES = 10_000
+COLLAPSED = 3.0  # effective particles
+_LEAST_SHARE, _GREATEST_SHARE = 0.2, 25.0
+
+
+class Particle(Noisy, Stepped):
+    """`effort` is the mean number of particles. A surprising observation gets more."""
+
+    name, unit = "particle", "particles"
+    wanted_noise = 1.1  # about the best for a pseudo-marginal chain (Doucet and others 2015)
+    efforts, pilot_effort = (100, 8000), 500
+
+    def __init__(
+        self, system: System, series: Series, step: float | None, particles: int | None, seed: int
+    ) -> None:
+        super().__init__(system, series, step)
+        self.seed, self.effort_given = seed, particles is not None
+        given = DEFAULT_PARTICLES if particles is None else particles
+        self.effort = whole_number(given, "particles", 8, 10**7)
+        self._shares = np.ones(len(self.times))
+
+    def settings(self) -> dict[str, Any]:
+        return super().settings() | {"particles": self.effort}
+
+    def estimate(
+        self, params: Array, score_from: float | None, random: np.random.Generator
+    ) -> float:
+        return self._total(self._run(params, score_from, random), score_from)
+
+    def checked_estimate(self, params: Array, score_from: float | None) -> tuple[float, list[str]]:
+        adapted = self.adapted(np.tile(params, (4, 1)), score_from)
+        outcome = adapted._run(params, score_from, self.stream(params))
+        return self._total(outcome, score_from), self._collapse(
+            self._by_time(outcome, score_from)[None]
+        )
+
+    def adapted(self, sets: Array, score_from: float | None) -> Self:
+        """The variance that a time adds falls as its particles rise, so their best number goes as
+        the root of the weights' variance. It is fixed before sampling, which keeps the estimate
+        unbiased.
+        """
+        pilot = copy.copy(self)
+        pilot.effort = min(self.effort, 2 * self.pilot_effort)
+        variances = pilot.effort * self._shares / pilot._effective(sets, score_from) - 1
+        wanted = np.sqrt(np.where(np.isnan(variances), 0, variances).mean(axis=0).clip(0) + 0.5)
+        # The particles at one observation are the parents for the next, which needs a choice.
+        wanted = np.maximum(wanted, 0.5 * np.append(wanted[1:], 0))
+        other = copy.copy(self)
+        other._shares = (wanted / wanted.mean()).clip(_LEAST_SHARE, _GREATEST_SHARE)
+        return other
+
+    def doubts(self, sets: Array, score_from: float | None) -> list[str]:
+        return self._collapse(self._effective(sets, score_from))
+
+    def _collapse(self, effective: Array) -> list[str]:
+        collapsed = np.mean(effective < COLLAPSED, axis=0) >= 0.5
+        places = [
+            listing(f"{c.column} = {x:g}" for c in self.channels for x in c.values[c.times == time])
+            + f" at time {time:g}"
+            for time in self.times[collapsed]
+        ]
+        if not places:
+            return []
+        shown = places if len(places) < 9 else [*places[:7], f"{len(places) - 7} more times"]
+        return [
+            f"The particle filter collapses at {listing(shown)}: under {COLLAPSED:g} effective "
+            "particles come near, so the likelihood is noisy and tends to be too low. Check those "
+            "values, doubt the model, or raise particles (--particles)."
+        ]
+
+    def _effective(self, sets: Array, score_from: float | None) -> Array:
+        """The effective number of particles, (sets, times); NaN during the opening."""
+        # No estimate uses these streams, so none is biased by the shares that they lead to.
+        outcomes = map_threads(
+            lambda i: self._run(sets[i], score_from, self.stream(sets[i], 2**31 + i)),
+            range(len(sets)),
+        )
+        return np.array([self._by_time(outcome, score_from) for outcome in outcomes])
+
+    def _by_time(self, outcome: Outcome, score_from: float | None) -> Array:
+        found = np.full(len(self.times), np.nan)
+        np.fmax.at(found, self._places(score_from), outcome.effective)
+        return found
+
+    def _total(self, outcome: Outcome, score_from: float | None) -> float:
+        scored = outcome.terms[self.counts(score_from).scored]
+        return np.nan if np.isnan(outcome.terms).any() else float(scored.sum())
+
+    def _places(self, score_from: float | None) -> Array:
+        """The position among the times of each row of the counts."""
+        return np.searchsorted(self.times, self.grid.times[self.counts(score_from).nodes])
+
+    def _run(self, params: Array, score_from: float | None, random: np.random.Generator) -> Outcome:
+        longest = self.system.delays(params[None]).max(initial=0.0)
+        filled = np.searchsorted(self.times, self.times[0] + longest - 1e-9 * self.scales.span)
+        end = min(self.times[min(filled, len(self.times) - 1)], self.opening_end(score_from))
+        return run_particles(
+            self.tallied,
+            self.grid,
+            self.counts(score_from),
+            params,
+            self.fixed_opening(params, end),
+            np.ceil(self.effort * self._shares[self._places(score_from)]),
+            random,
+            weigh=True,
+        )

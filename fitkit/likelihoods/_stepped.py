@@ -1,0 +1,138 @@
+"""A series cut into time steps, for the likelihoods that follow a noisy model along it."""
+
+import math
+from numbers import Real
+from typing import Any
+
+import numpy as np
+
+from fitkit._arrays import Array
+from fitkit._errors import DataError, SettingError
+from fitkit.data._series import Series
+from fitkit.equations._system import System
+from fitkit.kernels._particles import Opening
+from fitkit.kernels._schedule import Counts, Grid
+from fitkit.likelihoods._channels import Channel
+from fitkit.likelihoods._observed import Observed
+
+STEPS_PER_PERIOD = 32
+MOST_STEPS = 1_000_000
+HIDDEN_SPREAD = 0.5  # how far a hidden population may start from its equilibrium, relative to it
+
+
+class Stepped(Observed):
+    """`step` is the longest time step. By default it resolves the series' period."""
+
+    def __init__(self, system: System, series: Series, step: float | None = None) -> None:
+        super().__init__(system, series)
+        self.needs = self.parameters(noisy=True)
+        spacing, span = float(np.median(np.diff(self.times))), self.scales.span
+        if system.time_step:
+            if step is not None:
+                raise SettingError(f"{system.name} has its own time step. Drop step.")
+            if span > MOST_STEPS * system.time_step:
+                raise DataError(
+                    f"{series.name} spans too many steps of {system.name}. Check its unit."
+                )
+            step = system.time_step
+        elif step is None:
+            # Two steps to an interval at least, unless the period is long beyond doubt.
+            steps = math.ceil(STEPS_PER_PERIOD * spacing / self.scales.period)
+            step = max(
+                spacing / max(steps, 2), min(spacing, self.scales.period / 200), span / MOST_STEPS
+            )
+        elif not isinstance(step, Real) or not span / MOST_STEPS <= step < math.inf:
+            raise SettingError(
+                f"step must be a time of at least {span / MOST_STEPS:.2g}; got {step!r}."
+            )
+        self.step = float(step)
+        self.grid = self._grid(self._nodes())
+        self._rows: dict[object, tuple[Counts, Array]] = {}
+
+    def settings(self) -> dict[str, Any]:
+        return {"step": self.step}
+
+    def counts(self, score_from: float | None) -> Counts:
+        """Every observation but the unscored totals, which the opening cannot predict."""
+        return self._arrange(score_from)[0]
+
+    def by_channel(self, rows: Array, score_from: float | None) -> list[Array]:
+        """From an array (sets, rows of the counts, ...) to (sets, times, ...) for each channel."""
+        ends = np.cumsum([len(channel.times) for channel in self.channels])
+        whole = np.full((len(rows), ends[-1], *rows.shape[2:]), np.nan)
+        whole[:, self._arrange(score_from)[1]] = rows
+        return np.split(whole, ends[:-1], axis=1)
+
+    def fixed_opening(self, params: Array, end: float) -> Opening:
+        """Straight lines through the data up to `end`, with hidden states near equilibrium."""
+        sets, times = params[None], self.grid.times[self.grid.times <= end]
+        levels = self.resting_levels(sets)
+        if self.system.chains:
+            levels = self.opening(sets, levels, end)[0].starts
+        history = np.tile(levels, (len(times), 1))
+        spreads = np.array(
+            [
+                0.0 if x.helper else self.scales.spread if x.signed else HIDDEN_SPREAD
+                for x in self.tallied.states
+            ]
+        )
+        for state, channel in self.direct.items():
+            known = max(1, int((channel.times <= end).sum()))
+            history[:, state] = np.interp(times, channel.times[:known], channel.values[:known])
+            spreads[state] = 0.0
+        return Opening(len(times) - 1, history, spreads)
+
+    def _nodes(self) -> Array:
+        """Every time of observation, with each interval between them cut into equal steps."""
+        cuts = np.ceil(np.diff(self.stops) / self.step - 1e-5).clip(1)
+        marks = np.append(0, np.cumsum(cuts))
+        return np.interp(np.arange(marks[-1] + 1), marks, self.stops)
+
+    def _grid(self, nodes: Array) -> Grid:
+        halves = np.interp(np.arange(2 * len(nodes) - 1) / 2, np.arange(len(nodes)), nodes)
+        wander = np.zeros((len(nodes) - 1, len(self.tallied.states)))
+        for state, channel in self.direct.items():
+            interval = (np.searchsorted(channel.times, halves[1::2]) - 1).clip(
+                0, len(channel.times) - 2
+            )
+            wander[:, state] = _wander(channel, self.system.states[state].signed)[interval]
+        resets = [np.isin(nodes, c.starts) for c in self.channels for _ in c.observation.totals]
+        return Grid(
+            nodes,
+            np.column_stack([self.covariates_at(halves), halves]),
+            wander,
+            np.array(np.reshape(resets, (-1, len(nodes))).T, bool, order="C"),
+            self.demographic,
+        )
+
+    def _arrange(self, score_from: float | None) -> tuple[Counts, Array]:
+        """The counts, and where each of their rows lies among the channels' values, end to end."""
+        if (key := (score_from, self.last_scored)) not in self._rows:
+            channels, observations = self.channels, self.system.observations
+            which = [observations.index(channel.observation) for channel in channels]
+            whole, floors, limits = (np.zeros(len(observations), x) for x in (bool, float, float))
+            whole[which], limits[which] = [c.whole for c in channels], [c.limit for c in channels]
+            # The floor keeps a density from rising without limit at a zero. For counts it is what
+            # holds the density at or under one, as the probability that it stands for must be.
+            floors[which] = [
+                1 / (2 * np.pi) if c.whole else c.limit**2 * (0 in c.values) for c in channels
+            ]
+            times = np.concatenate([channel.times for channel in channels])
+            values = np.concatenate([channel.values for channel in channels])
+            scored = np.concatenate([self.scored(channel, score_from) for channel in channels])
+            variables = np.repeat(which, [len(channel.times) for channel in channels])
+            used = scored | np.array([not item.totals for item in observations])[variables]
+            used &= times <= self.last_scored
+            order = np.flatnonzero(used)[np.argsort(times[used], kind="stable")]
+            nodes = np.searchsorted(self.grid.times, times[order])
+            rows = nodes, variables[order], values[order], scored[order]
+            self._rows[key] = Counts(*rows, whole, floors, limits), order
+        return self._rows[key]
+
+
+def _wander(channel: Channel, signed: bool) -> Array:
+    """A random walk's variance per unit time, by interval: its own change plus a typical one."""
+    values = channel.values
+    size = 1.0 if signed else (values[1:] + values[:-1]) / 2 + channel.limit
+    own = np.diff(values) ** 2 / np.diff(channel.times)
+    return own + size**2 * np.mean(own / size**2)

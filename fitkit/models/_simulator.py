@@ -1,0 +1,175 @@
+"""A user's own Python function, standing in for a model."""
+
+import threading
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import sympy
+
+from fitkit._arrays import Array
+from fitkit._errors import ModelError, choices
+from fitkit.equations._entries import check_name, read_range
+from fitkit.equations._schema import own_noise
+from fitkit.equations._system import ERRORS, Observation, Parameter, Role, System
+
+_LOCK = threading.RLock()  # a user's function need not be safe on threads
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class OwnSystem(System):
+    """A system with no states or flows: only parameters, and a function that gives its paths."""
+
+    function: Callable[..., Any]
+    batched: bool
+    adds_error: bool
+
+    def run(
+        self, sets: Array, times: Array, names: Sequence[str], random: np.random.Generator
+    ) -> list[Array]:
+        """For each of these observations, an array (sets, times)."""
+        own = {
+            x.name: sets[:, i].copy() for i, x in enumerate(self.parameters) if x.role == "dynamics"
+        }
+        with _LOCK, np.errstate(all="ignore"):
+            if self.batched:
+                paths = self.function(own, times.copy(), random)
+                return [self._read(paths, name, (len(sets), len(times))) for name in names]
+            rows = ({name: float(x[i]) for name, x in own.items()} for i in range(len(sets)))
+            runs = [self._run_one(row, times, names, random) for row in rows]
+        return list(np.swapaxes(runs, 0, 1))
+
+    def run_without_noise(self, sets: Array, times: Array, names: Sequence[str]) -> list[Array]:
+        random = np.random.default_rng(0)
+        before = random.bit_generator.state
+        paths = self.run(sets, times, names, random)
+        if random.bit_generator.state != before:
+            other = self.run(sets[:1], times, names, random)
+            if not np.array_equal(other, np.array(paths)[:, :1], equal_nan=True):
+                raise ModelError(
+                    f"{self.name} is random, and the trajectory likelihood needs one path for each "
+                    "set of parameters. Turn its noise off, or use the synthetic likelihood."
+                )
+        return paths
+
+    def _run_one(
+        self, params: dict[str, float], times: Array, names: Sequence[str], random: Any
+    ) -> list[Array]:
+        try:
+            paths = self.function(params, times.copy(), random)
+        except ArithmeticError:  # an overflow is how plain Python blows up
+            return [np.full(len(times), np.nan)] * len(names)
+        return [self._read(paths, name, times.shape) for name in names]
+
+    def _read(self, paths: Any, name: str, shape: tuple[int, ...]) -> Array:
+        alone = len(self.observations) == 1
+        if isinstance(paths, Mapping | pd.DataFrame):
+            keys = list(paths)
+            paths = (
+                paths[name]
+                if name in keys
+                else paths[keys[0]]
+                if alone and len(keys) == 1
+                else None
+            )
+        elif not alone:
+            paths = None
+        try:
+            values = np.array(paths, dtype=float)
+        except (TypeError, ValueError):
+            values = np.array(np.nan)
+        if values.shape != shape:
+            wanted = "an array" if alone else f"a mapping in which {name!r} is an array"
+            raise ModelError(
+                f"{self.name} must return {wanted} of shape {shape}, with a value for each time; "
+                f"got {f'shape {values.shape}' if values.ndim else 'none'}."
+            )
+        return values
+
+
+class Simulator:
+    """Your own Python function as a model, for the synthetic and trajectory likelihoods.
+
+    Parameters
+    ----------
+    function
+        Called as ``function(params, times, random)``, with a dictionary of values, the times of the
+        data and a NumPy `Generator`, which must be its only source of chance. It returns the true
+        value at each time, or NaN where it fails.
+    parameters
+        The default prior of each, as ``{"r": (low, high)}``.
+    observes
+        For several variables, their names. The function then returns a mapping of those names.
+    error
+        The observation error that fitkit adds, of size `sigma_y`: any that a model file can name.
+        None if the function adds its own, which only the synthetic likelihood allows.
+    batched
+        Each parameter is an array, one entry a simulation, and the function returns an array
+        (simulations, times). A synthetic likelihood needs millions, so this is far faster.
+    name
+        What reports call it.
+    """
+
+    def __init__(
+        self,
+        function: Callable[..., Any],
+        parameters: Mapping[str, tuple[float, float]],
+        *,
+        observes: Sequence[str] = ("value",),
+        error: str | None = "negative-binomial",
+        batched: bool = False,
+        name: str | None = None,
+    ) -> None:
+        if not callable(function) or not isinstance(parameters, Mapping) or not parameters:
+            raise ModelError(
+                "Simulator takes a function and the range of each of its parameters, as in "
+                'Simulator(ricker, {"r": (1, 50)}).'
+            )
+        if error is not None and error not in ERRORS:
+            raise ModelError(f"Unknown error {error!r}. {choices(error, ERRORS)}")
+        names = [observes] if isinstance(observes, str) else list(observes)
+        if not names or not all(isinstance(x, str) for x in names) or len(set(names)) < len(names):
+            raise ModelError(f"observes must name each variable once; got {observes!r}.")
+        noises = [
+            None if error in (None, "poisson") else own_noise("sigma_y", x, names) for x in names
+        ]
+        if taken := [noise for noise in noises if noise in parameters]:
+            raise ModelError(
+                f"{taken[0]} is the size of the error that fitkit adds. Leave it out of the "
+                "parameters, or pass error=None if the function adds its own."
+            )
+        role: Role = "absolute error" if error == "normal" else "relative error"
+        own = [
+            Parameter(check_name(key, "Simulator"), prior=read_range(ends, f"The range of {key}"))
+            for key, ends in parameters.items()
+        ]
+        own += [Parameter(x, role, {}, f"{role} in observing") for x in noises if x]
+        self._system = OwnSystem(
+            str(name or getattr(function, "__name__", "simulator")),
+            (),
+            (),
+            tuple(
+                Observation(x, sympy.Symbol(x), error or "normal", noise)
+                for x, noise in zip(names, noises, strict=True)
+            ),
+            tuple(own),
+            about="A Python function, which fitkit does not look into.",
+            function=function,
+            batched=bool(batched),
+            adds_error=error is None,
+        )
+
+    @property
+    def name(self) -> str:
+        """What reports call the model."""
+        return self._system.name
+
+    @property
+    def parameters(self) -> list[str]:
+        """The names of the parameters, that of the error included."""
+        return list(self._system.parameter_names)
+
+    def __repr__(self) -> str:
+        return f"<Simulator {self.name}: parameters {', '.join(self.parameters)}>"

@@ -1,0 +1,133 @@
+"""The sections that the reports of fits share."""
+
+from collections.abc import Sequence
+from functools import partial
+
+import numpy as np
+
+from fitkit._arrays import Array
+from fitkit.data._measurements import Culture
+from fitkit.equations._system import System
+from fitkit.inference._problem import Problem
+from fitkit.inference._sample import Posterior
+from fitkit.likelihoods._kalman import Kalman
+from fitkit.likelihoods._particle import Particle
+from fitkit.likelihoods._synthetic import Synthetic
+from fitkit.likelihoods._whittle import Whittle
+from fitkit.models._describe import model_text
+from fitkit.report import _tables as tables
+from fitkit.report._likelihood_figures import spectrum_figure, statistics_figure
+from fitkit.report._page import Listing, Picture, Section, Table
+from fitkit.report._posterior_figures import corner_figure
+from fitkit.report._series_figures import prediction_figure, replicate_figure
+from fitkit.report._stability_figure import stability_figure
+
+REGIONS = (
+    "The equilibrium loses its stability at the black line. Where the diagram is white, there is "
+    "no positive equilibrium."
+)
+
+
+def data_sections(problem: Problem, positions: Array, posterior: Posterior | None) -> list[Section]:
+    """For each culture, its data beside what these positions predict."""
+    if isinstance(data := problem.likelihood.data, Culture):
+        return [Section("Data", [tables.measurement_table(data)])]
+    found = []
+    for member in problem.members:
+        sets = member.problem.space.sets(positions[:, member.axes])
+        pictures = [_prediction(member.problem, sets)]
+        if isinstance(problem.likelihood, Synthetic) or (
+            posterior and isinstance(problem.likelihood, Kalman | Particle)
+        ):
+            caption = (
+                "Replicates from the fit, with observation error. They share any opening of the "
+                "data and then run freely, so compare the shapes of the cycles, not their timing."
+            )
+            pictures.append(Picture(caption, partial(replicate_figure, member.problem, sets)))
+        found.append(Section(_titled("Data and fit", member.name), pictures))
+    return found
+
+
+def _prediction(problem: Problem, sets: Array) -> Picture:
+    caption, draw = "Each value as predicted from all the earlier ones.", prediction_figure
+    match problem.likelihood:
+        case Particle():
+            caption += (
+                " The Kalman filter drew this, at the particle likelihood's parameter values."
+            )
+            problem = problem.kalman() or problem
+        case Synthetic():
+            caption, draw = (
+                "Each statistic in simulations from the fit, and in the data.",
+                statistics_figure,
+            )
+        case Whittle():
+            caption, draw = (
+                "The periodogram, and the spectrum of the linearised model.",
+                spectrum_figure,
+            )
+        case likelihood if not isinstance(likelihood, Kalman):
+            caption = (
+                "The data and the noiseless path. Any range is that of the path, without error."
+            )
+    return Picture(caption, partial(draw, problem, sets))
+
+
+def _titled(title: str, culture: str) -> str:
+    return f"{title}: {culture}" if culture else title
+
+
+def stability_section(
+    posteriors: Sequence[Posterior], min_coherence: float, culture: str = ""
+) -> Section:
+    sets = np.vstack([posterior._some_sets(1500, "report") for posterior in posteriors])
+    caption = f"Posterior draws, each coloured by its own regime. {REGIONS}"
+    return diagram_section(posteriors[0]._problem, sets, min_coherence, caption, culture)
+
+
+def diagram_section(
+    problem: Problem, sets: Array, min_coherence: float, caption: str, culture: str
+) -> Section:
+    data = problem.likelihood.data
+    estimates = data._estimates if isinstance(data, Culture) else {}
+    roots_of = partial(problem.roots, most_points=24)
+    draw = partial(
+        stability_figure,
+        problem.system.steady,
+        sets,
+        roots_of,
+        min_coherence,
+        data.time_unit,
+        estimates,
+    )
+    return Section(_titled("Stability", culture), [Picture(caption, draw)])
+
+
+def draws_section(posterior: Posterior, suffix: str) -> Section:
+    caption = "Each parameter, and each pair with its 50% and 95% regions."
+    return Section(f"Posterior{suffix}", [Picture(caption, partial(corner_figure, posterior))])
+
+
+def method_section(
+    problem: Problem, seed: int, suffix: str, remarks: list[str], posterior: Posterior | None
+) -> Section:
+    blocks: list[str | Table] = [tables.prior_table(problem), *remarks]
+    if posterior:
+        ensembles, _, walkers, _ = posterior._chains.positions.shape
+        run = (
+            f"The draws come from {ensembles} independent ensembles of {walkers} walkers, in a "
+            f"last round of {posterior._chains.steps} steps that accepted "
+            f"{posterior._chains.acceptance:.0%} of moves. Converged means every R-hat under "
+            f"{posterior._chains.rule.r_hat} and every effective sample size over "
+            f"{posterior._chains.rule.effective_size}."
+        )
+        if posterior._cloud:
+            noise = posterior._cloud.noise
+            run += f" The log-likelihood is estimated, with a standard deviation of {noise:.1f}."
+        blocks += [tables.diagnostics_table(posterior), run]
+    blocks.append(tables.settings_table(problem, seed))
+    return Section(f"Priors and diagnostics{suffix}", blocks)
+
+
+def model_section(system: System) -> Section:
+    return Section("Model", [Listing(model_text(system))])

@@ -1,0 +1,62 @@
+"""What the synthetic and Whittle likelihoods score, beside what the fit expects."""
+
+import numpy as np
+from matplotlib.figure import Figure
+
+from fitkit._arrays import Array
+from fitkit.inference._problem import Problem
+from fitkit.likelihoods._synthetic import Synthetic
+from fitkit.likelihoods._whittle import Whittle
+from fitkit.report._style import OBSERVED, PREDICTED, new_figure
+
+
+def statistics_figure(problem: Problem, sets: Array) -> Figure:
+    """Each statistic is in standard deviations of its simulations, so that all share an axis."""
+    synthetic, random = problem.likelihood, np.random.default_rng(0)
+    assert isinstance(synthetic, Synthetic)
+    count = max(8, 400 // len(sets[:50]))
+    table = np.vstack(
+        [synthetic.sample_statistics(x, problem.score_from, count, random) for x in sets[:50]]
+    )
+    table = table[np.isfinite(table).all(axis=1)]
+    centre, spread = np.median(table, axis=0), table.std(axis=0) + 1e-300
+    low, high = (np.quantile(table, [0.025, 0.975], axis=0) - centre) / spread
+    figure = new_figure(1.2 + 0.25 * len(centre))
+    axes = figure.subplots()
+    axes.barh(
+        synthetic.names,
+        high - low,
+        0.5,
+        low,
+        color=PREDICTED,
+        alpha=0.4,
+        label="95% of simulations",
+    )
+    scores = (synthetic.target(problem.score_from) - centre) / spread
+    axes.plot(scores, synthetic.names, "o", color=OBSERVED, label="observed")
+    axes.use_sticky_edges = False
+    axes.invert_yaxis()
+    axes.set_xlabel("standard deviations from the simulations' median")
+    figure.legend(loc="outside upper center", ncols=2)
+    return figure
+
+
+def spectrum_figure(problem: Problem, sets: Array) -> Figure:
+    whittle = problem.likelihood
+    assert isinstance(whittle, Whittle)
+    cycles = whittle.frequencies(problem.score_from)[1:] / (2 * np.pi)
+    means = np.array([[c.values[c.times >= problem.score_from].mean() for c in whittle.channels]])
+    power = np.abs(whittle.transforms(means, problem.score_from)[0, 1:]) ** 2
+    middle, low, high = np.quantile(
+        whittle.predict(sets, problem.score_from)[:, 1:], [0.5, 0.025, 0.975], axis=0
+    )
+    figure = new_figure(0.5 + 2.6 * len(whittle.channels))
+    panels = figure.subplots(len(whittle.channels), sharex=True, squeeze=False)[:, 0]
+    for i, (axes, channel) in enumerate(zip(panels, whittle.channels, strict=True)):
+        axes.fill_between(cycles, low[:, i], high[:, i], color=PREDICTED, alpha=0.2, lw=0)
+        axes.semilogy(cycles, middle[:, i], color=PREDICTED, label="spectrum")
+        axes.plot(cycles, power[:, i], ".", color=OBSERVED, ms=4, label="periodogram")
+        axes.set_ylabel(f"power in {channel.column}")
+    panels[-1].set_xlabel(f"frequency (cycles per {whittle.data.time_unit or 'unit of time'})")
+    figure.legend(*panels[0].get_legend_handles_labels(), loc="outside upper center", ncols=2)
+    return figure
