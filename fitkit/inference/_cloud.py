@@ -25,7 +25,6 @@ from fitkit.likelihoods._particle import Particle
 
 MOST_ROUNDS = 16
 _PILOT_SETS, _PILOT_REPEATS = 16, 4
-_MEDIAN_VARIANCE = 0.789  # of four normal values, over their true variance
 _SMOOTHED_DRAWS = 4000
 
 
@@ -162,7 +161,9 @@ def tune(
         estimates = repeated(problem, pilots, 1, _PILOT_REPEATS)
         variances = estimates[:, np.isfinite(estimates).all(axis=0)].var(axis=0, ddof=1)
         # A few pilots in places that the sampler would soon leave must not set the cost of all.
-        return float(np.sqrt(np.median(variances) / _MEDIAN_VARIANCE)) if len(variances) else wanted
+        if not len(variances):
+            return wanted
+        return float(np.sqrt(variances.clip(max=5 * np.median(variances)).mean()))
 
     problem = problem.changed(spread_out)  # type: ignore[arg-type]
     noise = measure()

@@ -27,7 +27,7 @@ class Particle(Noisy, Stepped):
     """`effort` is the mean number of particles. A surprising observation gets more."""
 
     name, unit = "particle", "particles"
-    wanted_noise = 1.1  # about the best for a pseudo-marginal chain (Doucet and others 2015)
+    wanted_noise = 1.0  # about the best for a pseudo-marginal chain (Doucet and others 2015)
     efforts, pilot_effort = (100, 8000), 500
 
     def __init__(

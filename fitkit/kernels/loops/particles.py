@@ -35,7 +35,7 @@ from .model import (
     TIME_STEP,
 )
 from .states import is_population
-from .tilt import TILTS, improve, log_correction, weigh
+from .tilt import TILTS, improve, weigh
 from .weights import add_own_part, shared_part
 
 MOST_PILOTS, FIRST_PILOT, LATER_PILOT = 10, 32, 96
@@ -142,6 +142,7 @@ def inherit(
             child[column] = parent[column]
         for i in range(STATES):
             plain.state[i, lane] = parent[i]
+    work.score = 0.0
     for which in range(TILTS):
         work.tilts[which], work.shapes[which], work.drawn[which] = space.tilts[which], 0.0, 0.0
 
@@ -193,7 +194,6 @@ def record(plain: Any, counts: Any, row: int, after: int, paths: Array) -> None:
 def score(
     plain: Any, work: Any, counts: Any, row: int, after: int, params: Array, space: Any, first: int
 ) -> None:
-    work.score = log_correction(work, space.tilts)
     for seen in range(row, after):
         add_own_part(plain, work, counts, seen, params)
     for lane in range(WIDTH):

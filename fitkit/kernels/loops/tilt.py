@@ -1,9 +1,10 @@
 """Leading particles towards an observation that few would reach by chance.
 
 All environmental noise is made of gamma variables: one for an inflow, and two for the share that
-leaves. Each is multiplied by a tilt, and the particle's weight makes up for that exactly. The tilts
-of a leg are found by the cross-entropy method (Rubinstein 1999) from pilot particles. Those are
-then thrown away, so the likelihood's estimate stays unbiased.
+leaves. Most draws of each are multiplied by a tilt, and the particle's weight makes up for that
+exactly. The rest are left alone, which bounds the weights: a leap may come from one extreme draw
+among ordinary ones. The tilts of a leg are found by the cross-entropy method (Rubinstein 1999) from
+pilot particles. Those are then thrown away, so the likelihood's estimate stays unbiased.
 """
 
 import math
@@ -11,35 +12,38 @@ from typing import Any
 
 from fitkit._arrays import Array
 from fitkit.kernels._compile import shared_step, step
-from fitkit.kernels._draws import gamma
-from fitkit.kernels._lanes import Lanes, where
-from fitkit.kernels._vector_math import exp
+from fitkit.kernels._draws import gamma, uniform
+from fitkit.kernels._lanes import Lanes, any_above_zero, where
+from fitkit.kernels._vector_math import exp, log
 
-from .model import FLOW_NOISE, FLOWS
+from .model import FLOWS
 
 TILTS = 2 * FLOWS
 EASY = 0.15  # with this share of a pilot effective, its tilts are left alone
+_UNTILTED = 0.15
 _RIGID = 1e3  # a gamma variable of greater shape is too near constant to tilt
 
 
 @step
 def tilted_gamma(work: Any, which: int, shape: Lanes) -> Lanes:
-    loose = where(shape - 1e-12, _RIGID - shape, 0.0)
-    value = gamma(work.stream, shape) * where(loose, work.tilts[which], 1.0)
-    work.shapes[which] += where(loose, shape, 0.0)
-    work.drawn[which] += where(loose, shape * value, 0.0)
+    """`work.score` gains the log of the draw's true density over the one that it came from."""
+    value, loose = gamma(work.stream, shape), where(shape - 1e-12, _RIGID - shape, 0.0)
+    credit = where(loose, shape, 0.0)
+    if any_above_zero(abs(work.tilts[which] - 1.0)):
+        tilt = where(loose, work.tilts[which], 1.0)
+        value, ratio = lead(work.stream, value, credit, tilt)
+        work.score -= log(_UNTILTED + (1 - _UNTILTED) * ratio)
+        credit *= ratio / (_UNTILTED + (1 - _UNTILTED) * ratio)
+    work.shapes[which] += credit
+    work.drawn[which] += credit * value
     return value
 
 
-@step
-def log_correction(work: Any, tilts: Array) -> Lanes:
-    """The log of the draws' true density over the density that they came from."""
-    total = 0.0 * work.tilts[0]
-    for which in range(TILTS):
-        if FLOW_NOISE[which // 2] >= 0 and tilts[which] != 1:
-            total += work.shapes[which] * math.log(tilts[which])
-            total -= work.drawn[which] * (1 - 1 / tilts[which])
-    return total
+@shared_step
+def lead(stream: Array, plain: Lanes, shape: Lanes, tilt: Lanes) -> tuple[Lanes, Lanes]:
+    """The value, perhaps tilted, and its tilted density over its true one."""
+    value = plain * where(uniform(stream) - _UNTILTED, tilt, 1.0)
+    return value, exp(min(shape * (value * (1.0 - 1.0 / tilt) - log(tilt)), 600.0))
 
 
 @shared_step
