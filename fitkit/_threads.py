@@ -1,14 +1,22 @@
 """Independent pieces of work on threads. The kernels release the interpreter's lock."""
 
+import contextlib
+import functools
 import os
-from collections.abc import Callable, Sequence
+import threading
+from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from typing import TypeVar
+
+from threadpoolctl import ThreadpoolController
 
 from fitkit._errors import SettingError
 
 Item = TypeVar("Item")
 Outcome = TypeVar("Outcome")
+
+_libraries = functools.cache(ThreadpoolController)
+_limiting = threading.Lock()
 
 
 def thread_count() -> int:
@@ -25,10 +33,24 @@ def thread_count() -> int:
 def map_threads(work: Callable[[Item], Outcome], items: Sequence[Item]) -> list[Outcome]:
     """`work` applied to each item, in order. The result never depends on the thread count."""
     threads = min(thread_count(), len(items))
-    if threads <= 1:
-        return [work(item) for item in items]
-    pool = ThreadPoolExecutor(threads)
-    try:
-        return list(pool.map(work, items))
-    finally:
-        pool.shutdown(cancel_futures=True)
+    with _serial_algebra():
+        if threads <= 1:
+            return [work(item) for item in items]
+        pool = ThreadPoolExecutor(threads)
+        try:
+            return list(pool.map(work, items))
+        finally:
+            pool.shutdown(cancel_futures=True)
+
+
+@contextlib.contextmanager
+def _serial_algebra() -> Iterator[None]:
+    """On busy cores, BLAS's own threads make a small product a hundred times slower.
+
+    The limit holds for the whole process, so only the first caller sets and lifts it.
+    """
+    with contextlib.ExitStack() as stack:
+        if _limiting.acquire(blocking=False):
+            stack.callback(_limiting.release)
+            stack.enter_context(_libraries().limit(limits=1, user_api="blas"))
+        yield

@@ -91,12 +91,12 @@ def conclude(table: pd.DataFrame) -> tuple[str, list[str]]:
             "any of these mechanisms. The best of them may only be the least wrong."
         )
     for name, scores in (
-        ("AIC", -models["aic"] / 2),
-        ("predictive score", models["predictive_score"]),
+        ("AIC", -table["aic"] / 2),
+        ("predictive score", table["predictive_score"]),
     ):
-        if scores.max() - scores[best] > 1:
+        if scores.max() - scores[best] > 1 and scores.idxmax() != table.index[0]:
             doubts.append(
-                f"The {name} favours {scores.idxmax()} instead. The evidence depends on the "
-                "priors' widths; this hardly does."
+                f"The {name} favours {scores.idxmax()} over {best}. Unlike the evidence, it "
+                "hardly depends on the widths of the priors."
             )
     return statement, doubts

@@ -143,6 +143,8 @@ def _evolve(density: Density, draws: Array, heights: Array, random: np.random.Ge
 def climb(density: Density, start: Array, tolerance: float = 1e-8) -> tuple[Array, float]:
     """The top of the hill that `start` is on. It is never lower than the start."""
     top, top_height = start, float(density(start[None])[0])
+    if not np.isfinite(top_height):
+        return start, -np.inf
     # A finite penalty lets the line search back away from an impossible point.
     penalty = -top_height + 1000 + abs(top_height)
     # The optimiser's first step has length one, which should be a small part of the cube.

@@ -66,7 +66,8 @@ def probability_table(verdict: Verdict) -> Table:
         [name, probability(value, bounds.get(name, ""))]
         for name, value in verdict._probabilities.items()
     ]
-    return Table("With equal prior weight", ["hypothesis", "probability"], rows, ["probability"])
+    title = "With equal prior weight" + ", if there is no forcing" * bool(verdict.forcing)
+    return Table(title, ["hypothesis", "probability"], rows, ["probability"])
 
 
 def adequacy_table(verdict: Verdict) -> Table:
