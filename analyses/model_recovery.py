@@ -10,10 +10,12 @@ import pandas as pd
 
 import fitkit as fk
 
+NOISY, QUIET = {"sigma_p": 0.6, "sigma_d": 0.4}, {"sigma_p": 0.3, "sigma_d": 0.2}
 TRUTHS = {
-    "nicholson": {"P": 5, "delta": 0.2, "N0": 600, "tau": 14, "sigma_p": 0.6, "sigma_d": 0.4},
-    "hutchinson": {"r": 0.19, "K": 2000, "tau": 9, "sigma_p": 0.3, "sigma_d": 0.2},
-    "contest": {"P": 2, "delta": 0.2, "N0": 250, "tau": 14, "sigma_p": 0.6, "sigma_d": 0.4},
+    "nicholson": {"P": 5, "delta": 0.2, "N0": 600, "tau": 14} | NOISY,
+    "hutchinson": {"r": 0.19, "K": 2000, "tau": 9} | QUIET,
+    "blythe-2": {"Rmax": 0.6, "m": 0.2, "A0": 1500, "tau": 14, "d": 10} | QUIET,
+    "contest": {"P": 2, "delta": 0.2, "N0": 250, "tau": 14} | NOISY,
 }
 BURN_IN, SPACING, COUNTS, SIGMA_Y = 100, 2, 180, 0.08
 # A contest series has no period for the default prior of a delay to follow.
@@ -21,24 +23,24 @@ PRIORS = {"tau": (2, 30)}
 
 
 def rank(truth: str, seed: int) -> dict[str, object]:
-    """The row that each score puts first, the baseline included."""
+    """Which scores put the true model first of the four, and whether it beats the baseline."""
     times = SPACING * np.arange(BURN_IN + COUNTS)
     path = fk.models.get(truth).simulate(TRUTHS[truth], times, 1500, noise=True, seed=seed)
-    true, random = path["N"].iloc[BURN_IN:], np.random.default_rng(seed)
+    true, random = path.iloc[BURN_IN:, 0], np.random.default_rng(seed)
     counted = random.poisson(true * random.gamma(SIGMA_Y**-2, SIGMA_Y**2, COUNTS))
     series = fk.read_series(pd.DataFrame({"day": true.index, "adults": counted}))
     with warnings.catch_warnings(action="ignore", category=fk.FitkitWarning):
         table = fk.compare(list(TRUTHS), series, seed, priors=PRIORS, progress=False).table
-    evidence = table["log_evidence"]
+    models, evidence = table.drop("log-ARMA"), table["log_evidence"]
     row = {
         "truth": truth,
-        "evidence": table.index[0],
-        "AIC": table["aic"].idxmin(),
-        "predictive score": table["predictive_score"].idxmax(),
-        "lead": round(evidence[truth] - evidence.drop(truth).max(), 1),
-        "converged": table["converged"].all(),
+        "first by evidence": models.index[0] == truth,
+        "by AIC": models["aic"].idxmin() == truth,
+        "by predictive score": models["predictive_score"].idxmax() == truth,
+        "above the baseline": evidence[truth] > evidence["log-ARMA"],
+        "every run converged": table["converged"].all(),
     }
-    print(*row.values(), flush=True)
+    print(truth, seed, evidence.round(1).to_dict(), flush=True)
     return row
 
 
@@ -51,10 +53,7 @@ if __name__ == "__main__":
     runs = [(truth, seed) for seed in range(1, 1 + arguments.replicates) for truth in TRUTHS]
     with ProcessPoolExecutor(arguments.workers) as pool:
         results = pd.DataFrame(pool.map(rank, *zip(*runs, strict=True)))
-    scores = ["evidence", "AIC", "predictive score"]
-    header = ["truth", *scores, "its lead in log evidence", "all converged"]
-    print("\n|", " | ".join(header), "|\n" + "|---" * len(header) + "|")
-    for truth, rows in results.groupby("truth", sort=False):
-        cells = [truth, *((rows[score] == truth).sum() for score in scores)]
-        cells += [f"{rows['lead'].min()} to {rows['lead'].max()}", rows["converged"].sum()]
+    counts = results.groupby("truth", sort=False).sum().reset_index()
+    print("\n|", " | ".join(counts.columns), "|\n" + "|---" * counts.shape[1] + "|")
+    for cells in counts.itertuples(index=False):
         print("|", " | ".join(map(str, cells)), "|")

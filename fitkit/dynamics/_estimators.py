@@ -30,9 +30,11 @@ class Correlogram(NamedTuple):
     span: float
 
 
-def cycle_summaries(times: Array, values: Array, signed: bool) -> Array:
+def cycle_summaries(
+    times: Array, values: Array, signed: bool, correlogram: Correlogram | None = None
+) -> Array:
     """Period, coherence number and Amax/Amin, as an array (series, 3). NaN for a constant row."""
-    correlogram = correlate(times, values, signed)
+    correlogram = correlogram or correlate(times, values, signed)
     period, coherence = fit_damped_cosine(correlogram, strongest_period(correlogram))
     ratio = np.full(len(values), np.nan) if signed else measure_windows(times, values, period)[:, 0]
     varies = np.fmax.reduce(values, axis=1) > np.fmin.reduce(values, axis=1)

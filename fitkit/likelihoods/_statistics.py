@@ -13,7 +13,7 @@ import numpy as np
 
 from fitkit._arrays import Array
 from fitkit._errors import SettingError, choices
-from fitkit.dynamics._estimators import cycle_summaries
+from fitkit.dynamics._estimators import correlate, cycle_summaries
 
 Statistics = Callable[[Array, Array, Array], dict[str, Array]]
 Wanted = str | Callable[[Array, Array], Any]
@@ -22,13 +22,28 @@ _LAGS = 12
 
 
 def cycle(times: Array, rows: Array, observed: Array) -> dict[str, Array]:
-    """The three summaries of a cycle, and the level, without which no population size is known."""
-    signed = bool((observed < 0).any())
-    period, coherence, ratio = cycle_summaries(times, rows, signed).T
+    """The three summaries of a cycle, and what they leave out.
+
+    Without the level no population size is known. And pure noise has a period and a coherence
+    number too, so two autocorrelations say how much of the variation is cycle.
+    """
+    signed, both = bool((observed < 0).any()), np.vstack([observed, rows])
+    correlogram = correlate(times, both, signed)
+    period, coherence, ratio = cycle_summaries(times, both, signed, correlogram).T
     found = {"period": np.log(period), "coherence number": coherence**-0.5}
-    if signed:
-        return found | {"spread": np.log(rows.std(axis=1)), "mean": rows.mean(axis=1)}
-    return found | {"Amax/Amin": np.log(ratio), "mean": np.log(rows.mean(axis=1))}
+    found |= {"spread": np.log(both.std(axis=1))} if signed else {"Amax/Amin": np.log(ratio)}
+    found["mean"] = _level(both, observed)
+    for name, lag in (("one interval", correlogram.spacing), ("half a period", period[0] / 2)):
+        gaps = np.where(correlogram.pairs[0] > 0, np.abs(correlogram.lags - lag), np.inf)
+        weights = correlogram.pairs[0] * (gaps < gaps.min() + correlogram.spacing / 2)
+        mean = correlogram.correlations @ weights / weights.sum()
+        found[f"autocorrelation at {name}"] = np.arctanh(0.999 * mean)
+    return {name: column[1:] for name, column in found.items()}
+
+
+def _level(rows: Array, observed: Array) -> Array:
+    means = rows.mean(axis=1)
+    return means / observed.std() if (observed < 0).any() else np.log(means)
 
 
 def wood(times: Array, rows: Array, observed: Array) -> dict[str, Array]:
@@ -36,9 +51,8 @@ def wood(times: Array, rows: Array, observed: Array) -> dict[str, Array]:
     centred = rows - rows.mean(axis=1, keepdims=True)
     spread = centred.std(axis=1)
     scaled, length = centred / spread[:, None], rows.shape[1]
-    level = rows.mean(axis=1) if (observed < 0).any() else np.log(rows.mean(axis=1))
     found = {
-        "mean": level,
+        "mean": _level(rows, observed),
         "spread": np.log(spread),
         "mean less median": -np.median(scaled, axis=1),
     }

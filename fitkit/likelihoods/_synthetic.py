@@ -16,7 +16,7 @@ from fitkit.data._series import Series
 from fitkit.equations._system import System
 from fitkit.kernels._particles import run_particles
 from fitkit.likelihoods._noisy import Noisy, whole_number
-from fitkit.likelihoods._statistics import read_statistics
+from fitkit.likelihoods._statistics import BUILT_IN, read_statistics
 from fitkit.likelihoods._stepped import Stepped
 from fitkit.models._simulator import OwnSystem
 
@@ -45,6 +45,7 @@ class Synthetic(Noisy, Stepped):
         super().__init__(system, series, step)
         self.seed, self.effort_given = seed, simulations is not None
         self.wanted, self._statistics = statistics, read_statistics(statistics)
+        self._built_in: set[str] = set()
         self._targets: dict[float | None, Array] = {}
         self.names = list(self._observe(self.times[0], whole=True))
         self.pilot_effort = 24 + 6 * len(self.names)
@@ -160,11 +161,8 @@ class Synthetic(Noisy, Stepped):
 
     def _floors(self, score_from: float | None) -> Array:
         """The least standard deviations. A statistic stuck at a limit has none of its own."""
-        own = np.array([name.endswith((")", "]")) or "statistic " in name for name in self.names])
-        signed = np.array([name.endswith("mean") for name in self.names]) & any(
-            (channel.values < 0).any() for channel in self.channels
-        )
-        return np.where(own | signed, 1e-9 * np.abs(self.target(score_from)) + 1e-150, _RESOLUTION)
+        tiny = 1e-9 * np.abs(self.target(score_from)) + 1e-150
+        return np.where([name in self._built_in for name in self.names], _RESOLUTION, tiny)
 
     def _observe(self, score_from: float | None, whole: bool) -> dict[str, Array]:
         masks = [
@@ -190,6 +188,8 @@ class Synthetic(Noisy, Stepped):
                 with np.errstate(all="ignore"):
                     columns = statistics(channel.times[mask], rows, channel.values[mask])
                 found |= {prefix + name: column for name, column in columns.items()}
+                if statistics in BUILT_IN.values():
+                    self._built_in.update(prefix + name for name in columns)
         return found
 
 
