@@ -65,6 +65,24 @@ def test_fit_and_sample(run, culture, tmp_path, command, column):
     assert "data:image/png" in (tmp_path / "out.html").read_text("utf-8")
 
 
+@pytest.mark.parametrize(
+    ("line", "words"),
+    [
+        ("compare counts.csv --model nicholson --max-steps 200", "above the log-ARMA baseline"),
+        ("profile counts.csv --parameter delta", "The data bound every parameter"),
+        ("likelihood-ratio counts.csv --replicates 19", "from 19 replicates"),
+        ("sensitivity counts.csv --likelihood kalman --max-steps 8", "narrower priors"),
+        ("fit counts.csv copy.csv --shared delta", "P[copy]"),
+    ],
+)
+def test_the_comparisons_and_checks(run, culture, line, words):
+    culture[1].to_csv("copy.csv", index=False)
+    fixes = " ".join(f"--fix {k}={v}" for k, v in culture[0].filter(regex="sigma|tau|N0").items())
+    status, out, _ = run(f"{line} {fixes} --between 0 120")
+    assert status == 0
+    assert words in " ".join(out.split())
+
+
 def test_summarize_agrees_with_the_library(run, counts):
     assert strict(run("summarize counts.csv --json")[1])["period"] == fk.summarize(counts).period
 
@@ -141,6 +159,10 @@ def test_the_catalogues(run):
         ("cycles counts.csv --culture adult", "--culture does not apply to a file"),
         ("fit nicholson-1954-measurements", "--culture"),
         ("fit nicholson-1954-measurements --culture adult", "--hypothesis"),
+        ("compare counts.csv", "Name the models"),
+        ("fit counts.csv short.csv", "--shared tau"),
+        ("cycles counts.csv --forcing-period 365", "can show only periods"),
+        ("sample counts.csv --particles 100", "applies only to the particle"),
         ("summarize nicholson-1954-measurements", "not a series"),
         (f"stability {FLIES} --history 3", "--history does not apply to equilibria"),
         ("stability --death-rate lynx -p P=1", "--param does not apply to an estimate"),

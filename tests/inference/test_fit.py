@@ -1,16 +1,14 @@
 import numpy as np
 import pandas as pd
 import pytest
-from scipy.signal import lfilter
+from exact import PLAIN, autoregression
 
 import fitkit as fk
 
 
 def test_estimates_errors_and_aic_are_those_of_the_exact_autoregression(linear):
-    values = lfilter([1], [1, -0.7], np.random.default_rng(1).normal(size=600))
-    series = fk.read_series(pd.DataFrame({"time": range(600), "x": values}))
-    fixed = {"b": 0, "tau": 0, "c": 0, "d": 1, "sigma_y": 0, "sigma_y_x": 1e-6}
-    found = fk.fit(linear, series, fixed=fixed)
+    series = autoregression(600)
+    found, values = fk.fit(linear, series, fixed=PLAIN), series.to_frame()["x"].to_numpy()
     before, after = values[:-1], values[1:]
     slope = before @ after / (before @ before)
     variance = np.mean((after - slope * before) ** 2)
@@ -38,11 +36,9 @@ def test_needs_no_start_values_and_two_seeds_find_one_maximum(nicholson, culture
 
 
 def test_a_parameter_that_the_data_cannot_identify_has_no_error(linear):
-    values = lfilter([1], [1, -0.7], np.random.default_rng(1).normal(size=200))
-    series = fk.read_series(pd.DataFrame({"time": range(200), "x": values}))
-    fixed = {"b": 0, "tau": 0, "c": 0, "sigma_y": 0, "sigma_y_x": 1e-6}
+    fixed = {name: value for name, value in PLAIN.items() if name != "d"}
     with pytest.warns(fk.FitkitWarning, match="no standard error"):
-        found = fk.fit(linear, series, fixed=fixed)
+        found = fk.fit(linear, autoregression(200), fixed=fixed)
     assert found.params["d"].stderr is None
     assert found.params["a"].stderr > 0
 

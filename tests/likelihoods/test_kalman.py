@@ -3,35 +3,9 @@
 import numpy as np
 import pandas as pd
 import pytest
-from scipy import stats
+from exact import PARAMS, SCORE_FROM, series_and_exact
 
 import fitkit as fk
-
-PARAMS = {"a": 0.4, "b": 0.9, "tau": 1.3, "c": 0.5, "d": 0.7}
-PARAMS |= {"sigma_x": 1.0, "sigma_y": 0.8, "sigma_y_x": 0.3}
-SCORE_FROM = 40  # late enough for the filter to have forgotten its vague start
-
-
-def autocovariance(a, b, tau, c, d, sigma_x, sigma_y, sigma_y_x):
-    """At lags 0, 1/4, 1/2 and so on. The slow tail of the spectrum is done in closed form."""
-    fine = 2**-10
-    omega = 2 * np.pi * np.fft.rfftfreq(2**19, fine)
-    forcing = sigma_x**2 + (c * sigma_y) ** 2 / (omega**2 + d**2)
-    spectrum = forcing / np.abs(1j * omega + a + b * np.exp(-1j * omega * tau)) ** 2
-    rest = np.fft.irfft(spectrum - sigma_x**2 / (omega**2 + 1))[: 2**18 : 2**8] / fine
-    lags = np.arange(len(rest)) / 4
-    return rest + sigma_x**2 / 2 * np.exp(-lags) + sigma_y_x**2 * (lags == 0)
-
-
-def series_and_exact(params):
-    random = np.random.default_rng(1)
-    quarters = np.cumsum(random.integers(1, 5, 150))
-    matrix = autocovariance(**params)[np.abs(quarters[:, None] - quarters)]
-    values = np.linalg.cholesky(matrix) @ random.normal(size=len(quarters))
-    early = int((quarters / 4 < SCORE_FROM).sum())
-    whole = stats.multivariate_normal(cov=matrix).logpdf(values)
-    opening = stats.multivariate_normal(cov=matrix[:early, :early]).logpdf(values[:early])
-    return fk.read_series(pd.DataFrame({"time": quarters / 4, "x": values})), whole - opening
 
 
 def test_is_exact_at_any_step_without_delayed_feedback(linear):
