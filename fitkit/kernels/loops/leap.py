@@ -19,6 +19,7 @@ from fitkit.kernels._lanes import Lanes, where
 from fitkit.kernels._vector_math import exp, log1p
 
 from . import model
+from .guide import close_gaps, guided_normal, led_gamma, pull_on
 from .model import (
     FLOW_NOISE,
     FLOW_SOURCE,
@@ -35,6 +36,8 @@ from .model import (
 )
 from .states import add_to_tallies, feasible, is_population
 from .tilt import tilted_gamma
+
+_NEARLY_ALL = 0.98
 
 # Inflows, then transfers, then losses, so that what arrives early is there to leave.
 POPULATION = np.append(1 - (SIGNED | HELPER), 0)
@@ -55,8 +58,8 @@ BY_STATE = (
 
 
 @step
-def leap(work: Any, width: float, whole: bool) -> None:
-    """Move `work.state` on. The lags, covariates and time are already in `work`."""
+def prepare(work: Any, width: float) -> None:
+    """Find the step's rates. The state, lags, covariates and time are already in `work`."""
     for i in range(STATES):
         work.point[i] = work.start[i] = work.expected[i] = work.state[i]
         work.late[i] = work.early[i] = 0.0
@@ -66,8 +69,20 @@ def leap(work: Any, width: float, whole: bool) -> None:
         move_to_mean_level(work, width)
         read_rates(work)
         time_arrivals(work, width)
+    for flow in range(FLOWS):
+        work.variances[flow] = 0.0
+        if FLOW_NOISE[flow] >= 0:
+            mean, end = work.rates[flow] * width, max(FLOW_SOURCE[flow], FLOW_TARGET[flow])
+            work.variances[flow] = mean * mean * dispersion(work, flow, width)
+            if end >= 0:
+                work.variances[flow] *= work.damping[end]
+
+
+@step
+def leap(work: Any, width: float, whole: bool, guided: bool) -> None:
+    """Move `work.state` on, once it is prepared, and if `guided` also aimed."""
     for place in range(FLOWS):
-        move(work, ORDER[place], width, whole)
+        move(work, ORDER[place], width, whole, guided)
     for i in range(STATES - TALLIES):
         work.state[i] += work.late[i]
         if not (TIME_STEP or is_population(i)):
@@ -77,7 +92,8 @@ def leap(work: Any, width: float, whole: bool) -> None:
             work.state[i] += work.response[i] * push - moved
         if STATE_NOISE[i] >= 0:
             spread = work.params[STATE_NOISE[i]] * math.sqrt(width * work.damping[i])
-            work.state[i] += spread * normal(work.stream)
+            noise = guided_normal(work, i, spread) if guided else spread * normal(work.stream)
+            work.state[i] += noise
         work.state[i] = feasible(i, work.state[i])
 
 
@@ -130,19 +146,29 @@ def time_arrivals(work: Any, width: float) -> None:
 
 
 @step
-def move(work: Any, flow: int, width: float, whole: bool) -> None:
+def move(work: Any, flow: int, width: float, whole: bool, guided: bool) -> None:
     """Carry out one flow. One whose rate is negative runs backwards with no environmental noise."""
     source, target, mean = FLOW_SOURCE[flow], FLOW_TARGET[flow], work.rates[flow] * width
+    wanted, precision = mean, 0.0 * mean  # the amount that would meet the coming values
+    if guided and FLOW_NOISE[flow] >= 0:
+        pull, precision = pull_on(work, flow)
+        wanted = mean + pull / precision
     if is_population(source):
-        mean = min(mean, work.expected[source])
-        amount = draw_loss(work, flow, where(mean, mean / work.expected[source], 0.0), width, whole)
+        mean, present = min(mean, work.expected[source]), work.state[source]
+        share = where(mean, mean / work.expected[source], 0.0)
+        if FLOW_NOISE[flow] >= 0:
+            share = draw_share(
+                work, flow, share, width, wanted / present, precision * present * present
+            )
+        amount = binomial(work.stream, present, share) if whole else present * share
     else:
         amount = max(mean, 0.0)
         if FLOW_NOISE[flow] >= 0:
             end, spread = max(source, 0) if target < 0 else target, dispersion(work, flow, width)
             if max(source, target) >= 0:
                 spread *= work.damping[end] / (work.survival[end] * work.survival[end])
-            amount *= where(spread, tilted_gamma(work, 2 * flow, 1.0 / spread), 1.0)
+            factor = led_gamma(work, 2 * flow, 1.0 / spread, wanted / mean, precision * mean * mean)
+            amount *= where(spread, factor, 1.0)
         if whole and is_population(target):
             amount = poisson(work.stream, amount)
     counted, chance = (
@@ -151,6 +177,8 @@ def move(work: Any, flow: int, width: float, whole: bool) -> None:
     )
     amount = where(-mean, np.floor(mean + chance) if counted else mean, amount)
     add_to_tallies(work.state, flow, amount)
+    if guided:
+        close_gaps(work, flow, amount - work.rates[flow] * width)
     if source >= 0:
         work.state[source] -= amount
         work.expected[source] -= mean
@@ -171,17 +199,24 @@ def dispersion(work: Any, flow: int, width: float) -> Lanes:
 
 
 @step
-def draw_loss(work: Any, flow: int, mean: Lanes, width: float, whole: bool) -> Lanes:
-    """What leaves a population, of which this `mean` share is due to."""
-    source, share = FLOW_SOURCE[flow], mean
-    if FLOW_NOISE[flow] >= 0:
-        spread = dispersion(work, flow, width) * work.damping[source]
-        if TIME_STEP:
-            share = 1.0 - exp(log1p(-mean) * tilted_gamma(work, 2 * flow, 1.0 / spread))
-        else:
-            concentration = min(max((1.0 - mean) / (spread * mean) - 1.0, 0.05), 1e15)
-            leaving = mean * tilted_gamma(work, 2 * flow, concentration * mean)
-            staying = (1.0 - mean) * tilted_gamma(work, 2 * flow + 1, concentration * (1.0 - mean))
-            share = where(leaving + staying, leaving / (leaving + staying), mean)
-        share = where(spread * mean * (1.0 - mean), share, mean)
-    return binomial(work.stream, work.state[source], share) if whole else work.state[source] * share
+def draw_share(
+    work: Any, flow: int, mean: Lanes, width: float, wanted: Lanes, precision: Lanes
+) -> Lanes:
+    """The share of a population that leaves, of which this `mean` share is due to."""
+    spread = dispersion(work, flow, width) * work.damping[FLOW_SOURCE[flow]]
+    near = min(max(wanted, 0.0), _NEARLY_ALL)  # where the share is linearised in the draw
+    if TIME_STEP:
+        shape, scale = 1.0 / spread, -log1p(-mean)
+        level, slope = -log1p(-near) / scale, scale * (1.0 - near)
+    else:
+        concentration = min(max((1.0 - mean) / (spread * mean) - 1.0, 0.05), 1e15)
+        staying = (1.0 - mean) * tilted_gamma(work, 2 * flow + 1, concentration * (1.0 - mean))
+        shape, scale = concentration * mean, mean / staying
+        level, slope = near / (scale * (1.0 - near)), scale * (1.0 - near) * (1.0 - near)
+    level += min(wanted - near, 0.0) / slope
+    drawn = led_gamma(work, 2 * flow, shape, level, precision * slope * slope)
+    if TIME_STEP:
+        share = 1.0 - exp(-scale * drawn)
+    else:
+        share = where(mean * drawn + staying, mean * drawn / (mean * drawn + staying), mean)
+    return where(spread * mean * (1.0 - mean), share, mean)

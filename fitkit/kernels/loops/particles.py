@@ -18,7 +18,8 @@ from fitkit.kernels._draws import normal, uniform
 from fitkit.kernels._lanes import WIDTH, in_lanes
 
 from . import model
-from .leap import BY_STATE, leap
+from .guide import aim
+from .leap import BY_STATE, leap, prepare
 from .model import (
     COVARIATES,
     FLOWS,
@@ -43,12 +44,13 @@ MOST_PILOTS, FIRST_PILOT, LATER_PILOT = 10, 32, 96
 SHAPES = dict.fromkeys(BY_STATE, (STATES,)) | {
     "stream": (4,),
     "params": (max(PARAMETERS, 1),),
-    "point": (POINT,),
-    "rates": (FLOWS,),
+    **dict.fromkeys(("point", "ahead"), (POINT,)),
+    **dict.fromkeys(("rates", "variances"), (FLOWS,)),
     "jacobian": (STATES, STATES + LAGS),
     "past": (max(LAGS, 1),),
     "overlap": (max(LAGS, 1),),  # how far a short delay reaches towards the step's midpoint
-    "values": (OBSERVATIONS,),
+    **dict.fromkeys(("values", "gaps", "pending", "blur"), (OBSERVATIONS,)),
+    "slopes": (OBSERVATIONS, STATES),
     "chance": (),
     "score": (),
     **dict.fromkeys(("tilts", "shapes", "drawn"), (TILTS,)),
@@ -76,7 +78,13 @@ def run(grid: Any, counts: Any, trial: Any, space: Any, outcome: Any) -> None:
                 block = new[first : first + WIDTH]
                 inherit(plain, work, old, space, block, first, wanted / size)
                 for present in range(node, stop):
-                    advance(plain, work, grid, trial, block, present)
+                    width = grid.times[present + 1] - grid.times[present]
+                    read_past(plain, work, grid, trial, block, present)
+                    prepare(work, width)
+                    if guided := present + 1 == stop and not free:
+                        aim(work, counts, row, after, trial.params, width)
+                    leap(work, width, grid.demographic, guided)
+                    remember(plain, trial, block, present + 1)
                 observe(plain, work, grid.forcing[2 * stop], block)
                 if free:
                     record(plain, counts, row, after, outcome.paths[first:])
@@ -148,8 +156,8 @@ def inherit(
 
 
 @step
-def advance(plain: Any, work: Any, grid: Any, trial: Any, block: Array, node: int) -> None:
-    """Take the step that starts at this node, and add its end to the rings."""
+def read_past(plain: Any, work: Any, grid: Any, trial: Any, block: Array, node: int) -> None:
+    """Gather the inputs of the step that starts at this node."""
     for lag in range(LAGS):
         # A position counts in nodes. One beyond this node lies within the step.
         position = trial.positions[node, lag]
@@ -164,10 +172,13 @@ def advance(plain: Any, work: Any, grid: Any, trial: Any, block: Array, node: in
     for tally in range(TALLIES):
         if grid.resets[node, tally]:
             work.state[STATES - TALLIES + tally] = 0.0
-    leap(work, grid.times[node + 1] - grid.times[node], grid.demographic)
+
+
+@step
+def remember(plain: Any, trial: Any, block: Array, node: int) -> None:
     for i in range(STATES):
         if KEPT_AS[i] >= 0:
-            newest = place(trial, i, node + 1)
+            newest = place(trial, i, node)
             for lane in range(WIDTH):
                 block[lane, newest] = plain.state[i, lane]
 

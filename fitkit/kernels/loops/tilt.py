@@ -20,29 +20,47 @@ from .model import FLOWS
 
 TILTS = 2 * FLOWS
 EASY = 0.15  # with this share of a pilot effective, its tilts are left alone
-_UNTILTED = 0.15
+UNLED = 0.15  # the share of draws that are left alone
 _RIGID = 1e3  # a gamma variable of greater shape is too near constant to tilt
 
 
 @step
 def tilted_gamma(work: Any, which: int, shape: Lanes) -> Lanes:
-    """`work.score` gains the log of the draw's true density over the one that it came from."""
-    value, loose = gamma(work.stream, shape), where(shape - 1e-12, _RIGID - shape, 0.0)
-    credit = where(loose, shape, 0.0)
+    value, shape = gamma(work.stream, shape), loose(shape)
     if any_above_zero(abs(work.tilts[which] - 1.0)):
-        tilt = where(loose, work.tilts[which], 1.0)
-        value, ratio = lead(work.stream, value, credit, tilt)
-        work.score -= log(_UNTILTED + (1 - _UNTILTED) * ratio)
-        credit *= ratio / (_UNTILTED + (1 - _UNTILTED) * ratio)
+        value, ratio = lead(work.stream, value, shape, where(shape, work.tilts[which], 1.0))
+        account(work, which, shape, value, ratio)
+    else:
+        work.shapes[which] += shape
+        work.drawn[which] += shape * value
+    return value
+
+
+@step
+def loose(shape: Lanes) -> Lanes:
+    """The shape, or zero if the variable is not to be tilted."""
+    return where(shape - 1e-12, where(_RIGID - shape, shape, 0.0), 0.0)
+
+
+@step
+def account(work: Any, which: int, shape: Lanes, value: Lanes, ratio: Lanes) -> None:
+    """Weigh a draw that may have been led, and note it for `improve` by the chance that it was."""
+    work.score += log_weight(ratio)
+    credit = shape * ratio / (UNLED + (1 - UNLED) * ratio)
     work.shapes[which] += credit
     work.drawn[which] += credit * value
-    return value
+
+
+@step
+def log_weight(ratio: Lanes) -> Lanes:
+    """Of a draw that may have been led, from its density if led over its true one."""
+    return -log(UNLED + (1 - UNLED) * ratio)
 
 
 @shared_step
 def lead(stream: Array, plain: Lanes, shape: Lanes, tilt: Lanes) -> tuple[Lanes, Lanes]:
     """The value, perhaps tilted, and its tilted density over its true one."""
-    value = plain * where(uniform(stream) - _UNTILTED, tilt, 1.0)
+    value = plain * where(uniform(stream) - UNLED, tilt, 1.0)
     return value, exp(min(shape * (value * (1.0 - 1.0 / tilt) - log(tilt)), 600.0))
 
 

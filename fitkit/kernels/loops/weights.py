@@ -8,7 +8,7 @@ from typing import Any
 
 from fitkit.equations._system import ERRORS
 from fitkit.kernels._compile import shared_step, step
-from fitkit.kernels._lanes import WIDTH
+from fitkit.kernels._lanes import WIDTH, Lanes
 from fitkit.kernels._vector_math import log, log1p
 
 from .model import ERROR_KIND, ERROR_NOISE
@@ -21,6 +21,19 @@ HALF_LOG_TWO_PI = 0.5 * math.log(2 * math.pi)
 @step
 def error_size(params: Any, which: int) -> float:
     return max(params[ERROR_NOISE[which]], TINY) if ERROR_NOISE[which] >= 0 else TINY
+
+
+@step
+def error_variance(counts: Any, row: int, params: Any, gap: Lanes) -> Lanes:
+    """Roughly, for a true value that lies on the way from the observed one across this gap."""
+    which, value = counts.variables[row], counts.values[row]
+    sigma = error_size(params, which)
+    if ERROR_KIND[which] == NORMAL:
+        return sigma * sigma + 0.0 * gap
+    level = max(value, counts.limits[which]) + min(sigma, 1.0) * abs(gap)
+    if ERROR_KIND[which] == PROPORTION:
+        return sigma * sigma * level * max(1 - value, counts.limits[which])
+    return level * (sigma * sigma * level + (1.0 if counts.whole[which] else 0.0))
 
 
 @shared_step
