@@ -33,6 +33,7 @@ CASES = {
         [],
     ),
     "nicholson-gamma": (FLIES | {"P": 8, "q": 3}, 2, 1000, []),
+    "nicholson-eggs": (FLIES | {"S": 0.5, "sigma_e": 0.3}, 2, 1000, []),  # from the adults alone
     "nicholson-daily": (FLIES, 2, 1000, []),
     "readshaw-cuff-adult": (FALLING | {"b": 10}, 2, 1000, []),
     "readshaw-cuff-larval": (

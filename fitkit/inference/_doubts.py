@@ -44,15 +44,17 @@ def mode_table(problem: Problem, modes: list[Mode]) -> list[dict[str, object]]:
 
 
 def rival_modes(problem: Problem, modes: list[Mode]) -> list[str]:
-    """Modes nearly as high as the best, and far from it."""
-    best, doubts = modes[0], []
+    """Modes nearly as high as the best, and far from it and from each other."""
+
+    def distances(one: Mode, other: Mode) -> Array:
+        spreads = np.sqrt(np.diag(one.covariance + other.covariance))
+        return np.abs(one.position - other.position) / spreads
+
+    best, named, doubts = modes[0], modes[:1], []
     for mode in modes[1:]:
         gap = best.height - mode.height
-        distance = np.abs(mode.position - best.position) / np.sqrt(
-            np.diag(best.covariance + mode.covariance)
-        )
-        if gap < _RIVAL_GAP and distance.max() > 3:
-            axis = int(distance.argmax())
+        if gap < _RIVAL_GAP and all(distances(mode, other).max() > 3 for other in named):
+            named, axis = [*named, mode], int(distances(mode, best).argmax())
             own, other = problem.space.values(np.array([best.position, mode.position]))[:, axis]
             doubts.append(
                 f"A rival mode has {problem.space.names[axis]} = {number(other)} instead of "

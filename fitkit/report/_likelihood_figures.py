@@ -7,7 +7,7 @@ from fitkit._arrays import Array
 from fitkit.inference._problem import Problem
 from fitkit.likelihoods._synthetic import Synthetic
 from fitkit.likelihoods._whittle import Whittle
-from fitkit.report._style import OBSERVED, PREDICTED, new_figure
+from fitkit.report._style import OBSERVED, PREDICTED, new_figure, plain_log_ticks
 
 
 def statistics_figure(problem: Problem, sets: Array) -> Figure:
@@ -56,6 +56,7 @@ def spectrum_figure(problem: Problem, sets: Array) -> Figure:
         axes.fill_between(cycles, low[:, i], high[:, i], color=PREDICTED, alpha=0.2, lw=0)
         axes.semilogy(cycles, middle[:, i], color=PREDICTED, label="spectrum")
         axes.plot(cycles, power[:, i], ".", color=OBSERVED, ms=4, label="periodogram")
+        plain_log_ticks(axes.yaxis, *axes.get_ylim())
         axes.set_ylabel(f"power in {channel.column}")
     panels[-1].set_xlabel(f"frequency (cycles per {whittle.data.time_unit or 'unit of time'})")
     figure.legend(*panels[0].get_legend_handles_labels(), loc="outside upper center", ncols=2)
