@@ -25,6 +25,7 @@ from fitkit.likelihoods._baseline import BASELINE
 from fitkit.likelihoods._choose import Choice
 from fitkit.likelihoods._observed import Observed
 from fitkit.likelihoods._synthetic import Synthetic
+from fitkit.likelihoods._whittle import Whittle
 from fitkit.models._catalogue import Fittable, as_system
 from fitkit.models._forcing import forced
 from fitkit.models._values import as_mapping
@@ -90,6 +91,11 @@ def compare(
             done = {
                 name: x.posterior if isinstance(x, Verdict) else x for name, x in results.items()
             }
+            if any(isinstance(x, Posterior) and x._partial for x in done.values()):
+                raise SettingError(
+                    "A verdict from a joint fit also rests on the other cultures, so it cannot be "
+                    "ranked alone. Give compare the models, all the series and shared."
+                )
             problems = {name: x._problem for name, x in done.items()}
         else:
             systems = {name: as_system(x) for name, x in entries.items()}  # type: ignore[arg-type]
@@ -170,6 +176,11 @@ def _problems(
 
     problems = {name: problem(name, system) for name, system in systems.items()}
     if forcing_period is not None:
+        if choice.name == Whittle.name:
+            raise SettingError(
+                "The whittle likelihood takes conditions to be steady, so it cannot score seasonal "
+                "forcing. Drop one or the other."
+            )
         for name, system in systems.items():
             observed = observed_in(problems[name])
             period = check_period(forcing_period, observed)
@@ -216,6 +227,11 @@ def _difference(one: Problem, other: Problem) -> str | None:
                 return f"their values of {column!r} differ. Fit both to the same series"
             if channel.whole != twin.whole:
                 return f"only one reads {column!r} as counts. Fit both to the same series"
+            if (observed_in(a).censored(channel) != observed_in(b).censored(twin)).any():
+                return (
+                    f"only one reads a zero of {column!r} as a value too small to record. Give "
+                    "both the same kind of error"
+                )
         if a.score_from != b.score_from:
             latest = max(float(x.score_from or 0) for x in (a, b))
             return (

@@ -94,9 +94,10 @@ def conclude(table: pd.DataFrame) -> tuple[str, list[str]]:
         ("AIC", -table["aic"] / 2),
         ("predictive score", table["predictive_score"]),
     ):
-        if scores.max() - scores[best] > 1 and scores.idxmax() != table.index[0]:
+        ahead = table.index[(scores > scores[best] + 1) & (lead >= 0)]
+        if len(ahead):
             doubts.append(
-                f"The {name} favours {scores.idxmax()} over {best}. Unlike the evidence, it "
+                f"The {name} favours {listing(ahead)} over {best}. Unlike the evidence, it "
                 "hardly depends on the widths of the priors."
             )
     return statement, doubts

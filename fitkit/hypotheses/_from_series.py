@@ -106,8 +106,11 @@ def _judge(
     forcing, seasonal = (
         weigh_forcing(posterior, evidence.sum(), forced, progress) if forced else (None, [])
     )
-    if forcing and not obstacle:
-        verdict, statement = against_forcing(verdict, statement, probabilities, forcing)
+    if forced and forcing and not obstacle:
+        others = shares_of(
+            forced._problem.roots(forced._some_sets(DRAWS, "regimes")), min_coherence
+        )
+        verdict, statement = against_forcing(verdict, statement, probabilities, forcing, others)
     predicted = predicted_summaries(posterior, observed)
     adequacy = series_adequacy(predicted)
     misfit = shortfall(adequacy)

@@ -207,5 +207,6 @@ def _statement(model: str, loser: int, statistic: float, p_value: float, count: 
     return (
         f"Under the {model} model {_MEANINGS[-loser]} fits better, by a likelihood-ratio "
         f"statistic of {number(statistic)}, and {_MEANINGS[loser]} {outcome} at the 5% level (p = "
-        f"{number(p_value, 2)} from {count} replicates{least})."
+        f"{number(p_value, 2)} from {count} replicates{least}). This assumes that the model is "
+        "adequate, and that there is no seasonal forcing."
     )

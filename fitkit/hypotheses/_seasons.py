@@ -15,6 +15,7 @@ from fitkit._errors import SettingError
 from fitkit._format import number, probability
 from fitkit.dynamics._equilibria import positive_equilibrium
 from fitkit.dynamics._response import Response
+from fitkit.dynamics._stability import REGIMES
 from fitkit.hypotheses._regions import DRAWS, smallest_share
 from fitkit.hypotheses._verdict import INCONCLUSIVE, NEEDED, WORDS
 from fitkit.inference._evidence import log_evidence
@@ -65,13 +66,16 @@ def weigh_forcing(
     room = np.mean(_explains(problem, problem.space.sets(prior[problem.allowed(prior)])))
     share = float(_explains(problem, rival._some_sets(DRAWS, "regimes")).mean())
     gain = log_evidence(rival, progress).log - log_evidence(unforced, progress).log
-    factor, least = float(np.exp(min(gain, 700))), smallest_share(rival)
-    odds = factor * max(share, least) / room / own if room else np.nan
-    chance = float(odds / (1 + odds)) if rival.converged else np.nan
+    factor, least = float(np.exp(min(gain, 600))), smallest_share(rival)
+    converged = rival.converged and unforced.converged
+    # The model's own cycle is as likely as not to come with forcing that does not explain it.
+    others = own * (1 + factor * (1 - share) / max(1 - room, 1 / DRAWS)) / 2
+    odds = factor / others * max(share, least) / room if room else np.nan
+    chance = float(odds / (1 + odds)) if converged else np.nan
     ruled_out, subject = bool(chance <= 1 - NEEDED), f"forcing with a period of {period:g}"
     told = probability(chance, "at most" if share < least else "")
     if np.isnan(chance):
-        cause = "the priors leave it no room" if rival.converged else "its fit did not converge"
+        cause = "the priors leave it no room" if converged else "a fit did not converge"
         statement = f"{subject} could not be tested, since {cause}"
     elif ruled_out:
         statement = f"{subject} is ruled out as the cause of the cycle (probability {told})"
@@ -85,22 +89,30 @@ def weigh_forcing(
         f"The data show {subject}: adding it raises the evidence by a factor of "
         f"{number(factor, 2)}. The parameters given are those of the model without it."
     ]
-    return Forcing(period, chance, ruled_out, factor, f"Seasonal {statement}."), doubts * (
-        factor > _CLEAR
-    )
+    found = Forcing(period, chance, ruled_out, factor, f"Seasonal {statement}.")
+    return found, doubts * (converged and factor > _CLEAR)
 
 
 def against_forcing(
-    verdict: str, statement: str, probabilities: Mapping[str, float], forcing: Forcing
+    verdict: str,
+    statement: str,
+    probabilities: Mapping[str, float],
+    forcing: Forcing,
+    forced_shares: Array,
 ) -> tuple[str, str]:
-    """A verdict must keep its probability of 0.95 with forcing as a fourth hypothesis."""
+    """A verdict must keep its probability of 0.95 with forcing as a fourth hypothesis.
+
+    And as far as the data favour the forced model, its draws must be of the same regime.
+    """
     if verdict == INCONCLUSIVE:
         return verdict, f"{statement} {forcing.statement}"
-    if probabilities[verdict] * (1 - forcing.probability) >= NEEDED:
+    share = forced_shares[REGIMES.index(verdict)]
+    mixed = share + (probabilities[verdict] - share) / (1 + forcing.bayes_factor)
+    if min(mixed, probabilities[verdict] * (1 - forcing.probability)) >= NEEDED:
         return verdict, f"{statement} {forcing.statement}"
     return INCONCLUSIVE, (
         f"There is no verdict once seasons are allowed for. {forcing.statement} Without forcing, "
-        f"this would be {WORDS[verdict]}."
+        f"this would be {WORDS[verdict]}; with it, {share:.0%} of the draws are."
     )
 
 

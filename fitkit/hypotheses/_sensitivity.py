@@ -42,7 +42,7 @@ class Sensitivity(Result):
         A row for each likelihood, and for "wider priors" and "narrower priors" under the first:
         the verdict, its probabilities, and whether it is `adequate` and `converged`.
     agree : bool
-        Whether every row has the same verdict.
+        Whether every run converged, and to the same verdict.
     conflict : bool
         Whether two rows reach opposite verdicts, as against one being inconclusive.
     statement : str
@@ -153,16 +153,24 @@ def _collect(verdicts: dict[str, Verdict], failures: list[str]) -> Sensitivity:
     }
     agree, conflict = len(groups) == 1, len(set(groups) - {INCONCLUSIVE}) > 1
     told = "; ".join(f"{name} under {labels}" for name, labels in groups.items())
-    if agree:
-        statement = f"The verdict is the same throughout: {told}."
+    stalled = table.index[~table["converged"]]
+    if agree and INCONCLUSIVE in groups:
+        statement = f"No run reaches a verdict: {told}."
+    elif agree:
+        statement = (
+            f"The verdict is the same {'in the rest' if failures else 'throughout'}: {told}."
+        )
     elif conflict:
         statement = f"The verdicts conflict, so rely on none of them: {told}."
     else:
         statement = f"No two verdicts are opposed, but not all are decisive: {told}."
+    statement = "Not every run could be made. " * bool(failures) + statement
+    statement += f" The sampler did not converge under {listing(stalled)}." if len(stalled) else ""
     raised: dict[str, list[str]] = {}
     for label, verdict in verdicts.items():
         for doubt in verdict.warnings:
             raised.setdefault(doubt, []).append(label)
     doubts = [statement] * (not agree) + failures
     doubts += [f"Under {listing(labels)}: {doubt}" for doubt, labels in raised.items()]
-    return Sensitivity(table, agree and not failures, conflict, statement, verdicts, tuple(doubts))
+    whole = not (failures or len(stalled))
+    return Sensitivity(table, agree and whole, conflict, statement, verdicts, tuple(doubts))

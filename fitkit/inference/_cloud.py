@@ -65,7 +65,8 @@ def explore(problem: Problem, seed: int, progress: Progress, use_prior: bool = T
         if not np.isfinite(heights).any():
             raise SolverError(
                 f"The {problem.likelihood.name} likelihood is zero or fails for every set tried. "
-                "Check the model and any fixed values, or give priors nearer the data."
+                "Check the model, any fixed values, and the opening values, which it takes as an "
+                "exact history. Or give priors nearer the data."
             )
         surface: Surface | None = Surface(
             problem.space, guide, positions[-3 * wanted :], heights[-3 * wanted :]

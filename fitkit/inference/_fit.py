@@ -21,7 +21,7 @@ from fitkit.inference._curvature import Density, curvature
 from fitkit.inference._doubts import mode_table, noisy_doubts, rival_modes, step_moves_fit
 from fitkit.inference._problem import Problem
 from fitkit.inference._progress import Progress
-from fitkit.inference._search import Mode, find_modes, finish_climbs
+from fitkit.inference._search import Mode, at_wall, find_modes, finish_climbs
 from fitkit.inference._set_up import Data, set_up
 from fitkit.inference._summit import find_summit
 from fitkit.likelihoods._choose import Choice
@@ -146,6 +146,12 @@ def fit_from(fit: Fit, position: Array) -> Fit:
 def _fit_smooth(problem: Problem, modes: list[Mode], seed: int) -> Fit:
     modes = finish_climbs(problem.log_likelihood, modes)
     covariance, doubts = _covariance(problem, problem.log_likelihood, modes[0].position)
+    if at_wall(problem.log_likelihood, modes[0].position):
+        doubts.append(
+            "The best fit lies at the edge of what this likelihood can score, as where the "
+            "equilibrium is lost or, under whittle, turns unstable. The data want values beyond "
+            "it, so doubt the model and any intervals."
+        )
     doubts += rival_modes(problem, modes)
     doubts += step_moves_fit(problem, modes[0].position, np.sqrt(np.diag(covariance)))
     return _result(problem, modes, covariance, doubts, seed, None)

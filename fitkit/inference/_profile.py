@@ -13,19 +13,21 @@ import pandas as pd
 
 from fitkit._arrays import Array, resolve_seed
 from fitkit._errors import SettingError, choices, warn
-from fitkit._format import number
+from fitkit._format import listing, number
 from fitkit._result import Result
 from fitkit._threads import map_threads
 from fitkit.inference._curvature import Density
 from fitkit.inference._fit import Fit, fit_from, fit_problem
 from fitkit.inference._progress import Progress
-from fitkit.inference._search import Mode, climb
+from fitkit.inference._search import Mode, at_wall, climb, slide
 from fitkit.inference._set_up import Data, set_up
 from fitkit.likelihoods._choose import Choice
 from fitkit.models._catalogue import Fittable, as_system
+from fitkit.models._priors import Space
 
 DROP = 1.9207  # half the 95% point of chi-square with one degree of freedom
 _LAST_DROP, _MOST_POINTS = 3.5, 40
+_EDGE = 1e-4  # of the cube
 _STRIDE = 0.5  # in standard deviations, as the profile itself shows them
 
 
@@ -38,7 +40,8 @@ class Profile(Result):
     table : DataFrame
         A row for each parameter: its `estimate`, the `lower` and `upper` ends of its 95% interval,
         and whether it is `identified`. An end that the data do not set within the prior's range is
-        infinite, and the parameter is then not identified.
+        infinite, and the parameter is then not identified. Nor is it if an end comes from another
+        parameter's reaching the end of its own range.
     curves : dict
         For each parameter, a DataFrame of each `value` tried and the `log_likelihood` there.
     fit : Fit
@@ -119,19 +122,22 @@ def _profile(fit: Fit, names: list[str], progress: Progress) -> Profile:
         prior, drops = space.priors[name], heights.max() - own
         ends = _crossings(points[:, axis], drops)
         if fit._cloud and fit._cloud.surface:  # beyond its reach, the surface falls by decree
-            inside = np.flatnonzero(drops <= DROP)[[0, -1]] + [-1, 1]
-            far = (
-                fit._cloud.surface.distance(points[inside.clip(0, len(points) - 1)])
-                > 1.05 * fit._cloud.surface.reach
-            )
+            outside = _first_outside(drops).clip(0, len(points) - 1)
+            far = fit._cloud.surface.distance(points[outside]) > 1.05 * fit._cloud.surface.reach
             ends = np.where(far, [-np.inf, np.inf], ends)
         lower, upper = np.where(np.isfinite(ends), prior.value(ends.clip(0, 1)), ends).tolist()
-        rows[name] = (fit.params[name].value, lower, upper, bool(np.isfinite(ends).all()))
+        held = _held_by_others(space, axis, points, drops, ends)
+        rows[name] = (
+            fit.params[name].value,
+            lower,
+            upper,
+            bool(np.isfinite(ends).all() and not held),
+        )
         curves[name] = pd.DataFrame(
             {"value": prior.value(points[:, axis]), "log_likelihood": fit.log_likelihood - drops}
         )
         tried = curves[name]["value"][drops <= DROP]
-        doubts += _doubts(name, lower, upper, (tried.min(), tried.max()), drops)
+        doubts += _doubts(name, lower, upper, (tried.min(), tried.max()), drops) + held
     if fit._cloud:
         doubts.append(
             "The likelihood is noisy, so these are the profiles of a smooth surface fitted to it."
@@ -139,7 +145,7 @@ def _profile(fit: Fit, names: list[str], progress: Progress) -> Profile:
     table = pd.DataFrame.from_dict(
         rows, orient="index", columns=["estimate", "lower", "upper", "identified"]
     )
-    kept = [doubt for doubt in fit.warnings if "no standard error" not in doubt]
+    kept = [doubt for doubt in fit.warnings if not doubt.startswith("There is no standard error")]
     return Profile(table, curves, fit, (*doubts, *kept))
 
 
@@ -216,7 +222,14 @@ def _best_at(density: Density, start: Array, axis: int, value: float) -> tuple[A
         return density(np.insert(points, axis, value, axis=1))
 
     best, height = climb(held, rest, 1e-10) if len(rest) else (rest, float(held(rest[None])[0]))
+    if len(rest) and at_wall(held, best):
+        best, height = slide(held, best)
     return np.insert(best, axis, value), height
+
+
+def _first_outside(drops: Array) -> Array:
+    """The row just below the interval and the row just above it, which may not exist."""
+    return np.flatnonzero(drops <= DROP)[[0, -1]] + np.array([-1, 1])
 
 
 def _crossings(places: Array, drops: Array) -> Array:
@@ -227,6 +240,23 @@ def _crossings(places: Array, drops: Array) -> Array:
         if 0 <= pair[1] < len(places):
             ends[side] = np.interp(np.sqrt(DROP), roots[pair], places[pair])
     return ends
+
+
+def _held_by_others(space: Space, axis: int, points: Array, drops: Array, ends: Array) -> list[str]:
+    """An end is not the data's doing if another parameter has run out of range there.
+
+    A noise that has fallen to nothing could go no further anyway.
+    """
+    last = points[_first_outside(drops)[np.isfinite(ends)]]
+    rates = [space.parameters[name].role in ("dynamics", "start") for name in space.names]
+    stopped = np.logical_or.reduce((last > 1 - _EDGE) | (last < _EDGE) & rates, axis=0)
+    others = [name for i, name in enumerate(space.names) if stopped[i] and i != axis]
+    if not others:
+        return []
+    return [
+        f"The data alone do not identify {space.names[axis]}: its interval ends where "
+        f"{listing(others)} can go no further. Widen that prior, or fix it from other knowledge."
+    ]
 
 
 def _doubts(

@@ -64,6 +64,7 @@ class Posterior(Result):
     _chains: Chains
     _modes: list[Mode]
     _cloud: Cloud | None = None
+    _partial: bool = False  # it is one culture's share of a joint posterior
 
     def summary(self) -> pd.DataFrame:
         """A row for each free parameter and each of the model's derived quantities.
@@ -119,6 +120,7 @@ class Posterior(Result):
             _problem=member.problem,
             _chains=chains,
             _modes=[],
+            _partial=True,
         )
 
     def __repr__(self) -> str:

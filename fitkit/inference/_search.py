@@ -26,6 +26,7 @@ _PRIOR_DRAWS = 4096
 _GENERATIONS = 30
 _CONTENDING = 10.0  # in log density
 _IMPOSSIBLE = 1e100
+_WALL = 1e-3  # of the cube
 
 
 @dataclass(frozen=True)
@@ -109,9 +110,28 @@ def finish_climbs(density: Density, modes: list[Mode]) -> list[Mode]:
             before, (position, height) = height, climb(density, position, tolerance=1e-14)
             if height < before + 1e-3:
                 break
+        if height > modes[0].height - _CONTENDING and at_wall(density, position):
+            return slide(density, position)
         return position, height
 
     return _distinct(density, map_threads(finish, modes))
+
+
+def at_wall(density: Density, position: Array) -> bool:
+    """Whether the density is zero here or close by, as where an equilibrium is lost."""
+    offsets = _WALL * np.vstack([np.eye(len(position)), -np.eye(len(position))])
+    return not np.isfinite(density(np.vstack([position, position + offsets]).clip(0, 1))).all()
+
+
+def slide(density: Density, start: Array) -> tuple[Array, float]:
+    """The top of a hill that a wall cuts off. A climb by the gradient stalls at the wall."""
+    random = np.random.default_rng(0)
+    sizes = np.geomspace(_WALL, 0.1, 64)[:, None]
+    points = np.vstack([start, start + sizes * random.normal(size=(64, len(start)))]).clip(0, 1)
+    if not np.isfinite(heights := density(points)).any():
+        return start, -np.inf
+    top = _evolve(density, points, heights, random, (0, 1), 60 * len(start))
+    return top, float(density(top[None])[0])
 
 
 def _distinct(density: Density, peaks: list[tuple[Array, float]]) -> list[Mode]:
@@ -122,15 +142,22 @@ def _distinct(density: Density, peaks: list[tuple[Array, float]]) -> list[Mode]:
     return modes
 
 
-def _evolve(density: Density, draws: Array, heights: Array, random: np.random.Generator) -> Array:
-    """The best point that evolution finds within the box of these draws."""
+def _evolve(
+    density: Density,
+    draws: Array,
+    heights: Array,
+    random: np.random.Generator,
+    ends: tuple[float, float] | None = None,
+    generations: int = _GENERATIONS,
+) -> Array:
+    """The best point that evolution finds between these `ends`, or in the box of the draws."""
     size = max(16, 3 * draws.shape[1])
     return differential_evolution(
         lambda positions: np.minimum(-density(positions.T), _IMPOSSIBLE),
-        list(zip(draws.min(axis=0), draws.max(axis=0), strict=True)),
+        [ends or (column.min(), column.max()) for column in draws.T],
         strategy="randtobest1bin",
         init=draws[np.argsort(-heights)[:size]],
-        maxiter=_GENERATIONS,
+        maxiter=generations,
         recombination=0.9,
         tol=0,
         polish=False,

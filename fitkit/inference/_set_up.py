@@ -4,7 +4,7 @@ from collections.abc import Collection, Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
-from fitkit._errors import DataError, ModelError, SettingError, choices
+from fitkit._errors import DataError, FitkitError, ModelError, SettingError, choices
 from fitkit._format import listing
 from fitkit.data._measurements import Culture, Measurements
 from fitkit.data._series import Series, as_series
@@ -73,7 +73,7 @@ def _join(
     score_from: float | None,
     shared: Collection[str] | None,
 ) -> Joint:
-    if shared is None:
+    if not isinstance(shared, Collection):
         raise SettingError(
             'Say which parameters the cultures have in common, as in shared=["tau"] or --shared '
             "tau. In Python, shared=[] makes none common."
@@ -93,7 +93,12 @@ def _join(
             for settings in given
         )
         all_priors = {**all_priors, **own_priors, **common}
-        return set_up(system, cultures[name], all_priors, all_fixed | own_fixed, choice, score_from)
+        try:
+            return set_up(
+                system, cultures[name], all_priors, all_fixed | own_fixed, choice, score_from
+            )
+        except FitkitError as error:
+            raise type(error)(f"For {name}: {error}") from None
 
     spaces = [part(name, {}).space for name in cultures]
     common = {}

@@ -76,13 +76,15 @@ class _Process:
 
 
 class _Exact(Observed):
-    def __init__(self, system: System, series: Series, process: _Process, name: str) -> None:
+    def __init__(self, system: System, series: Series, process: _Process, beside: Observed) -> None:
         super().__init__(system, series)
-        self.name, self.needs, self._process = name, self.parameters(noisy=True), process
+        self.name, self.needs, self._process = beside.name, self.parameters(noisy=True), process
         channel = process.channel
         # A count stands for all values that round to it, which matters only while it is small.
         self._binned = (channel.values < 30) & channel.whole & process.logged
-        edges = [process.transform(channel.values + side * self._binned) for side in (-0.5, 0.5)]
+        self._binned |= beside.censored(channel)
+        reach = (0.5 if channel.whole else channel.limit) * self._binned
+        edges = [process.transform(channel.values + x) for x in (-reach * channel.whole, reach)]
         edges[0][self._binned & (channel.values == 0)] = -np.inf
         self._cells = np.column_stack([process.values, *edges])
 
@@ -123,4 +125,4 @@ def baseline(beside: Observed, channel: Channel) -> Likelihood:
         return Synthetic(system, series, None, beside.wanted, count, beside.seed)
     if isinstance(beside, Whittle):
         return _Spectral(system, series, process)
-    return _Exact(system, series, process, beside.name)
+    return _Exact(system, series, process, beside)

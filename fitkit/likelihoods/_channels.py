@@ -6,6 +6,7 @@ import numpy as np
 
 from fitkit._arrays import Array
 from fitkit._errors import DataError
+from fitkit._format import listing
 from fitkit.data._series import Series
 from fitkit.equations._system import Observation, System
 
@@ -31,6 +32,31 @@ class Channel:
 
 def match_channels(system: System, series: Series) -> list[Channel]:
     return [_channel(system, series, *pair) for pair in _match(system, series)]
+
+
+def guesses(system: System, series: Series, channels: list[Channel]) -> list[str]:
+    """Notes on what had to be assumed about the columns."""
+    notes = []
+    for channel in channels:
+        column, item, gaps = channel.column, channel.observation, np.diff(channel.times)
+        names = {name.casefold() for name in (item.name, str(item.value), series._default or "")}
+        if len(system.observations) > 1 and column.casefold() not in names:
+            notes.append(
+                f"The column {column!r} is taken to be the {item.name}. If it is not, name it "
+                f"{listing((x.name for x in system.observations if x != item), 'or')}."
+            )
+        if item.totals and not np.allclose(gaps, gaps[0]):
+            notes.append(
+                f"The intervals of {column!r} are uneven. Each total is taken to run from the "
+                "value before it, or from a blank row one usual interval before it."
+            )
+    gaps = np.diff(series._times)
+    if not system.states and not np.allclose(gaps, gaps[0]):
+        notes.append(
+            f"The times of {series.name} are uneven, so {system.name} must follow them, and not "
+            "take one step for each."
+        )
+    return notes
 
 
 def _match(system: System, series: Series) -> list[tuple[Observation, str]]:

@@ -18,7 +18,7 @@ from fitkit.equations._expressions import TIME, evaluate, names_in
 from fitkit.equations._system import Parameter, System, total_symbol
 from fitkit.kernels._past import Course, Past, piecewise_past
 from fitkit.kernels._simulate import simulate
-from fitkit.likelihoods._channels import Channel, match_channels
+from fitkit.likelihoods._channels import Channel, guesses, match_channels
 from fitkit.likelihoods._error_models import draw
 from fitkit.models._history import fill_chains
 from fitkit.models._priors import Scales
@@ -34,6 +34,7 @@ class Observed:
 
     name: str
     last_scored = np.inf
+    exact_errors = False  # it uses each error's own distribution, and not just its variance
 
     def __init__(self, system: System, series: Series) -> None:
         self.system = system
@@ -50,12 +51,7 @@ class Observed:
         self.covariates = self.covariates_at(self.times).mean(axis=0)
         self.demographic = all(channel.whole for channel in self.channels)
         self.direct = {c.state: c for c in self.channels if c.state is not None}
-        self.notes: Sequence[str] = [
-            f"The intervals of {c.column!r} are uneven. Each total is taken to run from the value "
-            "before it, or from a blank row one usual interval before it."
-            for c in self.channels
-            if c.observation.totals and not np.allclose(np.diff(c.times), np.diff(c.times)[0])
-        ]
+        self.notes: Sequence[str] = guesses(system, series, self.channels)
 
     def until(self, last_scored: float) -> Self:
         """The same likelihood, with nothing scored after this time."""
@@ -126,6 +122,11 @@ class Observed:
             return late & (channel.starts >= self.opening_end(score_from))
         return late
 
+    def censored(self, channel: Channel) -> Array:
+        """Which values that are not counts get the probability of lying below the limit."""
+        reads_so = self.exact_errors and channel.observation.error not in ("normal", "proportion")
+        return (channel.values == 0) & (reads_so and not channel.whole)
+
     def opening_end(self, score_from: float | None) -> float:
         """The last time before those that are scored."""
         return float(self.times[self.times < score_from][-1])
@@ -133,6 +134,20 @@ class Observed:
     def covariates_at(self, times: Array) -> Array:
         columns = [np.interp(times, self.table[:, 0], column) for column in self.table.T[1:]]
         return np.reshape(columns, (-1, len(times))).T
+
+    def own_paths(self, sets: Array, random: np.random.Generator | None) -> list[Array]:
+        """For each channel, (sets, times) from a user's function; without `random`, noiseless.
+
+        It is given the times of blank rows too, since it may well take one step for each.
+        """
+        assert isinstance(self.system, OwnSystem)
+        times, names = self.data._times, [channel.observation.name for channel in self.channels]
+        if random is None:
+            paths = self.system.run_without_noise(sets, times, names)
+        else:
+            paths = self.system.run(sets, times, names, random)
+        pairs = zip(self.channels, paths, strict=True)
+        return [path[:, np.searchsorted(times, channel.times)] for channel, path in pairs]
 
     def resting_levels(self, sets: Array) -> Array:
         """A level for each state: its first value if it is observed, or else its equilibrium."""

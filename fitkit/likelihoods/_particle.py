@@ -20,6 +20,7 @@ from fitkit.likelihoods._stepped import Stepped
 
 DEFAULT_PARTICLES = 10_000
 COLLAPSED = 3.0  # effective particles
+_HOPELESS = 100.0  # in log density
 _LEAST_SHARE, _GREATEST_SHARE = 0.2, 25.0
 
 
@@ -27,6 +28,7 @@ class Particle(Noisy, Stepped):
     """`effort` is the mean number of particles. A surprising observation gets more."""
 
     name, unit = "particle", "particles"
+    exact_errors = True
     wanted_noise = 1.0  # about the best for a pseudo-marginal chain (Doucet and others 2015)
     efforts, pilot_effort = (100, 8000), 500
 
@@ -85,7 +87,7 @@ class Particle(Noisy, Stepped):
         return [
             f"The particle filter collapses at {listing(shown)}: under {COLLAPSED:g} effective "
             "particles come near, so the likelihood is noisy and tends to be too low. Check those "
-            "values, doubt the model, or raise particles (--particles)."
+            "values and the ones before them, doubt the model, or raise particles (--particles)."
         ]
 
     def _effective(self, sets: Array, score_from: float | None) -> Array:
@@ -99,7 +101,10 @@ class Particle(Noisy, Stepped):
 
     def _by_time(self, outcome: Outcome, score_from: float | None) -> Array:
         found = np.full(len(self.times), np.nan)
-        np.fmax.at(found, self._places(score_from), outcome.effective)
+        # Particles that are all equally hopeless have equal weights, but none of them is near.
+        usual = -sum(np.abs(np.log(channel.values.std())) for channel in self.channels)
+        hopeless = outcome.terms < usual - _HOPELESS * len(self.channels)
+        np.fmax.at(found, self._places(score_from), np.where(hopeless, 1.0, outcome.effective))
         return found
 
     def _total(self, outcome: Outcome, score_from: float | None) -> float:

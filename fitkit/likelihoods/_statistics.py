@@ -100,7 +100,13 @@ def _own(
 ) -> dict[str, Array]:
     name = getattr(function, "__name__", "<")
     name = f"statistic {place}" if name.startswith("<") else f"{name} ({place})"
-    values = [function(times.copy(), row.copy()) for row in rows]
+    try:
+        values = [function(times.copy(), row.copy()) for row in rows]
+    except TypeError as error:
+        raise SettingError(
+            f"{name} must take the times and the values, as in lambda times, values: "
+            f"values.mean(). It raised: {error}"
+        ) from error
     try:
         table = np.array(values, float).reshape(len(rows), -1)
     except (TypeError, ValueError):

@@ -77,9 +77,13 @@ class Stepped(Observed):
             ]
         )
         for state, channel in self.direct.items():
-            known = max(1, int((channel.times <= end).sum()))
-            history[:, state] = np.interp(times, channel.times[:known], channel.values[:known])
+            if not (known := channel.times <= end).any():
+                continue
+            history[:, state] = np.interp(times, channel.times[known], channel.values[known])
             spreads[state] = 0.0
+            if history[-1, state] == 0 and not self.system.states[state].signed:
+                # A zero is no proof of extinction, from which some models never recover.
+                history[-1, state] = 1.0 if channel.whole else channel.limit
         return Opening(len(times) - 1, history, spreads)
 
     def _nodes(self) -> Array:

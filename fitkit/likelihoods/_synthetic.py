@@ -83,10 +83,7 @@ class Synthetic(Noisy, Stepped):
         """For each channel, the scored values of so many series, (count, values)."""
         sets = params[None]
         if isinstance(self.system, OwnSystem):
-            names = [channel.observation.name for channel in self.channels]
-            paths = self.system.run(np.repeat(sets, count, axis=0), self.times, names, random)
-            places = (np.searchsorted(self.times, channel.times) for channel in self.channels)
-            paths = [path[:, place] for path, place in zip(paths, places, strict=True)]
+            paths = self.own_paths(np.repeat(sets, count, axis=0), random)
         else:
             counts = self.counts(score_from)
             opening = self.fixed_opening(params, self.opening_end(score_from))
@@ -160,9 +157,13 @@ class Synthetic(Noisy, Stepped):
         return doubts
 
     def _floors(self, score_from: float | None) -> Array:
-        """The least standard deviations. A statistic stuck at a limit has none of its own."""
-        tiny = 1e-9 * np.abs(self.target(score_from)) + 1e-150
-        return np.where([name in self._built_in for name in self.names], _RESOLUTION, tiny)
+        """The least standard deviations. A statistic stuck at a limit has none of its own.
+
+        A user's whole number is taken to count something, so its density must not exceed one.
+        """
+        target = self.target(score_from)
+        own = np.where(target == target.round(), (2 * np.pi) ** -0.5, 1e-9 * np.abs(target))
+        return np.where([name in self._built_in for name in self.names], _RESOLUTION, own)
 
     def _observe(self, score_from: float | None, whole: bool) -> dict[str, Array]:
         masks = [

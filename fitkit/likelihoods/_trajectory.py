@@ -30,6 +30,7 @@ class Trajectory(Observed):
     """`named` are the parameters for which the user gave a value or a prior."""
 
     name = "trajectory"
+    exact_errors = True
 
     def __init__(self, system: System, series: Series, named: Collection[str]) -> None:
         super().__init__(system, series)
@@ -80,10 +81,7 @@ class Trajectory(Observed):
     def predict(self, sets: Array, score_from: float | None) -> list[Array]:
         """For each channel, the path at its times, (sets, times); NaN before the path starts."""
         if isinstance(self.system, OwnSystem):
-            names = [channel.observation.name for channel in self.channels]
-            paths = self.system.run_without_noise(sets, self.times, names)
-            pairs = zip(self.channels, paths, strict=True)
-            return [path[:, np.searchsorted(self.times, channel.times)] for channel, path in pairs]
+            return self.own_paths(sets, None)
         system = self.tallied
         levels = np.zeros((len(sets), len(system.states)))
         levels[:, self._free] = sets[:, len(self.system.parameters) :]

@@ -22,6 +22,7 @@ from fitkit.likelihoods._error_models import variance
 from fitkit.likelihoods._observed import Observed
 
 _FOLDS = 2  # on each side. The rest of the tail is taken to fall as the square of the frequency.
+_SLIP = 0.15  # of an interval
 
 
 class Whittle(Observed):
@@ -33,17 +34,21 @@ class Whittle(Observed):
         require_constant_conditions(system)
         super().__init__(system, series)
         self.needs = self.parameters(noisy=True)
-        self.spacing = float(np.quantile(np.diff(self.times), 0.5, method="lower"))
-        steps = (self.times - self.times[0]) / self.spacing
+        gaps = np.diff(self.times)
+        self._slots = np.append(
+            0, np.cumsum(np.rint(gaps / np.quantile(gaps, 0.5, method="lower")))
+        )
+        self.spacing = float(self.scales.span / self._slots[-1])
+        # Calendar months pass as even.
+        slips = np.abs((self.times - self.times[0]) / self.spacing - self._slots)
+        even = slips.max() < _SLIP and self._slots[-1] < 4 * len(self.times)
         shared = all(len(channel.times) == len(self.times) for channel in self.channels)
-        even = np.abs(steps - steps.round()).max() < 0.05 and steps[-1] < 4 * len(steps)
         totals = (c.times - c.starts for c in self.channels if c.observation.totals)
-        if not (shared and even and all(np.allclose(x, self.spacing, rtol=0.05) for x in totals)):
+        if not (shared and even and all(np.allclose(x, self.spacing, rtol=_SLIP) for x in totals)):
             raise DataError(
                 f"The whittle likelihood needs evenly spaced times, the same for every variable, "
                 f"though some may be missing. Those of {series.name} are not: use kalman."
             )
-        self._slots = steps.round().astype(int)
         self.notes = [
             *self.notes,
             "The whittle likelihood assumes small departures from a stable equilibrium, so it "

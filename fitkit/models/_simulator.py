@@ -1,5 +1,7 @@
 """A user's own Python function, standing in for a model."""
 
+import copy
+import re
 import threading
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
@@ -16,6 +18,9 @@ from fitkit.equations._schema import own_noise
 from fitkit.equations._system import ERRORS, Observation, Parameter, Role, System
 
 _LOCK = threading.RLock()  # a user's function need not be safe on threads
+_LARGE_BATCH = 64
+# What `math` and NumPy's random draws say of a population that has died out or exploded.
+_OUT_OF_RANGE = re.compile(r"domain error|expected a \w+ input|too large|<=? 0|NaN")
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -34,34 +39,43 @@ class OwnSystem(System):
             x.name: sets[:, i].copy() for i, x in enumerate(self.parameters) if x.role == "dynamics"
         }
         with _LOCK, np.errstate(all="ignore"):
-            if self.batched:
-                paths = self.function(own, times.copy(), random)
-                return [self._read(paths, name, (len(sets), len(times))) for name in names]
-            rows = ({name: float(x[i]) for name, x in own.items()} for i in range(len(sets)))
-            runs = [self._run_one(row, times, names, random) for row in rows]
-        return list(np.swapaxes(runs, 0, 1))
+            whole = self._call(own, times, names, random, (len(sets),)) if self.batched else None
+            if whole is not None:
+                return whole
+            paths = np.full((len(names), len(sets), len(times)), np.nan)
+            for i in range(len(sets)):
+                row = {k: x[i : i + 1] if self.batched else float(x[i]) for k, x in own.items()}
+                if found := self._call(row, times, names, random, (1,) * self.batched):
+                    paths[:, i] = np.reshape(found, (len(names), -1))
+        return list(paths)
 
     def run_without_noise(self, sets: Array, times: Array, names: Sequence[str]) -> list[Array]:
         random = np.random.default_rng(0)
         before = random.bit_generator.state
         paths = self.run(sets, times, names, random)
-        if random.bit_generator.state != before:
-            other = self.run(sets[:1], times, names, random)
-            if not np.array_equal(other, np.array(paths)[:, :1], equal_nan=True):
+        # Chance may also come from elsewhere, which is looked for where that adds little work.
+        if random.bit_generator.state != before or len(sets) >= _LARGE_BATCH:
+            first, second = (self.run(sets[:1], times, names, random) for _ in range(2))
+            if not np.array_equal(first, second, equal_nan=True):
                 raise ModelError(
                     f"{self.name} is random, and the trajectory likelihood needs one path for each "
                     "set of parameters. Turn its noise off, or use the synthetic likelihood."
                 )
         return paths
 
-    def _run_one(
-        self, params: dict[str, float], times: Array, names: Sequence[str], random: Any
-    ) -> list[Array]:
+    def _call(
+        self, params: Any, times: Array, names: Sequence[str], random: Any, batch: tuple[int, ...]
+    ) -> list[Array] | None:
+        """None if it blows up. Any other error is the function's own fault, and is not hidden."""
         try:
-            paths = self.function(params, times.copy(), random)
-        except ArithmeticError:  # an overflow is how plain Python blows up
-            return [np.full(len(times), np.nan)] * len(names)
-        return [self._read(paths, name, times.shape) for name in names]
+            paths = self.function(copy.deepcopy(params), times.copy(), random)
+        except ArithmeticError:
+            return None
+        except ValueError as error:
+            if _OUT_OF_RANGE.search(str(error)):
+                return None
+            raise
+        return [self._read(paths, name, (*batch, len(times))) for name in names]
 
     def _read(self, paths: Any, name: str, shape: tuple[int, ...]) -> Array:
         alone = len(self.observations) == 1
@@ -96,8 +110,8 @@ class Simulator:
     ----------
     function
         Called as ``function(params, times, random)``, with a dictionary of values, the times of the
-        data and a NumPy `Generator`, which must be its only source of chance. It returns the true
-        value at each time, or NaN where it fails.
+        data's rows, blank ones included, and a NumPy `Generator`, which must be its only source of
+        chance. It returns the true value at each time, or NaN where it fails.
     parameters
         The default prior of each, as ``{"r": (low, high)}``.
     observes

@@ -9,7 +9,10 @@ from fitkit.models._priors import Prior, Space
 
 
 def stretched_priors(space: Space, factor: float) -> dict[str, Prior]:
-    """A delay never grows, which would shorten what is scored, and nothing changes its sign."""
+    """A delay never grows, which would shorten what is scored, and nothing changes its sign.
+
+    Nor does a range outgrow the one that the model's file gives, which may be a natural limit.
+    """
     found = {}
     for name, prior in space.priors.items():
         middle = float(prior.at_quantile(np.array([0.5]))[0])
@@ -20,6 +23,8 @@ def stretched_priors(space: Space, factor: float) -> dict[str, Prior]:
             max(low, 0.0) if prior.low >= 0 else low,
             min(high, prior.high) if delay else high,
         )
+        if own := space.parameters[name].prior:
+            low, high = max(low, min(own[0], prior.low)), min(high, max(own[1], prior.high))
         shape = _Stretched(prior, middle, factor) if prior.distribution is not None else None
         found[name] = Prior(low, high, shape)
     return found

@@ -131,10 +131,7 @@ def _(found: LikelihoodRatio) -> Page:
         for name, row in found.fits.iterrows()
     ]
     header = ["parameter", *found.fits.columns]
-    details = [
-        "The test assumes the model, which the cycles command checks. Seasonal forcing was not "
-        "ruled out."
-    ]
+    details = ["The cycles command, or classify_cycles, can check both assumptions."]
     table = Table("Best fit in each regime", header, rows, header[1:])
     return Page(
         "Likelihood-ratio test of the regimes",
@@ -167,11 +164,12 @@ def _(found: Sensitivity) -> Page:
             x.verdict,
             *(row[1] for row in tables.probability_table(x).rows),
             x._factor_text,
-            "yes" if x.adequate else "NO",
+            *("yes" if passed else "NO" for passed in (x.adequate, x.posterior.converged)),
         ]
         for label, x in found.verdicts.items()
     ]
-    header = ["run", "verdict", "persistent", "quasi-cycle", "no cycle", "Bayes factor", "adequate"]
+    header = ["run", "verdict", "persistent", "quasi-cycle", "no cycle", "Bayes factor"]
+    header += ["adequate", "converged"]
     first = next(iter(found.verdicts))
     details = [
         f"The wider and narrower priors are run under the {first} likelihood. Seasonal forcing "

@@ -7,6 +7,7 @@ import pandas as pd
 import pytest
 
 import fitkit as fk
+from fitkit.hypotheses._seasons import Forcing, against_forcing
 from fitkit.hypotheses._sensitivity import _collect
 
 quietly = pytest.mark.filterwarnings("ignore::fitkit.FitkitWarning")
@@ -83,6 +84,12 @@ def test_seasons_that_drive_a_stable_population_are_found():
     found = fk.classify_cycles(fk.read_series(frame), fixed=fixed, forcing_period=40)
     assert (found.verdict, found.forcing["ruled_out"]) == ("inconclusive", False)
     assert "explains the cycle better" in found.statement
+
+
+@pytest.mark.parametrize(("factor", "verdict"), [(0.01, "persistent"), (1e9, "inconclusive")])
+def test_a_verdict_must_survive_forcing_that_is_real_but_not_the_cause(factor, verdict):
+    forcing, shares = Forcing(180, 0.001, True, factor, ""), np.array([0.3, 0.7, 0])
+    assert against_forcing("persistent", "", {"persistent": 0.99}, forcing, shares)[0] == verdict
 
 
 @pytest.mark.parametrize("period", [365, 1, "year"])

@@ -11,6 +11,7 @@ import fitkit as fk
 from fitkit.hypotheses._comparison import conclude
 from fitkit.likelihoods._baseline import baseline
 from fitkit.likelihoods._kalman import Kalman
+from fitkit.likelihoods._trajectory import Trajectory
 
 SERIES, PRIORS = autoregression(101), {"a": (0.02, 5), "sigma_x": (0.2, 5)}
 
@@ -98,6 +99,7 @@ def test_a_mistake_is_named(call, advice):
         ("log_evidence_se", [4, 0, 0], "does not clearly separate it from b"),
         ("aic", [0, -9, 9], "The AIC favours b over a"),
         ("predictive_score", [0, -9, 9], "The predictive score favours log-ARMA over a"),
+        ("predictive_score", [0, 5, 9], "The predictive score favours b and log-ARMA over a"),
         ("converged", [True, False, True], "provisional"),
     ],
 )
@@ -107,3 +109,15 @@ def test_a_doubtful_ranking_says_so(column, values, words):
     table = pd.DataFrame(clear, ["a", "b", "log-ARMA"])
     assert conclude(table)[1] == []
     assert words in str(conclude(table.assign(**{column: values})))
+
+
+def test_the_lead_over_the_baseline_does_not_depend_on_the_unit_of_an_index_with_zeros():
+    values = np.random.default_rng(1).lognormal(0, 1, 40)
+    model = fk.Simulator(lambda params, times, _: params["m"] + 0 * times, {"m": (1e-9, 1e9)})
+    leads = []
+    for unit in (0.01, 100):
+        frame = pd.DataFrame({"time": range(40), "n": unit * values * (values > 0.5)})
+        own = Trajectory(model._system, fk.read_series(frame), ())
+        rival = baseline(own, own.channels[0])(np.array([[0, 1, 0.3, 0, 0, 0]]), 0)
+        leads.append(own(np.array([[unit, 1]]), 0) - rival)
+    assert leads[0] == pytest.approx(leads[1])

@@ -36,6 +36,8 @@ def test_each_culture_gets_its_own_verdict(culture, counts):
     assert [x.verdict for x in found.values()] == ["persistent"] * 2
     assert np.array_equal(early["tau"], late["tau"])
     assert not np.array_equal(early["P"], late["P"])
+    with pytest.raises(fk.SettingError, match="cannot be ranked alone"):
+        fk.compare([found["early"]])
 
 
 @pytest.mark.parametrize(

@@ -1,6 +1,8 @@
 import numpy as np
+import pandas as pd
 import pytest
 from exact import PLAIN, autoregression
+from scipy import stats
 
 import fitkit as fk
 
@@ -31,3 +33,33 @@ def test_says_plainly_what_the_data_do_not_identify(linear, tmp_path):
 def test_only_a_free_parameter_can_be_profiled(linear):
     with pytest.raises(fk.SettingError, match="'b' is not a free parameter"):
         fk.profile_likelihood(linear, autoregression(80), fixed=PLAIN, parameters=["b"])
+
+
+def product(params, times, _):
+    return params["a"] * params["b"] * times
+
+
+COUNTED = np.random.default_rng(1).poisson(5 * np.arange(1, 31))
+LINE = fk.read_series(pd.DataFrame({"time": range(1, 31), "n": COUNTED}))
+
+
+def test_an_interval_that_another_prior_closes_is_not_called_identified():
+    model = fk.Simulator(product, {"a": (0.01, 100), "b": (0.5, 2)}, error="poisson")
+    with pytest.warns(fk.FitkitWarning) as caught:
+        found = fk.profile_likelihood(model, LINE, parameters=["a"], likelihood="trajectory")
+    assert not found.table.loc["a", "identified"]
+    assert "ends where b can go no further" in str(caught[0].message)
+
+
+def test_a_best_fit_against_a_slanting_wall_is_found_and_named():
+    def walled(params, times, _):
+        line = params["a"] * times + params["b"]
+        return line if 20 * params["a"] + params["b"] < 95 else np.nan * line
+
+    model = fk.Simulator(walled, {"a": (1, 9), "b": (-1, 30)}, error="poisson")
+    with pytest.warns(fk.FitkitWarning) as caught:
+        found = fk.fit(model, LINE, likelihood="trajectory")
+    slopes = np.linspace(3.3, 4.8, 3000)[:, None]
+    along = stats.poisson.logpmf(COUNTED, slopes * np.arange(-19, 11) + 95).sum(axis=1)
+    assert found.log_likelihood == pytest.approx(along.max(), abs=0.01)
+    assert any("edge of what this likelihood can score" in str(x.message) for x in caught)

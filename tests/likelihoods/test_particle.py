@@ -60,6 +60,13 @@ def test_names_the_observation_at_which_it_collapses(linear):
         fk.log_likelihood(linear, fk.read_series(frame), params, "particle", particles=500)
 
 
+def test_particles_that_are_all_equally_hopeless_count_as_a_collapse():
+    params = {"P": 3, "delta": 0.2, "N0": 100, "tau": 2, "sigma_p": 1, "sigma_d": 0, "sigma_y": 0}
+    series = fk.read_series(pd.DataFrame({"day": range(5), "adults": [0, 0, 0, 400, 350]}))
+    with pytest.warns(fk.FitkitWarning, match="collapses at adults = 400 at time 3"):
+        fk.log_likelihood("nicholson-daily", series, params, "particle", particles=200)
+
+
 def test_a_noisy_sampler_and_fit_find_what_the_exact_filter_does(linear, tmp_path):
     series, fixed = autoregression(60), PLAIN | {"sigma_y_x": 0.5}
     options = {"priors": {"a": (0.05, 3), "sigma_x": (0.3, 3)}, "fixed": fixed}

@@ -110,3 +110,52 @@ def test_a_function_serves_the_trajectory_likelihood():
 def test_a_mistake_is_named(model, options, advice):
     with pytest.raises(fk.FitkitError, match=advice):
         fk.log_likelihood(model, SERIES, {"mean": 1}, **options)
+
+
+@quietly
+def test_a_count_that_never_varies_adds_nothing():
+    def zeros(times, values):
+        return np.sum(values == 0)
+
+    alone, both = (
+        fk.log_likelihood(NOISE, SERIES, {"mean": 3}, statistics=x)
+        for x in (halves, [halves, zeros])
+    )
+    assert both == pytest.approx(alone, abs=0.01)
+
+
+def test_a_function_that_steps_once_a_time_is_given_the_blank_rows():
+    model = fk.Simulator(
+        lambda params, times, _: params["b"] * np.arange(1, len(times) + 1),
+        {"b": (1, 9)},
+        error="poisson",
+    )
+    series = fk.read_series(
+        pd.DataFrame({"time": range(8), "n": [5, 10, None, None, 25, 30, 35, 40]})
+    )
+    assert fk.fit(model, series, likelihood="trajectory").params["b"].value == pytest.approx(
+        5, 1e-4
+    )
+
+
+@pytest.mark.parametrize("batched", [False, True])
+def test_a_function_that_blows_up_is_a_failed_simulation(batched):
+    model = fk.Simulator(
+        lambda params, times, random: random.poisson(np.outer(params["r"], np.exp(9 * times))),
+        {"r": (1, 2)},
+        error=None,
+        batched=batched,
+    )
+    with pytest.warns(fk.FitkitWarning, match="100% of simulations die out or blow up"):
+        assert fk.log_likelihood(model, SERIES, {"r": 1}, simulations=30) == -np.inf
+
+
+def test_the_trajectory_likelihood_refuses_chance_from_any_source():
+    random = np.random.default_rng(1)
+    model = fk.Simulator(
+        lambda params, times, _: random.normal(params["m"], 1, len(times)),
+        {"m": (1, 9)},
+        error="normal",
+    )
+    with pytest.raises(fk.ModelError, match="is random"):
+        fk.fit(model, SERIES, likelihood="trajectory")

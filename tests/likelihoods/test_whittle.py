@@ -41,3 +41,21 @@ def test_uneven_times_are_refused(linear):
     series = fk.read_series(pd.DataFrame({"time": np.arange(50) ** 1.3, "x": np.sin(range(50))}))
     with pytest.raises(fk.DataError, match="evenly spaced"):
         fk.log_likelihood(linear, series, PARAMS, "whittle")
+
+
+def test_calendar_months_pass_as_even(linear):
+    values, months = (
+        autoregression(60).to_frame()["x"],
+        pd.date_range("2001-01", periods=60, freq="MS"),
+    )
+    days = (months - months[0]).days.to_numpy()
+    dated, even = (
+        fk.log_likelihood(
+            linear,
+            fk.read_series(pd.DataFrame({"day": x, "x": values.to_numpy()})),
+            PARAMS,
+            "whittle",
+        )
+        for x in (days, np.linspace(0, days[-1], 60))
+    )
+    assert dated == pytest.approx(even)
