@@ -3,6 +3,7 @@ import pandas as pd
 import pytest
 from exact import PARAMS, PLAIN, SCORE_FROM, autoregression, series_and_exact
 from scipy import stats
+from scipy.integrate import solve_ivp
 from scipy.special import logsumexp
 
 import fitkit as fk
@@ -50,6 +51,36 @@ def test_is_unbiased_where_particles_must_be_led_to_a_leap():
     found, error = pooled("nicholson-daily", series, params, 20, particles=2000)
     assert error < 0.03
     assert found == pytest.approx(exact, abs=3 * error)
+
+
+@pytest.mark.filterwarnings("ignore:The particle filter collapses")
+def test_the_chances_of_the_next_count_have_the_moments_of_the_equations(nicholson):
+    """With the parents all in the history, recruitment is steady and the moments are linear."""
+    params = {"P": 1, "delta": 0.3, "N0": 200, "tau": 4, "sigma_p": 0.5, "sigma_d": 0.6}
+    nexts, frame = np.arange(5, 1200, 12), pd.DataFrame({"day": [0, 2, 4, 6]})
+    logs = [
+        fk.log_likelihood(
+            nicholson,
+            fk.read_series(frame.assign(adults=[200, 200, 300, count])),
+            params | {"sigma_y": 0},
+            "particle",
+            step=0.5,
+            particles=3000,
+        )
+        for count in nexts
+    ]
+
+    def change(_, moments):
+        mean, variance, births = *moments, 200 / np.e
+        noise = births + 0.3 * mean + (0.5 * births) ** 2 + 0.18**2 * (mean**2 + variance)
+        return births - 0.3 * mean, noise - 0.6 * variance
+
+    mean, variance = solve_ivp(change, (0, 2), [300, 0], rtol=1e-8).y[:, -1]
+    chances = 12 * np.exp(logs)
+    assert chances.sum() == pytest.approx(1, abs=0.02)
+    assert np.average(nexts, weights=chances) == pytest.approx(mean, rel=0.005)
+    found = np.average((nexts - mean) ** 2, weights=chances)
+    assert found == pytest.approx(variance + mean, rel=0.05)
 
 
 def test_names_the_observation_at_which_it_collapses(linear):
