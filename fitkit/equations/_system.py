@@ -217,6 +217,10 @@ class System:
         return any(TIME in change.free_symbols for change in self.drift)
 
     @cached_property
+    def has_one_delay(self) -> bool:
+        return len({lag.delay for lag in self.lags}) == 1
+
+    @cached_property
     def is_smooth(self) -> bool:
         """Whether the rates have no piecewise term and nothing that drives them from outside."""
         piecewise = any(change.has(Select) for change in self.drift)

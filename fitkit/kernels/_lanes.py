@@ -55,15 +55,23 @@ class _LanesRecord(types.Record):
 
 
 _LANES = _LanesType("lanes")
+_ROW = types.Array(_LANES, 1, "C")
 register_model(_LanesType)(lambda manager, kind: models.PrimitiveModel(manager, kind, _VECTOR))
 register_model(_LanesRecord)(models.RecordModel)
 
 
-def lane_array(count: int) -> Array:
-    """Zeros (count, WIDTH), aligned as the instructions that move a whole vector require."""
-    array = np.zeros((count + 1) * WIDTH)
+def empty_lanes(count: int) -> Array:
+    """An array (count, WIDTH), aligned as the instructions that move a whole vector require."""
+    array = np.empty((count + 1) * WIDTH)
     first = -array.ctypes.data % (8 * WIDTH) // 8
     return array[first : first + count * WIDTH].reshape(count, WIDTH)
+
+
+def lane_array(count: int) -> Array:
+    """The same, of zeros."""
+    array = empty_lanes(count)
+    array.fill(0.0)
+    return array
 
 
 def lane_record(dtype: np.dtype[Any]) -> Array:
@@ -90,24 +98,35 @@ def in_lanes(_: Any, record: Any) -> Any:
     return _retyped(record)(record), lambda context, builder, signature, arguments: arguments[0]
 
 
+def _row_of_lanes(context: Any, builder: Any, data: Any, count: Any) -> Any:
+    view, size = context.make_array(_ROW)(context, builder), cgutils.intp_t(8 * WIDTH)
+    data = builder.bitcast(data, view.data.type)
+    context.populate_array(
+        view, data=data, shape=[count], strides=[size], itemsize=size, meminfo=None
+    )
+    return view._getvalue()
+
+
 @intrinsic
 def rows_in_lanes(_: Any, array: Any) -> Any:
     """The same `lane_array`, with each row as one element."""
-    kind = types.Array(_LANES, 1, "C")
 
     def generate(context: Any, builder: Any, _: Any, arguments: Any) -> Any:
         rows = context.make_array(array)(context, builder, arguments[0])
-        view, size = context.make_array(kind)(context, builder), cgutils.intp_t(8 * WIDTH)
-        data, count = (
-            builder.bitcast(rows.data, view.data.type),
-            builder.extract_value(rows.shape, 0),
-        )
-        context.populate_array(
-            view, data=data, shape=[count], strides=[size], itemsize=size, meminfo=None
-        )
-        return view._getvalue()
+        return _row_of_lanes(context, builder, rows.data, builder.extract_value(rows.shape, 0))
 
-    return kind(array), generate
+    return _ROW(array), generate
+
+
+@intrinsic(prefer_literal=True)
+def local_lanes(_: Any, count: Any) -> Any:
+    """A constant number of lanes on the stack, unset. LLVM can then keep them in registers."""
+
+    def generate(context: Any, builder: Any, _: Any, arguments: Any) -> Any:
+        data = cgutils.alloca_once(builder, ir.ArrayType(_VECTOR, max(count.literal_value, 1)))
+        return _row_of_lanes(context, builder, data, cgutils.intp_t(count.literal_value))
+
+    return (_ROW(count), generate) if isinstance(count, types.IntegerLiteral) else None
 
 
 def _common(*kinds: Any) -> Any:

@@ -1,39 +1,69 @@
-"""Deterministic solutions to a stated accuracy, by the faster solver that applies."""
+"""Deterministic solutions, by the faster solver that applies."""
 
 import numpy as np
 
 from fitkit._arrays import Array
 from fitkit._threads import map_threads
 from fitkit.equations._system import System
-from fitkit.kernels._adaptive import solve_adaptive
-from fitkit.kernels._aligned import solve_aligned, suits
+from fitkit.kernels._adaptive import integrate, solve_adaptive
+from fitkit.kernels._aligned import LADDER, solve_aligned, suits
 from fitkit.kernels._outcome import SOLVED, Paths
 from fitkit.kernels._past import Course, Past
 from fitkit.kernels._simulate import iterate
 
-_CHUNK = 256
+_CHUNK = 512
+# Tight, since a change in the steps that a solver chooses must not show in a finite difference.
+_STEP_TOLERANCE, _FITTING_RTOL = 1e-9, 1e-7
+# Past these, one pass of the adaptive solver is the cheaper.
+_FITTING_LADDER, _FITTING_DELAYS = LADDER[:-3], 100
 
 
 def solve(system: System, sets: Array, past: Past, course: Course, rtol: float) -> Paths:
     """The visible states of every set, to within `rtol` of each one's largest value."""
     if system.time_step:
         return iterate(system, sets, past, course)
-    shown = len(system.visible_states)
+    shown, delays = len(system.visible_states), system.delays(sets)
     values, status = np.empty((len(sets), len(course.times), shown)), np.full(len(sets), SOLVED)
-    aligned = suits(system, sets, past, course)
+    aligned = suits(system, delays, past, course)
 
     def solve_chunk(rows: Array) -> None:
         quick, rest = rows[aligned[rows]], rows[~aligned[rows]]
         if len(quick):
-            found, solved = solve_aligned(system, sets[quick], past.take(quick), course, rtol)
-            values[quick], rest = found[..., :shown], np.append(rest, quick[~solved])
+            missed = solve_aligned(system, sets, delays, quick, past, course, rtol, values)
+            rest = np.concatenate([rest, missed])
         if len(rest):
             found, status[rest] = solve_adaptive(system, sets[rest], past.take(rest), course, rtol)
             values[rest] = found[..., :shown]
 
-    # Lanes that step together finish together if their delays are alike.
-    order = np.argsort(system.delays(sets).max(axis=1, initial=0.0))
-    map_threads(
-        solve_chunk, [order[first : first + _CHUNK] for first in range(0, len(sets), _CHUNK)]
-    )
+    order = _by_delay(delays)
+    if len(order) <= _CHUNK:
+        solve_chunk(order)
+    else:
+        map_threads(solve_chunk, [order[at : at + _CHUNK] for at in range(0, len(sets), _CHUNK)])
     return Paths(values, status)
+
+
+def solve_for_fitting(
+    system: System, sets: Array, past: Past, course: Course, most_steps: int
+) -> Array:
+    """Every state, as a smooth function of the parameters even in chaos; NaN if a set fails."""
+    delays = system.delays(sets)
+    values, order = np.empty((len(sets), len(course.times), len(system.states))), _by_delay(delays)
+    aligned = suits(system, delays, past, course, _FITTING_DELAYS)[order] & (not system.time_step)
+    quick, rest = order[aligned], order[~aligned]
+    if len(quick):
+        missed = solve_aligned(
+            system, sets, delays, quick, past, course, _FITTING_RTOL, values, _FITTING_LADDER
+        )
+        rest = np.concatenate([rest, missed])
+    if len(rest):
+        values[rest], status = integrate(
+            system, sets[rest], past.take(rest), course, _STEP_TOLERANCE, most_steps=most_steps
+        )
+        values[rest[status != SOLVED]] = np.nan
+    return values
+
+
+def _by_delay(delays: Array) -> Array:
+    """Lanes that step together finish together if their delays are alike."""
+    return delays.max(axis=1, initial=0.0).argsort()

@@ -13,16 +13,13 @@ from fitkit._arrays import Array
 from fitkit._errors import SettingError
 from fitkit.data._series import Series
 from fitkit.equations._system import Parameter, Role, System
-from fitkit.kernels._adaptive import integrate
-from fitkit.kernels._outcome import SOLVED
 from fitkit.kernels._past import Course, level_past
+from fitkit.kernels._solve import solve_for_fitting
 from fitkit.likelihoods._error_models import log_density
 from fitkit.likelihoods._observed import Observed
 from fitkit.models._history import fill_chains
 from fitkit.models._simulator import OwnSystem
 
-# Tight, since a change in the steps that the solver chooses must not show in a finite difference.
-_TOLERANCE = 1e-9
 _STEPS_PER_OBSERVATION = 200
 
 
@@ -91,6 +88,5 @@ class Trajectory(Observed):
         else:
             past, course = self.opening(sets, levels, self.opening_end(score_from))
         most_steps = _STEPS_PER_OBSERVATION * max(len(course.times), 100)
-        path, status = integrate(system, sets, past, course, _TOLERANCE, most_steps=most_steps)
-        path[status != SOLVED] = np.nan
+        path = solve_for_fitting(system, sets, past, course, most_steps)
         return [self.expected(channel, sets, course, path) for channel in self.channels]

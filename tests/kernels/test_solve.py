@@ -7,7 +7,7 @@ from scipy.integrate import solve_ivp
 
 import fitkit as fk
 from fitkit.kernels._adaptive import integrate
-from fitkit.kernels._aligned import integrate_aligned
+from fitkit.kernels._aligned import solve_aligned
 from fitkit.kernels._past import Course, level_past
 from fitkit.models._values import one_set
 
@@ -93,6 +93,12 @@ def test_order_of_convergence_is_above_four(nicholson, flies, solver):
     inputs = system, one_set(system, flies, []), level_past(level, level), Course(TIMES)
     exact = method_of_steps(blowflies(**flies), lambda t: 1000, 1000, 14.8, TIMES)
     steps = np.array([32, 64, 128, 256])
+
+    def integrate_aligned(system, sets, past, course, count):
+        out, rows, ladder = np.empty((1, len(TIMES), 1)), np.array([0]), (8, 8, count)
+        solve_aligned(system, sets, system.delays(sets), rows, past, course, 1.0, out, ladder)
+        return out
+
     errors = [
         error(integrate_aligned(*inputs, count)[0], exact)
         if solver == "aligned"

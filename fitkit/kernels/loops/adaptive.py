@@ -17,21 +17,14 @@ from fitkit._arrays import Array
 from fitkit.kernels._compile import kernel, step
 from fitkit.kernels._outcome import BLEW_UP, MEMORY_FULL, RUNNING, SOLVED, TOO_MANY_STEPS
 from fitkit.kernels._past import TERMS
+from fitkit.kernels._runge_kutta import ERROR_WEIGHTS, NODES, STAGES
 from fitkit.kernels._vector_math import rough_inverse_fifth_root
 
 from . import model
 from .covariates import read_covariates
 from .model import COVARIATES, KEPT_AS, LAG_STATE, LAGS, PARAMETERS, POINT, SIGNED, STATES
 from .past import open_piece, piece_at, polynomial, seek, value_in
-from .runge_kutta import (
-    ERROR_WEIGHTS,
-    LANE_FIELDS,
-    LANES,
-    NODES,
-    STAGES,
-    fit_polynomial,
-    place_stage,
-)
+from .runge_kutta import LANE_FIELDS, LANES, fit_polynomial, place_stage
 
 # A step that grows faster can leap a pulse of recruitment that its error estimate misses by chance.
 GROWTH = 1.3

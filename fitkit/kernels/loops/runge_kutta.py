@@ -1,21 +1,14 @@
-"""Dormand and Prince's (1980) fifth-order method across SIMD lanes, shared by both solvers."""
+"""The arithmetic of a step of the adaptive solver, in loops that LLVM puts into SIMD lanes."""
 
 from typing import Any
 
-import numpy as np
-from scipy.integrate import RK45
-
 from fitkit.kernels._compile import step
 from fitkit.kernels._past import TERMS
+from fitkit.kernels._runge_kutta import DENSE_WEIGHTS, STAGES, WEIGHTS
 
 from .model import PARAMETERS, POINT, STATES
 
 LANES = 32
-STAGES = 7
-NODES = np.append(RK45.C, 1.0)
-WEIGHTS = np.vstack([np.pad(RK45.A, ((0, 0), (0, 1))), RK45.B])
-ERROR_WEIGHTS = np.array(RK45.E)
-DENSE_WEIGHTS = np.array(RK45.P)
 
 # Lanes come last and every size is a constant, so the compiler can see that nothing overlaps.
 LANE_FIELDS: list[Any] = [
