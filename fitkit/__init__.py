@@ -19,6 +19,7 @@ from fitkit._version import __version__
 
 if TYPE_CHECKING:
     from fitkit import datasets, models
+    from fitkit.data._many import read_many
     from fitkit.data._measurements import Culture, Measurements
     from fitkit.data._read import read_series
     from fitkit.data._series import Series
@@ -29,6 +30,7 @@ if TYPE_CHECKING:
     from fitkit.dynamics._stability import Stability
     from fitkit.dynamics._summary import Summary, summarize
     from fitkit.dynamics._switches import Switches
+    from fitkit.hypotheses._batch import Batch, classify_many
     from fitkit.hypotheses._classify import classify_cycles
     from fitkit.hypotheses._compare import compare
     from fitkit.hypotheses._comparison import Comparison
@@ -40,6 +42,7 @@ if TYPE_CHECKING:
     from fitkit.inference._maturation import fit_maturation
     from fitkit.inference._profile import Profile, profile_likelihood
     from fitkit.inference._sample import Posterior, sample
+    from fitkit.inference._study import run_study
     from fitkit.inference._vital_rates import estimate_death_rate, estimate_fecundity
     from fitkit.likelihoods._choose import log_likelihood
     from fitkit.models._analyses import (
@@ -85,10 +88,14 @@ _HOMES = {
     "hypotheses._sensitivity": ("Sensitivity", "check_sensitivity"),
     "inference._profile": ("Profile", "profile_likelihood"),
     "models._simulator": ("Simulator",),
+    "data._many": ("read_many",),
+    "hypotheses._batch": ("Batch", "classify_many"),
+    "inference._study": ("run_study",),
 }
 
 __all__ = [
     "Attractor",
+    "Batch",
     "Bifurcations",
     "Comparison",
     "Culture",
@@ -118,6 +125,7 @@ __all__ = [
     "__version__",
     "check_sensitivity",
     "classify_cycles",
+    "classify_many",
     "compare",
     "datasets",
     "estimate_death_rate",
@@ -132,7 +140,9 @@ __all__ = [
     "map_parameters",
     "models",
     "profile_likelihood",
+    "read_many",
     "read_series",
+    "run_study",
     "sample",
     "summarize",
     "trace_bifurcations",

@@ -1,10 +1,14 @@
 """The errors and the warning that fitkit raises."""
 
+import contextlib
 import difflib
 import sys
 import warnings
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from contextvars import ContextVar
 from types import FrameType
+
+_held: ContextVar[list[str] | None] = ContextVar("held", default=None)
 
 
 class FitkitError(Exception):
@@ -33,11 +37,25 @@ class FitkitWarning(UserWarning):
 
 def warn(message: str) -> None:
     """Issue a `FitkitWarning` that points at the caller's own line, outside fitkit."""
+    if (held := _held.get()) is not None:
+        held.append(message)
+        return
     frame: FrameType | None = sys._getframe()
     level = 1
     while frame and frame.f_globals.get("__name__", "").split(".")[0] == "fitkit":
         frame, level = frame.f_back, level + 1
     warnings.warn(message, FitkitWarning, stacklevel=level)
+
+
+@contextlib.contextmanager
+def held_warnings() -> Iterator[list[str]]:
+    """A list that takes this thread's warnings. `warnings.catch_warnings` would take them all."""
+    held: list[str] = []
+    token = _held.set(held)
+    try:
+        yield held
+    finally:
+        _held.reset(token)
 
 
 def choices(name: object, known: Iterable[str]) -> str:

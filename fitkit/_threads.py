@@ -6,7 +6,8 @@ import os
 import threading
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
-from typing import TypeVar
+from contextvars import ContextVar
+from typing import Any, TypeVar
 
 from threadpoolctl import ThreadpoolController
 
@@ -16,11 +17,39 @@ Item = TypeVar("Item")
 Outcome = TypeVar("Outcome")
 
 _libraries = functools.cache(ThreadpoolController)
-_limiting = threading.Lock()
+_alone = ContextVar("alone", default=False)
+
+
+class _SerialAlgebra:
+    """On busy cores, BLAS's own threads make a small product a hundred times slower.
+
+    The limit holds for the whole process, so the first to enter sets it and the last out lifts it.
+    """
+
+    def __init__(self) -> None:
+        self._lock, self._inside = threading.Lock(), 0
+        self._limit: Any = None
+
+    def __enter__(self) -> None:
+        with self._lock:
+            if not self._inside:
+                self._limit = _libraries().limit(limits=1, user_api="blas")
+            self._inside += 1
+
+    def __exit__(self, *_: object) -> None:
+        with self._lock:
+            self._inside -= 1
+            if not self._inside:
+                self._limit.restore_original_limits()
+
+
+_serial_algebra = _SerialAlgebra()
 
 
 def thread_count() -> int:
     """FITKIT_THREADS, or the number of cores that this process may use."""
+    if _alone.get():
+        return 1
     if setting := os.environ.get("FITKIT_THREADS"):
         if not setting.isdecimal() or int(setting) < 1:
             raise SettingError(f"FITKIT_THREADS is {setting!r}. Set it to 1 or more, or unset it.")
@@ -33,7 +62,7 @@ def thread_count() -> int:
 def map_threads(work: Callable[[Item], Outcome], items: Sequence[Item]) -> list[Outcome]:
     """`work` applied to each item, in order. The result never depends on the thread count."""
     threads = min(thread_count(), len(items))
-    with _serial_algebra():
+    with _serial_algebra:
         if threads <= 1:
             return [work(item) for item in items]
         pool = ThreadPoolExecutor(threads)
@@ -44,13 +73,11 @@ def map_threads(work: Callable[[Item], Outcome], items: Sequence[Item]) -> list[
 
 
 @contextlib.contextmanager
-def _serial_algebra() -> Iterator[None]:
-    """On busy cores, BLAS's own threads make a small product a hundred times slower.
-
-    The limit holds for the whole process, so only the first caller sets and lifts it.
-    """
-    with contextlib.ExitStack() as stack:
-        if _limiting.acquire(blocking=False):
-            stack.callback(_limiting.release)
-            stack.enter_context(_libraries().limit(limits=1, user_api="blas"))
-        yield
+def one_thread() -> Iterator[None]:
+    """Keep this thread's work on this thread, as a worker among others must."""
+    token = _alone.set(True)
+    try:
+        with _serial_algebra:
+            yield
+    finally:
+        _alone.reset(token)

@@ -5,8 +5,10 @@ from typing import Any
 
 import fitkit as fk
 from fitkit._errors import DataError
-from fitkit.cli._inputs import fit_arguments, load
+from fitkit.cli._batch import run_batch
+from fitkit.cli._inputs import fit_arguments, load, refuse_others
 from fitkit.cli._options import (
+    Batching,
     Fitting,
     ForcingPeriod,
     Hypothesis,
@@ -26,11 +28,15 @@ def cycles(
     fitting: Fitting,
     scoring: Scoring,
     output: Output,
+    batching: Batching,
     forcing_period: ForcingPeriod = None,
     min_coherence: MinCoherence = None,
     max_steps: MaxSteps = None,
 ) -> None:
-    """Decide whether a cycle is a persistent fluctuation or a quasi-cycle."""
+    """Decide whether a cycle is a persistent fluctuation or a quasi-cycle.
+
+    Several files, or a long table with --by, give one table of verdicts.
+    """
     options = fit_arguments(
         choice,
         fitting,
@@ -39,6 +45,11 @@ def cycles(
         min_coherence=min_coherence,
         max_steps=max_steps,
     )
+    if "shared" in options:
+        refuse_others(batching, set(), "series that are fitted together")
+    elif len(source.data) > 1 or source.by is not None or batching != Batching():
+        run_batch(source, batching, output, options, choice.model)
+        return
     run(fk.classify_cycles, source, output, options, choice.model)
 
 
@@ -80,9 +91,10 @@ def summarize(source: Source, output: Output) -> None:
 def run(
     call: Callable[..., Any], source: Source, output: Output, options: dict[str, Any], *inputs: str
 ) -> None:
-    if len(source.data) > 1 and "shared" not in options:
+    if (len(source.data) > 1 or source.by is not None) and "shared" not in options:
         raise DataError(
-            f"{len(source.data)} sets of data are named. Name one, or give cycles, fit, sample, "
-            "profile or compare the parameters that they have in common, as in --shared tau."
+            "Several series are named, and only cycles takes them one by one. Name one, or give "
+            "fit, sample, profile or compare the parameters that they have in common, as in "
+            "--shared tau."
         )
     deliver(lambda: call(series=load(source), **options), output, *source.data, *inputs)

@@ -18,6 +18,7 @@ from fitkit.cli._options import (
     ModelChoice,
     Output,
     Particles,
+    Scheduler,
     Scoring,
     Simulations,
     Source,
@@ -77,9 +78,10 @@ def likelihood_ratio(
     replicates: Annotated[
         int | None, Option(help="How many series to simulate and refit.  [default: 199]")
     ] = None,
+    scheduler: Scheduler = None,
 ) -> None:
     """Test a stable equilibrium against an unstable one, with a bootstrap p-value."""
-    options = fit_arguments(choice, fitting, None, replicates=replicates)
+    options = fit_arguments(choice, fitting, None, replicates=replicates, executor=scheduler)
     run(fk.likelihood_ratio_test, source, output, options, choice.model)
 
 

@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import MISSING, fields, replace
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -10,7 +11,7 @@ from fitkit._errors import DataError, SettingError, choices
 from fitkit.cli._options import Fitting, ModelChoice, Scoring, Source
 
 _FLAGS = {
-    "a file": {"time", "values", "between", "index", "decimal", "day_first"},
+    "a file": {"time", "values", "by", "between", "index", "decimal", "day_first"},
     "a dataset": {"values", "between", "index", "all_rows"},
     "measurements": {"culture"},
 }
@@ -18,13 +19,32 @@ _FLAGS = {
 
 def load(source: Source) -> Any:
     """The series, measurements or culture that the options describe, or several series by name."""
+    from fitkit.data._many import OnDemand, names_for
+
     if len(source.data) == 1:
         return _load_one(source, source.data[0])
-    stems = [Path(name).stem for name in source.data]
-    names = stems if len(set(stems)) == len(stems) else source.data
+    if source.by is not None:
+        raise SettingError("--by splits one long table. Name one file, or drop it.")
+    names = names_for(source.data)
     if len(set(names)) < len(names):
         raise DataError("The same data are named twice. Drop one.")
-    return {label: _load_one(source, name) for label, name in zip(names, source.data, strict=True)}
+    pairs = zip(names, source.data, strict=True)
+    return OnDemand({label: partial(_load_one, source, name) for label, name in pairs})
+
+
+def _load_file(source: Source, name: str) -> Any:
+    from fitkit.data._many import OnDemand
+
+    def within(series: Any) -> Any:
+        return series.between(*source.between) if source.between else series
+
+    options: dict[str, Any] = {"time": source.time, "values": source.values or None}
+    options |= {"decimal": source.decimal, "day_first": source.day_first}
+    options |= {"counts": False if source.index else None}
+    if source.by is None:
+        return within(fk.read_series(name, **options))
+    parts = fk.read_many(name, source.by, **options)
+    return OnDemand({key: partial(lambda key: within(parts[key]), key) for key in parts})
 
 
 def _load_one(source: Source, name: str) -> Any:
@@ -38,10 +58,7 @@ def _load_one(source: Source, name: str) -> Any:
         if not Path(name).exists():
             raise DataError(f"There is no file or dataset named {name!r}. {choices(name, known)}")
         refuse_others(source, _FLAGS["a file"], "a file")
-        options: dict[str, Any] = {"decimal": source.decimal, "day_first": source.day_first}
-        counts = False if source.index else None
-        series = fk.read_series(name, source.time, source.values or None, counts=counts, **options)
-        return series.between(*source.between) if source.between else series
+        return _load_file(source, name)
     kind = fk.datasets.describe(name)["kind"]
     if kind == "table":
         raise DataError(f"{name} is a table, not a series. Read it with fitkit.datasets.load.")

@@ -48,6 +48,10 @@ Statistics = Annotated[
 ForcingPeriod = Annotated[
     float | None, Option(metavar="TIME", help="Test seasonal forcing of this period as a rival.")
 ]
+Scheduler = Annotated[
+    str | None,
+    Option(metavar="ADDRESS", help="Run on this Dask scheduler, instead of on local processes."),
+]
 Hypothesis = Annotated[
     str | None, Option(metavar="NAME", help="For measurements: persistent or quasi-cycle.")
 ]
@@ -61,12 +65,16 @@ class Source:
         list[str],
         Argument(
             metavar="DATA...",
-            help="A file of counts, or a name from 'fitkit datasets'. Several need --shared.",
+            help="A file of counts, or a name from 'fitkit datasets'. Several are fitted together "
+            "with --shared, and by cycles one by one without.",
         ),
     ]
     time: Annotated[str | None, Option(metavar="COLUMN", help="The time column.")] = None
     values: Annotated[
         list[str] | None, Option(metavar="COLUMN", help="A value column. Repeat for several.")
+    ] = None
+    by: Annotated[
+        str | None, Option(metavar="COLUMN", help="In a long table, the column naming the series.")
     ] = None
     between: Between = None
     index: Annotated[
@@ -135,6 +143,23 @@ class Scoring:
             metavar="NAME", help="A parameter that several series have in common. Repeat for each."
         ),
     ] = None
+
+
+@dataclass(frozen=True)
+class Batching:
+    """How to run many series, each alone."""
+
+    table: Annotated[
+        Path | None, Option(metavar="FILE", help="Write a row for each series, as CSV.")
+    ] = None
+    scheduler: Scheduler = None
+    keep: Annotated[
+        Path | None,
+        Option(metavar="FOLDER", help="Where finished series are kept.  [default: the cache]"),
+    ] = None
+    no_keep: Annotated[
+        bool, Option("--no-keep", help="Neither keep finished series nor use those that are kept.")
+    ] = False
 
 
 @dataclass(frozen=True)

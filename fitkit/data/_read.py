@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from os import PathLike
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -25,6 +25,12 @@ from fitkit.data._time_names import names_time, time_unit
 
 _MISSING_CODES = (-99, -999, -9999, -99999)
 _ROW_NUMBERS = ("", "unnamed: 0", "rownames", "index")
+
+
+class Layout(NamedTuple):
+    time: int
+    values: list[int]
+    decimal: str
 
 
 def read_series(
@@ -55,18 +61,44 @@ def read_series(
     day_first
         Whether 01/02/2024 is in February, for a file whose dates do not show it.
     """
+    name, table, decimal = open_table(source, decimal)
+    layout = find_layout(table, table, name, time, values, decimal)
+    return series_of(table, name, layout, counts, day_first)
+
+
+def open_table(
+    source: Any, decimal: str | None, labelled: bool = False
+) -> tuple[str, Table, str | None]:
+    """The source's name, its cells, and their decimal mark if that is known."""
     if decimal not in (None, ".", ","):
         raise SettingError(f'decimal must be "." or ","; got {decimal!r}.')
     if isinstance(source, pd.DataFrame | pd.Series):
-        name, table, decimal = "data", _frame_table(source), decimal or "."
-    elif isinstance(source, str | PathLike):
-        name, table = Path(source).name, read_table(Path(source))
-    else:
-        raise DataError(f"Give a path or a DataFrame to read; got {type(source).__name__}.")
-    time_column = _find_time(table, name) if time is None else _named(table, time, name)
+        return "data", _frame_table(source), decimal or "."
+    if isinstance(source, str | PathLike):
+        return Path(source).name, read_table(Path(source), labelled), decimal
+    raise DataError(f"Give a path or a DataFrame to read; got {type(source).__name__}.")
+
+
+def find_layout(
+    table: Table,
+    one_series: Table,
+    name: str,
+    time: str | None,
+    values: str | Sequence[str] | None,
+    decimal: str | None,
+) -> Layout:
+    """`one_series` is the table, or those of its rows in which no time should repeat."""
+    time_column = _find_time(one_series, name) if time is None else column_named(table, time, name)
     wanted = _find_values(table, time_column, values, name)
     numbers = [table.columns[i] for i in (*wanted, time_column)]
     decimal = decimal or find_decimal_mark(numbers, table.places, table.delimiter)
+    return Layout(time_column, wanted, decimal)
+
+
+def series_of(
+    table: Table, name: str, layout: Layout, counts: bool | None, day_first: bool | None
+) -> Series:
+    time_column, wanted, decimal = layout
     columns = {_label(table, i): _numbers(table, i, decimal) for i in wanted}
     if len(columns) < len(wanted):
         raise DataError(f"{name} has two columns with one name. Rename one.")
@@ -101,7 +133,7 @@ def _label(table: Table, column: int) -> str:
     return table.names[column] or f"column {column + 1}"
 
 
-def _named(table: Table, wanted: str, name: str) -> int:
+def column_named(table: Table, wanted: str, name: str) -> int:
     labels = [_label(table, i) for i in range(len(table.names))]
     for fold in (str, str.casefold):
         found = [i for i, label in enumerate(labels) if fold(label) == fold(str(wanted).strip())]
@@ -148,7 +180,7 @@ def _find_values(
 ) -> list[int]:
     if values is not None:
         labels = values if isinstance(values, list | tuple) else [values]
-        wanted = [_named(table, str(label), name) for label in labels]
+        wanted = [column_named(table, str(label), name) for label in labels]
     else:
         others = [i for i in _filled(table) if not _holds_dates(table.columns[i])]
         wanted = [i for i in others if i != time and not names_time(table.names[i])]
@@ -204,7 +236,8 @@ def _times(
         row = rows[order[repeats[0] + 1]]
         raise DataError(
             f"{table.places[row]}: {label} {cells[row]} appears twice. Remove one, or put each "
-            "replicate in a column of its own."
+            "replicate in a column of its own. If a column names the replicates, give it to "
+            "read_many or --by."
         )
     return times[order], unit, np.array(rows)[order]
 

@@ -72,8 +72,11 @@ def _decode(content: bytes) -> str | None:
         return None if marked or not guesses else str(western[0] if western else guesses.best())
 
 
-def read_table(path: Path) -> Table:
-    """The table in a file, without its title, comments, units and totals."""
+def read_table(path: Path, labelled: bool = False) -> Table:
+    """The table in a file, without its title, comments, units and totals.
+
+    If its rows are `labelled` by series, one with all its numbers stays even if it says "Total".
+    """
     text = read_text(path)
     delimiter = max(_DELIMITERS, key=lambda mark: _value_count(_split(text[:20_000], mark, path)))
     rows = _split(text, delimiter, path)
@@ -90,6 +93,7 @@ def read_table(path: Path) -> Table:
         row
         for k, row in enumerate(rows[body[0] :], start=body[0])
         if not (_is_summary(row) or (k > body[-1] and _is_note(row)) or row.cells == header)
+        or (labelled and _is_summary(row) and all(_cell(row, i) for i in numeric))
     ]
     # R's write.table gives its row names no heading.
     if header and delimiter in " \t" and all(len(row.cells) == len(header) + 1 for row in data):

@@ -7,21 +7,22 @@ ways.
 
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
-from typing import Any
+from functools import partial
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from fitkit._arrays import Array, generator, resolve_seed
-from fitkit._errors import DataError, ModelError, SettingError, warn
+from fitkit._errors import DataError, ModelError, SettingError, SolverError, warn
 from fitkit._format import number
 from fitkit._result import Result
-from fitkit._threads import map_threads
 from fitkit.data._series import Series, as_series
 from fitkit.hypotheses._assumptions import spike_text, spikes, trend
 from fitkit.hypotheses._classify import refuse_one_sided
 from fitkit.hypotheses._from_series import check_can_classify
 from fitkit.hypotheses._regime_fits import STABLE, UNSTABLE, Peak, best_on_side, growth
+from fitkit.inference._executors import Workers, check_executor, run_tasks
 from fitkit.inference._problem import Problem
 from fitkit.inference._progress import Progress
 from fitkit.inference._search import find_modes
@@ -89,12 +90,15 @@ def likelihood_ratio_test(
     likelihood: str | None = None,
     score_from: float | None = None,
     step: float | None = None,
+    executor: Workers = None,
     progress: bool = True,
 ) -> LikelihoodRatio:
     """Test the regime that fits worse, with a p-value from so many bootstrap `replicates`.
 
-    The other arguments are those of `classify_cycles`. Only the range of a prior matters here.
+    They are refitted on the `executor`, as in `classify_many`. The other arguments are those of
+    `classify_cycles`. Only the range of a prior matters here.
     """
+    check_executor(executor)
     refuse_one_sided(likelihood)
     if likelihood in ("particle", "synthetic"):
         raise SettingError(
@@ -111,13 +115,44 @@ def likelihood_ratio_test(
             as_model(model)._system, as_series(series), priors, fixed, choice, score_from
         )
         check_can_classify(problem)
-        found = _test(problem, count, choice.seed, bar)
+        found = _test(problem, count, choice.seed, executor, bar)
     for doubt in found.warnings:
         warn(doubt)
     return found
 
 
-def _test(problem: Problem, count: int, seed: int, progress: Progress) -> LikelihoodRatio:
+class _Search(NamedTuple):
+    """What the fits of the data and of every replicate have in common."""
+
+    scouts: dict[int, Array]  # by side
+    widths: Array
+
+    def both_ways(self, problem: Problem, starts: list[Array]) -> dict[int, Peak]:
+        scouted = {side: x[problem.log_likelihood(x).argmax()] for side, x in self.scouts.items()}
+        return {
+            side: best_on_side(problem, side, np.array([*starts, x]), self.widths)
+            for side, x in scouted.items()
+        }
+
+
+def _refit(problem: Problem, search: _Search, starts: list[Array], rows: list[Array]) -> float:
+    """Twice the log-likelihood ratio for an unstable equilibrium, given these values instead."""
+    observed = problem.likelihood
+    assert isinstance(observed, Kalman)
+    if not all(np.isfinite(values).all() for values in rows):
+        return np.nan
+    step = None if problem.system.time_step else observed.step
+    try:
+        twin = Kalman(problem.system, _with_values(observed, rows), step)
+    except DataError:
+        return np.nan
+    peaks = search.both_ways(Problem(twin, problem.space, problem.score_from), starts)
+    return 2 * (peaks[UNSTABLE].height - peaks[STABLE].height)
+
+
+def _test(
+    problem: Problem, count: int, seed: int, executor: Workers, progress: Progress
+) -> LikelihoodRatio:
     observed = problem.likelihood
     assert isinstance(observed, Kalman)
     scouts = problem.space.draw(8 * _SCOUTS, generator(seed, "scouts"))
@@ -129,40 +164,21 @@ def _test(problem: Problem, count: int, seed: int, progress: Progress) -> Likeli
             f"{empty[0]}, so there is nothing to test. Widen them, or use another model."
         )
     modes = find_modes(problem, problem.log_likelihood, seed, progress)
-    widths = np.sqrt(np.diag(modes[0].covariance)).clip(1e-4, 0.1)
-
-    def both_ways(fitted: Problem, starts: list[Array]) -> dict[int, Peak]:
-        scouted = {side: x[fitted.log_likelihood(x).argmax()] for side, x in by_side.items()}
-        return {
-            side: best_on_side(fitted, side, np.array([*starts, x]), widths)
-            for side, x in scouted.items()
-        }
-
-    peaks = both_ways(problem, [mode.position for mode in modes])
+    search = _Search(by_side, np.sqrt(np.diag(modes[0].covariance)).clip(1e-4, 0.1))
+    peaks = search.both_ways(problem, [mode.position for mode in modes])
     loser = min(peaks, key=lambda side: peaks[side].height)
     statistic = 2 * (peaks[-loser].height - peaks[loser].height)
     sets = problem.space.sets(np.tile(peaks[loser].position, (count, 1)))
     simulated = observed.replicates(sets, problem.score_from, generator(seed, "bootstrap"))
     progress.begin("Refitting replicates", count)
-
-    def refit(row: int) -> float:
+    refit = partial(_refit, problem, search, [peak.position for peak in peaks.values()])
+    cases = {row: [values[row] for values in simulated] for row in range(count)}
+    ratios = np.empty(count)
+    for row, outcome in run_tasks(refit, cases, executor):
+        if outcome.error is not None:
+            raise SolverError(f"A replicate of the bootstrap was lost. {outcome.error}")
+        ratios[row] = -loser * outcome.value
         progress.advance()
-        if not all(np.isfinite(values[row]).all() for values in simulated):
-            return np.nan
-        try:
-            twin = Kalman(
-                problem.system,
-                _with_values(observed, [x[row] for x in simulated]),
-                None if problem.system.time_step else observed.step,
-            )
-        except DataError:
-            return np.nan
-        own = both_ways(
-            Problem(twin, problem.space, problem.score_from), [x.position for x in peaks.values()]
-        )
-        return 2 * (own[-loser].height - own[loser].height)
-
-    ratios = np.array(map_threads(refit, range(count)))
     failed = int((~np.isfinite(ratios)).sum())
     p_value = (1 + failed + int((ratios[np.isfinite(ratios)] >= statistic).sum())) / (1 + count)
     doubts = trend(observed)

@@ -83,6 +83,24 @@ def test_the_comparisons_and_checks(run, culture, line, words):
     assert words in " ".join(out.split())
 
 
+def test_cycles_makes_one_table_of_many_files_or_of_a_long_one(run, culture, monkeypatch):
+    monkeypatch.setenv("FITKIT_THREADS", "1")
+    fixes = " ".join(f"--fix {k}={v}" for k, v in culture[0].filter(regex="sigma|tau|N0").items())
+    options = f"{fixes} --between 0 120 --max-steps 200 --keep kept --table out.csv"
+    status, out, err = run(f"cycles counts.csv absent.csv {options} --json")
+    found = strict(out)["results"]
+    assert (status, found["absent"]["verdict"], found["counts"]["error"]) == (0, None, None)
+    assert "1 of 2 series could not be classified: absent" in err
+    frame = culture[1]
+    pd.concat([frame.assign(cage="a"), frame.assign(cage="b", adults=7)]).to_csv("long.csv")
+    assert "constant at 7" in run(f"cycles long.csv --by cage {options}")[1]
+    table = pd.read_csv("out.csv", index_col="series")
+    assert table.loc["a", "P_median"] == pytest.approx(
+        found["counts"]["posterior"]["parameters"]["P"]["median"], rel=1e-12
+    )
+    assert table["verdict"].isna().to_dict() == {"a": False, "b": True}
+
+
 def test_summarize_agrees_with_the_library(run, counts):
     assert strict(run("summarize counts.csv --json")[1])["period"] == fk.summarize(counts).period
 
@@ -159,6 +177,10 @@ def test_the_catalogues(run):
         ("cycles counts.csv --culture adult", "--culture does not apply to a file"),
         ("fit nicholson-1954-measurements", "--culture"),
         ("fit nicholson-1954-measurements --culture adult", "--hypothesis"),
+        ("cycles counts.csv short.csv --table short.csv", "would replace your input"),
+        ("cycles counts.csv short.csv --shared tau --no-keep", "--no-keep does not apply"),
+        ("cycles counts.csv --by cage", "has no column 'cage'"),
+        ("cycles constant.csv absent.csv", "No series could be classified"),
         ("compare counts.csv", "Name the models"),
         ("fit counts.csv short.csv", "--shared tau"),
         ("cycles counts.csv --forcing-period 365", "can show only periods"),

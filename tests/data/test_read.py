@@ -95,3 +95,26 @@ def test_between_includes_both_ends(read):
 def test_a_missing_file_is_a_data_error(tmp_path):
     with pytest.raises(fk.DataError, match=r"absent\.csv"):
         fk.read_series(tmp_path / "absent.csv")
+
+
+LONG = (
+    "cage;day;adults\nA;0;1,5\nTotal catch;0;7\nA;2;3\nNA;0;x\nTotal catch;2;9\nNA;2;4\nTotal;;24\n"
+)
+
+
+def test_a_long_table_is_split_and_a_fault_spoils_only_its_own_series(tmp_path):
+    (path := tmp_path / "long.csv").write_text(LONG)
+    many = fk.read_many(path, by="Cage")
+    assert list(many) == ["A", "Total catch", "NA"]
+    assert many["A"].to_frame()["adults"].to_dict() == {0: 1.5, 2: 3}
+    assert many["Total catch"].to_frame()["adults"].to_dict() == {0: 7, 2: 9}
+    with pytest.raises(fk.DataError, match="line 5: 'x'"):
+        many["NA"]
+
+
+def test_numbers_or_an_index_may_name_the_series():
+    frame = pd.DataFrame({"cage": [1, 2, 1, 2], "day": [0, 0, 2, 2], "adults": [5, 6, 7, 8]})
+    for source in (frame, frame.set_index(["cage", "day"])):
+        assert fk.read_many(source, "cage")["2"].to_frame().to_dict() == {"adults": {0: 6, 2: 8}}
+    with pytest.raises(fk.DataError, match="row 2: the row has no cage"):
+        fk.read_many(frame.assign(cage=["a", "b", None, "b"]), "cage")

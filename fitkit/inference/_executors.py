@@ -1,0 +1,176 @@
+"""Independent tasks on local processes, on any `concurrent.futures` executor, or on Dask.
+
+A task runs on one thread, so that a worker for each core does not oversubscribe them. It comes
+back as an `Outcome` whatever goes wrong.
+"""
+
+import contextlib
+import functools
+import hashlib
+import pickle
+from collections.abc import Callable, Iterator, Mapping
+from concurrent.futures import BrokenExecutor, Executor, Future, as_completed
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import cloudpickle
+import loky
+
+from fitkit._errors import FitkitError, SettingError, held_warnings
+from fitkit._threads import one_thread, thread_count
+
+Workers = Any  # None, an Executor, a Dask client, or the address of a Dask scheduler
+
+_IDLE_SECONDS = 120  # after which a process gives up, in case its parent was killed
+_CONNECTING_SECONDS = 10
+_ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
+
+
+class Outcome(NamedTuple):
+    value: Any = None
+    warnings: tuple[str, ...] = ()
+    error: str | None = None
+
+
+@functools.cache
+def fingerprint() -> str:
+    """Of fitkit's code, which can change while its version does not."""
+    paths = sorted(Path(__file__).parents[1].rglob("*.py"), key=Path.as_posix)
+    return hashlib.sha256("\0".join(path.read_text("utf-8") for path in paths).encode()).hexdigest()
+
+
+def run_tasks(
+    function: Callable[[Any], Any], cases: Mapping[Any, Any], executor: Workers
+) -> Iterator[tuple[Any, Outcome]]:
+    """Each key of `cases` with the outcome of `function` on its value, as they finish."""
+    check_executor(executor)
+    if not cases or (executor is None and min(thread_count(), len(cases)) == 1):
+        yield from ((key, attempt(function, case)) for key, case in cases.items())
+        return
+    task = functools.partial(_work, fingerprint(), _packed(function))
+    packed = {key: _packed(case) for key, case in cases.items()}
+    if executor is None:
+        yield from _on_processes(task, packed)
+        return
+    with _opened(executor) as pool:
+        yield from ((key, _outcome(future)) for key, future in _finished(pool, task, packed))
+
+
+def check_executor(executor: Workers) -> None:
+    known = executor is None or isinstance(executor, Executor | str)
+    if not (known or hasattr(executor, "get_executor")):
+        raise SettingError(
+            "executor must be a concurrent.futures executor, a Dask client or the address of a "
+            f"Dask scheduler; got {executor!r}. FITKIT_THREADS sets the number of local processes."
+        )
+
+
+def attempt(function: Callable[[Any], Any], case: Any) -> Outcome:
+    with held_warnings() as doubts:
+        try:
+            return Outcome(function(case), tuple(doubts))
+        except Exception as error:
+            return _failure(error)
+
+
+def _failure(error: Exception) -> Outcome:
+    kind = "" if isinstance(error, FitkitError) else f"{type(error).__name__}: "
+    return Outcome(error=kind + str(error))
+
+
+def _packed(value: Any) -> bytes:
+    """Unlike an executor's own pickle, this carries lambdas and the functions of a script."""
+    try:
+        return bytes(cloudpickle.dumps(value))
+    except (pickle.PicklingError, TypeError) as error:
+        raise SettingError(
+            f"The work cannot be sent to a worker: {error}. Leave out what cannot be pickled, or "
+            "set FITKIT_THREADS=1 to run it in this process."
+        ) from None
+
+
+_unpacked_function = functools.lru_cache(maxsize=4)(pickle.loads)
+
+
+def _work(expected: str, function: bytes, case: bytes) -> Outcome:
+    if fingerprint() != expected:
+        return Outcome(error="A worker has another build of fitkit. Install the same one on all.")
+    with one_thread():
+        return attempt(_unpacked_function(function), pickle.loads(case))
+
+
+def _outcome(future: Future[Outcome]) -> Outcome:
+    try:
+        return future.result()
+    except BrokenExecutor:
+        return Outcome(error="The worker died, perhaps for want of memory.")
+    except Exception as error:
+        return _failure(error)
+
+
+def _finished(
+    pool: Executor, task: Callable[[bytes], Outcome], cases: Mapping[Any, bytes]
+) -> Iterator[tuple[Any, Future[Outcome]]]:
+    futures: dict[Future[Outcome], Any] = {}
+    try:
+        for key, case in cases.items():
+            try:
+                future = pool.submit(task, case)
+            except RuntimeError as error:  # it has broken, or been shut down
+                (future := Future()).set_exception(error)
+            futures[future] = key
+        for future in as_completed(futures):
+            yield futures[future], future
+    finally:
+        if not isinstance(pool, loky.ProcessPoolExecutor):  # which fails its own as it is killed
+            for future in futures:
+                future.cancel()
+
+
+def _on_processes(
+    task: Callable[[bytes], Outcome], cases: Mapping[Any, bytes]
+) -> Iterator[tuple[Any, Outcome]]:
+    """A death breaks the whole pool, so the tasks that were running are then tried one by one."""
+    waiting, suspects = dict(cases), 0
+    while waiting:
+        chosen = dict([next(iter(waiting.items()))]) if suspects else dict(waiting)
+        count = min(thread_count(), len(chosen))
+        # Unlike the standard pool, loky's does not run the user's script again in each process.
+        pool = loky.ProcessPoolExecutor(count, timeout=_IDLE_SECONDS, env=_ONE_THREAD)
+        try:
+            for key, future in _finished(pool, task, chosen):
+                if len(chosen) == 1 or not isinstance(future.exception(), BrokenExecutor):
+                    del waiting[key]
+                    yield key, _outcome(future)
+        finally:
+            pool.shutdown(kill_workers=bool(chosen.keys() & waiting.keys()))
+        suspects = suspects - 1 if suspects else count
+
+
+@contextlib.contextmanager
+def _opened(executor: Workers) -> Iterator[Executor]:
+    if isinstance(executor, Executor):
+        yield executor
+    elif isinstance(executor, str):
+        with _connect(executor) as client:
+            yield client.get_executor(pure=False)
+    else:
+        yield executor.get_executor(pure=False)
+
+
+def _connect(address: str) -> Any:
+    try:
+        from distributed import Client
+    except ImportError:
+        raise SettingError(
+            'A scheduler needs Dask. Install it with: pip install "fitkit-dde[dask]"'
+        ) from None
+    if not address.strip():
+        raise SettingError("The scheduler's address is empty. Give it as in tcp://host:8786.")
+    try:
+        return Client(address, timeout=_CONNECTING_SECONDS, set_as_default=False)
+    except (OSError, ValueError) as error:
+        raise SettingError(
+            f"No Dask scheduler answers at {address!r} ({error}). Start one with 'dask scheduler', "
+            "and give its address as in tcp://host:8786."
+        ) from None

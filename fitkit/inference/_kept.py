@@ -1,0 +1,121 @@
+"""Finished tasks on disk, so that a rerun does only the rest.
+
+Each is a JSON file named by a hash of all that decides it, fitkit's own code included. So a stale
+one is never found, and a damaged one is computed again.
+"""
+
+import dataclasses
+import hashlib
+import json
+from collections.abc import Callable, Mapping
+from os import PathLike
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import sympy
+from scipy import stats
+
+from fitkit._cache import cache_folder
+from fitkit._errors import SettingError, warn
+from fitkit._files import check_writable, write_whole
+from fitkit.inference._executors import Outcome, Workers, check_executor, fingerprint, run_tasks
+from fitkit.inference._progress import Progress
+
+Keep = bool | str | PathLike[str]
+
+
+def run_unless_kept(
+    function: Callable[[Any], Any],
+    identity: Any,
+    cases: Mapping[Any, Any],
+    executor: Workers,
+    keep: Keep,
+    progress: Progress,
+) -> tuple[dict[Any, Outcome], int]:
+    """The outcomes in the order of `cases`, and how many were kept from before.
+
+    `identity` is all that decides what `function` does. Its values must be plain JSON.
+    """
+    check_executor(executor)
+    paths = _paths(identity, cases, keep)
+    found = {key: kept for key, path in paths.items() if (kept := _read(path))}
+    reused, rest = len(found), {key: case for key, case in cases.items() if key not in found}
+    progress.begin(f"{len(rest)} to do", len(rest))
+    for key, outcome in run_tasks(function, rest, executor):
+        found[key] = outcome
+        progress.advance()
+        if key in paths and outcome.error is None:
+            try:
+                write_whole(paths[key], json.dumps(outcome._asdict()))
+            except SettingError as error:
+                paths = {}
+                warn(f"Results are no longer being kept for a rerun. {error}")
+    return {key: found[key] for key in cases}, reused
+
+
+def _paths(identity: Any, cases: Mapping[Any, Any], keep: Keep) -> dict[Any, Path]:
+    if not isinstance(keep, bool | str | PathLike):
+        raise SettingError(f"keep must be True, False or a folder; got {keep!r}.")
+    if keep is False:
+        return {}
+    folder = cache_folder("batches") if keep is True else Path(keep)
+    try:
+        common = _digest([fingerprint(), identity])
+        paths = {key: folder / f"{_digest([common, case])}.json" for key, case in cases.items()}
+    except TypeError as error:
+        warn(f"Results are not kept for a rerun, since {error}. Pass keep=False to accept that.")
+        return {}
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+        check_writable(folder / "result.json")
+    except (OSError, SettingError):
+        message = f"Results cannot be kept in {folder}. Name a folder to write in (keep=, --keep)."
+        if keep is not True:
+            raise SettingError(message) from None
+        warn(message)
+        return {}
+    return paths
+
+
+def _read(path: Path) -> Outcome | None:
+    try:
+        content = json.loads(path.read_text("utf-8"))
+        return Outcome(dict(content["value"]), tuple(content["warnings"]))
+    except (OSError, ValueError, KeyError, TypeError):
+        return None
+
+
+def _digest(value: Any) -> str:
+    return hashlib.sha256(json.dumps(_spelled_out(value)).encode()).hexdigest()[:32]
+
+
+def _spelled_out(value: Any) -> Any:
+    """JSON that differs whenever the value does. A pickle also differs when it does not."""
+    if value is None or isinstance(value, str | int | float):
+        return value
+    if isinstance(value, PathLike):
+        return _spelled_out([str(value), hashlib.sha256(_content(Path(value))).hexdigest()])
+    if isinstance(value, np.ndarray | np.generic | pd.Index):
+        return _spelled_out(value.tolist())
+    if isinstance(value, pd.DataFrame | pd.Series):
+        return _spelled_out([value.axes, [axis.names[:] for axis in value.axes], value.to_numpy()])
+    if isinstance(value, Mapping):
+        return {"items": _spelled_out(list(value.items()))}
+    if isinstance(value, list | tuple | range):
+        return [_spelled_out(item) for item in value]
+    if isinstance(value, set | frozenset):
+        return sorted(map(_digest, value))
+    if isinstance(value, sympy.Basic):
+        return sympy.srepr(value)
+    if dataclasses.is_dataclass(value):
+        return [_spelled_out(getattr(value, field.name)) for field in dataclasses.fields(value)]
+    family = getattr(value, "dist", None)
+    if family is not None and type(getattr(stats, str(family.name), None)) is type(family):
+        return _spelled_out([family.name, value.args, value.kwds])
+    raise TypeError(f"a change in a {type(value).__name__} among the inputs would go unnoticed")
+
+
+def _content(path: Path) -> bytes:
+    return path.read_bytes() if path.is_file() else b""
