@@ -4,6 +4,7 @@ They are sympy trees with one addition, `Select`, which stands for every piecewi
 """
 
 import functools
+import operator
 from collections.abc import Callable, Mapping
 from typing import Any
 
@@ -46,15 +47,30 @@ def evaluate(expression: sympy.Expr, values: Mapping[str, Any]) -> Any:
     """The expression's value, where each name stands for a number or an array."""
     if expression.is_Symbol:
         return values[expression.name]
+    with np.errstate(all="ignore"):
+        return _as_function(expression)(values)
+
+
+@functools.lru_cache(maxsize=4096)
+def _as_function(expression: sympy.Expr) -> Callable[[Mapping[str, Any]], Any]:
+    if expression.is_Symbol:
+        return operator.itemgetter(expression.name)
     if expression.is_Atom:
-        return float(expression)
-    parts = [evaluate(part, values) for part in expression.args]
+        number = float(expression)
+        return lambda _: number
+    first, *rest = map(_as_function, expression.args)
     if isinstance(expression, Select):
-        return np.where(parts[0] > 0, parts[1], parts[2])
+        return lambda values: np.where(first(values) > 0, rest[0](values), rest[1](values))
     name = type(expression).__name__
     operation = getattr(np, {"Add": "add", "Mul": "multiply", "Pow": "power"}.get(name, name))
-    with np.errstate(all="ignore"):
-        return operation(*parts) if len(parts) == 1 else functools.reduce(operation, parts)
+
+    def apply(values: Mapping[str, Any]) -> Any:
+        value = first(values)
+        for part in rest:
+            value = operation(value, part(values))
+        return value if rest else operation(value)
+
+    return apply
 
 
 class _Printer(StrPrinter):

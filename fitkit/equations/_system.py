@@ -217,8 +217,13 @@ class System:
         return any(TIME in change.free_symbols for change in self.drift)
 
     @cached_property
-    def has_one_delay(self) -> bool:
-        return len({lag.delay for lag in self.lags}) == 1
+    def distinct_delays(self) -> list[sympy.Expr]:
+        return list(dict.fromkeys(lag.delay for lag in self.lags))
+
+    @cached_property
+    def lagged_states(self) -> list[int]:
+        """The positions of the states whose past has to be kept."""
+        return sorted({self.state_names.index(lag.state) for lag in self.lags})
 
     @cached_property
     def is_smooth(self) -> bool:
@@ -240,8 +245,8 @@ class System:
 
     def tabulate(self, expressions: list[sympy.Expr], sets: Array) -> Array:
         """Expressions of the parameters, as an array (sets, expressions)."""
-        values = self.by_name(sets)
         table = np.empty((len(sets), len(expressions)))
+        values = self.by_name(sets) if expressions else {}
         for column, expression in enumerate(expressions):
             table[:, column] = evaluate(expression, values)
         return table
@@ -257,4 +262,4 @@ class System:
 
     def by_name(self, sets: Array) -> Mapping[str, Array]:
         """The columns of the parameters. A likelihood may have put its own after them."""
-        return dict(zip(self.parameter_names, sets.T, strict=False))
+        return {name: sets[:, i] for i, name in enumerate(self.parameter_names[: sets.shape[1]])}

@@ -4,8 +4,6 @@ A tolerance on each step does not bound the error at the end, since errors grow 
 every set is solved at two tolerances, and again at tighter ones until successive solutions agree.
 """
 
-import functools
-import itertools
 from typing import NamedTuple
 
 import numpy as np
@@ -21,13 +19,12 @@ from fitkit.kernels._outcome import (
     Paths,
     difference,
 )
-from fitkit.kernels._past import Course, Past
+from fitkit.kernels._past import Course, Past, multiples
 from fitkit.kernels._simulate import iterate
 
 MOST_STEPS = 2_000_000
 TIGHTEST_TOLERANCE = 1e-15
 REFINEMENT = 16
-_MOST_BREAKPOINTS = 250
 
 
 class Job(NamedTuple):
@@ -142,18 +139,7 @@ def _breakpoints(system: System, sets: Array, delays: Array, past: Past, course:
     """For each set, every jump plus every short sum of delays, in order, and then infinity."""
     switches = system.tabulate(system.switch_times, sets) - course.origin
     jumps = np.column_stack([np.tile([0.0, *past.jumps], (len(sets), 1)), switches])
-    sums = (delays[:, None, :] * _multiples(delays.shape[1])).sum(axis=2)
+    # After five delays, a jump is too smooth to matter.
+    sums = (delays[:, None, :] * multiples(delays.shape[1], 5)).sum(axis=2)
     times = np.nan_to_num(jumps[:, :, None] + sums[:, None, :]).reshape(len(sets), -1)
     return np.column_stack([np.sort(times, axis=1), np.full(len(sets), np.inf)])
-
-
-@functools.cache
-def _multiples(lags: int) -> Array:
-    """How often each delay is taken. After five delays, a jump is too smooth to matter."""
-    rows: list[Array] = [np.zeros(lags)]
-    for order in range(1, 6):
-        choices = list(itertools.combinations_with_replacement(range(lags), order))
-        if order > 1 and len(rows) + len(choices) > _MOST_BREAKPOINTS:
-            break
-        rows += [np.bincount(choice, minlength=lags) for choice in choices]
-    return np.array(rows, dtype=float)

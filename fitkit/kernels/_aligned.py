@@ -9,39 +9,56 @@ from fitkit._arrays import Array
 from fitkit.equations._system import System
 from fitkit.kernels._lanes import WIDTH, empty_lanes
 from fitkit.kernels._load import load
-from fitkit.kernels._past import Course, Past
+from fitkit.kernels._past import Course, Past, multiples
 
-LADDER = (8, 11, 16, 23, 32, 45, 64, 91, 128, 181, 256, 362, 512, 724, 1024)  # steps per delay
-MOST_DELAYS = 2000
+# Even steps in the longest delay.
+LADDER = (8, 11, 16, 23, 32, 45, 64, 91, 128, 181, 256, 362, 512, 724, 1024)
+MOST_PERIODS = 2000
+_MOST_DELAYS, _MOST_EDGES = 3, 40
 
 
 class Job(NamedTuple):
     sets: Array
     delays: Array
-    levels: Array
+    edges: Array
+    history: Array
     starts: Array
     times: Array
     rtol: float
     ladder: Array
     rows: Array  # the sets to solve, and for each of them:
-    wanted: Array  # its next rung
-    done: Array  # its last rung
+    breaks: Array  # where it is not smooth, in rising shares of its period,
+    wanted: Array  # its next rung,
+    done: Array  # and its last one
     group: Array  # by lane: the place among the rows,
+    rungs: Array  # the rung,
     written: Array  # how many outputs are written,
     changes: Array  # and by state, their largest change since the last rung
     peaks: Array  # and their largest size
+    cursors: Array
 
 
 def suits(
-    system: System, delays: Array, past: Past, course: Course, most_delays: int = MOST_DELAYS
+    system: System, delays: Array, past: Past, course: Course, most_periods: int = MOST_PERIODS
 ) -> Array:
-    """Which sets have one delay, a level history and a solution smooth enough to keep the order."""
-    span = course.times[-1] - course.times[0]
-    if not (system.has_one_delay and system.is_smooth and past.is_level and span > 0):
+    """Which sets are smooth enough to keep the order, given each of their distinct delays."""
+    span, count = course.times[-1] - course.times[0], delays.shape[1]
+    simple = past.is_level or (2 < len(past.edges) <= _MOST_EDGES and not past.jumps)
+    if system.time_step or not (0 < count <= _MOST_DELAYS and system.is_smooth and simple and span):
         return np.zeros(len(delays), bool)
     # A root or a logarithm is not smooth at zero.
-    away_from_zero = past.starts[:, : len(system.visible_states)].all(axis=1)
-    return (delays[:, 0] > span / most_delays) & away_from_zero
+    chosen: Array = past.starts[:, : len(system.visible_states)].all(axis=1)
+    longest = delays.max(axis=1)
+    chosen &= longest > span / most_periods
+    if not past.is_level:
+        chosen &= longest <= -past.edges[0]
+    if count > 1:
+        # A jump at the start would return in mid-period, where the first slope is not renewed.
+        kept = system.lagged_states
+        ends, starts = past.terms[:, -1, kept].sum(axis=-1), past.starts[:, kept]
+        chosen &= (abs(ends - starts) <= 1e-12 * abs(starts)).all(axis=1)
+        chosen &= delays.min(axis=1) > 0
+    return chosen
 
 
 def solve_aligned(
@@ -56,23 +73,47 @@ def solve_aligned(
     ladder: tuple[int, ...] = LADDER,
 ) -> Array:
     """Write these rows of `out` (sets, times, first states). Return those not within `rtol`."""
-    loop, solved = load(system, "aligned"), np.zeros(len(sets), bool)
-    first = max(min(bisect.bisect_left(ladder, 63 * (1e-6 / rtol) ** 0.2), len(ladder) - 3), 2)
+    loop, solved = load(system, "aligned"), np.zeros(len(rows), bool)
+    first = max(min(bisect.bisect_left(ladder, 63 * (1e-6 / rtol) ** 0.2), len(ladder) - 3) - 2, 0)
+    wanted, breaks = np.full(len(rows), first), np.empty((len(rows), 0))
+    if delays.shape[1] > 1 or not past.is_level:
+        rising = np.sort(delays[rows], axis=1)
+        # No step may be as long as the shortest delay, or leave a piece of the history whole.
+        widest = np.minimum(
+            rising[:, 0], np.inf if past.is_level else np.diff(past.edges).min() / 3
+        )
+        wanted = np.searchsorted(ladder, 1.001 * rising[:, -1] / widest).clip(first)
+        breaks = _breaks(rising, past.edges[1:-1])
     job = Job(
         np.require(sets, requirements="CW"),
-        np.ascontiguousarray(delays[:, 0]),
-        np.ascontiguousarray(past.terms[:, 0, :, 0]),
+        delays,
+        past.edges,
+        np.ascontiguousarray(past.terms),
         np.ascontiguousarray(past.starts),
         course.times - course.times[0],
         rtol,
         np.array(ladder),
         rows,
-        np.full(len(rows), first - 2),
+        breaks,
+        wanted,
         np.full(len(rows), -1),
-        np.empty(WIDTH, np.int64),
-        np.empty(WIDTH, np.int64),
-        np.empty((WIDTH, out.shape[2])),
-        np.empty((WIDTH, out.shape[2])),
+        *np.empty((3, WIDTH), np.int64),
+        *np.empty((2, WIDTH, out.shape[2])),
+        np.empty(delays.shape[1], np.int64),
     )
-    loop.solve(job, empty_lanes(loop.HEAD + ladder[-1] * (loop.RING + loop.LOG)), out, solved)
-    return rows[~solved[rows]]
+    layout = load(system, "period")
+    space = empty_lanes(layout.HEAD + layout.PIECE * (ladder[-1] + breaks.shape[1]))
+    loop.solve(job, space, out, solved)
+    return rows[~solved]
+
+
+def _breaks(delays: Array, edges: Array) -> Array:
+    """The kink at the start returns after each short sum of delays, and a history's edge after one.
+
+    The grid repeats with the longest delay, which is the last, so sums need only the others.
+    """
+    shorter, period = delays[:, :-1], delays[:, -1:]
+    inside = np.maximum(edges, -period)
+    later = (inside[:, :, None] + shorter[:, None]).reshape(len(delays), -1)
+    times = np.hstack([shorter @ multiples(shorter.shape[1], 4)[1:].T, inside, later])
+    return np.sort(np.minimum(times / period % 1, 1 - 1e-9), axis=1)

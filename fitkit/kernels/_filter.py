@@ -7,7 +7,6 @@ import numpy as np
 from fitkit._arrays import Array
 from fitkit._errors import DataError
 from fitkit.equations._system import System
-from fitkit.kernels._generate import lagged_states
 from fitkit.kernels._lanes import lane_array, lane_record
 from fitkit.kernels._load import load
 from fitkit.kernels._schedule import Counts, Grid
@@ -40,7 +39,7 @@ class Filter:
 
     def __init__(self, system: System, grid: Grid) -> None:
         self.system, self.grid = system, grid
-        self._kept = len(lagged_states(system))
+        self._kept = len(system.lagged_states)
         # The shortest time that k steps span, for each k: a longer delay needs more nodes than k.
         times = grid.times
         lengths = range(1, min(len(times), LONGEST_LINE + 1))

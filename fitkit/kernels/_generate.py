@@ -44,19 +44,15 @@ def model_source(system: System) -> str:
     return "\n\n".join([_HEADER, _constants(system), *bodies])
 
 
-def lagged_states(system: System) -> list[int]:
-    """The states whose past has to be kept."""
-    return sorted({system.state_names.index(lag.state) for lag in system.lags})
-
-
 def _constants(system: System) -> str:
     def positions(names: list[str | None], among: list[str]) -> list[int]:
         return [-1 if name is None else among.index(name) for name in names]
 
-    states, parameters, kept = system.state_names, system.parameter_names, lagged_states(system)
+    states, parameters, kept = system.state_names, system.parameter_names, system.lagged_states
     sizes = {
         "STATES": len(states),
         "LAGS": len(system.lags),
+        "DELAYS": len(system.distinct_delays),
         "KEPT": len(kept),
         "TALLIES": sum(state.total_of is not None for state in system.states),
         "COVARIATES": len(system.covariates),
@@ -73,6 +69,7 @@ def _constants(system: System) -> str:
         "TOTAL_OF": positions([x.total_of for x in system.states], [x.name for x in system.flows]),
         "KEPT_AS": [kept.index(i) if i in kept else -1 for i in range(len(states))],
         "LAG_STATE": positions([lag.state for lag in system.lags], states),
+        "LAG_DELAY": [system.distinct_delays.index(lag.delay) for lag in system.lags],
         "FLOW_SOURCE": positions([flow.source for flow in system.flows], states),
         "FLOW_TARGET": positions([flow.target for flow in system.flows], states),
         "FLOW_NOISE": positions([flow.noise for flow in system.flows], parameters),

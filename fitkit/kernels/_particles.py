@@ -8,7 +8,6 @@ from fitkit._arrays import Array
 from fitkit._errors import SettingError
 from fitkit.equations._system import System
 from fitkit.kernels._draws import new_stream
-from fitkit.kernels._generate import lagged_states
 from fitkit.kernels._lanes import WIDTH, lane_record
 from fitkit.kernels._load import load
 from fitkit.kernels._schedule import Counts, Grid
@@ -70,7 +69,7 @@ def run_particles(
     depth = 2 + int((nodes[:-1, None] - positions.astype(int)).max(initial=0))
     sizes = -(-sizes.astype(np.int64) // WIDTH) * WIDTH
     most = max(int(sizes.max()), loop.LATER_PILOT)
-    shape = (2, most, len(system.states) + len(lagged_states(system)) * depth)
+    shape = (2, most, len(system.states) + len(system.lagged_states) * depth)
     if 8 * np.prod(shape, dtype=float) > _MOST_BYTES:
         raise SettingError(
             f"{most} particles, each with {depth} steps of its past, need over 2 GB. Use fewer "

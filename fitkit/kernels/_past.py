@@ -1,5 +1,7 @@
 """What a solve starts from: the times, the covariates, and the history as polynomial pieces."""
 
+import functools
+import itertools
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from typing import NamedTuple
@@ -11,6 +13,7 @@ from fitkit._errors import SettingError
 
 TERMS = 5
 MOST_PIECES = 20_000
+_MOST_SUMS = 250
 
 # Both sets of points lie inside a piece, so a jump at either end is never sampled.
 _NODES = (1 - np.cos(np.pi * (np.arange(TERMS) + 0.5) / TERMS)) / 2
@@ -52,7 +55,7 @@ class Past:
     starts: Array
     jumps: tuple[float, ...] = ()
 
-    @property
+    @functools.cached_property
     def is_level(self) -> bool:
         return len(self.edges) == 2 and not self.terms[..., 1:].any()
 
@@ -117,3 +120,15 @@ def fitted_past(
     lefts, terms, jump = map(np.concatenate, zip(*kept, strict=True))
     order = np.argsort(lefts)
     return Past(np.append(lefts[order], 0.0), terms[None, order], starts, tuple(lefts[jump]))
+
+
+@functools.cache
+def multiples(delays: int, most: int) -> Array:
+    """How often each delay is taken in each sum of up to `most`, after which a jump returns."""
+    rows: list[Array] = [np.zeros(delays)]
+    for order in range(1, most + 1):
+        choices = list(itertools.combinations_with_replacement(range(delays), order))
+        if order > 1 and len(rows) + len(choices) > _MOST_SUMS:
+            break
+        rows += [np.bincount(choice, minlength=delays) for choice in choices]
+    return np.array(rows, dtype=float)

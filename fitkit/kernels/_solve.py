@@ -15,14 +15,14 @@ _CHUNK = 512
 # Tight, since a change in the steps that a solver chooses must not show in a finite difference.
 _STEP_TOLERANCE, _FITTING_RTOL = 1e-9, 1e-7
 # Past these, one pass of the adaptive solver is the cheaper.
-_FITTING_LADDER, _FITTING_DELAYS = LADDER[:-3], 100
+_FITTING_LADDER, _FITTING_PERIODS = LADDER[:-3], 100
 
 
 def solve(system: System, sets: Array, past: Past, course: Course, rtol: float) -> Paths:
     """The visible states of every set, to within `rtol` of each one's largest value."""
     if system.time_step:
         return iterate(system, sets, past, course)
-    shown, delays = len(system.visible_states), system.delays(sets)
+    shown, delays = len(system.visible_states), system.tabulate(system.distinct_delays, sets)
     values, status = np.empty((len(sets), len(course.times), shown)), np.full(len(sets), SOLVED)
     aligned = suits(system, delays, past, course)
 
@@ -47,9 +47,9 @@ def solve_for_fitting(
     system: System, sets: Array, past: Past, course: Course, most_steps: int
 ) -> Array:
     """Every state, as a smooth function of the parameters even in chaos; NaN if a set fails."""
-    delays = system.delays(sets)
+    delays = system.tabulate(system.distinct_delays, sets)
     values, order = np.empty((len(sets), len(course.times), len(system.states))), _by_delay(delays)
-    aligned = suits(system, delays, past, course, _FITTING_DELAYS)[order] & (not system.time_step)
+    aligned = suits(system, delays, past, course, _FITTING_PERIODS)[order]
     quick, rest = order[aligned], order[~aligned]
     if len(quick):
         missed = solve_aligned(
@@ -65,5 +65,12 @@ def solve_for_fitting(
 
 
 def _by_delay(delays: Array) -> Array:
-    """Lanes that step together finish together if their delays are alike."""
-    return delays.max(axis=1, initial=0.0).argsort()
+    """Lanes finish together if their longest delays are alike, and read the same pieces of the
+    past if the ratios between their delays are.
+    """
+    if len(delays) == 1 or not delays.shape[1]:
+        return np.arange(len(delays))
+    if delays.shape[1] == 1:
+        return delays[:, 0].argsort()
+    longest = delays.max(axis=1) + 1e-300
+    return np.lexsort([delays.sum(axis=1) / longest, np.floor(5 * np.log(longest))])

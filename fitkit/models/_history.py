@@ -1,5 +1,6 @@
 """From the history that a user gives to the past that the kernels read."""
 
+import functools
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 from typing import Any
@@ -11,7 +12,7 @@ from scipy.special import roots_genlaguerre
 from fitkit._arrays import Array
 from fitkit._errors import ModelError, choices
 from fitkit.equations._expressions import evaluate
-from fitkit.equations._system import System
+from fitkit.equations._system import Chain, System
 from fitkit.kernels._past import Past, fitted_past, level_past
 from fitkit.models._values import as_number
 
@@ -19,6 +20,7 @@ Levels = float | Mapping[str, float] | Sequence[float]
 History = Levels | Callable[[float], Levels]
 
 _GAMMA_REACH = 20  # in means: even one exponential stage has forgotten all but 2e-9 by then
+_gamma_quadrature = functools.cache(functools.partial(roots_genlaguerre, 100))
 
 
 def build_past(
@@ -31,10 +33,11 @@ def build_past(
 
     present = levels_at(origin)
     first = present if start is None else state_values(system, start, "start", present)
-    starts = np.tile(first, (len(sets), 1))
-    memory = system.tabulate([c.shift + _GAMMA_REACH * c.mean for c in system.chains], sets)
-    length = max(system.delays(sets).max(initial=0.0), memory.max(initial=0.0))
-    if not callable(history) or length == 0:
+    starts, length = first[None].repeat(len(sets), axis=0), 0.0
+    if callable(history):
+        memory = system.tabulate([c.shift + _GAMMA_REACH * c.mean for c in system.chains], sets)
+        length = max(system.delays(sets).max(initial=0.0), memory.max(initial=0.0))
+    if length == 0:
         return fill_chains(system, sets, level_past(present[None], starts))
 
     def sample(times: Array) -> Array:
@@ -69,20 +72,24 @@ def state_values(system: System, given: Any, what: str, default: Array | None = 
 
 def fill_chains(system: System, sets: Array, past: Past) -> Past:
     """Start each stage of a gamma delay with what the history has already put into it."""
-    starts = past.starts.copy()
+    if not system.chains:
+        return past
+    starts, names = past.starts.copy(), system.state_names
+    params = {name: column[:, None] for name, column in system.by_name(sets).items()}
+
+    def source(chain: Chain, states: Array) -> Array:
+        return evaluate(chain.source, params | {x: states[..., i] for i, x in enumerate(names)})
+
     for chain in system.chains:
+        helpers = [names.index(helper) for helper in chain.helpers]
+        if past.is_level:
+            starts[:, helpers] = source(chain, past.terms[..., 0])
+            continue
         shifts, means = system.tabulate([chain.shift, chain.mean], sets).T
-        for stage, helper in enumerate(chain.helpers):
-            ages, weights = roots_genlaguerre(1 if past.is_level else 100, stage)
-            times = -shifts[:, None] - means[:, None] / len(chain.helpers) * ages
-            states = np.moveaxis(past.at(times), -1, 0)
-            values = {name: column[:, None] for name, column in system.by_name(sets).items()}
-            source = evaluate(
-                chain.source, values | dict(zip(system.state_names, states, strict=True))
-            )
-            starts[:, system.state_names.index(helper)] = (source * weights).sum(
-                axis=-1
-            ) / weights.sum()
+        for stage, helper in enumerate(helpers):
+            ages, weights = _gamma_quadrature(stage)
+            times = -shifts[:, None] - means[:, None] / len(helpers) * ages
+            starts[:, helper] = (source(chain, past.at(times)) * weights).sum(-1) / weights.sum()
     return replace(past, starts=starts)
 
 

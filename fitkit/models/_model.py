@@ -1,6 +1,7 @@
 """The model that users hold."""
 
 from collections.abc import Collection, Mapping
+from functools import cached_property
 from typing import Any, Self
 
 import numpy as np
@@ -133,7 +134,8 @@ class Model:
             reached = times[max(np.isfinite(paths.values[0]).all(axis=1).sum() - 1, 0)]
             what, advice = _FAILURES[paths.status[0]]
             raise SolverError(f"The solution of {self.name} {what} after t = {reached:g}. {advice}")
-        return pd.DataFrame(paths.values[0], pd.Index(times, name="time"), self.states)
+        index = pd.Index(times, name="time", copy=False)
+        return pd.DataFrame(paths.values[0], index, self._columns.view(), copy=False)
 
     def simulate_many(
         self,
@@ -176,6 +178,11 @@ class Model:
         """
         point = as_point(self._system, params, near)
         return analyse(point, check_min_coherence(min_coherence))
+
+    @cached_property
+    def _columns(self) -> pd.Index:
+        """Making an index of text takes a third as long as a solve."""
+        return pd.Index(self.states)
 
     def _needs(self, noise: bool) -> list[str]:
         return [*self._system.dynamic_parameters, *(self._system.process_noise if noise else ())]

@@ -1,5 +1,6 @@
 """Checks on the numbers that a user gives to a model."""
 
+import math
 from collections.abc import Collection, Mapping
 from typing import Any
 
@@ -25,7 +26,7 @@ def as_number(value: Any, what: str) -> float:
         number = float(value)
     except (TypeError, ValueError):
         number = np.nan
-    if not np.isfinite(number):
+    if not math.isfinite(number):
         raise ModelError(f"{what} must be a finite number; got {value!r}.")
     return number
 
@@ -40,7 +41,7 @@ def one_set(
     system: System, params: Any, needed: Collection[str], extra: Collection[str] = ()
 ) -> Array:
     """A batch of one set, with a column for each parameter and then for each `extra` name."""
-    values = {k: [as_number(v, f"Parameter {k}")] for k, v in as_mapping(params, "params").items()}
+    values = {k: as_number(v, f"Parameter {k}") for k, v in as_mapping(params, "params").items()}
     return _to_sets(system, values, 1, needed, extra)
 
 
@@ -87,15 +88,16 @@ def _to_sets(
 
 def check_signs(system: System, sets: Array) -> None:
     """Refuse a negative delay or noise."""
-    for lag, delays in zip(system.lags, system.delays(sets).T, strict=True):
-        if not (good := (delays >= 0) & np.isfinite(delays)).all():
-            raise ModelError(
-                f"The delay {show(lag.delay)} comes to {delays[good.argmin()]:g}. It must be zero "
-                "or more."
-            )
-    for parameter, column in zip(system.parameters, sets.T, strict=False):
-        if parameter.role != "dynamics" and (column < 0).any():
-            raise ModelError(f"{parameter.name} is {column.min():g}. A noise must be zero or more.")
+    delays = system.tabulate(system.distinct_delays, sets)
+    if not (delays.min(initial=0.0) >= 0 and delays.max(initial=0.0) < math.inf):
+        column, row = np.argwhere(~((delays >= 0) & np.isfinite(delays)).T)[0]
+        raise ModelError(
+            f"The delay {show(system.distinct_delays[column])} comes to {delays[row, column]:g}. "
+            "It must be zero or more."
+        )
+    for parameter, least in zip(system.parameters, sets.min(0, initial=0.0).tolist(), strict=False):
+        if parameter.role != "dynamics" and least < 0:
+            raise ModelError(f"{parameter.name} is {least:g}. A noise must be zero or more.")
 
 
 def as_times(times: Any) -> Array:
@@ -107,7 +109,7 @@ def as_times(times: Any) -> Array:
         array.ndim != 1
         or not len(array)
         or not np.isfinite(array).all()
-        or (np.diff(array) <= 0).any()
+        or (array[1:] <= array[:-1]).any()
     ):
         raise SettingError(
             "times must be finite numbers in rising order, such as range(0, 361, 2)."

@@ -4,12 +4,13 @@ import numpy as np
 import pandas as pd
 import pytest
 from scipy.integrate import solve_ivp
+from scipy.interpolate import PchipInterpolator
 
 import fitkit as fk
 from fitkit.kernels._adaptive import integrate
-from fitkit.kernels._aligned import solve_aligned
-from fitkit.kernels._past import Course, level_past
-from fitkit.models._values import one_set
+from fitkit.kernels._aligned import solve_aligned, suits
+from fitkit.kernels._past import Course, level_past, piecewise_past
+from fitkit.models._values import many_sets, one_set
 
 TIMES = np.arange(0, 121, 2.0)
 
@@ -95,8 +96,8 @@ def test_order_of_convergence_is_above_four(nicholson, flies, solver):
     steps = np.array([32, 64, 128, 256])
 
     def integrate_aligned(system, sets, past, course, count):
-        out, rows, ladder = np.empty((1, len(TIMES), 1)), np.array([0]), (8, 8, count)
-        solve_aligned(system, sets, system.delays(sets), rows, past, course, 1.0, out, ladder)
+        out, rows, ladder = np.empty((1, len(TIMES), 1)), np.array([0]), (count,)
+        solve_aligned(system, sets, system.delays(sets), rows, past, course, 1e-6, out, ladder)
         return out
 
     errors = [
@@ -132,6 +133,37 @@ def test_two_species_with_two_delays(two_species, hosts_and_wasps):
     found = two_species.simulate(hosts_and_wasps, TIMES, {"H": 800, "W": 100})
     assert list(found.columns) == ["H", "W"]
     assert error(found, method_of_steps(change, lambda t: [800, 100], [800, 100], 2, TIMES)) < 1e-6
+
+
+@pytest.mark.parametrize("history", ["level", "knots"])
+@pytest.mark.parametrize("delays", [1, 2])
+def test_the_two_solvers_agree_whatever_the_delays(
+    nicholson, flies, two_species, hosts_and_wasps, delays, history
+):
+    """Among the pairs of delays are equal ones, whole ratios, and either one the longer."""
+    model, centre = (nicholson, flies) if delays == 1 else (two_species, hosts_and_wasps)
+    random, system = np.random.default_rng(2), model._system
+    frame = pd.DataFrame(random.uniform(0.7, 1.3, (60, len(centre))), columns=[*centre])
+    frame *= pd.Series(centre)
+    if delays == 2:
+        frame["lambda"] = frame["tau"] * [1, 0.5, 2, 0.25, 0.02, *random.uniform(0.1, 3, 55)]
+    sets, edges = many_sets(system, frame, []), np.array([-40, -17, -9.5, -4, -3, -1.2, 0])
+    curve = PchipInterpolator(edges, random.uniform(200, 1500, (len(edges), delays)))
+    starts = np.tile(curve(0), (len(sets), 1))
+    past = level_past(starts, starts)
+    if history == "knots":
+        past = piecewise_past(lambda times: curve(times)[None], edges, starts)
+    exact = integrate(system, sets, past, Course(TIMES), 1e-12).values
+    lags, found = system.tabulate(system.distinct_delays, sets), np.empty_like(exact)
+    assert suits(system, lags, past, Course(TIMES)).all()
+
+    def solve(rows):
+        assert not len(solve_aligned(system, sets, lags, rows, past, Course(TIMES), 1e-6, found))
+        return found.copy()
+
+    together = solve(np.arange(len(sets)))
+    assert max(map(error, together, exact)) < 1e-6
+    assert max(error(solve(np.array([row]))[row], together[row]) for row in range(8)) < 1e-12
 
 
 def test_gamma_delay_covariate_and_switch_in_time():

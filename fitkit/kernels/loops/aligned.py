@@ -1,42 +1,38 @@
-"""The solver for one delay, with a fixed step that divides it.
+"""The solver with fixed steps, on a grid that repeats with the longest delay.
 
-Every stage then needs the same stage of the step one delay earlier, which keeps the method's order
-with no interpolation (Bellman's method of steps), and all lanes read the same place in the ring.
-Nothing is left to do lane by lane but the output, which is written after each delay from a log of
-its steps. The history is level; times count from the start.
+The grid has even steps, and further nodes wherever the solution is not smooth, so the method keeps
+its order. All lanes then take the same number of steps in a period and read nearly the same pieces
+of the past, which leaves nothing to do lane by lane but the output. Times count from the start.
 
 Each set climbs a ladder of step counts until two solutions agree. It climbs by its own error alone,
 so its neighbours never affect its result.
 """
 
 import math
-from typing import Any, NamedTuple
+from typing import Any
 
 from numpy import uint64
 
 from fitkit._arrays import Array
-from fitkit.kernels._compile import kernel, shared_step, step
-from fitkit.kernels._lanes import WIDTH, local_lanes, rows_in_lanes
-from fitkit.kernels._runge_kutta import DENSE_WEIGHTS, STAGES, WEIGHTS
+from fitkit.kernels._compile import kernel, step
+from fitkit.kernels._lanes import WIDTH, rows_in_lanes
+from fitkit.kernels._past import TERMS
 
-from . import model
-from .model import LAG_STATE, LAGS, PARAMETERS, POINT, STATES
+from .model import DELAYS, KEPT_AS, PARAMETERS, STATES
+from .period import (
+    DELAY,
+    INVERSE_WIDTH,
+    PERIOD,
+    POLYNOMIALS,
+    START,
+    STATE,
+    WIDTH_OF,
+    cross_period,
+    piece_row,
+    value_at,
+)
 
-# Rows of the space: what the lanes start from, and for each step its part of the ring and the log.
-_STARTS, _LEVELS, _WIDTH = PARAMETERS, PARAMETERS + STATES, PARAMETERS + 2 * STATES
-HEAD = _WIDTH + 1
-RING, LOG = (STAGES - 1) * LAGS, (STAGES + 1) * STATES
-_SLOPES = STAGES * STATES
-
-
-class Work(NamedTuple):
-    """Small enough to stay in registers, provided that every index is a constant."""
-
-    params: Array
-    state: Array
-    point: Array
-    slope: Array
-    slopes: Array
+_THINNEST = 1e-12  # of the period: nodes that would coincide are set this far apart
 
 
 @kernel
@@ -46,19 +42,22 @@ def solve(job: Any, space: Array, out: Array, solved: Array) -> None:
         count = 0
         for place in range(len(job.rows)):
             if job.wanted[place] == rung:
-                job.group[count] = place
-                count += 1
+                # Where lanes are to spare, a set takes its first two rungs side by side.
+                twice = job.done[place] < 0 and 2 * len(job.rows) <= WIDTH
+                for own in range(rung, min(rung + 1 + 2 * twice, len(job.ladder)), 2):
+                    job.group[count], job.rungs[count] = place, own
+                    count += 1
             if count == WIDTH or (count and place == len(job.rows) - 1):
-                sweep(job, job.group[:count], job.ladder[rung], space, out)
+                sweep(job, count, space, out)
                 for lane in range(count):
-                    judge(job, lane, rung, solved)
+                    judge(job, lane, solved)
                 count = 0
 
 
 @step
-def judge(job: Any, lane: int, rung: int, solved: Array) -> None:
-    place = job.group[lane]
-    before, job.done[place] = job.done[place], rung
+def judge(job: Any, lane: int, solved: Array) -> None:
+    place, rung = job.group[lane], job.rungs[lane]
+    before, job.done[place], job.wanted[place] = job.done[place], rung, -1
     if before < 0:
         job.wanted[place] = rung + 2
         return
@@ -68,117 +67,115 @@ def judge(job: Any, lane: int, rung: int, solved: Array) -> None:
         error = max(error, change if change < math.inf else math.inf)
     # Richardson's estimate, for an order of two and a half where the method has five: the coarser
     # solution can be better than its step suggests, when its errors happen to cancel.
-    ratio = job.ladder[rung] / job.ladder[before]
-    excess = error / ((ratio * ratio * math.sqrt(ratio) - 1) * job.rtol)
-    solved[job.rows[place]] = excess <= 1
+    # A history's own pieces are not refined evenly, so there the whole change must be small.
+    breaks = job.breaks.shape[1]
+    ratio = (job.ladder[rung] + breaks) / (job.ladder[before] + breaks)
+    gain = ratio * ratio * math.sqrt(ratio) - 1
+    excess = error / ((gain if len(job.edges) == 2 else min(gain, 1.0)) * job.rtol)
+    solved[place] = excess <= 1
     if not excess <= 1:
         job.wanted[place] = rung + math.ceil(0.4 * math.log2(min(excess, 1e6)))
 
 
 @step
-def sweep(job: Any, group: Array, steps: int, space: Array, out: Array) -> None:
-    """Solve up to a set in each lane, with so many steps in a delay."""
-    for lane in range(WIDTH):
-        row = job.rows[group[min(lane, len(group) - 1)]]
-        for i in range(PARAMETERS):
-            space[i, lane] = job.sets[row, i]
-        for i in range(STATES):
-            space[_STARTS + i, lane] = job.starts[row, i]
-            space[_LEVELS + i, lane] = job.levels[row % len(job.levels), i]
-        space[_WIDTH, lane], job.written[lane] = job.delays[row] / steps, 0
+def sweep(job: Any, lanes: int, space: Array, out: Array) -> None:
+    """Solve a set in each of so many lanes. All take the steps of the highest rung among them."""
+    even = 0
+    for lane in range(lanes):
+        even = max(even, job.ladder[job.rungs[lane]])
+    steps = even + job.breaks.shape[1]
+    for lane in range(lanes):
+        place = job.group[lane]
+        lay_grid(space[:, lane], job, place, even, job.ladder[job.rungs[lane]])
+        lay_history(space[:, lane], job, job.rows[place], steps)
+        job.written[lane] = 0
         for i in range(out.shape[2]):
             job.changes[lane, i] = job.peaks[lane, i] = 0.0
+    for row in range(piece_row(steps) if lanes < WIDTH else 0):
+        for lane in range(WIDTH):
+            space[uint64(row), lane] = space[uint64(row), min(lane, lanes - 1)]
     rows = rows_in_lanes(space)
-    for slot in range(steps * (STAGES - 1)):
-        for lag in range(LAGS):
-            rows[HEAD + slot * LAGS + lag] = rows[_LEVELS + LAG_STATE[lag]]
-    running, taken = True, 0
-    while running:
-        cross_delay(space, steps, out.shape[2])
-        running, taken = False, taken + steps
-        for lane in range(len(group)):
-            write_outputs(job, space, lane, taken, steps, out[job.rows[group[lane]]])
-            running |= job.written[lane] < len(job.times)
-
-
-@shared_step
-def cross_delay(space: Array, steps: int, shown: int) -> None:
-    """The hot loop. The starts and levels in the space move on by one delay."""
-    rows = rows_in_lanes(space)
-    work = Work(
-        local_lanes(PARAMETERS),
-        local_lanes(STATES),
-        local_lanes(POINT),
-        local_lanes(STATES),
-        local_lanes(_SLOPES),
-    )
-    for i in range(PARAMETERS):
-        work.params[i] = rows[i]
-    # The first slope is the last of the step before, except here, where a lagged value may jump.
-    for lag in range(LAGS):
-        work.point[STATES + lag] = rows[_LEVELS + LAG_STATE[lag]]
-    for i in range(STATES):
-        work.point[i] = work.state[i] = rows[_LEVELS + i] = rows[_STARTS + i]
-    model.drift(work.point, work.params, work.slopes)
-    width = rows[_WIDTH]
     for count in range(steps):
-        ring, log = HEAD + count * RING, HEAD + steps * RING + count * shown * (STAGES + 1)
-        evaluate_stage(work, rows, ring, width, 1)
-        evaluate_stage(work, rows, ring, width, 2)
-        evaluate_stage(work, rows, ring, width, 3)
-        evaluate_stage(work, rows, ring, width, 4)
-        evaluate_stage(work, rows, ring, width, 5)
-        evaluate_stage(work, rows, ring, width, 6)
+        rows[piece_row(count) + INVERSE_WIDTH] = 1 / rows[piece_row(count) + WIDTH_OF]
+    running, periods = True, 0
+    while running:
+        cross_period(space, steps, out.shape[2], job.cursors)
+        running = False
+        for lane in range(lanes):
+            path = out[job.rows[job.group[lane]]]
+            write_outputs(space[:, lane], job, lane, periods, even, path)
+            running |= job.written[lane] < len(job.times)
+        periods += 1
+
+
+@step
+def lay_grid(column: Array, job: Any, place: int, even: int, own: int) -> None:
+    """Fill a lane's head, and merge its breaks with its `own` even nodes, repeated up to `even`."""
+    row, period, breaks = job.rows[place], 0.0, job.breaks[place]
+    for i in range(PARAMETERS):
+        column[i] = job.sets[row, i]
+    for i in range(STATES):
+        column[STATE + i] = job.starts[row, i]
+    for delay in range(DELAYS):
+        column[DELAY + delay], period = job.delays[row, delay], max(period, job.delays[row, delay])
+    column[PERIOD], start, passed, share = period, 0.0, 0, 1 / own
+    for count in range(even + len(breaks)):
+        end = (count + 1 - passed) * own // even * share
+        if passed < len(breaks) and breaks[passed] < end:
+            end, passed = breaks[passed], passed + 1
+        end, piece = max(end, start + _THINNEST), piece_row(count)
+        column[uint64(piece + START)] = start * period
+        column[uint64(piece + WIDTH_OF)], start = (end - start) * period, end
+
+
+@step
+def lay_history(column: Array, job: Any, row: int, steps: int) -> None:
+    """Each edge of the history is a node, so a piece is part of one of its polynomials."""
+    history, edges, part = job.history[row % len(job.history)], job.edges, 0
+    for count in range(steps):
+        piece = piece_row(count)
+        start, width = column[uint64(piece + START)] - column[PERIOD], column[piece + WIDTH_OF]
+        while part + 1 < len(history) and edges[part + 1] < start + 0.5 * width:
+            part += 1
         for i in range(STATES):
-            if i < shown:
-                rows[uint64(log + i * (STAGES + 1) + STAGES)] = work.state[i]
-                for stage in range(STAGES):
-                    rows[uint64(log + i * (STAGES + 1) + stage)] = work.slopes[stage * STATES + i]
-            work.state[i], work.slopes[i] = work.point[i], work.slope[i]
-    for i in range(STATES):
-        rows[_STARTS + i] = work.state[i]
+            if KEPT_AS[i] >= 0:
+                terms = column[piece + POLYNOMIALS + i * TERMS :]
+                for term in range(TERMS):
+                    terms[term] = history[part, i, term]
+                if len(history) > 1:
+                    scale = 1 / (edges[part + 1] - edges[part])
+                    narrow(terms, (start - edges[part]) * scale, width * scale)
 
 
 @step
-def evaluate_stage(work: Work, rows: Array, ring: int, width: Any, stage: int) -> None:
-    """One stage, which takes its lagged values from the ring and leaves its own there."""
-    for i in range(STATES):
-        # The newest slope comes last, so that the rest need not wait for it.
-        value = work.state[i]
-        for earlier in range(STAGES - 1):
-            if WEIGHTS[stage, earlier] != 0:
-                value += (WEIGHTS[stage, earlier] * width) * work.slopes[earlier * STATES + i]
-        work.point[i] = value
-    for lag in range(LAGS):
-        slot = uint64(ring + (stage - 1) * LAGS + lag)
-        work.point[STATES + lag], rows[slot] = rows[slot], work.point[LAG_STATE[lag]]
-    model.drift(work.point, work.params, work.slope)
-    for i in range(STATES):
-        work.slopes[stage * STATES + i] = work.slope[i]
+def narrow(terms: Array, shift: float, scale: float) -> None:
+    """From a polynomial p(x) to p(shift + scale x), by repeated synthetic division."""
+    power = 1.0
+    for lowest in range(TERMS):
+        for term in range(TERMS - 2, lowest - 1, -1):
+            terms[term] += shift * terms[term + 1]
+        terms[lowest], power = terms[lowest] * power, power * scale
 
 
 @step
-def write_outputs(job: Any, space: Array, lane: int, taken: int, steps: int, out: Array) -> None:
-    """Replace the outputs that fall in the latest delay, noting by how much they change."""
-    row, width, shown = uint64(job.written[lane]), space[_WIDTH, lane], out.shape[1]
-    pace = 1 / width
-    while row < len(out) and job.times[row] * pace <= taken:
-        due = job.times[row] * pace - (taken - steps)
-        count = min(int(due), steps - 1)
-        for i in range(shown):
-            log = HEAD + steps * RING + (count * shown + i) * (STAGES + 1)
-            slope = 0.0
-            for term in range(DENSE_WEIGHTS.shape[1] - 1, -1, -1):
-                weighted = -0.0
-                for stage in range(STAGES):
-                    if DENSE_WEIGHTS[stage, term] != 0:
-                        weighted += DENSE_WEIGHTS[stage, term] * space[uint64(log + stage), lane]
-                slope = (slope + weighted) * (due - count)
-            value = space[uint64(log + STAGES), lane] + width * slope
-            change, out[row, i] = abs(value - out[row, i]), value
-            job.changes[lane, i] = max(
-                job.changes[lane, i], change if change < math.inf else math.inf
-            )
-            job.peaks[lane, i] = max(job.peaks[lane, i], abs(value))
-        row += uint64(1)
+def write_outputs(column: Array, job: Any, lane: int, periods: int, even: int, out: Array) -> None:
+    """Replace the outputs that fall in the latest period, noting by how much they change."""
+    row, period, last = job.written[lane], column[PERIOD], even + job.breaks.shape[1] - 1
+    pace = even / period
+    while row < len(out):
+        time = job.times[uint64(row)] - periods * period
+        if time > period:
+            break
+        count = min(int(time * pace), last)
+        while count < last and column[uint64(piece_row(count + 1) + START)] < time:
+            count += 1
+        piece = piece_row(count)
+        x = (time - column[uint64(piece + START)]) * column[uint64(piece + INVERSE_WIDTH)]
+        for i in range(min(STATES, out.shape[1])):
+            value = value_at(column, piece, i, x)
+            change, out[uint64(row), i] = abs(value - out[uint64(row), i]), value
+            change = change if change < math.inf else math.inf
+            job.changes[uint64(lane), i] = max(job.changes[uint64(lane), i], change)
+            job.peaks[uint64(lane), i] = max(job.peaks[uint64(lane), i], abs(value))
+        row += 1
     job.written[lane] = row

@@ -7,6 +7,7 @@ from fitkit._arrays import Array
 
 STATES: int
 LAGS: int
+DELAYS: int  # how many different ones the lags have
 KEPT: int  # how many states have their past kept
 TALLIES: int  # how many of the states, at the end, add up a flow
 COVARIATES: int
@@ -22,6 +23,7 @@ STATE_NOISE: Array  # the position of its noise parameter
 TOTAL_OF: Array  # the flow that it adds up
 KEPT_AS: Array  # its position among the kept states
 LAG_STATE: Array  # by lag
+LAG_DELAY: Array
 FLOW_SOURCE: Array  # by flow
 FLOW_TARGET: Array
 FLOW_NOISE: Array
