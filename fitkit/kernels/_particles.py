@@ -7,7 +7,7 @@ import numpy as np
 from fitkit._arrays import Array
 from fitkit._errors import SettingError
 from fitkit.equations._system import System
-from fitkit.kernels._draws import new_stream
+from fitkit.kernels._draws import seed_stream
 from fitkit.kernels._lanes import WIDTH, lane_record
 from fitkit.kernels._load import load
 from fitkit.kernels._schedule import Counts, Grid
@@ -84,7 +84,7 @@ def run_particles(
         np.empty((most, 2, loop.TILTS)),
         np.empty(loop.TILTS),
     )
-    space.works["stream"][0] = new_stream(random)
+    seed_stream(space.works["stream"], random)
     outcome = Outcome(
         np.zeros(rows), np.full(rows, np.nan), np.full((0 if weigh else most, rows), np.nan)
     )

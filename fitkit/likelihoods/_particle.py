@@ -20,6 +20,7 @@ from fitkit.likelihoods._stepped import Stepped
 
 DEFAULT_PARTICLES = 10_000
 COLLAPSED = 3.0  # effective particles
+_LEAST_PILOT = 128
 _HOPELESS = 100.0  # in log density
 _LEAST_SHARE, _GREATEST_SHARE = 0.2, 25.0
 
@@ -50,19 +51,22 @@ class Particle(Noisy, Stepped):
         return self._total(self._run(params, score_from, random), score_from)
 
     def checked_estimate(self, params: Array, score_from: float | None) -> tuple[float, list[str]]:
-        adapted = self.adapted(np.tile(params, (4, 1)), score_from)
+        adapted = self._adapted(params[None], score_from, max(self.effort // 16, _LEAST_PILOT))
         outcome = adapted._run(params, score_from, self.stream(params))
         return self._total(outcome, score_from), self._collapse(
             self._by_time(outcome, score_from)[None]
         )
 
     def adapted(self, sets: Array, score_from: float | None) -> Self:
+        return self._adapted(sets, score_from, 2 * self.pilot_effort)
+
+    def _adapted(self, sets: Array, score_from: float | None, pilot_effort: int) -> Self:
         """The variance that a time adds falls as its particles rise, so their best number goes as
         the root of the weights' variance. It is fixed before sampling, which keeps the estimate
         unbiased.
         """
         pilot = copy.copy(self)
-        pilot.effort = min(self.effort, 2 * self.pilot_effort)
+        pilot.effort = min(self.effort, pilot_effort)
         variances = pilot.effort * self._shares / pilot._effective(sets, score_from) - 1
         wanted = np.sqrt(np.where(np.isnan(variances), 0, variances).mean(axis=0).clip(0) + 0.5)
         # The particles at one observation are the parents for the next, which needs a choice.

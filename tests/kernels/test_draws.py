@@ -3,13 +3,13 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from fitkit.kernels._draws import binomial, gamma, new_stream, normal, poisson
-from fitkit.kernels._lanes import lane_array, rows_in_lanes
+from fitkit.kernels._draws import STREAM, binomial, gamma, normal, poisson, seed_stream
+from fitkit.kernels._lanes import in_lanes, lane_array, lane_record, rows_in_lanes
 
 
 @numba.njit
-def fill(kind, first, second, words, out):
-    stream, rows = rows_in_lanes(words), rows_in_lanes(out)
+def fill(kind, first, second, streams, out):
+    stream, rows = in_lanes(streams[0]), rows_in_lanes(out)
     for i in range(len(rows)):
         if kind == 0:
             rows[i] = normal(stream)
@@ -31,9 +31,9 @@ def fill(kind, first, second, words, out):
     ],
 )
 def test_each_draw_has_its_distribution(kind, first, second, expected):
-    words, out = lane_array(4), lane_array(25_000)
-    words[:] = new_stream(np.random.default_rng(1))
-    fill(kind, float(first), float(second), words, out)
+    streams, out = lane_record(STREAM), lane_array(25_000)
+    seed_stream(streams, np.random.default_rng(1))
+    fill(kind, float(first), float(second), streams, out)
     points = expected.ppf([0.001, *np.linspace(0.02, 0.98, 25), 0.999])
     chances = expected.cdf(points)
     errors = np.sqrt(chances * (1 - chances) / out.size)

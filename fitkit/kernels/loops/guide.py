@@ -113,7 +113,7 @@ def led_gamma(work: Any, which: int, shape: Lanes, wanted: Lanes, precision: Lan
 
 @shared_step
 def guided_gamma(
-    stream: Array, own: Lanes, tilt: Lanes, wanted: Lanes, precision: Lanes
+    stream: Any, own: Lanes, tilt: Lanes, wanted: Lanes, precision: Lanes
 ) -> tuple[Lanes, Lanes, Lanes]:
     """The value, its density under the guide over its true one, and the guide's mean.
 
@@ -127,20 +127,26 @@ def guided_gamma(
     gain = min(precision * mean * mean, 1e7)
     mean, gain = where(sound, mean, 1.0), where(sound, where(gain - 0.1, gain, 0.0), 0.0)
     shape, led = own + gain, uniform(stream) - UNLED
+    ratio = log_height_ratio(shape, mean, own)
     value = gamma(stream, where(led, shape, own)) * where(led, mean, 1.0)
-    ratio = log_height(shape) - log_height(own) + gain * log(max(value, 1e-300))
-    ratio += shape * (1.0 - log(mean) - value / mean) - own * (1.0 - value)
+    ratio += (gain + value * (own - shape / mean)) + gain * log(max(value, 1e-300))
     return value, where(sound, exp(min(ratio, 600.0)), 1.0), mean
 
 
 @step
-def log_height(shape: Lanes) -> Lanes:
-    """The log density at one of a gamma variable of mean one, less a constant, within 3e-7."""
-    shifted = shape + 3.0
-    inverse = 1.0 / shifted
-    series = inverse * (1 / 12 - inverse * inverse * (1 / 360 - inverse * inverse * (1 / 1260)))
-    rest = log((shape + 1.0) * (shape + 2.0) * math.sqrt(inverse) * inverse)
-    return (shape + 1.0) * log(shape * inverse) + rest - series
+def log_height_ratio(shape: Lanes, mean: Lanes, own: Lanes) -> Lanes:
+    """The log of (shape / mean)^shape e^-shape / Gamma(shape), less the same for `own` and a mean
+    of one. It is within 3e-7, by Stirling's series for each shape plus three.
+    """
+    a, b = 1.0 / (shape + 3.0), 1.0 / (own + 3.0)
+    rest = shape * (shape + 1.0) * (shape + 2.0) * a * a / (own * (own + 1.0) * (own + 2.0) * b * b)
+    powers = shape * log(shape * a / mean) - own * log(own * b)
+    return powers + 0.5 * log(rest * rest * a * (own + 3.0)) - stirling(a) + stirling(b)
+
+
+@step
+def stirling(inverse: Lanes) -> Lanes:
+    return inverse * (1 / 12 - inverse * inverse * (1 / 360 - inverse * inverse * (1 / 1260)))
 
 
 @shared_step

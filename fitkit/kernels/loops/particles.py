@@ -10,11 +10,11 @@ import math
 from typing import Any
 
 import numpy as np
-from numpy import uint64
+from numpy import uint32, uint64
 
 from fitkit._arrays import Array
 from fitkit.kernels._compile import kernel, step
-from fitkit.kernels._draws import normal, uniform
+from fitkit.kernels._draws import STREAM, normal, uniform
 from fitkit.kernels._lanes import WIDTH, in_lanes
 
 from . import model
@@ -42,7 +42,6 @@ from .weights import add_own_part, shared_part
 MOST_PILOTS, FIRST_PILOT, LATER_PILOT = 10, 32, 96
 
 SHAPES = dict.fromkeys(BY_STATE, (STATES,)) | {
-    "stream": (4,),
     "params": (max(PARAMETERS, 1),),
     **dict.fromkeys(("point", "ahead"), (POINT,)),
     **dict.fromkeys(("rates", "variances"), (FLOWS,)),
@@ -55,7 +54,9 @@ SHAPES = dict.fromkeys(BY_STATE, (STATES,)) | {
     "score": (),
     **dict.fromkeys(("tilts", "shapes", "drawn"), (TILTS,)),
 }
-WORK = np.dtype([(name, "f8", (*shape, WIDTH)) for name, shape in SHAPES.items()])
+WORK = np.dtype(
+    [*((name, "f8", (*shape, WIDTH)) for name, shape in SHAPES.items()), ("stream", STREAM)]
+)
 
 
 @kernel
@@ -112,14 +113,16 @@ def run(grid: Any, counts: Any, trial: Any, space: Any, outcome: Any) -> None:
 @step
 def pilot_size(wanted: int, pilots_left: int) -> int:
     """The first pilot only has to show that the leg is easy."""
-    least = FIRST_PILOT if pilots_left == MOST_PILOTS else LATER_PILOT
-    return max(least, wanted // (16 * WIDTH) * WIDTH)
+    least, share = (FIRST_PILOT, 64) if pilots_left == MOST_PILOTS else (LATER_PILOT, 16)
+    return max(least, wanted // (share * WIDTH) * WIDTH)
 
 
 @step
 def place(trial: Any, state: int, node: int) -> Any:
     """Where in a particle's row a state's value at this node is kept."""
-    return uint64(STATES + KEPT * (node % trial.depth) + KEPT_AS[state])
+    return uint64(
+        STATES + KEPT * int(uint32(node + trial.depth) % uint32(trial.depth)) + KEPT_AS[state]
+    )
 
 
 @step
@@ -217,9 +220,14 @@ def score(
 @step
 def resample(shares: Array, offset: float, parents: Array) -> None:
     """Systematic resampling: evenly spaced points on the cumulative shares."""
-    parent, reach = 0, shares[0] * len(parents)
+    # Without a branch that depends on the shares, which the processor could not predict.
     for child in range(len(parents)):
-        while reach < child + offset and parent + 1 < len(shares):
-            parent += 1
-            reach += shares[parent] * len(parents)
-        parents[child] = parent
+        parents[uint64(child)] = 0
+    reach = -offset
+    for parent in range(len(shares) - 1):
+        reach += shares[uint64(parent)] * len(parents)
+        if reach < len(parents) - 1:
+            parents[uint64(min(int(reach + 1), len(parents) - 1))] = parent + 1
+    latest = 0
+    for child in range(len(parents)):
+        parents[uint64(child)] = latest = max(latest, parents[uint64(child)])

@@ -58,7 +58,7 @@ def log_weight(ratio: Lanes) -> Lanes:
 
 
 @shared_step
-def lead(stream: Array, plain: Lanes, shape: Lanes, tilt: Lanes) -> tuple[Lanes, Lanes]:
+def lead(stream: Any, plain: Lanes, shape: Lanes, tilt: Lanes) -> tuple[Lanes, Lanes]:
     """The value, perhaps tilted, and its tilted density over its true one."""
     value = plain * where(uniform(stream) - UNLED, tilt, 1.0)
     return value, exp(min(shape * (value * (1.0 - 1.0 / tilt) - log(tilt)), 600.0))
