@@ -44,6 +44,8 @@ def positive_equilibrium(
     count = (8 if len(system.visible_states) == 1 else 16) * (1 if scale else 1 + int(decades // 3))
     starts = _starts(system, scale or 1.0, decades, count)
     found = _search(system, sets, covariates, starts, len(starts) if largest else 1)
+    if not largest:
+        return Equilibria(found.states[:, 0], found.jacobians[:, 0])
     size = np.nan_to_num(found.states[..., : len(system.visible_states)].sum(axis=2), nan=-np.inf)
     best = np.arange(len(sets)), size.argmax(axis=1)
     return Equilibria(found.states[best], found.jacobians[best])

@@ -9,17 +9,19 @@ from fitkit._arrays import Array
 
 Density = Callable[[Array], Array]
 
+_STEP = 1e-6
 
-def gradient(density: Density, position: Array, step: float = 1e-6) -> Array:
-    """Central differences, or one-sided ones beside an impossible point."""
-    offsets = step * np.eye(len(position))
+
+def height_and_gradient(density: Density, position: Array) -> tuple[float, Array]:
+    """By central differences, or one-sided ones beside an impossible point."""
+    offsets = _STEP * np.eye(len(position))
     heights = density(np.vstack([position + offsets, position - offsets, position]))
     ahead, behind = heights[:-1].reshape(2, -1)
     if not np.isfinite(heights[-1]):
-        return np.zeros(len(position))
+        return float(heights[-1]), np.zeros(len(position))
     sides = np.isfinite(ahead).astype(int) + np.isfinite(behind)
     ahead, behind = (np.where(np.isfinite(side), side, heights[-1]) for side in (ahead, behind))
-    return (ahead - behind) / (step * sides.clip(1))
+    return float(heights[-1]), (ahead - behind) / (_STEP * sides.clip(1))
 
 
 def curvature(density: Density, position: Array, drop: float) -> Array:

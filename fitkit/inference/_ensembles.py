@@ -7,7 +7,6 @@ length, and the mixture is refitted between them. Only the last round is kept, s
 come from chains that no longer adapt and no longer hear of each other.
 """
 
-import functools
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
@@ -27,6 +26,7 @@ ENSEMBLES = 4
 WARM_UP = (40, 40, 60)
 FIRST_ROUND = 200
 _KEPT_STEPS = 200
+_MOST_AHEAD = 20
 
 
 class Rule(NamedTuple):
@@ -60,6 +60,29 @@ class Chains:
         return self.positions.reshape(-1, self.positions.shape[-1])
 
 
+class _Jumps(emcee.moves.Move):
+    """Metropolis-Hastings jumps drawn from a mixture.
+
+    They do not depend on where the walkers are, so those of several steps `ahead` are evaluated in
+    one batch, which costs far less a point.
+    """
+
+    def __init__(self, density: Density, mixture: Mixture, ahead: int) -> None:
+        self._density, self._mixture, self._ahead = density, mixture, ahead
+        self._offers: list[tuple[Array, Array, Array]] = []
+
+    def propose(self, model: Any, state: emcee.State) -> tuple[emcee.State, Array]:
+        walkers = len(state.coords)
+        if not self._offers:
+            points = self._mixture.draw(self._ahead * walkers, model.random)
+            parts = points, self._density(points), self._mixture.log_density(points)
+            self._offers = list(zip(*(np.split(x, self._ahead) for x in parts), strict=True))
+        points, heights, offered = self._offers.pop()
+        gain = (heights - offered) - (state.log_prob - self._mixture.log_density(state.coords))
+        accepted = np.log(model.random.rand(walkers)) < gain
+        return self.update(state, emcee.State(points, log_prob=heights), accepted), accepted
+
+
 def run_ensembles(
     density: Density, modes: list[Mode], seed: int, max_steps: int, progress: Progress
 ) -> Chains:
@@ -74,9 +97,12 @@ def run_ensembles(
 
     def advance(steps: int) -> tuple[Array, float]:
         nonlocal states
-        moves = [(emcee.moves.DEMove(sigma=0.3), 0.3), (emcee.moves.MHMove(proposal.propose), 0.7)]
-        thin = max(1, steps // _KEPT_STEPS)
-        run = functools.partial(run_moves, density, moves, steps, thin, progress)
+
+        def run(state: emcee.State) -> tuple[emcee.State, Array, float]:
+            jumps = _Jumps(density, proposal, min(1 + steps // 12, _MOST_AHEAD))
+            moves = [(emcee.moves.DEMove(sigma=0.3), 0.3), (jumps, 0.7)]
+            return run_moves(density, moves, steps, max(1, steps // _KEPT_STEPS), progress, state)
+
         states, chains, acceptance = map(list, zip(*map_threads(run, states), strict=True))
         return np.array(chains), float(np.mean(acceptance))
 

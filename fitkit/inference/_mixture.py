@@ -42,7 +42,7 @@ class Mixture:
         half = points.shape[1] / 2
         height = math.lgamma(_FREEDOM / 2 + half) - math.lgamma(_FREEDOM / 2)
         height -= half * math.log(_FREEDOM * math.pi)
-        return height + np.logaddexp.reduce(self.component_densities(points), axis=0)
+        return height + _log_sum(self.component_densities(points))
 
     def widened(self, factor: float) -> "Mixture":
         """With every variance so many times larger."""
@@ -53,6 +53,12 @@ class Mixture:
         new = self.draw(len(points), random)
         densities = self.log_density(np.vstack([points, new]))
         return new, densities[: len(points)] - densities[len(points) :]
+
+
+def _log_sum(logs: Array) -> Array:
+    """Down the columns. SciPy's and NumPy's own take several times as long at these sizes."""
+    top = logs.max(axis=0)
+    return top + np.log(np.exp(logs - top).sum(axis=0))
 
 
 def blend(parts: Sequence[tuple[float, Mixture]]) -> Mixture:
@@ -76,7 +82,7 @@ def fit_mixture(points: Array, random: np.random.Generator, most: int = 8) -> Mi
     )
     for _ in range(25):
         densities = mixture.component_densities(points)
-        shares = np.exp(densities - np.logaddexp.reduce(densities, axis=0))
+        shares = np.exp(densities - _log_sum(densities))
         totals = shares.sum(axis=1) + 1e-9
         means = shares @ points / totals[:, None]
         offsets = points - means[:, None]

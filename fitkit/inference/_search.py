@@ -6,7 +6,7 @@ the best prior draws finds the basin, and lmfit then climbs to its top.
 """
 
 from dataclasses import dataclass
-from functools import partial
+from functools import lru_cache, partial
 
 import lmfit
 import numpy as np
@@ -15,7 +15,7 @@ from scipy.optimize import differential_evolution
 from fitkit._arrays import Array, generator
 from fitkit._errors import SolverError
 from fitkit._threads import map_threads
-from fitkit.inference._curvature import Density, curvature, gradient
+from fitkit.inference._curvature import Density, curvature, height_and_gradient
 from fitkit.inference._problem import Problem
 from fitkit.inference._progress import Progress
 from fitkit.likelihoods._measurements import Summaries
@@ -177,23 +177,23 @@ def climb(density: Density, start: Array, tolerance: float = 1e-8) -> tuple[Arra
     # The optimiser's first step has length one, which should be a small part of the cube.
     stretch = 20.0
 
-    def position(params: lmfit.Parameters) -> Array:
-        return np.array([item.value for item in params.values()]) / stretch
-
-    def cost(params: lmfit.Parameters) -> float:
+    @lru_cache(maxsize=1)
+    def probe(*point: float) -> tuple[float, Array]:
+        """The cost and its slope, which the optimiser asks for in turn, from one batch."""
         nonlocal top, top_height
-        height = float(density(position(params)[None])[0])
+        position = np.array(point) / stretch
+        height, slope = height_and_gradient(density, position)
         if height > top_height:
-            top, top_height = position(params), height
-        return min(-height, penalty)
+            top, top_height = position, height
+        return min(-height, penalty), -slope / stretch
 
     # The bounds go straight to L-BFGS-B, since lmfit's own transformation sticks at a bound.
     params = lmfit.create_params(**{f"x{i}": value for i, value in enumerate(start * stretch)})
     lmfit.minimize(
-        cost,
+        lambda params: probe(*params.valuesdict().values())[0],
         params,
         method="lbfgsb",
-        jac=lambda params: -gradient(density, position(params)) / stretch,
+        jac=lambda params: probe(*params.valuesdict().values())[1],
         bounds=[(0, stretch)] * len(start),
         options={"maxiter": 80, "maxls": 12, "ftol": tolerance, "maxcor": 20},
         calc_covar=False,

@@ -1,5 +1,6 @@
 """The Kalman filter's inputs and working space."""
 
+import itertools
 from typing import NamedTuple
 
 import numpy as np
@@ -73,13 +74,9 @@ class Filter:
             )
         openings = np.minimum(self.grid.times[0] + longest, latest_opening)
         sets, starts, spreads = (np.array(part, order="C") for part in (sets, starts, spreads))
-        space = Space(
-            lane_record(loop.WORK),
-            lane_array(size),
-            lane_array(size * (size + 1) // 2),
-            lane_array(states * size),
-            lane_array(delays.shape[1] * depth),
-        )
+        sizes = size, size * (size + 1) // 2, states * size, delays.shape[1] * depth
+        lanes, ends = lane_array(sum(sizes)), itertools.accumulate(sizes, initial=0)
+        space = Space(lane_record(loop.WORK), *(lanes[a:b] for a, b in itertools.pairwise(ends)))
         totals = np.empty(len(sets))
         predictions = np.full((len(sets) if predict else 0, len(counts.values), 2), np.nan)
         batch = Batch(sets, delays, openings, starts, spreads, depths, np.argsort(longest))

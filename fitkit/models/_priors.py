@@ -178,13 +178,21 @@ class Space:
 
     def values(self, positions: Array) -> Array:
         """The free parameters, (sets, free), at positions in the cube."""
-        return np.column_stack(
-            [p.value(u) for p, u in zip(self.priors.values(), positions.T, strict=True)]
-        )
+        lows, widths, growths = self._axes
+        return lows * np.exp(positions * growths) + positions * widths
+
+    @cached_property
+    def _axes(self) -> Array:
+        """`Prior.value` for all axes at once: each has either a width or a growth."""
+        rows = [
+            (x.low, 0, math.log(x.high / x.low)) if x.logarithmic else (x.low, x.high - x.low, 0)
+            for x in self.priors.values()
+        ]
+        return np.array(rows, float).T
 
     def sets(self, positions: Array) -> Array:
         """Whole parameter sets: the model's own parameters, then any that the likelihood adds."""
-        sets = np.tile(self._template, (len(positions), 1))
+        sets = self._template[None].repeat(len(positions), axis=0)
         sets[:, self._columns] = self.values(positions)
         return sets
 
