@@ -1,12 +1,8 @@
 """How often does `compare` rank the true model first? Markdown counts, by each of its scores."""
 
-import argparse
-import os
-import warnings
-from concurrent.futures import ProcessPoolExecutor
-
 import numpy as np
 import pandas as pd
+from workers import study_parser
 
 import fitkit as fk
 
@@ -22,38 +18,36 @@ BURN_IN, SPACING, COUNTS, SIGMA_Y = 100, 2, 180, 0.08
 PRIORS = {"tau": (2, 30)}
 
 
-def rank(truth: str, seed: int) -> dict[str, object]:
+def rank(case: tuple[str, int]) -> dict[str, object]:
     """Which scores put the true model first of the four, and whether it beats the baseline."""
+    truth, seed = case
     times = SPACING * np.arange(BURN_IN + COUNTS)
     path = fk.models.get(truth).simulate(TRUTHS[truth], times, 1500, noise=True, seed=seed)
     true, random = path.iloc[BURN_IN:, 0], np.random.default_rng(seed)
     counted = random.poisson(true * random.gamma(SIGMA_Y**-2, SIGMA_Y**2, COUNTS))
     series = fk.read_series(pd.DataFrame({"day": true.index, "adults": counted}))
-    with warnings.catch_warnings(action="ignore", category=fk.FitkitWarning):
-        table = fk.compare(list(TRUTHS), series, seed, priors=PRIORS, progress=False).table
+    table = fk.compare(list(TRUTHS), series, seed, priors=PRIORS, progress=False).table
     models, evidence = table.drop("log-ARMA"), table["log_evidence"]
-    row = {
+    return {
         "truth": truth,
         "first by evidence": models.index[0] == truth,
         "by AIC": models["aic"].idxmin() == truth,
         "by predictive score": models["predictive_score"].idxmax() == truth,
         "above the baseline": evidence[truth] > evidence["log-ARMA"],
         "every run converged": table["converged"].all(),
+        "lead": evidence[truth] - models["log_evidence"].drop(truth).max(),
     }
-    print(truth, seed, evidence.round(1).to_dict(), flush=True)
-    return row
 
 
 if __name__ == "__main__":
-    parser = argparse.ArgumentParser(description=__doc__)
+    parser = study_parser(__doc__)
     parser.add_argument("--replicates", type=int, default=10)
-    parser.add_argument("--workers", type=int)
-    arguments = parser.parse_args()
-    os.environ["FITKIT_THREADS"] = "1"
-    runs = [(truth, seed) for seed in range(1, 1 + arguments.replicates) for truth in TRUTHS]
-    with ProcessPoolExecutor(arguments.workers) as pool:
-        results = pd.DataFrame(pool.map(rank, *zip(*runs, strict=True)))
-    counts = results.groupby("truth", sort=False).sum().reset_index()
+    where = vars(parser.parse_args())
+    runs = [(truth, seed) for seed in range(1, 1 + where.pop("replicates")) for truth in TRUTHS]
+    groups = fk.run_study(rank, runs, **where).groupby("truth", sort=False)
+    counts = groups.sum().drop(columns=["warnings", "error"])
+    counts["lead"] = groups["lead"].agg(lambda x: f"{x.min():.1f} to {x.max():.1f}")
+    counts = counts.reset_index()
     print("\n|", " | ".join(counts.columns), "|\n" + "|---" * counts.shape[1] + "|")
     for cells in counts.itertuples(index=False):
         print("|", " | ".join(map(str, cells)), "|")

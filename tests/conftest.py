@@ -1,5 +1,6 @@
 """Shared models and data. Each new set of equations costs seconds of compiling, so reuse these."""
 
+import gc
 import os
 from pathlib import Path
 
@@ -28,6 +29,7 @@ wasps = { value = "W", error = "negative-binomial", noise = "sigma_y" }
 def pytest_configure(config):
     # Kernels are kept between runs, but apart from the user's own cache.
     os.environ["FITKIT_CACHE_DIR"] = str(Path(__file__).parents[1] / ".test_cache")
+    gc.set_threshold(100_000)  # as the command line does, which shortens compiling
     config.addinivalue_line("markers", "counts: needs Nicholson's counts in FITKIT_DATA_DIR")
 
 

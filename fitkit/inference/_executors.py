@@ -6,6 +6,7 @@ back as an `Outcome` whatever goes wrong.
 
 import contextlib
 import functools
+import gc
 import hashlib
 import pickle
 from collections.abc import Callable, Iterator, Mapping
@@ -24,6 +25,7 @@ Workers = Any  # None, an Executor, a Dask client, or the address of a Dask sche
 _IDLE_SECONDS = 120  # after which a process gives up, in case its parent was killed
 _CONNECTING_SECONDS = 10
 _ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
+_SELDOM_COLLECT = functools.partial(gc.set_threshold, 100_000)  # which shortens compiling
 
 
 class Outcome(NamedTuple):
@@ -136,7 +138,9 @@ def _on_processes(
         chosen = dict([next(iter(waiting.items()))]) if suspects else dict(waiting)
         count = min(thread_count(), len(chosen))
         # Unlike the standard pool, loky's does not run the user's script again in each process.
-        pool = loky.ProcessPoolExecutor(count, timeout=_IDLE_SECONDS, env=_ONE_THREAD)
+        pool = loky.ProcessPoolExecutor(
+            count, timeout=_IDLE_SECONDS, initializer=_SELDOM_COLLECT, env=_ONE_THREAD
+        )
         try:
             for key, future in _finished(pool, task, chosen):
                 if len(chosen) == 1 or not isinstance(future.exception(), BrokenExecutor):

@@ -111,9 +111,8 @@ def _spelled_out(value: Any) -> Any:
         return sympy.srepr(value)
     if dataclasses.is_dataclass(value):
         return [_spelled_out(getattr(value, field.name)) for field in dataclasses.fields(value)]
-    family = getattr(value, "dist", None)
-    if family is not None and type(getattr(stats, str(family.name), None)) is type(family):
-        return _spelled_out([family.name, value.args, value.kwds])
+    if hasattr(value, "dist") and type(getattr(stats, value.dist.name, None)) is type(value.dist):
+        return _spelled_out([value.dist.name, value.args, value.kwds])
     raise TypeError(f"a change in a {type(value).__name__} among the inputs would go unnoticed")
 
 

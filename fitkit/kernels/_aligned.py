@@ -47,9 +47,9 @@ def suits(
     if system.time_step or not (0 < count <= _MOST_DELAYS and system.is_smooth and simple and span):
         return np.zeros(len(delays), bool)
     # A root or a logarithm is not smooth at zero.
-    chosen: Array = past.starts[:, : len(system.visible_states)].all(axis=1)
+    away_from_zero = past.starts[:, : len(system.visible_states)].all(axis=1)
     longest = delays.max(axis=1)
-    chosen &= longest > span / most_periods
+    chosen: Array = (longest > span / most_periods) & away_from_zero
     if not past.is_level:
         chosen &= longest <= -past.edges[0]
     if count > 1:
@@ -85,7 +85,7 @@ def solve_aligned(
         wanted = np.searchsorted(ladder, 1.001 * rising[:, -1] / widest).clip(first)
         breaks = _breaks(rising, past.edges[1:-1])
     job = Job(
-        np.require(sets, requirements="CW"),
+        np.ascontiguousarray(sets),
         delays,
         past.edges,
         np.ascontiguousarray(past.terms),
@@ -97,8 +97,11 @@ def solve_aligned(
         breaks,
         wanted,
         np.full(len(rows), -1),
-        *np.empty((3, WIDTH), np.int64),
-        *np.empty((2, WIDTH, out.shape[2])),
+        np.empty(WIDTH, np.int64),
+        np.empty(WIDTH, np.int64),
+        np.empty(WIDTH, np.int64),
+        np.empty((WIDTH, out.shape[2])),
+        np.empty((WIDTH, out.shape[2])),
         np.empty(delays.shape[1], np.int64),
     )
     layout = load(system, "period")

@@ -18,8 +18,14 @@ _OPTIONS: dict[str, Any] = {
 
 
 def _compile(function: Function, **options: Any) -> Function:
-    options = _OPTIONS | options
-    return cast(Function, numba.njit(**options)(function))
+    compiled = numba.njit(**_OPTIONS | options)(function)
+    # numba would compile a piece again for each constant that it is called with, and once more for
+    # a counter that starts at one. LLVM folds the constants anyway.
+    specialise = compiled.get_call_template
+    compiled.get_call_template = lambda kinds, named: specialise(
+        tuple(map(numba.types.unliteral, kinds)), named
+    )
+    return cast(Function, compiled)
 
 
 def step(function: Function) -> Function:

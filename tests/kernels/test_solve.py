@@ -1,5 +1,9 @@
 """The solvers, against a method of steps that shares nothing with them."""
 
+import os
+import subprocess
+import sys
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -204,3 +208,14 @@ def test_says_when_chaos_defeats_rtol(nicholson):
     params = {"P": 51.5 * np.e, "N0": 1, "delta": 6, "tau": 1}
     with pytest.warns(fk.FitkitWarning, match="could not be brought within rtol"):
         nicholson.simulate(params, np.arange(400), 1)
+
+
+def test_a_processor_without_wide_registers_gives_the_same(nicholson, flies):
+    """numba's generic target has neither AVX nor fused multiply-add."""
+    code = f"""import fitkit as fk
+print(*fk.models.get("nicholson").simulate({flies}, range(0, 121, 2), 1000)["N"])"""
+    environment = os.environ | {"NUMBA_CPU_NAME": "generic", "NUMBA_CPU_FEATURES": ""}
+    printed = subprocess.check_output([sys.executable, "-c", code], env=environment)
+    assert (
+        error(np.array(printed.split(), float), nicholson.simulate(flies, TIMES, 1000)["N"]) < 1e-11
+    )
