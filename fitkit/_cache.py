@@ -1,4 +1,4 @@
-"""Where downloads and compiled kernels are kept."""
+"""Where downloads, compiled kernels and finished tasks are kept."""
 
 import os
 from pathlib import Path

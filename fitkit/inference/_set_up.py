@@ -76,7 +76,7 @@ def _join(
     if not isinstance(shared, Collection):
         raise SettingError(
             'Say which parameters the cultures have in common, as in shared=["tau"] or --shared '
-            "tau. In Python, shared=[] makes none common."
+            "tau. In Python, shared=[] makes none common, and classify_many takes them one by one."
         )
     shared = list(dict.fromkeys([shared] if isinstance(shared, str) else shared))
     if len(units := {series.time_unit for series in cultures.values()} - {None}) > 1:

@@ -83,8 +83,7 @@ def test_the_comparisons_and_checks(run, culture, line, words):
     assert words in " ".join(out.split())
 
 
-def test_cycles_makes_one_table_of_many_files_or_of_a_long_one(run, culture, monkeypatch):
-    monkeypatch.setenv("FITKIT_THREADS", "1")
+def test_cycles_makes_one_table_of_many_files_or_of_a_long_one(run, culture):
     fixes = " ".join(f"--fix {k}={v}" for k, v in culture[0].filter(regex="sigma|tau|N0").items())
     options = f"{fixes} --between 0 120 --max-steps 200 --keep kept --table out.csv"
     status, out, err = run(f"cycles counts.csv absent.csv {options} --json")

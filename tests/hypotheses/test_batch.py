@@ -52,8 +52,7 @@ def test_local_processes_give_the_same(work, batch, monkeypatch):
     assert fk.classify_many(**work, keep=False).to_dict() == batch.to_dict()
 
 
-def test_only_a_changed_series_is_done_again(work, batch, kept, monkeypatch):
-    monkeypatch.setenv("FITKIT_THREADS", "1")
+def test_only_a_changed_series_is_done_again(work, batch, kept):
     changed = work["series"]["from 0"].copy()
     changed.loc[40, "adults"] += 1
     again = fk.classify_many(**work | {"series": work["series"] | {"from 0": changed}}, keep=kept)

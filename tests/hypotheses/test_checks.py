@@ -1,5 +1,6 @@
 """The likelihood-ratio test, the sensitivity check and seasonal forcing."""
 
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
 
 import numpy as np
@@ -29,6 +30,9 @@ def test_the_bootstrap_rejects_stability_for_a_persistent_culture(counts, known,
     assert -1e-4 < fk.models.get("nicholson").stability(null).root.real < 0
     assert -15 < found.statistics.min() < 0 < found.statistics.max() < 15
     assert "is rejected" in found.report(tmp_path / "out.html").read_text("utf-8")
+    with ThreadPoolExecutor(2) as pool:
+        again = fk.likelihood_ratio_test(counts, fixed=known, replicates=19, executor=pool)
+    assert again.to_dict() == found.to_dict()
 
 
 @pytest.mark.parametrize("likelihood", ["particle", "whittle"])

@@ -51,8 +51,7 @@ def logged(log, factor, number):
     return {"value": factor * number}
 
 
-def test_a_rerun_does_only_the_rest(tmp_path, monkeypatch):
-    monkeypatch.setenv("FITKIT_THREADS", "1")
+def test_a_rerun_does_only_the_rest(tmp_path):
     log, keep = tmp_path / "log", tmp_path / "kept"
 
     def run(factor=10):
