@@ -5,13 +5,13 @@ from typing import Any
 
 from llvmlite import ir
 
-from fitkit.kernels._lanes import WIDTH, Lanes, intrinsic
+from fitkit.kernels._lanes import Lanes, intrinsic
 
 
 def _bits(builder: Any, value: Any) -> Any:
     whole = ir.IntType(64)
     wide = isinstance(value.type, ir.VectorType)
-    return builder.bitcast(value, ir.VectorType(whole, WIDTH) if wide else whole)
+    return builder.bitcast(value, ir.VectorType(whole, value.type.count) if wide else whole)
 
 
 def on_bits(*operations: tuple[str, int]) -> Callable[[Lanes], Lanes]:

@@ -15,8 +15,8 @@ from numpy import uint64
 from fitkit._arrays import Array
 from fitkit.kernels._bits import between_bits, on_bits
 from fitkit.kernels._compile import shared_step, step
-from fitkit.kernels._lanes import WIDTH, Lanes, any_above_zero, local_lanes, where
-from fitkit.kernels._vector_math import exp, log, log1p
+from fitkit.kernels._lanes import PARTICLE_WIDTH, Lanes, any_above_zero, local_lanes, where
+from fitkit.kernels._vector_math import exp, log1p, quick_log
 
 _SUMMED_BELOW = 12.0  # the mean under which a count's distribution is summed term by term
 _SINE = tuple((-1) ** k / math.factorial(2 * k + 1) for k in range(8))
@@ -26,8 +26,8 @@ _STOCK = 32
 
 STREAM = np.dtype(
     [
-        ("words", "f8", (4, WIDTH)),
-        *((name, "f8", (_STOCK, WIDTH)) for name in ("normals", "logs")),
+        ("words", "f8", (4, PARTICLE_WIDTH)),
+        *((name, "f8", (_STOCK, PARTICLE_WIDTH)) for name in ("normals", "logs")),
         *((name, "i8") for name in ("normals_left", "logs_left")),
     ]
 )
@@ -39,7 +39,7 @@ _one_to_two = on_bits(("lshr", 12), ("or_", 1023 << 52))
 
 def seed_stream(stream: Array, random: np.random.Generator) -> None:
     """Start a zeroed array of one `STREAM`."""
-    stream["words"][0] = random.integers(1, 2**64, (4, WIDTH), np.uint64).view(np.float64)
+    stream["words"][0] = random.integers(1, 2**64, (4, PARTICLE_WIDTH), np.uint64).view(np.float64)
 
 
 @step
@@ -51,7 +51,7 @@ def uniform(stream: Any) -> Lanes:
 @step
 def _fill(stream: Any, stock: Array) -> None:
     """With uniform variables. A copy of the words can stay in registers."""
-    words = local_lanes(4)
+    words = local_lanes(stock, 4)
     for i in range(4):
         words[i] = stream.words[i]
     for i in range(_STOCK):
@@ -91,7 +91,7 @@ def _restock_normals(stream: Any) -> None:
     """By Box and Muller's (1958) method, from half the angle, for which the series are short."""
     _fill(stream, stream.normals)
     for i in range(_STOCK // 2):
-        stream.normals[i] = math.sqrt(-2.0 * log(stream.normals[i]))
+        stream.normals[i] = math.sqrt(-2.0 * quick_log(stream.normals[i]))
     for i in range(_STOCK // 2):
         x = math.pi * (stream.normals[_STOCK // 2 + i] - 0.5)
         sine, cosine = x * _series(_SINE, x * x), _series(_COSINE, x * x)
@@ -111,7 +111,7 @@ def _series(c: Any, z: Lanes) -> Lanes:
 def _restock_logs(stream: Any) -> None:
     _fill(stream, stream.logs)
     for i in range(_STOCK):
-        stream.logs[i] = log(stream.logs[i])
+        stream.logs[i] = quick_log(stream.logs[i])
     stream.logs_left = _STOCK
 
 
@@ -128,9 +128,9 @@ def gamma(stream: Any, wanted: Lanes) -> Lanes:
         x = normal(stream)
         root = 1.0 + c * x
         v = root * root * root
-        margin = (0.5 * x * x - _log_uniform(stream) + d * (1.0 - v)) + 3.0 * d * log(root)
+        margin = (0.5 * x * x - _log_uniform(stream) + d * (1.0 - v)) + 3.0 * d * quick_log(root)
         # The first draw is usually accepted, and what follows need not wait to hear so.
-        value, waiting = where(waiting, d * v, value), where(margin, 0.0, waiting)
+        value, waiting = where(waiting, d * v, value), where(min(margin, root), 0.0, waiting)
         if not any_above_zero(waiting):
             return value * scale
 

@@ -1,7 +1,7 @@
 """A number type for kernels that holds several floats, one for each parameter set.
 
 Arithmetic on it is one SIMD instruction, so code that reads as if it handled one set handles
-`WIDTH` of them. The lanes cannot branch apart: choose between values with `where`. LLVM splits the
+eight or more. The lanes cannot branch apart: choose between values with `where`. LLVM splits the
 vector where the processor's registers are narrower.
 """
 
@@ -26,18 +26,21 @@ from numba.extending import (
 from fitkit._arrays import Array
 
 WIDTH = 8
+# A particle's step is one long chain of operations, so the processor can run two side by side.
+PARTICLE_WIDTH = 16
+_ALIGNMENT = 8 * PARTICLE_WIDTH
 
 Lanes = Any  # in annotations: a float or a vector of them
 
 intrinsic: Any = extending.intrinsic  # its own annotation keeps the argument that numba supplies
 
-_VECTOR = ir.VectorType(ir.DoubleType(), WIDTH)
-
 
 class _LanesType(types.Type):
     """Any plain number becomes one, by being copied to every lane."""
 
-    bitwidth = 64 * WIDTH
+    def __init__(self, width: int) -> None:
+        super().__init__(f"lanes{width}")
+        self.bitwidth, self.vector = 64 * width, ir.VectorType(ir.DoubleType(), width)
 
     def can_convert_from(self, context: Any, other: Any) -> Any:
         return Conversion.safe if isinstance(other, types.Number) else None
@@ -54,16 +57,14 @@ class _LanesRecord(types.Record):
         return np.dtype((np.void, self.size))
 
 
-_LANES = _LanesType("lanes")
-_ROW = types.Array(_LANES, 1, "C")
-register_model(_LanesType)(lambda manager, kind: models.PrimitiveModel(manager, kind, _VECTOR))
+register_model(_LanesType)(lambda manager, kind: models.PrimitiveModel(manager, kind, kind.vector))
 register_model(_LanesRecord)(models.RecordModel)
 
 
 def empty_lanes(count: int) -> Array:
     """An array (count, WIDTH), aligned as the instructions that move a whole vector require."""
-    array = np.empty((count + 1) * WIDTH)
-    first = -array.ctypes.data % (8 * WIDTH) // 8
+    array = np.empty(count * WIDTH + _ALIGNMENT // 8)
+    first = -array.ctypes.data % _ALIGNMENT // 8
     return array[first : first + count * WIDTH].reshape(count, WIDTH)
 
 
@@ -88,7 +89,8 @@ def _retyped(kind: Any) -> Any:
         ]
         return _LanesRecord(fields, kind.size, True)
     if isinstance(kind, types.NestedArray) and kind.dtype == types.float64:
-        return types.NestedArray(_LANES, kind.shape[:-1]) if kind.ndim > 1 else _LANES
+        lanes = _LanesType(kind.shape[-1])
+        return types.NestedArray(lanes, kind.shape[:-1]) if kind.ndim > 1 else lanes
     return kind
 
 
@@ -98,8 +100,11 @@ def in_lanes(_: Any, record: Any) -> Any:
     return _retyped(record)(record), lambda context, builder, signature, arguments: arguments[0]
 
 
-def _row_of_lanes(context: Any, builder: Any, data: Any, count: Any) -> Any:
-    view, size = context.make_array(_ROW)(context, builder), cgutils.intp_t(8 * WIDTH)
+def _row(context: Any, builder: Any, kind: Any, data: Any, count: Any) -> Any:
+    view, size = (
+        context.make_array(kind)(context, builder),
+        cgutils.intp_t(kind.dtype.bitwidth // 8),
+    )
     data = builder.bitcast(data, view.data.type)
     context.populate_array(
         view, data=data, shape=[count], strides=[size], itemsize=size, meminfo=None
@@ -110,27 +115,30 @@ def _row_of_lanes(context: Any, builder: Any, data: Any, count: Any) -> Any:
 @intrinsic
 def rows_in_lanes(_: Any, array: Any) -> Any:
     """The same `lane_array`, with each row as one element."""
+    kind = types.Array(_LanesType(WIDTH), 1, "C")
 
     def generate(context: Any, builder: Any, _: Any, arguments: Any) -> Any:
         rows = context.make_array(array)(context, builder, arguments[0])
-        return _row_of_lanes(context, builder, rows.data, builder.extract_value(rows.shape, 0))
+        return _row(context, builder, kind, rows.data, builder.extract_value(rows.shape, 0))
 
-    return _ROW(array), generate
+    return kind(array), generate
 
 
 @intrinsic(prefer_literal=True)
-def local_lanes(_: Any, count: Any) -> Any:
-    """A constant number of lanes on the stack, unset. LLVM can then keep them in registers."""
+def local_lanes(_: Any, like: Any, count: Any) -> Any:
+    """A constant number of lanes `like` those of an array, unset, which can stay in registers."""
+    kind = types.Array(like.dtype, 1, "C")
 
     def generate(context: Any, builder: Any, _: Any, arguments: Any) -> Any:
-        data = cgutils.alloca_once(builder, ir.ArrayType(_VECTOR, max(count.literal_value, 1)))
-        return _row_of_lanes(context, builder, data, cgutils.intp_t(count.literal_value))
+        space = ir.ArrayType(like.dtype.vector, max(count.literal_value, 1))
+        data = cgutils.alloca_once(builder, space)
+        return _row(context, builder, kind, data, cgutils.intp_t(count.literal_value))
 
-    return (_ROW(count), generate) if isinstance(count, types.IntegerLiteral) else None
+    return (kind(like, count), generate) if isinstance(count, types.IntegerLiteral) else None
 
 
 def _common(*kinds: Any) -> Any:
-    return _LANES if _LANES in kinds else types.float64
+    return next((kind for kind in kinds if isinstance(kind, _LanesType)), types.float64)
 
 
 @intrinsic
@@ -148,15 +156,15 @@ def where(_: Any, test: Any, yes: Any, no: Any) -> Any:
 @intrinsic
 def any_above_zero(_: Any, value: Any) -> Any:
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        above = builder.fcmp_ordered(">", arguments[0], ir.Constant(_VECTOR, 0.0))
-        bits = builder.bitcast(above, ir.IntType(WIDTH))
+        above = builder.fcmp_ordered(">", arguments[0], ir.Constant(value.vector, 0.0))
+        bits = builder.bitcast(above, ir.IntType(value.vector.count))
         return builder.icmp_unsigned("!=", bits, bits.type(0))
 
-    return types.boolean(_LANES), generate
+    return types.boolean(value), generate
 
 
 def _vector(builder: Any, values: list[Any]) -> Any:
-    vector = ir.Constant(_VECTOR, None)
+    vector = ir.Constant(ir.VectorType(ir.DoubleType(), len(values)), None)
     for lane, value in enumerate(values):
         vector = builder.insert_element(vector, value, cgutils.int32_t(lane))
     return vector
@@ -165,17 +173,20 @@ def _vector(builder: Any, values: list[Any]) -> Any:
 @lower_cast(types.Number, _LanesType)
 @lower_cast(types.IntegerLiteral, _LanesType)
 def _copy_to_lanes(context: Any, builder: Any, source: Any, target: Any, value: Any) -> Any:
-    return _vector(builder, [context.cast(builder, value, source, types.float64)] * WIDTH)
+    return _vector(
+        builder, [context.cast(builder, value, source, types.float64)] * target.vector.count
+    )
 
 
 def _define(function: Any, count: int, generate: Callable[..., Any]) -> None:
     """Give a function of one or two arguments its meaning where any of them is lanes."""
 
     def one(value: Any) -> Any:
-        return _LANES(_LANES) if value == _LANES else None
+        return value(value) if isinstance(value, _LanesType) else None
 
     def two(left: Any, right: Any) -> Any:
-        return _LANES(_LANES, _LANES) if _LANES in (left, right) else None
+        kind = _common(left, right)
+        return kind(kind, kind) if isinstance(kind, _LanesType) else None
 
     type_callable(function)(lambda context: one if count == 1 else two)
     lower_builtin(function, *[_LanesType] * count)(
@@ -189,7 +200,10 @@ def _instruction(name: str) -> Callable[..., Any]:
 
 def _builtin(name: str) -> Callable[..., Any]:
     def generate(_: Any, builder: Any, value: Any) -> Any:
-        kind, full_name = ir.FunctionType(_VECTOR, [_VECTOR]), f"llvm.{name}.v{WIDTH}f64"
+        kind, full_name = (
+            ir.FunctionType(value.type, [value.type]),
+            f"llvm.{name}.v{value.type.count}f64",
+        )
         return builder.call(
             cgutils.get_or_insert_function(builder.module, kind, full_name), [value]
         )
@@ -200,7 +214,10 @@ def _builtin(name: str) -> Callable[..., Any]:
 def _lane_by_lane(function: Any) -> Callable[..., Any]:
     def generate(context: Any, builder: Any, value: Any) -> Any:
         call = context.get_function(function, types.float64(types.float64))
-        parts = (builder.extract_element(value, cgutils.int32_t(lane)) for lane in range(WIDTH))
+        parts = (
+            builder.extract_element(value, cgutils.int32_t(lane))
+            for lane in range(value.type.count)
+        )
         return _vector(builder, [call(builder, [part]) for part in parts])
 
     return generate

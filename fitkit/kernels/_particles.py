@@ -8,7 +8,7 @@ from fitkit._arrays import Array
 from fitkit._errors import SettingError
 from fitkit.equations._system import System
 from fitkit.kernels._draws import seed_stream
-from fitkit.kernels._lanes import WIDTH, lane_record
+from fitkit.kernels._lanes import PARTICLE_WIDTH, lane_record
 from fitkit.kernels._load import load
 from fitkit.kernels._schedule import Counts, Grid
 
@@ -67,7 +67,7 @@ def run_particles(
     nodes = np.arange(len(times))
     positions = np.interp(reads[:, None] - system.delays(params[None]), times, nodes)
     depth = 2 + int((nodes[:-1, None] - positions.astype(int)).max(initial=0))
-    sizes = -(-sizes.astype(np.int64) // WIDTH) * WIDTH
+    sizes = -(-sizes.astype(np.int64) // PARTICLE_WIDTH) * PARTICLE_WIDTH
     most = max(int(sizes.max()), loop.LATER_PILOT)
     shape = (2, most, len(system.states) + len(system.lagged_states) * depth)
     if 8 * np.prod(shape, dtype=float) > _MOST_BYTES:

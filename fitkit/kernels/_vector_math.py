@@ -63,6 +63,19 @@ def log(x: Lanes) -> Lanes:
 
 
 @step
+def quick_log(x: Lanes) -> Lanes:
+    """Within 2e-12, for a positive and finite number only."""
+    mantissa = _mantissa(x)
+    s = (mantissa - 1.0) / (mantissa + 1.0)
+    c, z = _LOG, s * s
+    z2 = z * z
+    series = ((c[0] + z * c[1]) + z2 * (c[2] + z * c[3])) + z2 * z2 * (
+        (c[4] + z * c[5]) + z2 * c[6]
+    )
+    return s * series + (_exponent_plus_rounder(x) - _ROUNDER) * math.log(2)
+
+
+@step
 def power(base: Lanes, exponent: Lanes) -> Lanes:
     """As `math.pow`: a negative base needs a whole exponent."""
     size = exp(exponent * log(where(abs(exponent), abs(base), 1.0)))

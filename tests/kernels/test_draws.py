@@ -4,12 +4,12 @@ import pytest
 from scipy import stats
 
 from fitkit.kernels._draws import STREAM, binomial, gamma, normal, poisson, seed_stream
-from fitkit.kernels._lanes import in_lanes, lane_array, lane_record, rows_in_lanes
+from fitkit.kernels._lanes import PARTICLE_WIDTH, in_lanes, lane_record
 
 
 @numba.njit
-def fill(kind, first, second, streams, out):
-    stream, rows = in_lanes(streams[0]), rows_in_lanes(out)
+def fill(kind, first, second, streams, outs):
+    stream, rows = in_lanes(streams[0]), in_lanes(outs[0]).rows
     for i in range(len(rows)):
         if kind == 0:
             rows[i] = normal(stream)
@@ -31,9 +31,11 @@ def fill(kind, first, second, streams, out):
     ],
 )
 def test_each_draw_has_its_distribution(kind, first, second, expected):
-    streams, out = lane_record(STREAM), lane_array(25_000)
+    streams = lane_record(STREAM)
+    outs = lane_record(np.dtype([("rows", "f8", (12_500, PARTICLE_WIDTH))]))
+    out = outs["rows"]
     seed_stream(streams, np.random.default_rng(1))
-    fill(kind, float(first), float(second), streams, out)
+    fill(kind, float(first), float(second), streams, outs)
     points = expected.ppf([0.001, *np.linspace(0.02, 0.98, 25), 0.999])
     chances = expected.cdf(points)
     errors = np.sqrt(chances * (1 - chances) / out.size)

@@ -1,7 +1,7 @@
 import numba
 import numpy as np
 
-from fitkit.kernels._vector_math import exp, log, power
+from fitkit.kernels._vector_math import exp, log, power, quick_log
 
 
 @numba.njit
@@ -20,3 +20,9 @@ def test_agrees_with_numpy_at_ordinary_and_special_values():
     with np.errstate(all="ignore"):
         expected = np.array([np.exp(x), np.log(x), x**y])
     np.testing.assert_allclose(evaluate(x, y), expected, rtol=2e-14)
+
+
+def test_the_quick_logarithm_is_within_its_stated_error():
+    x = np.append(np.geomspace(1e-300, 1e300, 5001), np.linspace(0.5, 2, 5001))
+    found = numba.njit(lambda x: [quick_log(value) for value in x])(x)
+    assert abs(found - np.log(x)).max() < 2e-12

@@ -16,7 +16,7 @@ from fitkit._arrays import Array
 from fitkit.kernels._compile import shared_step, step
 from fitkit.kernels._draws import gamma, normal, uniform
 from fitkit.kernels._lanes import Lanes, any_above_zero, where
-from fitkit.kernels._vector_math import exp, log
+from fitkit.kernels._vector_math import exp, log, quick_log
 
 from . import model
 from .model import (
@@ -129,7 +129,7 @@ def guided_gamma(
     shape, led = own + gain, uniform(stream) - UNLED
     ratio = log_height_ratio(shape, mean, own)
     value = gamma(stream, where(led, shape, own)) * where(led, mean, 1.0)
-    ratio += (gain + value * (own - shape / mean)) + gain * log(max(value, 1e-300))
+    ratio += (gain + value * (own - shape / mean)) + gain * quick_log(max(value, 1e-300))
     return value, where(sound, exp(min(ratio, 600.0)), 1.0), mean
 
 
@@ -141,7 +141,7 @@ def log_height_ratio(shape: Lanes, mean: Lanes, own: Lanes) -> Lanes:
     a, b = 1.0 / (shape + 3.0), 1.0 / (own + 3.0)
     rest = shape * (shape + 1.0) * (shape + 2.0) * a * a / (own * (own + 1.0) * (own + 2.0) * b * b)
     powers = shape * log(shape * a / mean) - own * log(own * b)
-    return powers + 0.5 * log(rest * rest * a * (own + 3.0)) - stirling(a) + stirling(b)
+    return powers + 0.5 * quick_log(rest * rest * a * (own + 3.0)) - stirling(a) + stirling(b)
 
 
 @step

@@ -15,7 +15,7 @@ from numpy import uint32, uint64
 from fitkit._arrays import Array
 from fitkit.kernels._compile import kernel, step
 from fitkit.kernels._draws import STREAM, normal, uniform
-from fitkit.kernels._lanes import WIDTH, in_lanes
+from fitkit.kernels._lanes import PARTICLE_WIDTH, in_lanes
 
 from . import model
 from .guide import aim
@@ -55,7 +55,10 @@ SHAPES = dict.fromkeys(BY_STATE, (STATES,)) | {
     **dict.fromkeys(("tilts", "shapes", "drawn"), (TILTS,)),
 }
 WORK = np.dtype(
-    [*((name, "f8", (*shape, WIDTH)) for name, shape in SHAPES.items()), ("stream", STREAM)]
+    [
+        *((name, "f8", (*shape, PARTICLE_WIDTH)) for name, shape in SHAPES.items()),
+        ("stream", STREAM),
+    ]
 )
 
 
@@ -75,8 +78,8 @@ def run(grid: Any, counts: Any, trial: Any, space: Any, outcome: Any) -> None:
             space.tilts[which] = 1.0
         while True:
             size = pilot_size(wanted, pilots) if pilots else wanted
-            for first in range(0, size, WIDTH):
-                block = new[first : first + WIDTH]
+            for first in range(0, size, PARTICLE_WIDTH):
+                block = new[first : first + PARTICLE_WIDTH]
                 inherit(plain, work, old, space, block, first, wanted / size)
                 for present in range(node, stop):
                     width = grid.times[present + 1] - grid.times[present]
@@ -114,7 +117,7 @@ def run(grid: Any, counts: Any, trial: Any, space: Any, outcome: Any) -> None:
 def pilot_size(wanted: int, pilots_left: int) -> int:
     """The first pilot only has to show that the leg is easy."""
     least, share = (FIRST_PILOT, 64) if pilots_left == MOST_PILOTS else (LATER_PILOT, 16)
-    return max(least, wanted // (share * WIDTH) * WIDTH)
+    return max(least, wanted // (share * PARTICLE_WIDTH) * PARTICLE_WIDTH)
 
 
 @step
@@ -129,7 +132,7 @@ def place(trial: Any, state: int, node: int) -> Any:
 def populate(plain: Any, work: Any, whole: bool, trial: Any, swarm: Array, parents: Array) -> None:
     """All share the history, which each shifts by its own draw where a state is hidden."""
     for index in range(len(parents)):
-        parents[index], lane = index, index % WIDTH
+        parents[index], lane = index, index % PARTICLE_WIDTH
         for i in range(STATES):
             if lane == 0:
                 work.state[i] = trial.spreads[i] * normal(work.stream)
@@ -147,7 +150,7 @@ def populate(plain: Any, work: Any, whole: bool, trial: Any, swarm: Array, paren
 def inherit(
     plain: Any, work: Any, swarm: Array, space: Any, block: Array, first: int, stride: float
 ) -> None:
-    for lane in range(WIDTH):
+    for lane in range(PARTICLE_WIDTH):
         parent, child = swarm[space.parents[int((first + lane) * stride)]], block[lane]
         for column in range(uint64(len(child))):
             child[column] = parent[column]
@@ -166,7 +169,7 @@ def read_past(plain: Any, work: Any, grid: Any, trial: Any, block: Array, node: 
         position = trial.positions[node, lag]
         left, i = min(int(position), node), LAG_STATE[lag]
         before, behind = place(trial, i, left), place(trial, i, min(left + 1, node))
-        for lane in range(WIDTH):
+        for lane in range(PARTICLE_WIDTH):
             value = block[lane, before]
             plain.past[lag, lane] = value + (position - left) * (block[lane, behind] - value)
         work.overlap[lag] = 2 * max(position - node, 0.0)
@@ -182,7 +185,7 @@ def remember(plain: Any, trial: Any, block: Array, node: int) -> None:
     for i in range(STATES):
         if KEPT_AS[i] >= 0:
             newest = place(trial, i, node)
-            for lane in range(WIDTH):
+            for lane in range(PARTICLE_WIDTH):
                 block[lane, newest] = plain.state[i, lane]
 
 
@@ -190,7 +193,7 @@ def remember(plain: Any, trial: Any, block: Array, node: int) -> None:
 def observe(plain: Any, work: Any, forcing: Array, block: Array) -> None:
     for i in range(STATES):
         work.point[i] = work.state[i]
-        for lane in range(WIDTH):
+        for lane in range(PARTICLE_WIDTH):
             block[lane, i] = plain.state[i, lane]
     for i in range(COVARIATES + 1):
         work.point[STATES + LAGS + i] = forcing[i]
@@ -199,7 +202,7 @@ def observe(plain: Any, work: Any, forcing: Array, block: Array) -> None:
 
 @step
 def record(plain: Any, counts: Any, row: int, after: int, paths: Array) -> None:
-    for lane in range(WIDTH):
+    for lane in range(PARTICLE_WIDTH):
         for seen in range(row, after):
             paths[lane, seen] = plain.values[counts.variables[seen], lane]
 
@@ -210,7 +213,7 @@ def score(
 ) -> None:
     for seen in range(row, after):
         add_own_part(plain, work, counts, seen, params)
-    for lane in range(WIDTH):
+    for lane in range(PARTICLE_WIDTH):
         space.logs[first + lane] = plain.score[lane]
         for which in range(TILTS):
             space.sums[first + lane, 0, which] = plain.shapes[which, lane]

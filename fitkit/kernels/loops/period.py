@@ -55,12 +55,12 @@ def cross_period(space: Array, steps: int, shown: int, cursors: Array) -> None:
     """Move the states in the head on by one period, and renew the pieces."""
     rows = rows_in_lanes(space)
     work = Work(
-        local_lanes(PARAMETERS),
-        local_lanes(STATES),
-        local_lanes(POINT),
-        local_lanes(STATES),
-        local_lanes(_SLOPES),
-        local_lanes(_LAGGED),
+        local_lanes(rows, PARAMETERS),
+        local_lanes(rows, STATES),
+        local_lanes(rows, POINT),
+        local_lanes(rows, STATES),
+        local_lanes(rows, _SLOPES),
+        local_lanes(rows, _LAGGED),
     )
     for i in range(PARAMETERS):
         work.params[i] = rows[i]

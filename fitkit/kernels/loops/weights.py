@@ -8,7 +8,7 @@ from typing import Any
 
 from fitkit.equations._system import ERRORS
 from fitkit.kernels._compile import shared_step, step
-from fitkit.kernels._lanes import WIDTH, Lanes
+from fitkit.kernels._lanes import PARTICLE_WIDTH, Lanes
 from fitkit.kernels._vector_math import log, log1p
 
 from .model import ERROR_KIND, ERROR_NOISE
@@ -67,7 +67,7 @@ def add_own_part(plain: Any, work: Any, counts: Any, row: int, params: Any) -> N
     elif counts.whole[which] and kind <= POISSON:
         work.score += value * log(mean / (shape + mean)) - shape * log1p(mean * (1 / shape))
     else:
-        for lane in range(WIDTH):
+        for lane in range(PARTICLE_WIDTH):
             level = max(plain.values[which, lane], TINY * limit)
             plain.score[lane] += continuous_part(kind, value, limit, level, shape)
 
