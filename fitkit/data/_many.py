@@ -10,7 +10,7 @@ import pandas as pd
 
 from fitkit._errors import DataError
 from fitkit.data._cells import is_missing
-from fitkit.data._read import column_named, find_layout, open_table, series_of
+from fitkit.data._read import column_named, find_layout, open_table, series_of, time_columns
 from fitkit.data._series import Series
 from fitkit.data._text import Table
 
@@ -64,6 +64,8 @@ def read_many(
     column = column_named(whole, by, name)
     groups: dict[str, list[int]] = {}
     for row, label in enumerate(whole.columns[column]):
+        if label == whole.names[column]:
+            raise DataError(f"{whole.places[row]}: a second header differs from the first. Fix it.")
         if label:
             groups.setdefault(label, []).append(row)
         elif not all(is_missing(cells[row]) for cells in whole.columns):
@@ -79,6 +81,9 @@ def read_many(
 
     # Decided once, so that a series with an empty column cannot be read from another.
     longest, everything = part(max(groups.values(), key=len)), part(range(len(whole.places)))
+    if time is None and len(named := time_columns(everything)) > 1:
+        labels = ", ".join(everything.names[i] for i in named)
+        raise DataError(f"{name}: which is the time? Name one of {labels} with time= or --time.")
     layout = find_layout(everything, longest, name, time, values, decimal)
 
     def read(label: str) -> Series:

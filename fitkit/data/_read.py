@@ -160,9 +160,15 @@ def _holds_dates(cells: list[str]) -> bool:
     return 2 * sum(is_value(cell) and not is_number(cell) for cell in cells) > len(cells)
 
 
+def time_columns(table: Table) -> list[int]:
+    """Those that are headed like a time, or hold dates."""
+    filled = _filled(table)
+    return [i for i in filled if names_time(table.names[i]) or _holds_dates(table.columns[i])]
+
+
 def _find_time(table: Table, name: str) -> int:
     filled = _filled(table)
-    named = [i for i in filled if names_time(table.names[i]) or _holds_dates(table.columns[i])]
+    named = time_columns(table)
     distinct = [i for i in named if len(set(table.columns[i])) == len(table.places)]
     if distinct or len(named) == 1:
         return (distinct or named)[0]

@@ -75,11 +75,11 @@ def _decode(content: bytes) -> str | None:
 def read_table(path: Path, labelled: bool = False) -> Table:
     """The table in a file, without its title, comments, units and totals.
 
-    If its rows are `labelled` by series, one with all its numbers stays even if it says "Total".
+    If its rows are `labelled` by series, one with its numbers stays even if named "Total" or "#1".
     """
     text = read_text(path)
     delimiter = max(_DELIMITERS, key=lambda mark: _value_count(_split(text[:20_000], mark, path)))
-    rows = _split(text, delimiter, path)
+    rows = _split(text, delimiter, path, labelled)
     width = max((len(row.cells) for row in rows), default=0)
     numeric = [i for i in range(width) if _mostly_values([_cell(row, i) for row in rows])]
     body = [k for k, row in enumerate(rows) if _is_data(row, numeric)]
@@ -110,11 +110,12 @@ def read_table(path: Path, labelled: bool = False) -> Table:
     )
 
 
-def _split(text: str, delimiter: str, path: Path) -> list[Row]:
+def _split(text: str, delimiter: str, path: Path, labelled: bool = False) -> list[Row]:
     """Rows that are neither blank nor comments, without their trailing empty cells."""
     lines = io.StringIO(text.replace("\t", " ") if delimiter == " " else text, newline=None)
     # Blanking a comment, instead of dropping it, keeps the line numbers.
-    kept = ("\n" if _COMMENT.match(line) else line for line in lines)
+    label = re.compile(rf"#\w+{re.escape(delimiter)} *\d")
+    kept = ("\n" if _COMMENT.match(x) and not (labelled and label.match(x)) else x for x in lines)
     reader = csv.reader(kept, delimiter=delimiter, skipinitialspace=True)
     rows = []
     try:

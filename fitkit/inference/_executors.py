@@ -1,16 +1,20 @@
 """Independent tasks on local processes, on any `concurrent.futures` executor, or on Dask.
 
-A task runs on one thread, so that a worker for each core does not oversubscribe them. It comes
-back as an `Outcome` whatever goes wrong.
+A task runs on one thread, so that a worker for each core does not oversubscribe them. Whatever
+goes wrong in one task comes back as its `Outcome`. A fault of the workers as a whole is raised.
 """
 
 import contextlib
 import functools
 import gc
 import hashlib
+import logging
+import os
 import pickle
+import threading
+import time
 from collections.abc import Callable, Iterator, Mapping
-from concurrent.futures import BrokenExecutor, Executor, Future, as_completed
+from concurrent.futures import BrokenExecutor, CancelledError, Executor, Future, as_completed
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -22,10 +26,8 @@ from fitkit._threads import one_thread, thread_count
 
 Workers = Any  # None, an Executor, a Dask client, or the address of a Dask scheduler
 
-_IDLE_SECONDS = 120  # after which a process gives up, in case its parent was killed
 _CONNECTING_SECONDS = 10
 _ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
-_SELDOM_COLLECT = functools.partial(gc.set_threshold, 100_000)  # which shortens compiling
 
 
 class Outcome(NamedTuple):
@@ -46,7 +48,7 @@ def run_tasks(
 ) -> Iterator[tuple[Any, Outcome]]:
     """Each key of `cases` with the outcome of `function` on its value, as they finish."""
     check_executor(executor)
-    if not cases or (executor is None and min(thread_count(), len(cases)) == 1):
+    if not cases or (executor is None and thread_count() == 1):
         yield from ((key, attempt(function, case)) for key, case in cases.items())
         return
     task = functools.partial(_work, fingerprint(), _packed(function))
@@ -96,7 +98,7 @@ _unpacked_function = functools.lru_cache(maxsize=4)(pickle.loads)
 
 def _work(expected: str, function: bytes, case: bytes) -> Outcome:
     if fingerprint() != expected:
-        return Outcome(error="A worker has another build of fitkit. Install the same one on all.")
+        raise SettingError("A worker has another build of fitkit. Install the same one on all.")
     with one_thread():
         return attempt(_unpacked_function(function), pickle.loads(case))
 
@@ -104,6 +106,13 @@ def _work(expected: str, function: bytes, case: bytes) -> Outcome:
 def _outcome(future: Future[Outcome]) -> Outcome:
     try:
         return future.result()
+    except CancelledError:
+        raise FitkitError(
+            "The executor or its scheduler stopped before the work was done. Run the same again: "
+            "what was being kept is not lost."
+        ) from None
+    except FitkitError:
+        raise
     except BrokenExecutor:
         return Outcome(error="The worker died, perhaps for want of memory.")
     except Exception as error:
@@ -139,7 +148,7 @@ def _on_processes(
         count = min(thread_count(), len(chosen))
         # Unlike the standard pool, loky's does not run the user's script again in each process.
         pool = loky.ProcessPoolExecutor(
-            count, timeout=_IDLE_SECONDS, initializer=_SELDOM_COLLECT, env=_ONE_THREAD
+            count, initializer=_begin_process, initargs=(os.getpid(),), env=_ONE_THREAD
         )
         try:
             for key, future in _finished(pool, task, chosen):
@@ -151,13 +160,28 @@ def _on_processes(
         suspects = suspects - 1 if suspects else count
 
 
+def _begin_process(parent: int) -> None:
+    def leave_with_parent() -> None:
+        while os.getppid() == parent or os.name == "nt":
+            time.sleep(0.5)
+        os._exit(1)
+
+    gc.set_threshold(100_000)  # which shortens compiling
+    threading.Thread(target=leave_with_parent, daemon=True).start()
+
+
 @contextlib.contextmanager
 def _opened(executor: Workers) -> Iterator[Executor]:
     if isinstance(executor, Executor):
         yield executor
     elif isinstance(executor, str):
-        with _connect(executor) as client:
-            yield client.get_executor(pure=False)
+        # The client would log pages of tracebacks for a loss that is reported in a line.
+        logger = logging.getLogger("distributed.client")
+        with contextlib.ExitStack() as stack:
+            client = _connect(executor)
+            stack.callback(logger.setLevel, logger.level)
+            logger.setLevel(logging.CRITICAL)
+            yield stack.enter_context(client).get_executor(pure=False)
     else:
         yield executor.get_executor(pure=False)
 

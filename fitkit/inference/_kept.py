@@ -4,26 +4,23 @@ Each is a JSON file named by a hash of all that decides it, fitkit's own code in
 one is never found, and a damaged one is computed again.
 """
 
-import dataclasses
-import hashlib
 import json
 from collections.abc import Callable, Mapping
+from importlib import metadata
 from os import PathLike
 from pathlib import Path
 from typing import Any
 
-import numpy as np
-import pandas as pd
-import sympy
-from scipy import stats
-
 from fitkit._cache import cache_folder
 from fitkit._errors import SettingError, warn
 from fitkit._files import check_writable, write_whole
+from fitkit.inference._digest import digest
 from fitkit.inference._executors import Outcome, Workers, check_executor, fingerprint, run_tasks
 from fitkit.inference._progress import Progress
 
 Keep = bool | str | PathLike[str]
+
+_LIBRARIES = ("numpy", "scipy", "numba", "emcee", "lmfit")
 
 
 def run_unless_kept(
@@ -62,8 +59,8 @@ def _paths(identity: Any, cases: Mapping[Any, Any], keep: Keep) -> dict[Any, Pat
         return {}
     folder = cache_folder("batches") if keep is True else Path(keep)
     try:
-        common = _digest([fingerprint(), identity])
-        paths = {key: folder / f"{_digest([common, case])}.json" for key, case in cases.items()}
+        common = digest([fingerprint(), list(map(metadata.version, _LIBRARIES)), identity])
+        paths = {key: folder / f"{digest([common, case])}.json" for key, case in cases.items()}
     except TypeError as error:
         warn(f"Results are not kept for a rerun, since {error}. Pass keep=False to accept that.")
         return {}
@@ -85,36 +82,3 @@ def _read(path: Path) -> Outcome | None:
         return Outcome(dict(content["value"]), tuple(content["warnings"]))
     except (OSError, ValueError, KeyError, TypeError):
         return None
-
-
-def _digest(value: Any) -> str:
-    return hashlib.sha256(json.dumps(_spelled_out(value)).encode()).hexdigest()[:32]
-
-
-def _spelled_out(value: Any) -> Any:
-    """JSON that differs whenever the value does. A pickle also differs when it does not."""
-    if value is None or isinstance(value, str | int | float):
-        return value
-    if isinstance(value, PathLike):
-        return _spelled_out([str(value), hashlib.sha256(_content(Path(value))).hexdigest()])
-    if isinstance(value, np.ndarray | np.generic | pd.Index):
-        return _spelled_out(value.tolist())
-    if isinstance(value, pd.DataFrame | pd.Series):
-        return _spelled_out([value.axes, [axis.names[:] for axis in value.axes], value.to_numpy()])
-    if isinstance(value, Mapping):
-        return {"items": _spelled_out(list(value.items()))}
-    if isinstance(value, list | tuple | range):
-        return [_spelled_out(item) for item in value]
-    if isinstance(value, set | frozenset):
-        return sorted(map(_digest, value))
-    if isinstance(value, sympy.Basic):
-        return sympy.srepr(value)
-    if dataclasses.is_dataclass(value):
-        return [_spelled_out(getattr(value, field.name)) for field in dataclasses.fields(value)]
-    if hasattr(value, "dist") and type(getattr(stats, value.dist.name, None)) is type(value.dist):
-        return _spelled_out([value.dist.name, value.args, value.kwds])
-    raise TypeError(f"a change in a {type(value).__name__} among the inputs would go unnoticed")
-
-
-def _content(path: Path) -> bytes:
-    return path.read_bytes() if path.is_file() else b""

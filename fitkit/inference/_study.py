@@ -1,7 +1,6 @@
 """A user's own function over many cases, as a simulation study needs."""
 
 import functools
-import inspect
 import json
 from collections.abc import Callable, Iterable, Mapping
 from typing import Any
@@ -31,26 +30,26 @@ def run_study(
     ----------
     function
         Takes one case, and returns a mapping of numbers and text. Anything random in it should
-        draw on a seed in the case.
+        draw on a seed in the case. A number that is not finite comes back as missing.
     cases
         The keys of a mapping become the index. A DataFrame gives a case for each row.
     executor
         As for `classify_many`.
     keep
         True or a folder, to keep finished cases so that a rerun does only the rest. They are
-        done again if the case, fitkit or the file that defines `function` has changed, but not if
-        something else that it reads or imports has.
+        done again if the case or fitkit has changed, or `function` or what it uses from its own
+        module, but not if something that it imports or opens has.
     """
     if not callable(function) or not isinstance(cases, Iterable):
         raise SettingError("run_study takes a function, and then a list or mapping of its cases.")
     if isinstance(cases, pd.DataFrame):
         keys, items = list(cases.index), [row for _, row in cases.astype(object).iterrows()]
     else:
-        named = dict(cases) if isinstance(cases, Mapping) else dict(enumerate(cases))
-        keys, items = list(named), list(named.values())
-    task, identity = functools.partial(_row, function), _identity(function) if keep else None
+        pairs = list(cases.items() if isinstance(cases, Mapping | pd.Series) else enumerate(cases))
+        keys, items = [key for key, _ in pairs], [case for _, case in pairs]
+    task = functools.partial(_row, function)
     with Progress(progress) as bar:
-        outcomes, _ = run_unless_kept(task, identity, dict(enumerate(items)), executor, keep, bar)
+        outcomes, _ = run_unless_kept(task, function, dict(enumerate(items)), executor, keep, bar)
     found = list(outcomes.values())
     if errors := [x.error for x in found if x.error is not None]:
         warn(f"{len(errors)} of {len(found)} cases failed; see `error`. The first: {errors[0]}")
@@ -70,23 +69,3 @@ def _row(function: Callable[[Any], Any], case: Any) -> Any:
             "or error."
         )
     return json.loads(json.dumps(plain(row)))
-
-
-def _identity(function: Any) -> Any:
-    """The text of its file, and the values that it was given, closes over or reads as globals."""
-    if isinstance(function, functools.partial):
-        return [_identity(function.func), function.args, function.keywords]
-    if not inspect.isfunction(function):
-        return function
-    try:
-        lines, first = inspect.findsource(function)
-    except OSError:
-        return function
-    around = inspect.getclosurevars(function)
-    data = {
-        name: value
-        for name, value in sorted(around.globals.items())
-        if not (callable(value) or inspect.ismodule(value))
-    }
-    code, defaults = function.__code__.co_code.hex(), function.__defaults__
-    return ["".join(lines), first, code, defaults, function.__kwdefaults__, around.nonlocals, data]

@@ -48,8 +48,10 @@ def _cells(result: Mapping[str, Any]) -> list[str]:
         untested = chance is None or (result["posteriors"] and regime not in result["posteriors"])
         bound = "at most" if regime in result["upper_limits"] else ""
         chances.append("not tested" if untested else probability(chance, bound))
-    data = result["posterior"]["data"]
-    read = f"{data['rows']} rows of {listing(data['variables'])}" if "rows" in data else "summaries"
+    data, read = result["posterior"]["data"], "summaries"
+    if "rows" in data:
+        read = f"{data['rows']} rows of {listing(data['variables'])}, "
+        read += f"{data['time_unit'] or 'time'} {data['start']:g} to {data['end']:g}"
     return [result["verdict"], *chances, "yes" if result["adequate"] else "NO", read]
 
 

@@ -118,3 +118,14 @@ def test_numbers_or_an_index_may_name_the_series():
         assert fk.read_many(source, "cage")["2"].to_frame().to_dict() == {"adults": {0: 6, 2: 8}}
     with pytest.raises(fk.DataError, match="row 2: the row has no cage"):
         fk.read_many(frame.assign(cage=["a", "b", None, "b"]), "cage")
+
+
+def test_a_long_table_leaves_nothing_to_guess(tmp_path):
+    (path := tmp_path / "long.csv").write_text("# a, note\ncage,day,n\n#1,0,5\n#1,2,6\nB,0,7\n")
+    assert list(fk.read_many(path, "cage")) == ["#1", "B"]
+    path.write_text("cage,day,n\nA,0,5\nA,2,6\ncage,day,eggs\nB,0,7\nB,2,8\n")
+    with pytest.raises(fk.DataError, match="line 4: a second header"):
+        fk.read_many(path, "cage")
+    path.write_text("cage,day,week,n\nA,0,0,5\nA,0,1,6\nB,0,0,7\nB,7,1,8\n")
+    with pytest.raises(fk.DataError, match="Name one of day, week"):
+        fk.read_many(path, "cage")

@@ -1,7 +1,7 @@
 """The runner behind every batch, on tasks that cost nothing."""
 
 import os
-from concurrent.futures import ThreadPoolExecutor
+from concurrent.futures import Executor, Future, ThreadPoolExecutor
 from functools import partial
 
 import pandas as pd
@@ -13,7 +13,7 @@ import fitkit as fk
 from fitkit._errors import warn
 from fitkit._threads import thread_count
 from fitkit.inference import _executors
-from fitkit.inference._kept import _digest
+from fitkit.inference._digest import digest
 
 
 def test_a_death_costs_only_its_own_row_and_workers_take_one_thread(monkeypatch):
@@ -70,15 +70,44 @@ def test_a_rerun_does_only_the_rest(tmp_path):
 
 
 def test_what_is_kept_is_named_by_its_content():
-    assert _digest({"a": stats.norm(0, 1)}) == _digest({"a": stats.norm(0, 1)})
+    assert digest({"a": stats.norm(0, 1)}) == digest({"a": stats.norm(0, 1)})
     values = [stats.norm(0, 1), stats.norm(0, 2), stats.cauchy(0, 1), (0, 1), {"0": 1}, {0: 1}]
-    assert len(set(map(_digest, values))) == len(values)
+    assert len(set(map(digest, values))) == len(values)
     with pytest.raises(TypeError, match="would go unnoticed"):
-        _digest(stats.rv_histogram(([1], [0, 1]))())
+        digest(stats.rv_histogram(([1], [0, 1]))())
 
 
 def test_a_worker_with_other_code_refuses():
-    assert "another build" in _executors._work("another", b"", b"").error
+    with pytest.raises(fk.SettingError, match="another build"):
+        _executors._work("another", b"", b"")
+
+
+def test_a_cancelled_executor_is_not_a_row_of_errors():
+    class Lost(Executor):
+        def submit(self, *_):
+            (future := Future()).cancel()
+            future.set_running_or_notify_cancel()
+            return future
+
+    with pytest.raises(fk.FitkitError, match="stopped before the work was done"):
+        fk.run_study(lambda case: {}, [1, 2], executor=Lost())
+
+
+def test_a_function_is_named_by_all_that_it_uses_from_its_module():
+    script = """
+from functools import partial
+from operator import mul
+K, times = 2, partial(mul, 3)
+def helper(n): return sum(K * i for i in range(n)) if n < 9 else helper(n - 1)
+def case(n, shift=4): return {"x": times(helper(n)) + 5 + shift}
+"""
+
+    def name(text):
+        exec(text, space := {"__name__": "script"})
+        return digest(space["case"])
+
+    assert name(script) == name(script + "unused = 7")
+    assert len({name(script.replace(digit, "8")) for digit in "234590"}) == 6
 
 
 @pytest.mark.parametrize(
