@@ -51,13 +51,13 @@ class Batch(Result):
 
     @cached_property
     def table(self) -> pd.DataFrame:
-        """A row for each series: its verdict, parameters, `warnings` and `error`.
+        """A row for each series: its verdict, parameters, `statement`, `warnings` and `error`.
 
         A parameter has three columns, as in `tau_median`, `tau_lower` and `tau_upper`.
         """
         rows = [_row(result) for result in self.results.values()]
         table = pd.DataFrame(rows, index=pd.Index(list(self.results), name="series"))
-        last = ("warnings", "error")
+        last = ("statement", "warnings", "error")
         estimates = [name for name in table.columns if name not in (*_COLUMNS, *last)]
         kinds = dict.fromkeys(_NUMBERS, "float") | {"adequate": "boolean", "converged": "boolean"}
         return table.reindex(columns=[*_COLUMNS, *estimates, *last]).astype(kinds)
@@ -153,7 +153,7 @@ def _result(outcome: Outcome) -> dict[str, Any]:
 
 
 def _row(result: Mapping[str, Any]) -> dict[str, Any]:
-    row = {name: result.get(name) for name in (*_COLUMNS, "error")}
+    row = {name: result.get(name) for name in (*_COLUMNS, "statement", "error")}
     row["upper_limits"] = " ".join(result.get("upper_limits", ()))
     row["warnings"] = " ".join(result["warnings"])
     if posterior := result.get("posterior"):

@@ -7,6 +7,7 @@ from typing import Any
 from fitkit._format import listing, probability
 from fitkit.dynamics._stability import REGIMES
 from fitkit.hypotheses._batch import Batch
+from fitkit.hypotheses._verdict import INCONCLUSIVE
 from fitkit.report._page import Page, Section, Table, page_of, sections
 
 _FAILED = "failed"
@@ -19,6 +20,12 @@ def _(batch: Batch) -> Page:
     header = ["series", "verdict", *REGIMES, "adequate", "read"]
     rows = [[name, *_cells(result)] for name, result in results.items()]
     tables = [Table("Verdicts and probabilities", header, rows, REGIMES)]
+    # A verdict can be withheld although its probability is high.
+    undecided = [
+        [name, x["statement"]] for name, x in results.items() if x["verdict"] == INCONCLUSIVE
+    ]
+    if undecided:
+        tables.append(Table("Why inconclusive", ["series", "statement"], undecided))
     if errors := [[name, x["error"]] for name, x in results.items() if x["error"]]:
         tables.append(Table("Errors", ["series", "error"], errors))
     if doubts := [[name, doubt] for name, x in results.items() for doubt in x["warnings"]]:

@@ -43,6 +43,7 @@ def test_a_row_is_the_lone_verdict_or_an_error(work, batch):
     table = batch.table
     assert list(table.index) == list(work["series"])
     assert table.loc["from 30", "P_upper"] == alone.posterior.summary().loc["P", "upper"]
+    assert table.loc["from 30", "statement"] == alone.statement
     assert "constant at 7" in table.loc["flat", "error"]
     assert "1 of 5 series could not be classified: flat" in batch.warnings[0]
 
