@@ -64,7 +64,7 @@ def compare() -> None:
         row(
             f"{name}, arithmetic instructions",
             f"{wide} of {total} on 8 lanes, {narrow} on 4",
-            f"without AVX-512, results differ by {change:.0e}",
+            f"without AVX-512, {f'off by {change:.0e}' if change else 'the same result'}",
         )
         # The particle filter's estimate may take another random course.
         if wide + narrow < total / 3 or unwanted or change > (1e-2 if "particle" in name else 1e-6):

@@ -59,13 +59,14 @@ class Shell:
             cwd=self.folder,
             env=self.environment,
             stdout=subprocess.PIPE,
+            stderr=subprocess.STDOUT,
             text=True,
             preexec_fn=partial(os.sched_setaffinity, 0, allowed),
         ) as process:
             printed = process.stdout.read()
             _, status, usage = os.wait4(process.pid, 0)
         if status:
-            raise RuntimeError(f"This failed: python {' '.join(words)}")
+            raise RuntimeError(f"This failed: python {' '.join(words)}\n{printed}")
         return time.perf_counter() - start, usage.ru_maxrss * 1024 / 1e6, printed
 
     def numbers(self, code: str, *words: object, cores: int = 2) -> list[float]:

@@ -3,55 +3,64 @@
 import warnings
 from collections.abc import Callable
 from functools import partial
+from typing import NamedTuple
 
 import numpy as np
-from measure import MissingError, duration, missing, row, seconds
+from measure import MissingError, duration, in_turn, missing, row, seconds
 from peer_filters import PARAMS, PARTICLES, numpy_filter, pypomp_filter
 
 import fitkit as fk
 
 RUNS, CHEAP_RUNS = 40, 200
 
-
-def trial(run: Callable[[int], float], runs: int) -> tuple[float, float, float]:
-    """The median time, and the mean and standard deviation of the log-likelihood."""
-    run(runs)
-    values: list[float] = []
-    taken = [seconds(lambda seed=seed: values.append(run(seed))) for seed in range(runs)]
-    return float(np.median(taken)), float(np.mean(values)), float(np.std(values, ddof=1))
+Filter = Callable[[int], float]
 
 
-def describe(taken: float, mean: float, spread: float) -> str:
-    return f"{duration(taken)} ({mean:.1f}, sd {spread:.2f})"
+class Trial(NamedTuple):
+    taken: float
+    mean: float  # of the log-likelihood
+    spread: float
+
+    def __str__(self) -> str:
+        return f"{duration(self.taken)} ({self.mean:.1f}, sd {self.spread:.2f})"
+
+
+def trials(filters: dict[str, Filter], runs: int) -> dict[str, Trial]:
+    values: dict[str, list[float]] = {name: [] for name in filters}
+
+    def timer(name: str) -> float:
+        return seconds(lambda: values[name].append(filters[name](len(values[name]))))
+
+    taken = in_turn({name: partial(timer, name) for name in filters}, runs)
+    return {name: Trial(taken[name], np.mean(x), np.std(x, ddof=1)) for name, x in values.items()}
 
 
 def compare(series: fk.Series) -> None:
-    model, counts = fk.models.get("nicholson-daily"), series.to_frame().iloc[:, 0].to_numpy()
+    model, counts = fk.models.get("nicholson-daily"), series.to_frame()["total"].to_numpy()
 
     def ours(particles: int, seed: int) -> float:
         return fk.log_likelihood(model, series, PARAMS, "particle", particles=particles, seed=seed)
 
-    work, own, peers = f"filter, {PARTICLES:,} particles", trial(partial(ours, PARTICLES), RUNS), {}
+    work, peers = f"filter, {PARTICLES:,} particles", {}
     for name, build in {"NumPy": numpy_filter, "pypomp": pypomp_filter}.items():
         try:
-            peers[name] = theirs = trial(build(counts), RUNS)
+            peers[name] = build(counts)
         except MissingError as error:
             missing(work, name, error)
-        else:
-            row(work, describe(*own), f"{name} {describe(*theirs)}", theirs[0] / own[0])
+    found = trials({"fitkit": partial(ours, PARTICLES), **peers}, RUNS)
+    own = found.pop("fitkit")
+    for name, theirs in found.items():
+        row(work, str(own), f"{name} {theirs}", theirs.taken / own.taken)
     # The peers run the same algorithm, so they have one variance, best estimated from both.
-    wanted = np.sqrt(np.mean([spread**2 for _, _, spread in peers.values()]))
-    name = min(peers, key=lambda name: peers[name][0])
-    for particles in np.geomspace(100, 12_800, 15).round(-1).astype(int):
-        if (own := trial(partial(ours, particles), CHEAP_RUNS))[2] <= wanted:
+    wanted = np.sqrt(np.mean([trial.spread**2 for trial in found.values()]))
+    for particles in np.geomspace(625, PARTICLES, 17).round(-1).astype(int):
+        if (own := trials({"": partial(ours, particles)}, CHEAP_RUNS)[""]).spread <= wanted:
             break
-    peer = f"{name} {duration(peers[name][0])} (sd {wanted:.2f})"
-    row(
-        f"filter, same variance: {particles} particles",
-        describe(*own),
-        peer,
-        peers[name][0] / own[0],
-    )
+    name = min(found, key=lambda name: found[name].taken)
+    timed = trials({"fitkit": partial(ours, particles), name: peers[name]}, RUNS // 2)
+    own, theirs = own._replace(taken=timed["fitkit"].taken), timed[name].taken
+    peer = f"{name} {duration(theirs)} (sd {wanted:.2f})"
+    row(f"filter, same variance: {particles:,} particles", str(own), peer, theirs / own.taken)
 
 
 if __name__ == "__main__":

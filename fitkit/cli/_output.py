@@ -1,5 +1,6 @@
 """Results on the terminal, as JSON and as reports. Text is never read as markup."""
 
+import gc
 import json
 import shutil
 import sys
@@ -27,6 +28,8 @@ def deliver(compute: Callable[[], Result], output: Output, *inputs: str) -> None
     check_target(output.report, *inputs)
     with collected_warnings() as doubts:
         result = compute()
+    if output.report:
+        gc.collect()  # what compiling left, so that the report does not add to it
     shown = [] if output.as_json else pages(result)
     with reporting(result, output.report):
         for page in shown:

@@ -154,6 +154,29 @@ def where(_: Any, test: Any, yes: Any, no: Any) -> Any:
 
 
 @intrinsic
+def clip(_: Any, value: Any, low: Any, high: Any) -> Any:
+    """A NaN stays one, which numba's own `min` and `max` of floats do not promise."""
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        raised = _keep_first_unless(">")(context, builder, *arguments[:2])
+        return _keep_first_unless("<")(context, builder, raised, arguments[2])
+
+    kind = _common(value)
+    return kind(kind, kind, kind), generate
+
+
+@intrinsic
+def copy_row(_: Any, target: Any, source: Any) -> Any:
+    """Between contiguous floats that do not overlap. A short loop takes several times as long."""
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        to, given = (context.make_array(target)(context, builder, x) for x in arguments)
+        cgutils.raw_memcpy(builder, to.data, given.data, to.nitems, 8)
+
+    return (types.none(target, source), generate) if target.layout == source.layout == "C" else None
+
+
+@intrinsic
 def any_above_zero(_: Any, value: Any) -> Any:
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         above = builder.fcmp_ordered(">", arguments[0], ir.Constant(value.vector, 0.0))

@@ -10,7 +10,7 @@ import numpy as np
 
 from fitkit.kernels._bits import on_bits
 from fitkit.kernels._compile import step
-from fitkit.kernels._lanes import Lanes, where
+from fitkit.kernels._lanes import Lanes, clip, where
 
 _ONE = 1023 << 52  # the bits of 1.0
 _ROOT_HALF = int(np.float64(math.sqrt(0.5)).view(np.int64))
@@ -32,7 +32,8 @@ rough_inverse_fifth_root = on_bits(("sub", _ONE), ("ashr", 6), ("mul", -13), ("a
 
 @step
 def exp(x: Lanes) -> Lanes:
-    """Flushes to zero below -708, and is infinite above 709."""
+    """Flushes to zero below -708.8, and is infinite above 709.4."""
+    x = clip(x, -709.1, 709.9)  # where the power of two is exactly zero, or infinite
     shifted = x * (1 / math.log(2)) + _ROUNDER
     twos = shifted - _ROUNDER
     r = (x - twos * _LN2_HIGH) - twos * _LN2_LOW
@@ -42,8 +43,7 @@ def exp(x: Lanes) -> Lanes:
     low = (c[0] + r * c[1]) + r2 * (c[2] + r * c[3])
     middle = (c[4] + r * c[5]) + r2 * (c[6] + r * c[7])
     high = (c[8] + r * c[9]) + r2 * (c[10] + r * c[11]) + r4 * (c[12] + r * c[13])
-    value = (low + r4 * (middle + r4 * high)) * _two_to_the_rounded(shifted)
-    return where(x - 709.0, math.inf, where(-708.0 - x, 0.0, value))
+    return (low + r4 * (middle + r4 * high)) * _two_to_the_rounded(shifted)
 
 
 @step

@@ -15,7 +15,7 @@ from numpy import uint32, uint64
 from fitkit._arrays import Array
 from fitkit.kernels._compile import kernel, step
 from fitkit.kernels._draws import STREAM, normal, uniform
-from fitkit.kernels._lanes import PARTICLE_WIDTH, in_lanes
+from fitkit.kernels._lanes import PARTICLE_WIDTH, copy_row, in_lanes
 
 from . import model
 from .guide import aim
@@ -152,8 +152,7 @@ def inherit(
 ) -> None:
     for lane in range(PARTICLE_WIDTH):
         parent, child = swarm[space.parents[int((first + lane) * stride)]], block[lane]
-        for column in range(uint64(len(child))):
-            child[column] = parent[column]
+        copy_row(child, parent)
         for i in range(STATES):
             plain.state[i, lane] = parent[i]
     work.score = 0.0

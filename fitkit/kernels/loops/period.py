@@ -70,10 +70,10 @@ def cross_period(space: Array, steps: int, shown: int, cursors: Array) -> None:
         cursors[delay] = -steps
     for count in range(steps):
         piece = piece_row(count)
-        if DELAYS == 1:
-            read_same_piece(work, rows, piece)
-        else:
-            for delay in range(DELAYS):
+        for delay in range(DELAYS):
+            if DELAYS == 1 or not any_above_zero(rows[PERIOD] - rows[DELAY + delay]):
+                read_same_piece(work, rows, piece, delay)
+            else:
                 cursors[delay] = search_past(work, rows, piece, steps, delay, cursors[delay])
         width = rows[uint64(piece + WIDTH_OF)]
         # The first slope is the last of the step before, except where a lagged value may jump.
@@ -94,36 +94,57 @@ def cross_period(space: Array, steps: int, shown: int, cursors: Array) -> None:
 
 
 @step
-def read_same_piece(work: Work, rows: Array, piece: int) -> None:
-    """With one delay, each stage looks back to its own place in the period."""
+def read_same_piece(work: Work, rows: Array, piece: int, delay: int) -> None:
+    """For the longest delay, each stage looks back to its own place in the period."""
     for lag in range(LAGS):
-        for stage in range(STAGES - 1):
-            work.lagged[stage * LAGS + lag] = value_at(rows, piece, LAG_STATE[lag], NODES[stage])
+        if LAG_DELAY[lag] == delay:
+            for stage in range(STAGES - 1):
+                value = value_at(rows, piece, LAG_STATE[lag], NODES[stage])
+                work.lagged[stage * LAGS + lag] = value
 
 
 @step
 def search_past(work: Work, rows: Array, piece: int, steps: int, delay: int, cursor: int) -> int:
-    """Try every piece that any lane needs, oldest first. Return the first, for the next step.
-
-    Pieces count from the start of this period, so those of the last one are negative.
-    """
-    start, back = rows[uint64(piece + START)], rows[uint64(DELAY + delay)]
+    """Try every piece that any lane needs, oldest first. Return the first, for the next step."""
+    while not any_above_zero(-time_into(rows, piece, steps, delay, cursor + 1)[1]):
+        cursor += 1
     width, count = rows[uint64(piece + WIDTH_OF)], cursor
+    old, since = time_into(rows, piece, steps, delay, count)
     while True:
-        old = piece_row(count + steps if count < 0 else count)
-        # In this order the longest delay cancels exactly, and so never reads a renewed piece.
-        since = (start - rows[uint64(old + START)]) + ((rows[PERIOD] if count < 0 else 0.0) - back)
-        if count > cursor and not any_above_zero(since + width):
-            return cursor
-        if not any_above_zero(-since):
-            cursor = count
-        for stage in range(STAGES - 1):
-            x = (since + NODES[stage] * width) * rows[uint64(old + INVERSE_WIDTH)]
-            for lag in range(LAGS):
-                if LAG_DELAY[lag] == delay:
-                    value, slot = value_at(rows, old, LAG_STATE[lag], x), stage * LAGS + lag
-                    work.lagged[slot] = where(-x, work.lagged[slot], value)
+        pace = rows[uint64(old + INVERSE_WIDTH)]
+        first, reach = since * pace, width * pace
+        if piece == HEAD:
+            read_piece(work, rows, old, delay, 0, first)
+        for stage in range(1, STAGES - 1):
+            read_piece(work, rows, old, delay, stage, first + NODES[stage] * reach)
         count += 1
+        old, since = time_into(rows, piece, steps, delay, count)
+        if not any_above_zero(since + width):
+            return cursor
+
+
+@step
+def time_into(rows: Array, piece: int, steps: int, delay: int, count: int) -> tuple[int, Lanes]:
+    """An older piece's row, and how far into it this one's start lies, less the delay.
+
+    Pieces `count` from the start of this period, so those of the last one are negative.
+    """
+    old, shift = (
+        piece_row(count + steps if count < 0 else count),
+        rows[PERIOD] if count < 0 else 0.0,
+    )
+    # In this order the longest delay cancels exactly, and so never reads a renewed piece.
+    since = rows[uint64(piece + START)] - rows[uint64(old + START)]
+    return old, since + (shift - rows[uint64(DELAY + delay)])
+
+
+@step
+def read_piece(work: Work, rows: Array, old: int, delay: int, stage: int, x: Lanes) -> None:
+    """In the lanes that have reached it."""
+    for lag in range(LAGS):
+        if LAG_DELAY[lag] == delay:
+            value, slot = value_at(rows, old, LAG_STATE[lag], x), stage * LAGS + lag
+            work.lagged[slot] = where(-x, work.lagged[slot], value)
 
 
 @step
