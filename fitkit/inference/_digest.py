@@ -69,9 +69,10 @@ def _spelled_out(value: Any, within: tuple[FunctionType, ...]) -> Any:
     if dataclasses.is_dataclass(value) and not callable(value):
         fields = (getattr(value, field.name) for field in dataclasses.fields(value))
         return each(type(value).__qualname__, *fields)
-    frozen: Any = value  # one of SciPy's own distributions is known by its name and arguments
-    if hasattr(frozen, "dist") and type(getattr(stats, frozen.dist.name, 0)) is type(frozen.dist):
-        return each(frozen.dist.name, frozen.args, frozen.kwds)
+    family: Any = getattr(value, "dist", None)
+    name = getattr(family, "name", "")  # SciPy's own distributions are known by their names
+    if name and type(vars(stats).get(name)) is type(family):
+        return each(name, value.args, value.kwds)
     raise TypeError(f"a change in a {type(value).__name__} among the inputs would go unnoticed")
 
 
