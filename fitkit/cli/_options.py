@@ -131,7 +131,8 @@ class Scoring:
     likelihood: Annotated[
         str | None,
         Option(
-            metavar="NAME", help="kalman, particle, synthetic, whittle, trajectory or measurements."
+            metavar="NAME",
+            help="kalman, skewed, particle, synthetic, whittle, trajectory or measurements.",
         ),
     ] = None
     particles: Particles = None

@@ -143,7 +143,7 @@ def _refit(problem: Problem, search: _Search, starts: list[Array], rows: list[Ar
         return np.nan
     step = None if problem.system.time_step else observed.step
     try:
-        twin = Kalman(problem.system, _with_values(observed, rows), step)
+        twin = type(observed)(problem.system, _with_values(observed, rows), step)
     except DataError:
         return np.nan
     peaks = search.both_ways(Problem(twin, problem.space, problem.score_from), starts)

@@ -103,13 +103,14 @@ class Problem:
         return Problem(self.likelihood, self.space, times[0])
 
     def kalman(self, refinement: float = 1.0) -> "Problem | None":
-        """The same problem under the Kalman likelihood, if it has steps, each that much shorter."""
+        """The same problem under a Kalman likelihood, if it has steps, each that much shorter."""
         if not (isinstance(self.likelihood, Stepped) and self.system.states):
             return None
 
         def filtered(old: Stepped, _: Member) -> Kalman:
             step = None if self.system.time_step else old.step / refinement
-            return Kalman(self.system, old.data, step).until(old.last_scored)
+            kind = type(old) if isinstance(old, Kalman) else Kalman
+            return kind(self.system, old.data, step).until(old.last_scored)
 
         return self.changed(filtered)
 

@@ -184,12 +184,12 @@ def sample(
     fixed
         Values, by name, for parameters that are not to be fitted.
     likelihood
-        "kalman", the default for a series; "particle"; "synthetic", the default for a `Simulator`;
-        "whittle"; "trajectory"; or "measurements", the default for a culture.
+        "kalman", the default for a series; "skewed"; "particle"; "synthetic", the default for a
+        `Simulator`; "whittle"; "trajectory"; or "measurements", the default for a culture.
     score_from
         The first time scored. By default it follows from the longest delay that the priors allow.
     step
-        The longest time step of the kalman, particle or synthetic likelihood.
+        The longest time step of the kalman, skewed, particle or synthetic likelihood.
     hypothesis
         For measurements: "persistent" or "quasi-cycle".
     particles, simulations

@@ -36,10 +36,10 @@ class Space(NamedTuple):
 
 
 class Filter:
-    """The filter for one system and one series."""
+    """The filter for one system and one series, in its Gaussian or its `skewed` form."""
 
-    def __init__(self, system: System, grid: Grid) -> None:
-        self.system, self.grid = system, grid
+    def __init__(self, system: System, grid: Grid, skewed: bool) -> None:
+        self.system, self.grid, self._skewed = system, grid, skewed
         self._kept = len(system.lagged_states)
         # The shortest time that k steps span, for each k: a longer delay needs more nodes than k.
         times = grid.times
@@ -80,5 +80,6 @@ class Filter:
         totals = np.empty(len(sets))
         predictions = np.full((len(sets) if predict else 0, len(counts.values), 2), np.nan)
         batch = Batch(sets, delays, openings, starts, spreads, depths, np.argsort(longest))
-        loop.run(self.grid, counts, batch, space, totals, predictions)
+        shapes = lane_record(loop.cumulants.SHAPE) if self._skewed else None
+        loop.run(self.grid, counts, batch, space, shapes, totals, predictions)
         return totals, predictions

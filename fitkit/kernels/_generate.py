@@ -33,8 +33,10 @@ def model_source(system: System) -> str:
         item.value if names_in(item.value) <= set(places) else sympy.S.Zero
         for item in system.observations
     ]
+    rates = [flow.rate for flow in system.flows]
     functions = {
-        "rates": _vector([flow.rate for flow in system.flows]),
+        "rates": _vector(rates),
+        "rate_jacobian": _derivatives(rates, states),
         "drift": _vector(system.drift),
         "jacobian": _derivatives(system.drift, inputs),
         "observe": _vector(values),

@@ -14,7 +14,7 @@ from fitkit.data._series import Series, as_series
 from fitkit.dynamics._stability import MIN_COHERENCE
 from fitkit.equations._system import System
 from fitkit.likelihoods._interface import Likelihood
-from fitkit.likelihoods._kalman import Kalman
+from fitkit.likelihoods._kalman import Kalman, Skewed
 from fitkit.likelihoods._measurements import Summaries
 from fitkit.likelihoods._noisy import Noisy
 from fitkit.likelihoods._particle import Particle
@@ -25,9 +25,10 @@ from fitkit.models._catalogue import Fittable, as_system
 from fitkit.models._simulator import OwnSystem
 from fitkit.models._values import as_mapping, one_set
 
-NAMES = tuple(x.name for x in (Kalman, Particle, Synthetic, Whittle, Trajectory, Summaries))
+_KINDS = Kalman, Skewed, Particle, Synthetic, Whittle, Trajectory, Summaries
+NAMES = tuple(kind.name for kind in _KINDS)
 _OWNERS = {
-    "step": (Kalman.name, Particle.name, Synthetic.name),
+    "step": (Kalman.name, Skewed.name, Particle.name, Synthetic.name),
     "particles": (Particle.name,),
     "statistics": (Synthetic.name,),
     "simulations": (Synthetic.name,),
@@ -91,6 +92,8 @@ def bind(
             return Trajectory(system, series, named)
         case Whittle.name:
             return Whittle(system, series)
+        case Skewed.name:
+            return Skewed(system, series, choice.step)
         case Particle.name:
             return Particle(system, series, choice.step, choice.particles, choice.seed)
         case Synthetic.name:

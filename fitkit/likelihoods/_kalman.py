@@ -1,4 +1,4 @@
-"""The Kalman likelihood: each observation given the earlier ones, as if all noise were Gaussian."""
+"""The Kalman likelihoods: each observation given the earlier ones, by a delay-line filter."""
 
 import numpy as np
 
@@ -12,11 +12,13 @@ _VAGUE = 1000.0  # an observed state starts this many times its own size from kn
 
 
 class Kalman(Stepped):
+    """As if all noise were Gaussian."""
+
     name = "kalman"
 
     def __init__(self, system: System, series: Series, step: float | None = None) -> None:
         super().__init__(system, series, step)
-        self._filter = Filter(self.tallied, self.grid)
+        self._filter = Filter(self.tallied, self.grid, isinstance(self, Skewed))
 
     def __call__(self, sets: Array, score_from: float | None) -> Array:
         return self._run(sets, score_from, predict=False)[0]
@@ -35,3 +37,9 @@ class Kalman(Stepped):
             spreads[:, state] = _VAGUE * size if channel.times[0] == self.times[0] else size
         counts, latest = self.counts(score_from), self.opening_end(score_from)
         return self._filter.run(sets, counts, latest, starts, spreads, predict)
+
+
+class Skewed(Kalman):
+    """With the skewness and kurtosis of the model's own noise."""
+
+    name = "skewed"

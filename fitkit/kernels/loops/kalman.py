@@ -4,6 +4,9 @@ Each step linearises the model and solves that linear equation exactly, which is
 
 Until one delay has passed, the model cannot be run for want of a past. The observed states then
 follow a random walk, which lets the first counts fill the line with their own uncertainty.
+
+Given space for `shapes`, it is the skewed filter, which also uses `averaging` and `cumulants`. With
+None in its place, numba compiles the filter without those parts.
 """
 
 import math
@@ -16,7 +19,8 @@ from fitkit.kernels._compile import kernel, step
 from fitkit.kernels._lanes import WIDTH, Lanes, any_above_zero, in_lanes, rows_in_lanes
 from fitkit.kernels._vector_math import log
 
-from . import model
+from . import cumulants, model
+from .averaging import average_rates
 from .discrete import linearise_step, propagate_step, read_past_step
 from .line import Line, add_row, at, clear, condition, forget, row_start, slot, store_row
 from .linearise import hold_observed_states, linearise, load_present, read_past
@@ -73,6 +77,7 @@ def run(
     counts: Any,
     batch: Any,
     space: Any,
+    shapes: Array | None,
     totals: Array,
     predictions: Array,
 ) -> None:
@@ -86,10 +91,17 @@ def run(
         line = Line(depth, np.uint64(STATES + KEPT * depth), mean, covariance, rows)
         fill_lanes(plain, batch, members)
         start_line(line, work)
+        if shapes is not None:
+            shape = in_lanes(shapes[0])
+            cumulants.start_cumulants(shape)
         head, row = 0, 0
         for node in range(len(grid.times)):
             while row < len(counts.nodes) and counts.nodes[row] == node:
-                log_density = assimilate(line, work, head, grid, counts, row)
+                spread = predict(line, work, head, grid, counts, row)
+                if shapes is None:
+                    log_density = assimilate(line, work, counts, row, spread)
+                else:
+                    log_density = assimilate_skewed(line, work, shape, head, counts, row, spread)
                 if counts.scored[row]:
                     work.total += log_density
                 for lane in range(len(members) if len(predictions) else 0):
@@ -101,6 +113,8 @@ def run(
             for tally in range(TALLIES):
                 if grid.resets[node, tally]:
                     forget(line, slot(line, STATES - TALLIES + tally, head, 0))
+                    if shapes is not None:
+                        clear(shape.cumulants[STATES - TALLIES + tally], 2)
             if TIME_STEP:
                 for lag in range(LAGS):
                     read_past_step(line, work, head, node, lag, weights[lag * depth :])
@@ -109,9 +123,16 @@ def run(
                 for lag in range(LAGS):
                     read_past(line, work, head, grid.times, node, lag, weights[lag * depth :])
                 linearise(line, work, head, grid, node)
+            if shapes is not None:
+                average_rates(line, work, shape, head, grid, node, weights)
+                cumulants.find_sources(work, shape, grid.demographic)
             if any_above_zero(work.opening - grid.times[node]):
                 hold_observed_states(work, grid, node)
+                if shapes is not None:
+                    cumulants.hold_cumulants(work, shape, grid, node)
             head = advance(line, work, head, grid.times, node, weights)
+            if shapes is not None:
+                cumulants.advance_cumulants(work.linear, shape)
         for lane in range(len(members)):
             total = plain.total[lane]
             totals[members[lane]] = total if abs(total) < math.inf else math.nan
@@ -145,8 +166,8 @@ def start_line(line: Line, work: Any) -> None:
 
 
 @step
-def assimilate(line: Line, work: Any, head: int, grid: Any, counts: Any, row: int) -> Lanes:
-    """Condition the line on one observation, and return the log density predicted for it."""
+def predict(line: Line, work: Any, head: int, grid: Any, counts: Any, row: int) -> Lanes:
+    """Fill `work.predicted` for one observation, and return the variance of its true value."""
     which = counts.variables[row]
     load_present(line, work, head, grid.forcing[2 * counts.nodes[row]])
     model.observe(work.point, work.params, work.values)
@@ -159,13 +180,43 @@ def assimilate(line: Line, work: Any, head: int, grid: Any, counts: Any, row: in
     mean, spread = work.values[which], 0.0
     for i in range(STATES):
         spread += work.gradients[which, i] * line.rows[slot(line, i, head, 0)]
-    variance = spread + error_variance(counts, which, work.params, mean, spread)
-    # The error grows with the true size, which the count itself tells better than the prediction.
-    innovation = counts.values[row] - mean
-    level = mean + innovation * spread / variance
-    condition(line, innovation, spread + error_variance(counts, which, work.params, level, 0.0))
-    work.predicted[0], work.predicted[1] = mean, variance
+    work.predicted[0] = mean
+    work.predicted[1] = spread + error_variance(counts, which, work.params, mean, spread)
+    return spread
+
+
+@step
+def variance_once_seen(work: Any, counts: Any, row: int, spread: Lanes) -> Lanes:
+    """The error grows with the true size, which the count itself tells better than a prediction."""
+    mean = work.predicted[0]
+    level = mean + (counts.values[row] - mean) * spread / work.predicted[1]
+    return spread + error_variance(counts, counts.variables[row], work.params, level, 0.0)
+
+
+@step
+def assimilate(line: Line, work: Any, counts: Any, row: int, spread: Lanes) -> Lanes:
+    """Condition the line on the observation just predicted, and return its log density."""
+    innovation, variance = counts.values[row] - work.predicted[0], work.predicted[1]
+    condition(line, innovation, variance_once_seen(work, counts, row, spread))
     return -0.5 * (log(2 * math.pi * variance) + innovation * innovation / variance)
+
+
+@step
+def assimilate_skewed(
+    line: Line, work: Any, shape: Any, head: int, counts: Any, row: int, spread: Lanes
+) -> Lanes:
+    """As `assimilate`. The mean's gain does not depend on the value, which would bias it."""
+    which, node = counts.variables[row], counts.nodes[row]
+    innovation, variance = counts.values[row] - work.predicted[0], work.predicted[1]
+    height, stretch = cumulants.score_value(work, shape, counts, row, spread)
+    cumulants.shrink_cumulants(line, shape, head, variance)
+    seen = variance_once_seen(work, counts, row, spread)
+    if shape.latest[which] >= 0:  # the first prediction is too vague to say how large an error is
+        innovation *= seen / variance
+    condition(line, innovation, seen)
+    cumulants.stretch_path(line, shape, head, node - shape.latest[which], stretch)
+    shape.latest[which] = node
+    return height - 0.5 * log(variance)
 
 
 @step

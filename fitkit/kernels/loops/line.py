@@ -50,6 +50,11 @@ def row_start(place: Any) -> Any:
 
 
 @step
+def covariance_of(line: Line, one: Any, other: Any) -> Lanes:
+    return line.covariance[row_start(max(one, other)) + min(one, other)]
+
+
+@step
 def clear(values: Array, count: Any) -> None:
     for i in range(uint64(count)):
         values[i] = 0.0
@@ -76,6 +81,18 @@ def store_row(line: Line, row: int, place: Any) -> None:
     below = first + place
     for j in range(place, line.size):
         line.covariance[below] = line.rows[at(line, row, j)]
+        below += j + ONE
+
+
+@step
+def scale_slot(line: Line, place: Any, factor: Lanes) -> None:
+    """Multiply a slot's departure from its mean."""
+    first = row_start(place)
+    for j in range(place + ONE):
+        line.covariance[first + j] *= factor
+    below = first + place
+    for j in range(place, line.size):
+        line.covariance[below] *= factor
         below += j + ONE
 
 

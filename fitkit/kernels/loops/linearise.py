@@ -26,7 +26,7 @@ from .model import (
     TALLIES,
     TOTAL_OF,
 )
-from .states import add_to_tallies, feasible, is_population
+from .states import add_to_tallies, feasible, has_individuals
 
 
 @step
@@ -114,7 +114,7 @@ def add_state_noise(diffusion: Array, params: Array) -> None:
 def flow_variance(work: Any, flow: int, demographic: bool) -> Lanes:
     spread = work.params[FLOW_NOISE[flow]] * work.rates[flow] if FLOW_NOISE[flow] >= 0 else 0.0
     variance = spread * spread
-    if demographic and (is_population(FLOW_SOURCE[flow]) or is_population(FLOW_TARGET[flow])):
+    if has_individuals(flow, demographic):
         variance += abs(work.rates[flow])
     return variance
 
@@ -139,11 +139,17 @@ def add_flow_variance(diffusion: Array, flow: int, variance: Lanes) -> None:
 
 
 @step
-def hold_observed_states(work: Any, grid: Any, node: int) -> None:
-    """Blend the model into the opening random walk, smoothly in the time at which that ends."""
+def share_after_opening(work: Any, grid: Any, node: int) -> Lanes:
+    """How much of this step the model runs, smoothly in the time at which the opening ends."""
     end = grid.times[node + 1]
     after = min(max((end - work.opening) / (end - grid.times[node]), 0.0), 1.0)
-    live = after * after * (3 - 2 * after)
+    return after * after * (3 - 2 * after)
+
+
+@step
+def hold_observed_states(work: Any, grid: Any, node: int) -> None:
+    """Blend the model into the opening random walk."""
+    live = share_after_opening(work, grid, node)
     for i in range(STATES):
         if grid.wander[node, i] > 0:
             work.drift[i] *= live
