@@ -14,6 +14,7 @@ QUIET = {"sigma_p": 0.3, "sigma_d": 0.2}  # with more, the delayed logistic dies
 FLIES = {"P": 4, "delta": 0.2, "N0": 600, "tau": 14, **NOISE}
 TRUTHS = {
     "nicholson": FLIES,
+    "nicholson, noisy deaths": FLIES | {"sigma_p": 0.4, "sigma_d": 1.1},
     "nicholson-daily": FLIES,
     "nicholson-gamma": FLIES | {"P": 8, "q": 3},
     "blythe-2": {"Rmax": 2, "m": 0.2, "A0": 600, "tau": 14, "d": 4, **NOISE},
@@ -23,7 +24,7 @@ BURN_IN, SPACING, COUNTS, SERIES, SCORE_FROM = 100, 2, 180, 10, 260
 
 
 def shortfalls(name: str) -> dict[str, str]:
-    model, truth, found = fk.models.get(name), TRUTHS[name], []
+    model, truth, found = fk.models.get(name.partition(",")[0]), TRUTHS[name], []
     step = None if name.endswith("daily") else 0.5
     for seed in range(SERIES):
         times, random = SPACING * np.arange(BURN_IN + COUNTS), np.random.default_rng(seed)

@@ -29,7 +29,8 @@ wasps = { value = "W", error = "negative-binomial", noise = "sigma_y" }
 def pytest_configure(config):
     # Kernels are kept between runs, but apart from the user's own cache.
     os.environ["FITKIT_CACHE_DIR"] = str(Path(__file__).parents[1] / ".test_cache")
-    os.environ["FITKIT_THREADS"] = "1"  # the suite has a process for each core already
+    # The suite has a process for each core already.
+    os.environ["FITKIT_THREADS"] = os.environ["OPENBLAS_NUM_THREADS"] = "1"
     gc.set_threshold(100_000)  # as the command line does, which shortens compiling
     config.addinivalue_line("markers", "counts: needs Nicholson's counts in FITKIT_DATA_DIR")
 

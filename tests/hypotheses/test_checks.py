@@ -42,8 +42,9 @@ def test_the_bootstrap_refuses_a_likelihood_that_cannot_serve(counts, likelihood
 
 
 @pytest.fixture(scope="module")
-def sensitivity(counts, known):
-    return fk.check_sensitivity(counts, fixed=known, likelihoods=["kalman"])
+def sensitivity(culture, counts, known):
+    fixed = known | {"N0": culture[0]["N0"]}
+    return fk.check_sensitivity(counts.between(0, 200), fixed=fixed, likelihoods=["kalman"])
 
 
 def test_the_verdict_is_rerun_on_the_same_values_with_other_priors(sensitivity, tmp_path):

@@ -24,6 +24,7 @@ def test_a_death_costs_only_its_own_row_and_workers_take_one_thread(monkeypatch)
         return {"square": number**2, "threads": max(thread_count(), *pools), "pid": os.getpid()}
 
     monkeypatch.setenv("FITKIT_THREADS", "2")
+    monkeypatch.delenv("OPENBLAS_NUM_THREADS")
     with pytest.warns(fk.FitkitWarning, match="1 of 4 cases failed.*worker died"):
         table = fk.run_study(case, range(4)).drop(1)
     assert table["square"].tolist() == [0, 4, 9]

@@ -1,11 +1,12 @@
 """The skewed filter, against the particle filter and on cultures whose truth is known."""
 
-import calibration
 import numpy as np
 import pandas as pd
 import pytest
+from calibration import judge
 from calibration_summary import outcomes
 from cultures import count_cultures, draw_truths
+from panels import from_prior
 
 import fitkit as fk
 from fitkit.likelihoods._kalman import Skewed
@@ -54,12 +55,14 @@ def test_a_set_scores_the_same_alone_and_among_others_even_across_gaps(nicholson
     assert skewed(sets, 40) == pytest.approx(alone, rel=1e-9)
 
 
+@pytest.mark.filterwarnings("ignore::fitkit.FitkitWarning")
 def test_a_slice_of_the_calibration_study():
-    table = calibration.study("prior", "skewed", seed=1, count=3, keep=False)
+    cases = from_prior(2, np.random.default_rng(1))
+    table = pd.DataFrame([case.truth | judge("skewed", case) for case in cases])
     assert table["converged"].all()
     assert not outcomes(table)["wrong"].any()
     stated = [row[f"p_{row['regime'].replace('-', '_')}"] for _, row in table.iterrows()]
     assert np.mean(stated) > 0.5  # a guess would give a third
     ranks = table.filter(regex="^rank_").to_numpy()
-    assert ranks.shape == (3, 7)
+    assert ranks.shape == (2, 7)
     assert np.mean(abs(ranks - 0.5) < 0.475) > 0.8

@@ -97,6 +97,7 @@ def lag_variance(line: Line, work: Any, head: int, node: int, lag: int, weights:
 def vary_lag(
     line: Line, work: Any, shape: Any, head: int, node: int, lag: int, weights: Array, width: float
 ) -> None:
+    """Add one lagged value's part, and replace the drift's slope in it by the regression on it."""
     centre, lean = work.point[STATES + lag], 0.0
     variance = lag_variance(line, work, head, node, lag, weights)
     if not SIGNED[LAG_STATE[lag]]:
@@ -111,13 +112,10 @@ def vary_lag(
     work.point[STATES + lag] = feasible(LAG_STATE[lag], centre - spread * down)
     model.rates(work.point, work.params, shape.below)
     work.point[STATES + lag] = centre
-    # The outer points weigh 1 / (2 reach up) and 1 / (2 reach down).
+    # One division gives the outer weights, 1 / (2 reach up) and 1 / (2 reach down), and 1 / spread.
     scale = 0.5 / (reach * up * down * spread)
-    upper, lower, inverse = (
-        scale * spread * down,
-        scale * spread * up,
-        2 * scale * reach * up * down,
-    )
+    upper, lower = scale * spread * down, scale * spread * up
+    inverse = 2 * scale * reach * up * down
     for i in range(STATES):
         work.jacobian[i, STATES + lag] = 0.0
     for flow in range(FLOWS):

@@ -14,20 +14,21 @@ from fitkit.kernels._compile import step
 from fitkit.kernels._lanes import WIDTH, Lanes
 from fitkit.kernels._skewed_density import skewed_density
 
-from .averaging import TINY, survivors
+from .averaging import TINY, carried, survivors
 from .line import Line, covariance_of, scale_slot, slot
 from .linearise import share_after_opening
 from .model import (
     ERROR_KIND,
     ERROR_NOISE,
     FLOW_NOISE,
+    FLOW_SOURCE,
     FLOWS,
     KEPT_AS,
     OBSERVATIONS,
     STATES,
     TIME_STEP,
 )
-from .states import flow_sign, has_individuals
+from .states import flow_sign, has_individuals, is_population
 from .weights import LOGNORMAL, POISSON
 
 SHAPES = {
@@ -60,44 +61,54 @@ def start_cumulants(shape: Any) -> None:
 
 @step
 def noise_cumulants(
-    rate: tuple[Lanes, Lanes], dispersion: Lanes, whole: float, sign: float, links: Any
-) -> tuple[Lanes, Lanes]:
-    """What noise of variance `dispersion r² + whole r` adds to the cumulants of x.
+    rate: tuple[Lanes, Lanes], noise: tuple[Lanes, float, Lanes], sign: float, shared: Lanes
+) -> tuple[Lanes, Lanes, Lanes]:
+    """What noise of variance `a r² + whole r` adds to the two cumulants of x, and a factor.
 
-    `rate` holds the mean and variance of r, and `links` the joint cumulants (x, r), (x, r, r) and
-    (x, x, r). `sign` is that of r's effect on x.
+    `rate` holds the mean and variance of r, and `noise` holds a, whole, and the share of its source
+    that a typical burst would take. `sign` is that of r's effect on x, and `shared` is their
+    covariance. The fourth cumulant also gains the factor times the joint cumulant (x, x, r).
     """
-    (mean, variance), (shared, with_square, of_square), a = rate, links, dispersion
+    (mean, variance), (a, whole, share) = rate, noise
     second = mean * mean + variance
     # The higher moments of r, as if it were gamma-distributed too.
     size = mean * min(2 * second / (mean * mean + TINY) - 1, 15.0)
     third, growth = second * size, 2 * a * mean + whole
-    skew = sign * (2 * a * a * third + whole * (3 * a * second + mean))
-    tail = 6 * a * a * third * (a * size + 2 * whole) + whole * (7 * a * second + mean)
-    tail += 4 * sign * shared * (6 * a * a * second + whole * (6 * a * mean + 1))
-    return (
-        skew + 3 * (growth * shared + a * with_square),
-        tail + 6 * growth * of_square + 12 * a * shared * shared,
-    )
+    # No burst takes more than the whole source, which makes a beta distribution of the gamma.
+    burst = a * a / (1 + share)
+    skew = sign * (2 * burst * third + whole * (3 * a * second + mean))
+    tail = 6 * burst * third * (a * size / (1 + 2 * share) + 2 * whole)
+    tail += whole * (7 * a * second + mean) + 12 * a * shared * shared
+    tail += 4 * sign * shared * (6 * burst * second + whole * (6 * a * mean + 1))
+    return skew + 3 * growth * shared, tail, 6 * growth
 
 
 @step
-def find_sources(work: Any, shape: Any, demographic: bool) -> None:
+def find_sources(work: Any, shape: Any, grid: Any, node: int) -> None:
+    width = 0.0 if TIME_STEP else grid.times[node + 1] - grid.times[node]
     for i in range(STATES):
-        shape.sources[i, 0] = shape.sources[i, 1] = 0.0
-    for flow in range(FLOWS):
-        sigma = work.params[FLOW_NOISE[flow]] if FLOW_NOISE[flow] >= 0 else 0.0 * work.total
-        whole = 1.0 if has_individuals(flow, demographic) else 0.0
-        left = survivors(work, flow)
-        for i in range(STATES):
-            sign = flow_sign(flow, i)
-            if sign != 0:
-                slope, own = shape.slopes[flow, i], shape.cumulants[i, 0]
-                links = shape.shared[flow, i], slope * slope * own, slope * own
-                rate = shape.mean[flow], shape.variance[flow]
-                third, fourth = noise_cumulants(rate, sigma * sigma, whole, sign, links)
-                shape.sources[i, 0] += left * left * left * third + 3 * sign * shape.bent[flow, i]
-                shape.sources[i, 1] += left * left * left * left * fourth
+        own = shape.cumulants[i, 0]
+        third = fourth = feed = 0.0 * own
+        for flow in range(FLOWS):
+            sign, source = flow_sign(flow, i), FLOW_SOURCE[flow]
+            if sign == 0:
+                continue
+            sigma = work.params[FLOW_NOISE[flow]] if FLOW_NOISE[flow] >= 0 else 0.0 * own
+            a, slope, left = sigma * sigma, shape.slopes[flow, i], survivors(work, flow)
+            share = 0.0 * own
+            if is_population(source):
+                share = a * abs(work.rates[flow]) / (work.point[source] + TINY)
+            whole = 1.0 if has_individuals(flow, grid.demographic) else 0.0
+            rate = shape.mean[flow], shape.variance[flow]
+            added = noise_cumulants(rate, (a, whole, share), sign, shape.shared[flow, i])
+            cube = left * left * left
+            third += (
+                cube * (added[0] + 3 * a * slope * slope * own) + 3 * sign * shape.bent[flow, i]
+            )
+            fourth += cube * left * added[1]
+            feed += cube * left * added[2] * slope
+        halfway = (own + 0.5 * width * third) * carried(work, i, 3 * width)
+        shape.sources[i, 0], shape.sources[i, 1] = third, fourth + feed * halfway
 
 
 @step
@@ -140,9 +151,9 @@ def score_value(work: Any, shape: Any, counts: Any, row: int, spread: Lanes) -> 
     if kind <= LOGNORMAL:
         sigma = work.params[ERROR_NOISE[which]] if kind != POISSON else 0.0 * mean
         whole = 1.0 if counts.whole[which] and kind != LOGNORMAL else 0.0
-        links = spread, third, third
-        added = noise_cumulants((abs(mean), spread), sigma * sigma, whole, 1.0, links)
-        third, fourth = third + added[0], fourth + added[1]
+        a = sigma * sigma
+        added = noise_cumulants((abs(mean), spread), (a, whole, 0.0 * mean), 1.0, spread)
+        third, fourth = third + added[0] + 3 * a * third, fourth + added[1] + added[2] * third
     inverse = 1 / math.sqrt(variance)
     square = inverse * inverse
     score = (counts.values[row] - mean) * inverse

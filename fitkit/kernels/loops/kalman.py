@@ -125,7 +125,7 @@ def run(
                 linearise(line, work, head, grid, node)
             if shapes is not None:
                 average_rates(line, work, shape, head, grid, node, weights)
-                cumulants.find_sources(work, shape, grid.demographic)
+                cumulants.find_sources(work, shape, grid, node)
             if any_above_zero(work.opening - grid.times[node]):
                 hold_observed_states(work, grid, node)
                 if shapes is not None:
