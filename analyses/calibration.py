@@ -19,7 +19,7 @@ SEED = 61200
 KEPT = "verdict", "statement", "p_persistent", "p_quasi_cycle", "p_no_cycle", "adequate"
 
 
-def judge(likelihood: str, case: Case) -> dict[str, Any]:
+def judge(likelihood: str | None, case: Case) -> dict[str, Any]:
     """A parameter's rank is the share of its posterior that lies below the truth."""
     series = fk.read_series(case.frame)
     result = fk.classify_cycles(series, priors=case.priors, likelihood=likelihood, progress=False)

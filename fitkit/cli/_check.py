@@ -92,7 +92,7 @@ def sensitivity(
     output: Output,
     likelihood: Annotated[
         list[str] | None,
-        Option(metavar="NAME", help="Repeat for each.  [default: kalman, particle and synthetic]"),
+        Option(metavar="NAME", help="Repeat for each.  [default: skewed, particle and synthetic]"),
     ] = None,
     particles: Particles = None,
     statistics: Statistics = None,

@@ -78,7 +78,7 @@ def classify_cycles(  # type: ignore[misc]
     system, threshold = as_model(model)._system, check_min_coherence(min_coherence)
     choice = Choice(
         likelihood, step, particles, statistics, simulations, None, resolve_seed(seed), threshold
-    )
+    ).calibrated()
     if forcing_period is not None and (
         isinstance(series, Culture | Measurements) or several(series)
     ):

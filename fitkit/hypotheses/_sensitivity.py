@@ -72,7 +72,7 @@ def check_sensitivity(
     model: ModelLike = "nicholson",
     seed: int | None = 1,
     *,
-    likelihoods: Sequence[str] = ("kalman", "particle", "synthetic"),
+    likelihoods: Sequence[str] = ("skewed", "particle", "synthetic"),
     priors: Mapping[str, Any] | None = None,
     fixed: Mapping[str, float] | None = None,
     score_from: float | None = None,
@@ -93,7 +93,7 @@ def check_sensitivity(
     """
     names = list(dict.fromkeys([likelihoods] if isinstance(likelihoods, str) else likelihoods))
     if not names:
-        raise SettingError('likelihoods is empty. Give at least one, such as ["kalman"].')
+        raise SettingError('likelihoods is empty. Give at least one, such as ["skewed"].')
     chosen, series = as_model(model), as_series(series)
     given = Choice(None, step, particles, statistics, simulations, seed=resolve_seed(seed))
     for name in names:

@@ -86,7 +86,7 @@ def profile_likelihood(
     """
     choice = Choice(
         likelihood, step, particles, statistics, simulations, hypothesis, resolve_seed(seed)
-    )
+    ).calibrated()
     with Progress(progress) as bar:
         problem = set_up(as_system(model), series, priors, fixed, choice, score_from, shared)
         free = problem.space.names

@@ -184,7 +184,7 @@ def sample(
     fixed
         Values, by name, for parameters that are not to be fitted.
     likelihood
-        "kalman", the default for a series; "skewed"; "particle"; "synthetic", the default for a
+        "skewed", the default for a series; "kalman"; "particle"; "synthetic", the default for a
         `Simulator`; "whittle"; "trajectory"; or "measurements", the default for a culture.
     score_from
         The first time scored. By default it follows from the longest delay that the priors allow.
@@ -208,7 +208,7 @@ def sample(
     """
     choice = Choice(
         likelihood, step, particles, statistics, simulations, hypothesis, resolve_seed(seed)
-    )
+    ).calibrated()
     with Progress(progress) as bar:
         problem = set_up(as_system(model), series, priors, fixed, choice, score_from, shared)
         posterior = sample_problem(problem, choice.seed, max_steps, bar)

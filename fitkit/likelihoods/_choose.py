@@ -1,7 +1,7 @@
 """Likelihoods by name."""
 
 from collections.abc import Collection, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -27,8 +27,9 @@ from fitkit.models._values import as_mapping, one_set
 
 _KINDS = Kalman, Skewed, Particle, Synthetic, Whittle, Trajectory, Summaries
 NAMES = tuple(kind.name for kind in _KINDS)
+STEPPED = Kalman.name, Skewed.name, Particle.name, Synthetic.name  # these follow the model's noise
 _OWNERS = {
-    "step": (Kalman.name, Skewed.name, Particle.name, Synthetic.name),
+    "step": STEPPED,
     "particles": (Particle.name,),
     "statistics": (Synthetic.name,),
     "simulations": (Synthetic.name,),
@@ -47,6 +48,11 @@ class Choice:
     hypothesis: str | None = None
     seed: int = 1
     min_coherence: float = MIN_COHERENCE
+    usual: str = Kalman.name  # for a series and a model's equations, if no name is given
+
+    def calibrated(self) -> "Choice":
+        """The same, by default with the filter whose intervals and probabilities hold up."""
+        return replace(self, usual=Skewed.name)
 
     def only(self, name: str) -> "Choice":
         """Another likelihood, with those of the settings that apply to it."""
@@ -64,7 +70,7 @@ def bind(
             "or with --culture."
         )
     summaries, own = isinstance(data, Culture), isinstance(system, OwnSystem)
-    name = choice.name or (Summaries.name if summaries else Synthetic.name if own else Kalman.name)
+    name = choice.name or (Summaries.name if summaries else Synthetic.name if own else choice.usual)
     if name not in NAMES:
         raise SettingError(f"Unknown likelihood {name!r}. {choices(name, NAMES)}")
     if summaries != (name == Summaries.name):

@@ -29,7 +29,8 @@ def quasi_cycle(nicholson):
 @pytest.fixture(scope="module")
 def rough(culture):
     """A verdict from a run too short to mean anything, for the parts that hang on one."""
-    return fk.classify_cycles(as_series(culture[1]["adults"] * np.exp(-DAYS / 100)), max_steps=8)
+    series = as_series(culture[1]["adults"] * np.exp(-DAYS / 100))
+    return fk.classify_cycles(series, fixed=culture[0].filter(regex="sigma|tau"), max_steps=8)
 
 
 def test_a_decline_or_a_clear_cycle_withholds_no_cycle(rough):

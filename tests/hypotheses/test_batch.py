@@ -23,7 +23,7 @@ def work(culture):
     series = {f"from {first}": frame[first : first + 70] for first in (0, 30, 60, 90)}
     series["flat"] = frame.assign(adults=7)
     fixed = truth.filter(regex="sigma|tau|N0").to_dict()
-    return {"series": series, "fixed": fixed, "max_steps": 200, "seed": 3}
+    return {"series": series, "fixed": fixed, "max_steps": 200, "seed": 3, "likelihood": "kalman"}
 
 
 @pytest.fixture(scope="module")

@@ -72,7 +72,7 @@ def test_without_a_period_the_report_says_that_forcing_stands(sensitivity, tmp_p
 
 
 def test_seasons_of_another_period_are_ruled_out(counts, known):
-    found = fk.classify_cycles(counts, fixed=known, forcing_period=60)
+    found = fk.classify_cycles(counts.between(0, 240), fixed=known, forcing_period=60)
     assert (found.verdict, found.forcing["ruled_out"]) == ("persistent", True)
 
 

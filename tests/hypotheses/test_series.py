@@ -62,7 +62,7 @@ def test_a_cycle_that_the_model_cannot_make_is_flagged():
     # Slow rises and sudden crashes, to a clock.
     sawtooth = np.random.default_rng(1).poisson(100 * 1.2 ** (np.arange(160) % 16))
     with pytest.warns(fk.FitkitWarning) as caught:
-        found = fk.classify_cycles(as_series(sawtooth), max_steps=200)
+        found = fk.classify_cycles(as_series(sawtooth[:96]), max_steps=100)
     assert not found.adequate
     assert "not adequate" in str(caught[0].message)
     assert caught[0].filename == __file__

@@ -23,7 +23,8 @@ def test_a_shared_parameter_is_fitted_to_both(linear):
 
 
 def test_a_value_can_be_fixed_for_one_series_alone(linear, tmp_path):
-    found = fk.sample(linear, PAIR, fixed=PLAIN | {"sigma_x[first]": 1.2}, shared=["a"])
+    fixed = PLAIN | {"sigma_x[first]": 1.2}
+    found = fk.sample(linear, PAIR, fixed=fixed, shared=["a"], likelihood="kalman")
     assert (list(found.draws), found.fixed["sigma_x[first]"]) == (["a", "sigma_x[second]"], 1.2)
     assert "Data and fit: second" in found.report(tmp_path / "out.html").read_text("utf-8")
 

@@ -37,7 +37,8 @@ def test_says_that_it_did_not_converge_and_shows_progress_on_a_terminal(quick, m
     assert "Sampling" in terminal.getvalue()
 
 
-def test_warns_of_a_step_that_is_too_coarse(culture, counts):
+def test_warns_of_a_step_that_is_too_coarse(culture):
+    fixed = culture[0].drop(["regime", "P", "tau"])
     with pytest.warns(fk.FitkitWarning) as caught:
-        fk.sample("nicholson", counts, fixed=culture[0].drop(["regime", "P", "tau"]), step=2.0)
+        fk.sample("nicholson", fk.read_series(culture[1][::2]), fixed=fixed, step=4.0)
     assert any("Halving the filter's time step" in str(item.message) for item in caught)

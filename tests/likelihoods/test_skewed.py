@@ -58,7 +58,7 @@ def test_a_set_scores_the_same_alone_and_among_others_even_across_gaps(nicholson
 @pytest.mark.filterwarnings("ignore::fitkit.FitkitWarning")
 def test_a_slice_of_the_calibration_study():
     cases = from_prior(2, np.random.default_rng(1))
-    table = pd.DataFrame([case.truth | judge("skewed", case) for case in cases])
+    table = pd.DataFrame([case.truth | judge(None, case) for case in cases])
     assert table["converged"].all()
     assert not outcomes(table)["wrong"].any()
     stated = [row[f"p_{row['regime'].replace('-', '_')}"] for _, row in table.iterrows()]
@@ -66,3 +66,11 @@ def test_a_slice_of_the_calibration_study():
     ranks = table.filter(regex="^rank_").to_numpy()
     assert ranks.shape == (2, 7)
     assert np.mean(abs(ranks - 0.5) < 0.475) > 0.8
+
+
+@pytest.mark.filterwarnings("ignore::fitkit.FitkitWarning")
+def test_it_is_the_default_for_intervals_and_not_for_point_fits(culture, counts):
+    given = {"model": "nicholson", "series": counts.between(0, 80)}
+    given["fixed"] = culture[0].drop(["regime", "P"])
+    found = [fk.sample(**given, max_steps=8), fk.profile_likelihood(**given).fit, fk.fit(**given)]
+    assert [x.to_dict()["likelihood"] for x in found] == ["skewed", "skewed", "kalman"]
