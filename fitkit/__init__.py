@@ -35,6 +35,7 @@ if TYPE_CHECKING:
     from fitkit.hypotheses._compare import compare
     from fitkit.hypotheses._comparison import Comparison
     from fitkit.hypotheses._likelihood_ratio import LikelihoodRatio, likelihood_ratio_test
+    from fitkit.hypotheses._plan import Plan, plan
     from fitkit.hypotheses._sensitivity import Sensitivity, check_sensitivity
     from fitkit.hypotheses._verdict import Verdict, Verdicts
     from fitkit.inference._estimate import Estimate
@@ -90,6 +91,7 @@ _HOMES = {
     "models._simulator": ("Simulator",),
     "data._many": ("read_many",),
     "hypotheses._batch": ("Batch", "classify_many"),
+    "hypotheses._plan": ("Plan", "plan"),
     "inference._study": ("run_study",),
 }
 
@@ -110,6 +112,7 @@ __all__ = [
     "Model",
     "ModelError",
     "ParameterMap",
+    "Plan",
     "Posterior",
     "Profile",
     "Sensitivity",
@@ -139,6 +142,7 @@ __all__ = [
     "long_delay_map",
     "map_parameters",
     "models",
+    "plan",
     "profile_likelihood",
     "read_many",
     "read_series",

@@ -9,7 +9,7 @@ import typer
 
 from fitkit._errors import FitkitError
 from fitkit._version import __version__
-from fitkit.cli import _analyse, _browse, _check, _simulate, _stability
+from fitkit.cli import _analyse, _browse, _check, _plan, _simulate, _stability
 from fitkit.cli._options import spread_groups
 
 app = typer.Typer(
@@ -28,6 +28,7 @@ for command in (
     _check.profile,
     _check.likelihood_ratio,
     _check.sensitivity,
+    _plan.plan,
     _analyse.summarize,
     _simulate.simulate,
     _stability.stability,

@@ -15,8 +15,7 @@ from fitkit.cli._output import check_target, deliver
 def run_batch(
     source: Source, batching: Batching, output: Output, options: dict[str, Any], model: str
 ) -> None:
-    if batching.keep and batching.no_keep:
-        raise SettingError("--keep and --no-keep contradict each other. Drop one.")
+    where = batching.arguments()
     if batching.table and output.report and batching.table.resolve() == output.report.resolve():
         raise SettingError("--table and --report name the same file. Give each its own.")
     check_target(batching.table, *source.data, model)
@@ -25,8 +24,7 @@ def run_batch(
         data = load(source)
         batch = fk.classify_many(
             data if isinstance(data, Mapping) else {Path(source.data[0]).stem: data},
-            executor=batching.scheduler,
-            keep=batching.keep or not batching.no_keep,
+            **where,
             **options,
         )
         if all(result["error"] for result in batch.results.values()):

@@ -10,6 +10,8 @@ from typing import Annotated, Any
 
 from typer import Argument, Option
 
+from fitkit._errors import SettingError
+
 LEVEL = "[STATE=]VALUE"
 
 ModelName = Annotated[
@@ -22,6 +24,14 @@ Params = Annotated[
 Constants = Annotated[
     list[str] | None,
     Option(metavar="NAME=VALUE", help="Replace one of the model file's constants."),
+]
+Priors = Annotated[
+    list[str] | None,
+    Option(metavar="NAME=LOW:HIGH", help="A parameter's range. Repeat for several."),
+]
+Fixes = Annotated[
+    list[str] | None,
+    Option(metavar="NAME=VALUE", help="A parameter not to fit. Repeat for several."),
 ]
 Start = Annotated[
     list[str] | None,
@@ -58,17 +68,9 @@ Hypothesis = Annotated[
 
 
 @dataclass(frozen=True)
-class Source:
-    """Which data to read, and how."""
+class Reading:
+    """How to read data."""
 
-    data: Annotated[
-        list[str],
-        Argument(
-            metavar="DATA...",
-            help="A file of counts, or a name from 'fitkit datasets'. Several are fitted together "
-            "with --shared, and by cycles one by one without.",
-        ),
-    ]
     time: Annotated[str | None, Option(metavar="COLUMN", help="The time column.")] = None
     values: Annotated[
         list[str] | None, Option(metavar="COLUMN", help="A value column. Repeat for several.")
@@ -95,6 +97,20 @@ class Source:
     ] = None
 
 
+@dataclass(frozen=True, kw_only=True)
+class Source(Reading):
+    """Which data to read, and how."""
+
+    data: Annotated[
+        list[str],
+        Argument(
+            metavar="DATA...",
+            help="A file of counts, or a name from 'fitkit datasets'. Several are fitted together "
+            "with --shared, and by cycles one by one without.",
+        ),
+    ]
+
+
 @dataclass(frozen=True)
 class ModelChoice:
     """Which model to fit."""
@@ -107,14 +123,8 @@ class ModelChoice:
 class Fitting:
     """What every fit takes."""
 
-    prior: Annotated[
-        list[str] | None,
-        Option(metavar="NAME=LOW:HIGH", help="A parameter's range. Repeat for several."),
-    ] = None
-    fix: Annotated[
-        list[str] | None,
-        Option(metavar="NAME=VALUE", help="A parameter not to fit. Repeat for several."),
-    ] = None
+    prior: Priors = None
+    fix: Fixes = None
     score_from: Annotated[
         float | None, Option(metavar="TIME", help="The first time scored; the rest is history.")
     ] = None
@@ -147,12 +157,9 @@ class Scoring:
 
 
 @dataclass(frozen=True)
-class Batching:
-    """How to run many series, each alone."""
+class Working:
+    """Where many series are classified, and whether they are kept."""
 
-    table: Annotated[
-        Path | None, Option(metavar="FILE", help="Write a row for each series, as CSV.")
-    ] = None
     scheduler: Scheduler = None
     keep: Annotated[
         Path | None,
@@ -161,6 +168,20 @@ class Batching:
     no_keep: Annotated[
         bool, Option("--no-keep", help="Neither keep finished series nor use those that are kept.")
     ] = False
+
+    def arguments(self) -> dict[str, Any]:
+        if self.keep and self.no_keep:
+            raise SettingError("--keep and --no-keep contradict each other. Drop one.")
+        return {"executor": self.scheduler, "keep": self.keep or not self.no_keep}
+
+
+@dataclass(frozen=True)
+class Batching(Working):
+    """How to run many series, each alone."""
+
+    table: Annotated[
+        Path | None, Option(metavar="FILE", help="Write a row for each series, as CSV.")
+    ] = None
 
 
 @dataclass(frozen=True)

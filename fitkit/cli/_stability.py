@@ -158,7 +158,7 @@ def _analyse(chosen: Analysis) -> Result:
 
 
 def _estimate(kind: str, data: str, chosen: Measuring) -> Result:
-    series = load(Source([data], values=chosen.values, between=chosen.between))
+    series = load(Source(data=[data], values=chosen.values, between=chosen.between))
     if not isinstance(series, fk.Series):
         raise SettingError(f"{data} is not a series. Choose another from 'fitkit datasets'.")
     if kind == "death_rate":

@@ -6,7 +6,7 @@ ways.
 """
 
 from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import partial
 from typing import Any, NamedTuple
 
@@ -143,7 +143,7 @@ def _refit(problem: Problem, search: _Search, starts: list[Array], rows: list[Ar
         return np.nan
     step = None if problem.system.time_step else observed.step
     try:
-        twin = type(observed)(problem.system, _with_values(observed, rows), step)
+        twin = type(observed)(problem.system, observed.with_values(rows), step)
     except DataError:
         return np.nan
     peaks = search.both_ways(Problem(twin, problem.space, problem.score_from), starts)
@@ -207,14 +207,6 @@ def _test(
         seed,
         problem,
     )
-
-
-def _with_values(observed: Kalman, rows: list[Array]) -> Series:
-    series = observed.data
-    columns = {name: values.copy() for name, values in series._columns.items()}
-    for channel, values in zip(observed.channels, rows, strict=True):
-        columns[channel.column][np.isin(series._times, channel.times)] = values
-    return replace(series, _columns=columns)
 
 
 def _statement(model: str, loser: int, statistic: float, p_value: float, count: int) -> str:

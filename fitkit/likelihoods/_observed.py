@@ -2,6 +2,7 @@
 
 import copy
 from collections.abc import Sequence
+from dataclasses import replace
 from functools import cached_property
 from typing import Any, Self
 
@@ -223,6 +224,13 @@ class Observed:
             values[:, later] = self.with_error(channel, sets, expected, random)
             series.append(values)
         return series
+
+    def with_values(self, rows: list[Array]) -> Series:
+        """The series, with these values for each channel instead."""
+        columns = {name: values.copy() for name, values in self.data._columns.items()}
+        for channel, values in zip(self.channels, rows, strict=True):
+            columns[channel.column][np.isin(self.data._times, channel.times)] = values
+        return replace(self.data, _columns=columns)
 
     def error_size(self, channel: Channel, sets: Array) -> Array:
         noise = channel.observation.noise

@@ -8,7 +8,12 @@ from fitkit.dynamics._summary import Summary
 from fitkit.hypotheses._verdict import WORDS, Verdict, Verdicts
 from fitkit.inference._fit import Fit
 from fitkit.inference._sample import Posterior
-from fitkit.report import _analysis_pages, _batch_page, _check_pages  # noqa: F401 (they register)
+from fitkit.report import (  # noqa: F401 (they register)
+    _analysis_pages,
+    _batch_page,
+    _check_pages,
+    _plan_page,
+)
 from fitkit.report import _tables as tables
 from fitkit.report._page import Page, page_of
 from fitkit.report._simulation import Simulation

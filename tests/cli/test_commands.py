@@ -71,7 +71,7 @@ def test_fit_and_sample(run, culture, tmp_path, command, column):
         ("compare counts.csv --model nicholson --max-steps 200", "above the log-ARMA baseline"),
         ("profile counts.csv --parameter delta", "The data bound every parameter"),
         ("likelihood-ratio counts.csv --replicates 19", "from 19 replicates"),
-        ("sensitivity counts.csv --likelihood kalman --max-steps 8", "narrower priors"),
+        ("sensitivity counts.csv --likelihood skewed --max-steps 8", "narrower priors"),
         ("fit counts.csv copy.csv --shared delta", "P[copy]"),
     ],
 )
@@ -81,6 +81,16 @@ def test_the_comparisons_and_checks(run, culture, line, words):
     status, out, _ = run(f"{line} {fixes} --between 0 120")
     assert status == 0
     assert words in " ".join(out.split())
+
+
+def test_plan_from_counts_and_from_a_saved_fit(run, culture, tmp_path):
+    fixes = " ".join(f"--fix {k}={v}" for k, v in culture[0].filter(regex="sigma|tau|N0").items())
+    design = "--length 200 --interval 4 --replicates 1 --no-keep"
+    status, out, _ = run(f"plan counts.csv {fixes} --between 0 120 {design} --json")
+    assert (status, strict(out)["elapsed"], strict(out)["table"][0]["counts"]) == (0, 120, 20)
+    (tmp_path / "fit.json").write_text(run(f"fit counts.csv {fixes} --json")[1])
+    assert "Count at intervals of 4 days for 200 days" in run(f"plan fit.json {design}")[1]
+    assert "Give one of" in run("plan fit.json -p tau=3")[2]
 
 
 def test_cycles_makes_one_table_of_many_files_or_of_a_long_one(run, culture):

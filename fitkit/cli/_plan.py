@@ -1,0 +1,107 @@
+"""`fitkit plan`."""
+
+from dataclasses import dataclass
+from typing import Annotated, Any
+
+from typer import Argument, Option
+
+import fitkit as fk
+from fitkit._errors import SettingError
+from fitkit.cli._inputs import given, load, load_model, named_ranges, named_values, refuse_others
+from fitkit.cli._options import (
+    Constants,
+    Fixes,
+    MinCoherence,
+    Output,
+    Params,
+    Priors,
+    Reading,
+    Seed,
+    Source,
+    Working,
+)
+from fitkit.cli._output import deliver
+
+
+@dataclass(frozen=True)
+class Designs:
+    """What to try."""
+
+    length: Annotated[
+        list[float] | None,
+        Option(metavar="TIME", help="A length of the whole record. Repeat for each."),
+    ] = None
+    interval: Annotated[
+        list[float] | None, Option(metavar="TIME", help="A time between counts. Repeat for each.")
+    ] = None
+    replicates: Annotated[
+        int | None, Option(help="How many cultures to simulate for each pair.  [default: 20]")
+    ] = None
+    chance: Annotated[
+        float | None, Option(help="The chance of a right verdict that is enough.  [default: 0.8]")
+    ] = None
+    new_culture: Annotated[
+        bool, Option("--new-culture", help="Start afresh, instead of carrying on the counts.")
+    ] = False
+
+
+def plan(
+    reading: Reading,
+    designs: Designs,
+    working: Working,
+    output: Output,
+    data: Annotated[
+        str | None,
+        Argument(
+            metavar="DATA | FIT.json",
+            help="Counts so far, to be fitted first; or what fit, sample or cycles printed with "
+            "--json. Without either, give every parameter with --param.",
+        ),
+    ] = None,
+    model: Annotated[
+        str | None,
+        Option(metavar="NAME", help="A name or a TOML file.  [default: the fit's, or nicholson]"),
+    ] = None,
+    constant: Constants = None,
+    param: Params = None,
+    prior: Priors = None,
+    fix: Fixes = None,
+    min_coherence: MinCoherence = None,
+    seed: Seed = 1,
+) -> None:
+    """Find how long and how often to count, for a good chance of a decisive right verdict."""
+    if (data is None) == (not param):
+        raise SettingError(
+            "Give one of: a file of counts, a fit saved with --json, or a value for every "
+            "parameter, as in -p tau=14.8."
+        )
+    saved = str(data).lower().endswith(".json")
+    if saved and constant and not model:
+        raise SettingError("--constant changes a model. Name it with --model.")
+    chosen: Any = load_model(model or "nicholson", constant) if model or not saved else None
+    fitting = given(
+        priors=named_ranges(prior, "--prior"),
+        fixed=named_values(fix, "--fix", "tau=14.8"),
+        min_coherence=min_coherence,
+        seed=seed,
+    )
+    options = working.arguments() | given(
+        lengths=designs.length or None,
+        intervals=designs.interval or None,
+        replicates=designs.replicates,
+        chance=designs.chance,
+        new_culture=designs.new_culture,
+    )
+
+    def compute() -> Any:
+        if param or saved:
+            refuse_others(reading, {"index"}, "parameter values or a saved fit")
+            source = data or named_values(param, "--param", "tau=14.8")
+            counts = False if reading.index else None
+            return fk.plan(source, chosen, counts=counts, **fitting, **options)
+        series = load(Source(data=[str(data)], **vars(reading)))
+        if not isinstance(series, fk.Series):
+            raise SettingError("A plan is for one series of counts. Name one, without --by.")
+        return fk.plan(fk.classify_cycles(series, chosen, **fitting), seed=seed, **options)
+
+    deliver(compute, output, *filter(None, (data, model)))

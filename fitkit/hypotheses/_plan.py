@@ -1,0 +1,258 @@
+"""How much longer must I count?
+
+The chance of a right verdict is found by trying: cultures are simulated for each design, and each
+gets the verdict that `classify_cycles` would give it.
+"""
+
+import math
+from collections import Counter
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, replace
+from functools import partial
+from numbers import Real
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+from scipy import stats
+
+from fitkit._arrays import generator, resolve_seed
+from fitkit._errors import SettingError, warn
+from fitkit._result import Result
+from fitkit._version import __version__
+from fitkit.dynamics._stability import MIN_COHERENCE, REGIMES, check_min_coherence
+from fitkit.hypotheses._classify import classify_cycles
+from fitkit.hypotheses._designs import amount, designs_for
+from fitkit.hypotheses._premises import Premises, Source, premises_of
+from fitkit.hypotheses._recording import Recording, Truth
+from fitkit.hypotheses._verdict import NEEDED, Verdict
+from fitkit.inference._executors import Outcome, Workers
+from fitkit.inference._kept import Keep, run_unless_kept
+from fitkit.inference._progress import Progress
+from fitkit.likelihoods._noisy import whole_number
+from fitkit.models._catalogue import ModelLike
+from fitkit.models._model import Model
+from fitkit.models._values import as_mapping
+
+REPLICATES = 20
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Plan(Result):
+    """The chance of a decisive right verdict from each design, if the model is right.
+
+    Attributes
+    ----------
+    table : DataFrame
+        A row for each design: the `length` of the whole record and the `interval` between counts;
+        the number of `counts` still to make; the shares of simulated cultures that were `right`,
+        `wrong` and `undecided`; and a 95% interval for the chance of being right, `lower` to
+        `upper`.
+    length, interval : float or None
+        The shortest design that reached `chance`, with the longest interval that did, if any.
+    chance : float
+        The chance that was asked for.
+    statement : str
+    elapsed : float
+        The length of the record that is carried on, or zero for a new culture.
+    regimes : dict
+        The share of the simulated cultures that were truly in each regime.
+    replicates : int
+        How many were simulated for each design.
+    warnings : tuple of str
+    model : str
+    seed : int
+    """
+
+    table: pd.DataFrame
+    length: float | None
+    interval: float | None
+    chance: float
+    statement: str
+    elapsed: float
+    regimes: dict[str, float]
+    replicates: int
+    warnings: tuple[str, ...]
+    model: str
+    seed: int
+    _premises: Premises
+
+    def __repr__(self) -> str:
+        table = self.table.round(2).to_string(index=False)
+        return "\n".join([self.statement, table, *(f"Warning: {x}" for x in self.warnings)])
+
+    def _content(self) -> Mapping[str, Any]:
+        rows = self.table.to_dict(orient="records")
+        return self._public_fields() | {"table": rows, "version": __version__}
+
+
+class _Trial(NamedTuple):
+    length: float
+    interval: float
+    replicate: int
+
+
+def plan(
+    source: Source,
+    model: ModelLike | None = None,
+    seed: int | None = 1,
+    *,
+    lengths: Iterable[float] | float | None = None,
+    intervals: Iterable[float] | float | None = None,
+    replicates: int = REPLICATES,
+    chance: float = 0.8,
+    new_culture: bool = False,
+    counts: bool | None = None,
+    priors: Mapping[str, Any] | None = None,
+    fixed: Mapping[str, float] | None = None,
+    min_coherence: float | None = None,
+    executor: Workers = None,
+    keep: Keep = True,
+    progress: bool = True,
+) -> Plan:
+    """The chance of a decisive right verdict, against the length of record and sampling interval.
+
+    Each design costs a verdict for each replicate, so the defaults take some minutes.
+
+    Parameters
+    ----------
+    source
+        A `Verdict` or `Posterior`, whose draws are the truths; a `Fit`; the `to_dict()` of one of
+        these, or a file that holds it as JSON; or a value for each parameter, noises included.
+    model
+        For parameter values, by default "nicholson"; or for the JSON of a model of your own.
+    lengths, intervals
+        Every pair is tried. A length is that of the whole record, with any part already counted.
+    replicates
+        How many cultures to simulate for each pair.
+    chance
+        The chance of a right verdict that would be enough.
+    new_culture
+        Start afresh, instead of carrying on the series of a `Verdict`, `Posterior` or `Fit`.
+    counts
+        For parameter values: False if the record is a density or an index, not individuals.
+    priors, fixed, min_coherence
+        For the verdicts on the simulated cultures. By default, those of the `source`.
+    executor, keep
+        As for `classify_many`.
+    """
+    seed, count = resolve_seed(seed), whole_number(replicates, "replicates", 1, 10**5)
+    if isinstance(chance, bool) or not isinstance(chance, Real) or not 0 < chance <= 1:
+        raise SettingError(f"chance must be above 0 and at most 1, such as 0.8; got {chance!r}.")
+    usual = source._min_coherence if isinstance(source, Verdict) else MIN_COHERENCE
+    threshold = check_min_coherence(usual if min_coherence is None else min_coherence)
+    premises = premises_of(source, model, count, counts, threshold, seed)
+    if new_culture:
+        premises = replace(premises, recording=replace(premises.recording, so_far=None))
+    priors, fixed = as_mapping(priors, "priors"), as_mapping(fixed, "fixed")
+    options = {
+        "priors": {k: v for k, v in premises.priors.items() if k not in fixed} | priors,
+        "fixed": {k: v for k, v in premises.fixed.items() if k not in priors} | fixed,
+        "min_coherence": threshold,
+    }
+    # A replicate has the same truth and seed in every design, which sharpens their comparison.
+    trials = {
+        (trial := _Trial(*design, replicate)): (trial, truth)
+        for design in designs_for(premises, lengths, intervals)
+        for replicate, truth in enumerate(premises.truths)
+    }
+    task = partial(_try, premises.recording, options, seed)
+    with Progress(progress) as bar:
+        outcomes, _ = run_unless_kept(task, task.args, trials, executor, keep, bar)
+    found = _collect(premises, outcomes, float(chance), seed)
+    for doubt in found.warnings:
+        warn(doubt)
+    return found
+
+
+def _try(
+    recording: Recording, options: dict[str, Any], seed: int, case: tuple[_Trial, Truth]
+) -> dict[str, str]:
+    trial, truth = case
+    random = generator(seed, f"culture {trial.replicate}")
+    series = recording.simulate(truth, trial.length, trial.interval, random)
+    found = classify_cycles(series, Model._of(recording.system), seed, progress=False, **options)
+    return {"verdict": found.verdict}
+
+
+def _collect(premises: Premises, outcomes: dict[_Trial, Outcome], chance: float, seed: int) -> Plan:
+    recording, truths = premises.recording, [truth.regime for truth in premises.truths]
+    errors = [x.error for x in outcomes.values() if x.error is not None]
+    if len(errors) == len(outcomes):
+        raise SettingError(f"No simulated culture could be classified. The first: {errors[0]}")
+    tallies: dict[tuple[float, float], Counter[str]] = {}
+    for trial, outcome in outcomes.items():
+        verdict = outcome.value and outcome.value["verdict"]
+        kind = "right" if verdict == truths[trial.replicate] else "wrong"
+        tally = tallies.setdefault((trial.length, trial.interval), Counter())
+        tally[kind if verdict in REGIMES else "undecided"] += 1
+    table = pd.DataFrame(
+        {"length": length, "interval": interval, "counts": recording.added(length, interval)}
+        | _shares(tally)
+        for (length, interval), tally in tallies.items()
+    )
+    enough = table[table["right"] >= chance].sort_values(["length", "counts"])
+    best = (enough if len(enough) else table.nlargest(1, "right")).iloc[0]
+    doubts = list(premises.doubts)
+    if len(truths) < REPLICATES:
+        doubts.append(f"With only {len(truths)} replicates, these chances are very rough.")
+    if errors:
+        doubts.append(
+            f"{len(errors)} of {len(outcomes)} simulated cultures could not be classified, and "
+            f"count as undecided. The first: {errors[0]}"
+        )
+    if (wrong := table["wrong"].mean()) > 1 - NEEDED:
+        doubts.append(
+            f"{wrong:.0%} of the verdicts were wrong. The truth may lie close to the boundary "
+            "between two regimes, or outside the priors."
+        )
+    return Plan(
+        table,
+        float(best["length"]) if len(enough) else None,
+        float(best["interval"]) if len(enough) else None,
+        chance,
+        _statement(recording, best, len(truths), chance, table["length"].min()),
+        recording.elapsed,
+        {regime: truths.count(regime) / len(truths) for regime in REGIMES},
+        len(truths),
+        tuple(doubts),
+        recording.system.name,
+        seed,
+        premises,
+    )
+
+
+def _shares(tally: Counter[str]) -> dict[str, float]:
+    lower, upper = stats.binomtest(tally["right"], tally.total()).proportion_ci(method="wilson")
+    shares = {kind: tally[kind] / tally.total() for kind in ("right", "wrong", "undecided")}
+    return shares | {"lower": lower, "upper": upper}
+
+
+def _statement(
+    recording: Recording, best: pd.Series, count: int, chance: float, shortest: float
+) -> str:
+    length, interval, more = (
+        amount(x, recording.time_unit)
+        for x in (best["length"], best["interval"], best["length"] - recording.elapsed)
+    )
+    how_long = f"another {more}, or {length} in all" if recording.elapsed else length
+    design = f"at intervals of {interval} for {how_long}"
+    outcome = (
+        f"That gave the right verdict in {round(best['right'] * count)} of {count} simulated "
+        f"cultures, so its chance is between {math.floor(100 * best['lower'])}% and "
+        f"{math.ceil(100 * np.round(best['upper'], 9))}%"
+    )
+    if best["right"] >= chance:
+        shorter = f"The shorter records that were tried did not reach {chance:.0%}"
+        if best["length"] == shortest:
+            shorter = "No shorter record was tried, and one may be enough"
+        return f"Count {design}. {outcome}. {shorter}."
+    if not best["right"]:
+        return (
+            f"None of the designs tried gave a right verdict, in {count} simulated cultures each. "
+            "Try longer records, or narrow the priors with what you can measure."
+        )
+    return (
+        f"No design that was tried reaches a chance of {chance:.0%}. The best was to count "
+        f"{design}. {outcome}. Try longer records, or narrow the priors with what you can measure."
+    )

@@ -1,0 +1,75 @@
+"""The report of a plan."""
+
+from functools import partial
+from itertools import cycle
+
+from matplotlib.figure import Figure
+from matplotlib.ticker import PercentFormatter
+
+from fitkit._format import listing
+from fitkit.hypotheses._designs import amount
+from fitkit.hypotheses._plan import Plan
+from fitkit.hypotheses._verdict import WORDS
+from fitkit.report._page import Page, Picture, Section, Table, page_of, sections
+from fitkit.report._style import OBSERVED, PREDICTED, REPLICATES, new_figure
+
+
+@page_of.register
+def _(plan: Plan) -> Page:
+    header = ["length", "interval", "counts to make", "right", "95% interval", "wrong", "undecided"]
+    rows = [
+        [
+            *(f"{x:g}" for x in (row.length, row.interval, row.counts)),
+            f"{row.right:.0%}",
+            f"{row.lower:.0%} to {row.upper:.0%}",
+            *(f"{x:.0%}" for x in (row.wrong, row.undecided)),
+        ]
+        for row in plan.table.itertuples()
+    ]
+    truths = [f"{WORDS[name]} in {share:.0%}" for name, share in plan.regimes.items() if share]
+    culture = "carry on the record so far" if plan.elapsed else "are new, and have settled"
+    return Page(
+        "Plan: the chance of a right verdict",
+        f"From {plan._premises.origin}, under the {plan.model} model, with seed {plan.seed}.",
+        plan.statement,
+        [f"The simulated cultures {culture}. The truth is {listing(truths)} of them."],
+        plan.warnings,
+        [Table(f"Verdicts on {plan.replicates} cultures for each design", header, rows, header)],
+        plan,
+    )
+
+
+@sections.register
+def _(plan: Plan) -> list[Section]:
+    caption = "The share of simulated cultures that got the right verdict, with 95% intervals."
+    reading = (
+        "Each simulated culture was classified as a real one would be. The chances hold if the "
+        "model is right and conditions stay steady. More replicates narrow the intervals; the "
+        "design that is picked as the first to succeed may owe something to luck."
+    )
+    return [Section("Chances", [Picture(caption, partial(plan_figure, plan)), reading])]
+
+
+def plan_figure(plan: Plan) -> Figure:
+    figure, unit = new_figure(3.8), plan._premises.recording.time_unit
+    axes, longest = figure.subplots(), plan.table["length"].max()
+    styles = zip(cycle((PREDICTED, *REPLICATES[::-1])), cycle("os^Dv"))
+    groups = plan.table.groupby("interval")
+    for place, ((_, rows), (colour, marker)) in enumerate(zip(groups, styles, strict=False)):
+        axes.errorbar(
+            rows["length"] + 0.008 * longest * (place - (len(groups) - 1) / 2),
+            rows["right"],
+            [(rows["right"] - rows["lower"]).clip(0), (rows["upper"] - rows["right"]).clip(0)],
+            color=colour,
+            marker=marker,
+            elinewidth=0.8,
+            label=f"every {amount(rows['interval'].iloc[0], unit)}",
+        )
+    axes.axhline(plan.chance, color=OBSERVED, ls="--", lw=0.8, label="chance wanted")
+    if plan.elapsed:
+        axes.axvspan(0, plan.elapsed, color="0.92", label="counted so far")
+    axes.set(xlim=(0, 1.05 * longest), ylim=(-0.03, 1.03), ylabel="chance of a right verdict")
+    axes.set_xlabel("length of the whole record" + f" ({unit}s)" * bool(unit))
+    axes.yaxis.set_major_formatter(PercentFormatter(1))
+    figure.legend(loc="outside upper center", ncols=4)
+    return figure
