@@ -4,6 +4,7 @@ A wrong model can still fit one step ahead, by drifting to stable dynamics with 
 (Fasiolo, Pya and Wood 2016). Left to run on its own, it then makes cycles unlike the observed ones.
 """
 
+from contextlib import AbstractContextManager, nullcontext
 from functools import partial
 
 import numpy as np
@@ -15,7 +16,11 @@ from fitkit._threads import map_threads
 from fitkit.data._measurements import Culture
 from fitkit.dynamics._estimators import cycle_summaries
 from fitkit.dynamics._summary import SUMMARIES
+from fitkit.hypotheses._scores import observed_in
+from fitkit.inference._executors import meanwhile
+from fitkit.inference._problem import Problem
 from fitkit.inference._sample import Posterior
+from fitkit.kernels._load import is_compiled
 from fitkit.likelihoods._measurements import SCORED, Summaries
 from fitkit.likelihoods._observed import Observed
 
@@ -29,6 +34,15 @@ LABELS = {
     "delay": "delay",
 }
 COLUMNS = ["observed", "median", "lower", "upper", "p"]
+
+
+def compiling_ahead(problem: Problem) -> AbstractContextManager[None]:
+    """On a new model, have the simulator compiled while the block samples the posterior."""
+    observed = Observed(problem.system, observed_in(problem).data)
+    if is_compiled(observed.tallied, "noise", "simulate"):
+        return nullcontext()
+    sets = problem.space.sets(np.full((1, len(problem.space.names)), 0.5))
+    return meanwhile(partial(observed.replicates, sets, problem.score_from), generator(0, "noise"))
 
 
 def predicted_summaries(posterior: Posterior, observed: Observed) -> dict[str, tuple[float, Array]]:

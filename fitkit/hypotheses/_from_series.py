@@ -16,7 +16,12 @@ from fitkit.dynamics._stability import (
     REGIMES,
     require_constant_conditions,
 )
-from fitkit.hypotheses._adequacy import predicted_summaries, series_adequacy, shortfall
+from fitkit.hypotheses._adequacy import (
+    compiling_ahead,
+    predicted_summaries,
+    series_adequacy,
+    shortfall,
+)
 from fitkit.hypotheses._assumptions import backward_flows, clearly_cycles, trend
 from fitkit.hypotheses._ceiling import evidence_ceiling
 from fitkit.hypotheses._regions import (
@@ -60,7 +65,8 @@ def classify_series(
             for x, prior in pairs
         )
 
-    whole = sample_problem(problem, seed, max_steps, progress, wanted)
+    with compiling_ahead(members[0].problem):
+        whole = sample_problem(problem, seed, max_steps, progress, wanted)
     forced = sample_problem(rival, seed, max_steps, progress) if rival else None
     searchable = len(members) == 1 and not problem.noisy
     return [

@@ -60,6 +60,25 @@ def run_tasks(
         yield from ((key, _outcome(future)) for key, future in _finished(pool, task, packed))
 
 
+@contextlib.contextmanager
+def meanwhile(function: Callable[[Any], Any], case: Any) -> Iterator[None]:
+    """Run a task in another process during the block, if there is a core for it.
+
+    It is for work that only fills a cache, so its result and any failure are dropped.
+    """
+
+    def run() -> None:
+        with contextlib.suppress(Exception):
+            list(run_tasks(function, {0: case}, None))
+
+    if thread_count() == 1:
+        yield
+        return
+    (helper := threading.Thread(target=run, daemon=True)).start()
+    yield
+    helper.join()
+
+
 def check_executor(executor: Workers) -> None:
     known = executor is None or isinstance(executor, Executor | str)
     if not (known or hasattr(executor, "get_executor")):

@@ -36,6 +36,12 @@ def load(system: System | None, loop: str) -> Any:
         return importlib.import_module(f"{_package(model_source(system) if system else '')}.{loop}")
 
 
+def is_compiled(system: System, loop: str, name: str) -> bool:
+    """Whether numba has machine code for this kernel, in memory or on disk."""
+    kernel = getattr(load(system, loop), name)
+    return bool(kernel.signatures) or any(Path(kernel.stats.cache_path).glob(f"{loop}.{name}-*"))
+
+
 @functools.cache
 def _package(source: str) -> str:
     files = {path.name: path.read_bytes() for path in sorted((_HERE / "loops").glob("*.py"))}

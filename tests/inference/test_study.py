@@ -14,6 +14,7 @@ from fitkit._errors import warn
 from fitkit._threads import thread_count
 from fitkit.inference import _executors
 from fitkit.inference._digest import digest
+from fitkit.inference._executors import meanwhile
 
 
 def test_a_death_costs_only_its_own_row_and_workers_take_one_thread(monkeypatch):
@@ -125,3 +126,14 @@ def test_a_bad_setting_is_named(options, advice, monkeypatch):
     monkeypatch.setattr(_executors, "_CONNECTING_SECONDS", 0.1)
     with pytest.raises(fk.SettingError, match=advice):
         fk.run_study(lambda case: {}, [1, 2], **options)
+
+
+def test_work_done_meanwhile_is_finished_after_the_block_and_may_fail(tmp_path, monkeypatch):
+    def fail_after_writing(path):
+        path.write_text(str(os.getpid()))
+        raise ValueError
+
+    monkeypatch.setenv("FITKIT_THREADS", "2")
+    with meanwhile(fail_after_writing, tmp_path / "done"):
+        pass
+    assert int((tmp_path / "done").read_text()) != os.getpid()

@@ -4,8 +4,9 @@ import sys
 
 SCRIPT = """
 import fitkit as fk
-from fitkit.kernels._load import load
+from fitkit.kernels._load import is_compiled, load
 model = fk.Model({"N": "%s"})
+print(is_compiled(model._system, "equilibrium", "search"))
 print(round(model.stability({"b": 6, "d": 2}).equilibrium["N"], 6))
 print(sum(load(model._system, "equilibrium").search.stats.cache_hits.values()))
 """
@@ -17,5 +18,5 @@ def test_a_second_process_reuses_the_kernel(tmp_path):
         command = [sys.executable, "-c", SCRIPT % equation]
         return subprocess.check_output(command, env=environment, text=True).split()
 
-    assert run("b - d * N") == ["3.0", "0"]
-    assert run("b - d * N") == ["3.0", "1"]
+    assert run("b - d * N") == ["False", "3.0", "0"]
+    assert run("b - d * N") == ["True", "3.0", "1"]
