@@ -31,6 +31,7 @@ def outcomes(table: pd.DataFrame) -> pd.DataFrame:
 
 def verdict_row(table: pd.DataFrame) -> dict[str, object]:
     found, flagged = outcomes(table), table["adequate"].eq(False)
+    warnings = table["warnings"].fillna("").astype(str)
     by_regime = found["right"].groupby(table["regime"]).agg(lambda x: f"{x.sum()}/{len(x)}")
     return {
         "series": len(table),
@@ -39,7 +40,9 @@ def verdict_row(table: pd.DataFrame) -> dict[str, object]:
         **{f"right if {name}": by_regime.get(name, "") for name in REGIMES},
         "wrong": found["wrong"].sum(),
         "wrong and not adequate": (found["wrong"] & flagged).sum(),
+        "wrong and warned": (found["wrong"] & warnings.ne("")).sum(),
         "not adequate": flagged.sum(),
+        "clock warning": warnings.str.contains("with a clock").sum(),
         "not converged": table["converged"].eq(False).sum(),
         "refused": table["error"].notna().sum(),
     }

@@ -24,6 +24,7 @@ from fitkit.hypotheses._adequacy import (
 )
 from fitkit.hypotheses._assumptions import backward_flows, clearly_cycles, trend
 from fitkit.hypotheses._ceiling import evidence_ceiling
+from fitkit.hypotheses._clock import keeps_time
 from fitkit.hypotheses._regions import (
     DRAWS,
     prior_shares,
@@ -117,6 +118,8 @@ def _judge(
             forced._problem.roots(forced._some_sets(DRAWS, "regimes")), min_coherence
         )
         verdict, statement = against_forcing(verdict, statement, probabilities, forcing, others)
+    if verdict != NO_CYCLE and (not forcing or forcing.ruled_out):
+        seasonal = [*seasonal, *keeps_time(posterior)]
     predicted = predicted_summaries(posterior, observed)
     adequacy = series_adequacy(predicted)
     misfit = shortfall(adequacy)
