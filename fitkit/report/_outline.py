@@ -37,11 +37,15 @@ def _(verdict: Verdict) -> Page:
     ]
     details = [f"Bayes factor for persistent against quasi-cycle: {verdict._factor_text}."]
     if verdict.adequate:
-        details.append("The model is adequate: it reproduces the observed summaries of the cycle.")
+        details.append(
+            "The model is adequate: it reproduces the observed summaries of the cycle. So may "
+            "another mechanism, with other parameter values."
+        )
     if verdict.forcing is None:
         details.append(
-            "Seasonal forcing was not ruled out. If conditions may have cycled, give their "
-            "period as forcing_period (--forcing-period)."
+            "Seasonal forcing was not ruled out, and it can make a stable population look "
+            "persistent. If conditions may have cycled, give their period as forcing_period "
+            "(--forcing-period)."
             if not verdict.posteriors
             else "Seasonal forcing was not ruled out."
         )
