@@ -6,7 +6,7 @@ from typing import Annotated, Any
 from typer import Argument, Option
 
 import fitkit as fk
-from fitkit._errors import SettingError
+from fitkit._errors import DataError, SettingError
 from fitkit.cli._inputs import given, load, load_model, named_ranges, named_values, refuse_others
 from fitkit.cli._options import (
     Constants,
@@ -37,7 +37,7 @@ class Designs:
     replicates: Annotated[
         int | None, Option(help="How many cultures to simulate for each pair.  [default: 20]")
     ] = None
-    chance: Annotated[
+    target: Annotated[
         float | None, Option(help="The chance of a right verdict that is enough.  [default: 0.8]")
     ] = None
     new_culture: Annotated[
@@ -80,28 +80,33 @@ def plan(
         raise SettingError("--constant changes a model. Name it with --model.")
     chosen: Any = load_model(model or "nicholson", constant) if model or not saved else None
     fitting = given(
-        priors=named_ranges(prior, "--prior"),
-        fixed=named_values(fix, "--fix", "tau=14.8"),
-        min_coherence=min_coherence,
-        seed=seed,
+        priors=named_ranges(prior, "--prior"), fixed=named_values(fix, "--fix", "tau=14.8")
     )
     options = working.arguments() | given(
+        seed=seed,
+        min_coherence=min_coherence,
         lengths=designs.length or None,
         intervals=designs.interval or None,
         replicates=designs.replicates,
-        chance=designs.chance,
+        target=designs.target,
         new_culture=designs.new_culture,
     )
 
     def compute() -> Any:
         if param or saved:
-            refuse_others(reading, {"index"}, "parameter values or a saved fit")
+            refuse_others(reading, {"index", "values"}, "parameter values or a saved fit")
             source = data or named_values(param, "--param", "tau=14.8")
-            counts = False if reading.index else None
-            return fk.plan(source, chosen, counts=counts, **fitting, **options)
+            recorded = given(counts=False if reading.index else None, values=reading.values or None)
+            return fk.plan(source, chosen, **recorded, **fitting, **options)
         series = load(Source(data=[str(data)], **vars(reading)))
         if not isinstance(series, fk.Series):
             raise SettingError("A plan is for one series of counts. Name one, without --by.")
-        return fk.plan(fk.classify_cycles(series, chosen, **fitting), seed=seed, **options)
+        try:
+            found: Any = fk.classify_cycles(
+                series, chosen, seed, **fitting, **given(min_coherence=min_coherence)
+            )
+        except DataError:  # a series that is too short for a verdict may still have a posterior
+            found = fk.sample(chosen, series, seed=seed, **fitting)
+        return fk.plan(found, **options)
 
     deliver(compute, output, *filter(None, (data, model)))

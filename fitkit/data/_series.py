@@ -120,6 +120,7 @@ class Series:
             "rows": len(self),
             "start": self._times[0],
             "end": self._times[-1],
+            "spacing": np.median(np.diff(self._times)) if len(self) > 1 else None,
             "time_unit": self.time_unit,
         }
 

@@ -9,7 +9,7 @@ import numpy as np
 import sympy
 
 from fitkit._arrays import Array
-from fitkit.equations._expressions import TIME, Select, evaluate, names_in
+from fitkit.equations._expressions import TIME, Select, evaluate, names_in, show
 
 ERRORS = ("negative-binomial", "poisson", "lognormal", "normal", "proportion")
 
@@ -211,6 +211,11 @@ class System:
             + sympy.Add(*(flow.rate for flow in self.flows if flow.name == state.total_of))
             for state in self.states
         ]
+
+    @cached_property
+    def equations(self) -> dict[str, str]:
+        """Each state's `drift`, as text."""
+        return dict(zip(self.state_names, map(show, self.drift), strict=True))
 
     @cached_property
     def uses_time(self) -> bool:

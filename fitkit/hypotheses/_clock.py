@@ -3,7 +3,9 @@
 A cycle that the population makes itself wanders in phase. One that is driven keeps time with a
 clock, and can pass for a persistent fluctuation. Then a sinusoid of about the cycle's own period
 improves the one-step predictions, beyond all that a change in the parameters could do. This is a
-score test for that, with Baluev's (2008) allowance for the search over frequencies.
+score test for that, with Baluev's (2008) allowance for the search over frequencies. The period
+and the predictions come from the same few cycles, so its p-value is too small and is not shown;
+docs/accuracy.md has the measured rate of false alarms.
 """
 
 import numpy as np
@@ -25,7 +27,7 @@ def keeps_time(posterior: Posterior) -> list[str]:
         return []
     observed = problem.likelihood
     assert isinstance(observed, Kalman)
-    if observed.scales.span < _FEWEST_CYCLES * observed.scales.period:
+    if observed.times[-1] - problem.score_from < _FEWEST_CYCLES * observed.scales.period:
         return []
     some = posterior._some_positions(256, "clock")
     best = some[problem.log_likelihood(some).argmax()]
@@ -45,8 +47,8 @@ def keeps_time(posterior: Posterior) -> list[str]:
         return []
     return [
         f"The cycle keeps time with a clock of period {number(period)} better than the model "
-        f"allows (p = {number(p_value, 1)}). Forcing can make a stable population look persistent: "
-        "if conditions vary with such a period, give it as forcing_period (--forcing-period)."
+        "expects. Forcing can make a stable population look persistent: if conditions vary with "
+        "such a period, classify this series with it as forcing_period (--forcing-period)."
     ]
 
 

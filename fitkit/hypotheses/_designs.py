@@ -2,11 +2,13 @@
 
 import itertools
 import math
-from collections.abc import Iterable
 from numbers import Real
 from typing import Any
 
+import numpy as np
+
 from fitkit._errors import SettingError
+from fitkit._result import plain
 from fitkit.hypotheses._premises import Premises
 
 _CARRIED_ON, _AFRESH, _PERIODS = (1.5, 2, 4), (1, 2, 4), (5, 10, 20)
@@ -48,8 +50,9 @@ def amount(time: float, unit: str | None) -> str:
 
 
 def _times(given: Any, name: str) -> list[float]:
-    values = list(given) if isinstance(given, Iterable) else [given]
-    if not values or not all(isinstance(x, Real) and 0 < float(x) < math.inf for x in values):
+    values = list(given) if np.iterable(given) else [plain(given)]
+    numbers = all(isinstance(x, Real) and not isinstance(x, bool) for x in values)
+    if not (values and numbers and all(0 < x < math.inf for x in values)):
         raise SettingError(f"{name} must be one or more times above zero; got {given!r}.")
     return sorted({float(x) for x in values})
 

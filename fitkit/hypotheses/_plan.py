@@ -4,15 +4,13 @@ The chance of a right verdict is found by trying: cultures are simulated for eac
 gets the verdict that `classify_cycles` would give it.
 """
 
-import math
 from collections import Counter
-from collections.abc import Iterable, Mapping
+from collections.abc import Collection, Iterable, Mapping
 from dataclasses import dataclass, replace
 from functools import partial
 from numbers import Real
 from typing import Any, NamedTuple
 
-import numpy as np
 import pandas as pd
 from scipy import stats
 
@@ -20,19 +18,18 @@ from fitkit._arrays import generator, resolve_seed
 from fitkit._errors import SettingError, warn
 from fitkit._result import Result
 from fitkit._version import __version__
-from fitkit.dynamics._stability import MIN_COHERENCE, REGIMES, check_min_coherence
+from fitkit.dynamics._stability import REGIMES
 from fitkit.hypotheses._classify import classify_cycles
 from fitkit.hypotheses._designs import amount, designs_for
-from fitkit.hypotheses._premises import Premises, Source, premises_of
+from fitkit.hypotheses._premises import Given, Premises, Source, premises_of
 from fitkit.hypotheses._recording import Recording, Truth
-from fitkit.hypotheses._verdict import NEEDED, Verdict
+from fitkit.hypotheses._verdict import NEEDED, WITHHELD
 from fitkit.inference._executors import Outcome, Workers
 from fitkit.inference._kept import Keep, run_unless_kept
 from fitkit.inference._progress import Progress
 from fitkit.likelihoods._noisy import whole_number
 from fitkit.models._catalogue import ModelLike
 from fitkit.models._model import Model
-from fitkit.models._values import as_mapping
 
 REPLICATES = 20
 
@@ -45,16 +42,18 @@ class Plan(Result):
     ----------
     table : DataFrame
         A row for each design: the `length` of the whole record and the `interval` between counts;
-        the number of `counts` still to make; the shares of simulated cultures that were `right`,
+        the number of `visits` still to make; the shares of simulated cultures that were `right`,
         `wrong` and `undecided`; and a 95% interval for the chance of being right, `lower` to
         `upper`.
     length, interval : float or None
-        The shortest design that reached `chance`, with the longest interval that did, if any.
-    chance : float
+        The shortest design that reached the `target`, with the longest interval that did, if any.
+    target : float
         The chance that was asked for.
     statement : str
     elapsed : float
         The length of the record that is carried on, or zero for a new culture.
+    variables : list of str
+        What is recorded at each visit.
     regimes : dict
         The share of the simulated cultures that were truly in each regime.
     replicates : int
@@ -67,9 +66,10 @@ class Plan(Result):
     table: pd.DataFrame
     length: float | None
     interval: float | None
-    chance: float
+    target: float
     statement: str
     elapsed: float
+    variables: list[str]
     regimes: dict[str, float]
     replicates: int
     warnings: tuple[str, ...]
@@ -100,8 +100,9 @@ def plan(
     lengths: Iterable[float] | float | None = None,
     intervals: Iterable[float] | float | None = None,
     replicates: int = REPLICATES,
-    chance: float = 0.8,
+    target: float = 0.8,
     new_culture: bool = False,
+    values: Collection[str] | None = None,
     counts: bool | None = None,
     priors: Mapping[str, Any] | None = None,
     fixed: Mapping[str, float] | None = None,
@@ -125,31 +126,29 @@ def plan(
         Every pair is tried. A length is that of the whole record, with any part already counted.
     replicates
         How many cultures to simulate for each pair.
-    chance
+    target
         The chance of a right verdict that would be enough.
     new_culture
         Start afresh, instead of carrying on the series of a `Verdict`, `Posterior` or `Fit`.
-    counts
-        For parameter values: False if the record is a density or an index, not individuals.
-    priors, fixed, min_coherence
-        For the verdicts on the simulated cultures. By default, those of the `source`.
+    values, counts
+        For parameter values: which of the model's observations are recorded, by default all; and
+        False if they are densities or indices, not individuals.
+    priors, fixed
+        For the verdicts on the simulated cultures, unless the `source` is a result, which has its
+        own.
+    min_coherence
+        As for `classify_cycles`. By default, that of the `source`.
     executor, keep
         As for `classify_many`.
     """
     seed, count = resolve_seed(seed), whole_number(replicates, "replicates", 1, 10**5)
-    if isinstance(chance, bool) or not isinstance(chance, Real) or not 0 < chance <= 1:
-        raise SettingError(f"chance must be above 0 and at most 1, such as 0.8; got {chance!r}.")
-    usual = source._min_coherence if isinstance(source, Verdict) else MIN_COHERENCE
-    threshold = check_min_coherence(usual if min_coherence is None else min_coherence)
-    premises = premises_of(source, model, count, counts, threshold, seed)
+    if isinstance(target, bool) or not isinstance(target, Real) or not 0 < target <= 1:
+        raise SettingError(f"target must be above 0 and at most 1, such as 0.8; got {target!r}.")
+    given = Given(model, values, counts, priors, fixed, min_coherence)
+    premises = premises_of(source, given, count, seed)
     if new_culture:
         premises = replace(premises, recording=replace(premises.recording, so_far=None))
-    priors, fixed = as_mapping(priors, "priors"), as_mapping(fixed, "fixed")
-    options = {
-        "priors": {k: v for k, v in premises.priors.items() if k not in fixed} | priors,
-        "fixed": {k: v for k, v in premises.fixed.items() if k not in priors} | fixed,
-        "min_coherence": threshold,
-    }
+    options = {name: getattr(premises, name) for name in ("priors", "fixed", "min_coherence")}
     # A replicate has the same truth and seed in every design, which sharpens their comparison.
     trials = {
         (trial := _Trial(*design, replicate)): (trial, truth)
@@ -159,7 +158,7 @@ def plan(
     task = partial(_try, premises.recording, options, seed)
     with Progress(progress) as bar:
         outcomes, _ = run_unless_kept(task, task.args, trials, executor, keep, bar)
-    found = _collect(premises, outcomes, float(chance), seed)
+    found = _collect(premises, outcomes, float(target), seed)
     for doubt in found.warnings:
         warn(doubt)
     return found
@@ -172,53 +171,68 @@ def _try(
     random = generator(seed, f"culture {trial.replicate}")
     series = recording.simulate(truth, trial.length, trial.interval, random)
     found = classify_cycles(series, Model._of(recording.system), seed, progress=False, **options)
-    return {"verdict": found.verdict}
+    return {"verdict": found.verdict, "statement": found.statement}
 
 
-def _collect(premises: Premises, outcomes: dict[_Trial, Outcome], chance: float, seed: int) -> Plan:
+def _collect(premises: Premises, outcomes: dict[_Trial, Outcome], target: float, seed: int) -> Plan:
     recording, truths = premises.recording, [truth.regime for truth in premises.truths]
-    errors = [x.error for x in outcomes.values() if x.error is not None]
-    if len(errors) == len(outcomes):
-        raise SettingError(f"No simulated culture could be classified. The first: {errors[0]}")
-    tallies: dict[tuple[float, float], Counter[str]] = {}
-    for trial, outcome in outcomes.items():
-        verdict = outcome.value and outcome.value["verdict"]
-        kind = "right" if verdict == truths[trial.replicate] else "wrong"
-        tally = tallies.setdefault((trial.length, trial.interval), Counter())
-        tally[kind if verdict in REGIMES else "undecided"] += 1
-    table = pd.DataFrame(
-        {"length": length, "interval": interval, "counts": recording.added(length, interval)}
-        | _shares(tally)
-        for (length, interval), tally in tallies.items()
-    )
-    enough = table[table["right"] >= chance].sort_values(["length", "counts"])
+    if all(x.error is not None for x in outcomes.values()):
+        first = next(iter(outcomes.values())).error
+        raise SettingError(f"No simulated culture could be classified. The first: {first}")
+    table = _tabulate(recording, truths, outcomes)
+    enough = table[table["right"] >= target].sort_values(["length", "visits"])
     best = (enough if len(enough) else table.nlargest(1, "right")).iloc[0]
     doubts = list(premises.doubts)
     if len(truths) < REPLICATES:
-        doubts.append(f"With only {len(truths)} replicates, these chances are very rough.")
-    if errors:
+        doubts.append(f"With under {REPLICATES} replicates, these chances are very rough.")
+    reasons = [x.error or x.value["statement"] for x in outcomes.values() if _was_stopped(x)]
+    if reasons:
         doubts.append(
-            f"{len(errors)} of {len(outcomes)} simulated cultures could not be classified, and "
-            f"count as undecided. The first: {errors[0]}"
+            f"{len(reasons)} of {len(outcomes)} simulated cultures count as undecided for a cause "
+            f"other than weak evidence. The commonest: {Counter(reasons).most_common(1)[0][0]}"
         )
-    if (wrong := table["wrong"].mean()) > 1 - NEEDED:
+    if (wrong := table["wrong"].max()) > 1 - NEEDED:
         doubts.append(
-            f"{wrong:.0%} of the verdicts were wrong. The truth may lie close to the boundary "
-            "between two regimes, or outside the priors."
+            f"Up to {wrong:.0%} of a design's verdicts were wrong. The truth may lie close to the "
+            "boundary between two regimes, or outside the priors."
         )
+    statement = _statement(recording, best, len(truths), target, table["length"].min())
+    if enough.empty and 2 * len(reasons) < len(outcomes):
+        statement += " Try longer records, or narrow the priors with what you can measure."
     return Plan(
         table,
-        float(best["length"]) if len(enough) else None,
-        float(best["interval"]) if len(enough) else None,
-        chance,
-        _statement(recording, best, len(truths), chance, table["length"].min()),
+        None if enough.empty else float(best["length"]),
+        None if enough.empty else float(best["interval"]),
+        target,
+        statement,
         recording.elapsed,
+        list(recording.columns),
         {regime: truths.count(regime) / len(truths) for regime in REGIMES},
         len(truths),
         tuple(doubts),
         recording.system.name,
         seed,
         premises,
+    )
+
+
+def _was_stopped(outcome: Outcome) -> bool:
+    return outcome.error is not None or outcome.value["statement"].startswith(WITHHELD)
+
+
+def _tabulate(
+    recording: Recording, truths: list[str], outcomes: dict[_Trial, Outcome]
+) -> pd.DataFrame:
+    tallies: dict[tuple[float, float], Counter[str]] = {}
+    for trial, outcome in outcomes.items():
+        verdict = outcome.value and outcome.value["verdict"]
+        kind = "right" if verdict == truths[trial.replicate] else "wrong"
+        tally = tallies.setdefault((trial.length, trial.interval), Counter())
+        tally[kind if verdict in REGIMES else "undecided"] += 1
+    return pd.DataFrame(
+        {"length": length, "interval": interval, "visits": recording.added(length, interval)}
+        | _shares(tally)
+        for (length, interval), tally in tallies.items()
     )
 
 
@@ -229,7 +243,7 @@ def _shares(tally: Counter[str]) -> dict[str, float]:
 
 
 def _statement(
-    recording: Recording, best: pd.Series, count: int, chance: float, shortest: float
+    recording: Recording, best: pd.Series, count: int, target: float, shortest: float
 ) -> str:
     length, interval, more = (
         amount(x, recording.time_unit)
@@ -238,21 +252,18 @@ def _statement(
     how_long = f"another {more}, or {length} in all" if recording.elapsed else length
     design = f"at intervals of {interval} for {how_long}"
     outcome = (
-        f"That gave the right verdict in {round(best['right'] * count)} of {count} simulated "
-        f"cultures, so its chance is between {math.floor(100 * best['lower'])}% and "
-        f"{math.ceil(100 * np.round(best['upper'], 9))}%"
+        f"That gave a right verdict in {round(best['right'] * count)} of {count} simulations and a "
+        f"wrong one in {round(best['wrong'] * count)}, so the chance of a right one is between "
+        f"{best['lower']:.0%} and {best['upper']:.0%}"
     )
-    if best["right"] >= chance:
-        shorter = f"The shorter records that were tried did not reach {chance:.0%}"
+    if best["right"] >= target:
+        shorter = f"The shorter records that were tried did not reach {target:.0%}"
         if best["length"] == shortest:
             shorter = "No shorter record was tried, and one may be enough"
         return f"Count {design}. {outcome}. {shorter}."
     if not best["right"]:
-        return (
-            f"None of the designs tried gave a right verdict, in {count} simulated cultures each. "
-            "Try longer records, or narrow the priors with what you can measure."
-        )
+        return "No design that was tried gave a right verdict in any simulation."
     return (
-        f"No design that was tried reaches a chance of {chance:.0%}. The best was to count "
-        f"{design}. {outcome}. Try longer records, or narrow the priors with what you can measure."
+        f"No design that was tried reaches a chance of {target:.0%}. The best was to count "
+        f"{design}. {outcome}."
     )

@@ -1,41 +1,65 @@
 """What a plan takes to be true: from a fit, from a fit's JSON, or from parameter values."""
 
-import json
-from collections.abc import Mapping
-from dataclasses import dataclass, field, replace
+from collections.abc import Collection, Mapping
+from dataclasses import dataclass, replace
 from os import PathLike
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from fitkit._arrays import generator
-from fitkit._errors import DataError, ModelError, SettingError
-from fitkit._format import listing
+from fitkit._errors import ModelError, SettingError, choices
+from fitkit._format import listing, number
 from fitkit.data._series import Series
-from fitkit.dynamics._stability import REGIMES, regimes_of, require_constant_conditions
+from fitkit.dynamics._stability import (
+    MIN_COHERENCE,
+    REGIMES,
+    check_min_coherence,
+    regimes_of,
+    require_constant_conditions,
+)
 from fitkit.equations._system import System
 from fitkit.hypotheses._recording import Recording, Truth
 from fitkit.hypotheses._regions import DRAWS, prior_shares
-from fitkit.hypotheses._verdict import INCONCLUSIVE, Verdict
+from fitkit.hypotheses._saved_fit import SavedFit, read_json, saved_fit
+from fitkit.hypotheses._verdict import INCONCLUSIVE, Verdict, Verdicts
 from fitkit.inference._fit import Fit
 from fitkit.inference._sample import Posterior
-from fitkit.likelihoods._channels import match_channels
 from fitkit.likelihoods._choose import STEPPED
 from fitkit.likelihoods._observed import Observed
 from fitkit.models._catalogue import ModelLike, as_model, names
 from fitkit.models._model import Model
-from fitkit.models._values import as_mapping, one_set
+from fitkit.models._priors import read_prior
+from fitkit.models._values import as_mapping, as_number, check_known, one_set
 
 Source = Fit | Posterior | Verdict | Mapping[str, Any] | str | PathLike[str]
 
-_NOT_ADEQUATE = "The model was not adequate for the data, and the plan assumes it all the same."
-_NOT_CONVERGED = "The sampler had not converged, so the plan may start from the wrong values."
 _ONE_POINT = (
     "The plan takes the fit's central values as exact. If their regime is in doubt, so is the "
     "plan: give it the verdict itself, or on the command line the data, to allow for that."
 )
+
+
+class Given(NamedTuple):
+    """The arguments of `plan` that bear on its premises. None is what was left out."""
+
+    model: ModelLike | None = None
+    values: Collection[str] | None = None
+    counts: bool | None = None
+    priors: Mapping[str, Any] | None = None
+    fixed: Mapping[str, float] | None = None
+    min_coherence: float | None = None
+
+    def refuse(self, why: str, *names: str) -> None:
+        for name in names:
+            if getattr(self, name) not in (None, {}):
+                raise SettingError(f"{why} Drop {name}.")
+
+    def threshold(self, otherwise: float | None = None) -> float:
+        chosen = (self.min_coherence, otherwise, MIN_COHERENCE)
+        return check_min_coherence(next(x for x in chosen if x is not None))
 
 
 @dataclass(frozen=True)
@@ -45,72 +69,145 @@ class Premises:
     recording: Recording
     truths: list[Truth]
     origin: str
-    priors: Mapping[str, Any] = field(default_factory=dict)
-    fixed: Mapping[str, float] = field(default_factory=dict)
+    min_coherence: float
+    priors: Mapping[str, Any]
+    fixed: Mapping[str, float]
     span: float | None = None
     spacing: float | None = None
     doubts: tuple[str, ...] = ()
 
 
-def premises_of(
-    source: Source,
-    model: ModelLike | None,
-    count: int,
-    counts: bool | None,
-    min_coherence: float,
-    seed: int,
-) -> Premises:
+def premises_of(source: Source, given: Given, count: int, seed: int) -> Premises:
     """With `count` truths, one for each replicate."""
+    given = given._replace(
+        priors=as_mapping(given.priors, "priors"), fixed=as_mapping(given.fixed, "fixed")
+    )
+    if isinstance(source, Fit | Posterior | Verdict):
+        return _from_result(source, given, count, seed)
     if isinstance(source, str | PathLike):
-        source = _read_saved(Path(source))
-    elif isinstance(source, Mapping | pd.Series) and not {"verdict", "version"} & {*source.keys()}:
-        return _from_values(as_model(model or "nicholson"), source, count, counts, min_coherence)
-    if not isinstance(source, Fit | Posterior | Verdict | Mapping):
+        return _from_saved(saved_fit(read_json(Path(source))), given, count)
+    if isinstance(source, Verdicts) or not isinstance(source, Mapping | pd.Series):
         raise SettingError(
-            "plan starts from a result of classify_cycles, sample or fit on one series, from its "
+            "plan starts from a result of classify_cycles, sample or fit on one culture, from its "
             f"JSON, or from a mapping of parameter values; got {type(source).__name__}."
         )
-    if counts is not None:
-        raise SettingError("A fit knows whether its values are counts. Drop counts (--index).")
-    if isinstance(source, Mapping):
-        return _from_saved(source, model, count, min_coherence)
-    if model is not None:
-        raise SettingError("A fit brings its own model. Drop model.")
-    return _from_result(source, count, min_coherence, seed)
+    if {"verdict", "version", "results"} & {*source.keys()}:
+        return _from_saved(saved_fit(source), given, count)
+    return _from_values(source, given, count)
 
 
-def _from_values(
-    model: Model, params: Any, count: int, counts: bool | None, min_coherence: float
+def _from_values(params: Any, given: Given, count: int) -> Premises:
+    model = as_model(given.model or "nicholson")
+    errors = {item.name: item.error for item in model._system.observations}
+    chosen = [given.values] if isinstance(given.values, str) else list(given.values or errors)
+    for name in chosen:
+        if name not in errors:
+            raise SettingError(f"{model.name} does not observe {name!r}. {choices(name, errors)}")
+    wholes = [name for name in chosen if errors[name] not in ("normal", "proportion")]
+    counted = frozenset(wholes if given.counts in (None, True) else ())
+    layout = _layout("the plan", chosen, counted, None)
+    return _at_one_point(model, params, layout, given, count, "the parameter values given")
+
+
+def _from_saved(saved: SavedFit, given: Given, count: int) -> Premises:
+    given.refuse("A saved fit says what is recorded.", "values", "counts")
+    _check_kind(saved.likelihood, 1)
+    if given.model is None and saved.model not in names():
+        raise ModelError(f"The saved fit is of {saved.model}. Give that model as model (--model).")
+    model = as_model(given.model or saved.model)
+    if model.name != saved.model:
+        raise ModelError(f"The saved fit is of {saved.model}, and not of {model.name}.")
+    priors, fixed = dict(given.priors or {}), dict(given.fixed or {})
+    doubts = [_ONE_POINT, *_inherited(saved.warnings)]
+    if saved.equations not in (None, model._system.equations):
+        doubts.append(
+            f"The saved fit's equations differ from those of this {model.name}. If it had other "
+            "constants or its own file, give that model (--model, --constant)."
+        )
+    if lost := [name for name in saved.shaped if name not in priors | fixed]:
+        doubts.append(f"The shape of the prior of {listing(lost)} is not saved. Give it again.")
+    given = given._replace(
+        priors={k: v for k, v in saved.ranges.items() if k not in fixed} | priors,
+        fixed={k: v for k, v in saved.fixed.items() if k not in priors} | fixed,
+        min_coherence=given.threshold(saved.min_coherence),
+    )
+    layout = _layout(saved.data, saved.variables, saved.counted, saved.time_unit)
+    origin = f"the saved fit to {saved.data}"
+    found = _at_one_point(model, saved.params, layout, given, count, origin)
+    return replace(found, span=saved.span, spacing=saved.spacing, doubts=(*doubts, *found.doubts))
+
+
+def _layout(name: str, columns: list[str], counted: frozenset[str], unit: str | None) -> Series:
+    """A series with these columns, whose values mean nothing."""
+    values = np.array([0.25, 0.5])
+    return Series(name, unit, values, dict.fromkeys(columns, values), counted)
+
+
+def _at_one_point(
+    model: Model, params: Any, layout: Series, given: Given, count: int, origin: str
 ) -> Premises:
+    """One truth, and a new culture."""
     system = _plannable(model._system)
-    values = one_set(system, params, system.parameter_names)[0].tolist()
-    truth = _truth(model, dict(zip(system.parameter_names, values, strict=True)), min_coherence)
-    columns = {item.name: item.name for item in system.observations}
-    wholes = [x.name for x in system.observations if x.error not in ("normal", "proportion")]
-    counted = frozenset(wholes if counts in (None, True) else ())
-    recording = Recording(system, columns, counted, _period(model, truth))
-    return Premises(recording, [truth] * count, "the parameter values given")
+    observed = Observed(system, replace(layout, _times=np.array([0.0, system.time_step or 1.0])))
+    row = one_set(system, params, [item.name for item in observed.parameters(noisy=True)])[0]
+    values = dict(zip(system.parameter_names, row.tolist(), strict=True))
+    truth, found = _truth(model, values, given.threshold()), model.stability(values)
+    # A real root has no period, so take a time that is long beside its decay.
+    period = found.period if found.root.imag else 2 * np.pi / abs(found.root.real)
+    recording = Recording(system, _columns(observed), layout._counted, period, layout.time_unit)
+    priors, fixed = given.priors or {}, given.fixed or {}
+    doubts = _at_odds(system, values, priors, fixed)
+    return Premises(
+        recording, [truth] * count, origin, given.threshold(), priors, fixed, doubts=doubts
+    )
+
+
+def _at_odds(
+    system: System, truth: Mapping[str, float], priors: Mapping[str, Any], fixed: Mapping[str, Any]
+) -> tuple[str, ...]:
+    check_known([*priors, *fixed], truth, system)
+    names = [
+        x for x, value in fixed.items() if not np.isclose(as_number(value, x), truth[x], 1e-3, 0)
+    ]
+    for item in (item for item in system.parameters if item.name in priors):
+        prior = read_prior(priors[item.name], item, system)
+        names += [item.name] * (not prior.low <= truth[item.name] <= prior.high)
+    return tuple(
+        f"The true {name} is {number(truth[name])}, which its prior or fixed value rules out. So "
+        "these are the chances of someone who is mistaken about it."
+        for name in names
+    )
+
+
+def _columns(observed: Observed) -> dict[str, str]:
+    return {channel.column: channel.observation.name for channel in observed.channels}
+
+
+def _inherited(warnings: Collection[str]) -> list[str]:
+    return [f"The plan assumes the fit, of which there is this doubt: {x}" for x in warnings]
 
 
 def _from_result(
-    result: Fit | Posterior | Verdict, count: int, min_coherence: float, seed: int
+    result: Fit | Posterior | Verdict, given: Given, count: int, seed: int
 ) -> Premises:
+    given.refuse(
+        "A fit brings its own model, data and priors; to change them, fit again.",
+        *("model", "values", "counts", "priors", "fixed"),
+    )
+    min_coherence = given.threshold(result._min_coherence if isinstance(result, Verdict) else None)
     fitted = result.posterior if isinstance(result, Verdict) else result
     problem = fitted._problem
     _check_kind(problem.likelihood.name, len(problem.members))
     system, observed = _plannable(problem.system), problem.likelihood
     assert isinstance(observed, Observed)
-    model, doubts = Model._of(system), []
+    model, doubts = Model._of(system), _inherited(result.warnings)
     if isinstance(fitted, Fit):
         chosen = [{name: item.value for name, item in fitted.params.items()}] * count
         doubts.append(_ONE_POINT)
     else:
         chosen = _spread_draws(fitted, count, min_coherence, seed)
-        doubts += [_NOT_CONVERGED] * (not fitted.converged)
-    if isinstance(result, Verdict):
-        doubts += [_NOT_ADEQUATE] * (not result.adequate)
-        if result.verdict != INCONCLUSIVE:
-            doubts.append(f"The record so far already has a verdict: {result.verdict}.")
+    if isinstance(result, Verdict) and result.verdict != INCONCLUSIVE:
+        doubts.append(f"The record so far already has a verdict: {result.verdict}.")
     # A record can be carried on only from its last values, so no state may be hidden.
     seen = {system.state_names[state] for state in observed.direct}
     if hidden := [name for name in system.visible_states if name not in seen]:
@@ -118,7 +215,7 @@ def _from_result(
     series = observed.data.between(observed.times[0], observed.times[-1])
     recording = Recording(
         system,
-        {channel.column: channel.observation.name for channel in observed.channels},
+        _columns(observed),
         series._counted,
         observed.scales.period,
         series.time_unit,
@@ -128,6 +225,7 @@ def _from_result(
         recording,
         [_truth(model, params, min_coherence) for params in chosen],
         f"the {'best fit to' if isinstance(fitted, Fit) else 'posterior for'} {series.name}",
+        min_coherence,
         {name: prior for name, prior in problem.space.priors.items() if not prior.default},
         problem.space.fixed,
         observed.scales.span,
@@ -151,65 +249,6 @@ def _spread_draws(
     marks = (np.arange(count) + generator(seed, "truths").random()) / count
     chosen = sets[order[np.searchsorted(mass, marks * mass[-1])]]
     return [dict(zip(problem.system.parameter_names, x.tolist(), strict=True)) for x in chosen]
-
-
-def _read_saved(path: Path) -> Any:
-    try:
-        content = json.loads(path.read_bytes())
-    except OSError as error:
-        raise DataError(f"Cannot read {path}: {error.strerror}.") from None
-    except (ValueError, RecursionError):
-        content = None
-    if not isinstance(content, dict):
-        raise DataError(f"{path} is not a saved fit. Make one with: fitkit cycles DATA --json")
-    return content
-
-
-def _from_saved(
-    content: Mapping[str, Any], model: ModelLike | None, count: int, min_coherence: float
-) -> Premises:
-    """The JSON has neither the draws nor the counts, so this is one truth and a new culture."""
-    try:
-        saved = content.get("posterior", content)
-        _check_kind(saved["likelihood"], 1 + ("shared" in saved))
-        name, data, fixed = str(saved["model"]), saved["data"], as_mapping(saved["fixed"], "fixed")
-        rows = {key: saved["parameters"][key] for key in saved["priors"]}
-        params = {key: row.get("median", row.get("estimate")) for key, row in rows.items()}
-        given = {key: prior for key, prior in saved["priors"].items() if not prior["default"]}
-        flat = {key for key, x in given.items() if x["description"].split(",")[0].endswith("form")}
-        priors = {key: (given[key]["low"], given[key]["high"]) for key in given if key in flat}
-        span = float(data["end"] - data["start"])
-        spacing, values = span / (data["rows"] - 1), np.array([0.25, 0.5])
-        layout = Series(
-            str(data["name"]),
-            data["time_unit"] and str(data["time_unit"]),
-            values,
-            dict.fromkeys(map(str, data["variables"]), values),
-            frozenset(data["counts"]),
-        )
-    except (KeyError, TypeError, AttributeError, ZeroDivisionError):
-        raise DataError(
-            "This is not a saved fit of one series. Make one with: fitkit cycles DATA --json"
-        ) from None
-    if model is None and name not in names():
-        raise ModelError(f"The saved fit is of {name}. Give that model as model (--model).")
-    chosen = as_model(model or name)
-    if chosen.name != name:
-        raise ModelError(f"The saved fit is of {name}, and not of {chosen.name}. Give that model.")
-    system, doubts = _plannable(chosen._system), [_ONE_POINT]
-    doubts += [_NOT_ADEQUATE] * (content.get("adequate") is False)
-    doubts += [_NOT_CONVERGED] * (saved.get("converged") is False)
-    if lost := [key for key in given if key not in flat]:
-        doubts.append(f"The shape of the prior of {listing(lost)} is not saved. Give it again.")
-    one_set(system, params | fixed, ())
-    truth = _truth(chosen, params | fixed, min_coherence)
-    columns = {x.column: x.observation.name for x in match_channels(system, layout)}
-    recording = Recording(
-        system, columns, layout._counted, _period(chosen, truth), layout.time_unit
-    )
-    origin = f"the saved fit to {layout.name}"
-    found = Premises(recording, [truth] * count, origin, priors, fixed, span, spacing)
-    return replace(found, doubts=tuple(doubts))
 
 
 def _check_kind(likelihood: str, cultures: int) -> None:
@@ -242,9 +281,3 @@ def _truth(model: Model, params: Mapping[str, float], min_coherence: float) -> T
             "unstable, so no verdict would be right. Check them with stability."
         )
     return Truth(params, found.regime, found.equilibrium)
-
-
-def _period(model: Model, truth: Truth) -> float:
-    """That of the dominant root or, if it is real, a time that is long beside its decay."""
-    found = model.stability(truth.params)
-    return found.period if found.root.imag else 2 * np.pi / abs(found.root.real)

@@ -15,6 +15,7 @@ from fitkit.inference._sample import Posterior
 
 INCONCLUSIVE = "inconclusive"
 NEEDED = 0.95
+WITHHELD = "There is no verdict"
 
 WORDS = {
     PERSISTENT: "a persistent fluctuation",
@@ -135,7 +136,7 @@ def decide(
 ) -> tuple[str, str]:
     """The verdict and its statement. An `obstacle` is a reason why there can be none."""
     if obstacle:
-        return INCONCLUSIVE, f"There is no verdict, because {obstacle}."
+        return INCONCLUSIVE, f"{WITHHELD}, because {obstacle}."
     best = max(probabilities, key=lambda name: probabilities[name])
     if probabilities[best] >= NEEDED:
         chance = probability(probabilities[best], "at least" if limits else "")

@@ -14,7 +14,7 @@ import pickle
 import threading
 import time
 from collections.abc import Callable, Iterator, Mapping
-from concurrent.futures import BrokenExecutor, CancelledError, Executor, Future, as_completed
+from concurrent.futures import BrokenExecutor, CancelledError, Executor, Future, as_completed, wait
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -66,17 +66,17 @@ def meanwhile(function: Callable[[Any], Any], case: Any) -> Iterator[None]:
 
     It is for work that only fills a cache, so its result and any failure are dropped.
     """
-
-    def run() -> None:
-        with contextlib.suppress(Exception):
-            list(run_tasks(function, {0: case}, None))
-
-    if thread_count() == 1:
+    pool, futures = None, []
+    if thread_count() > 1:
+        with contextlib.suppress(Exception):  # as where this process may have no children
+            pool = _local_pool(1)
+            futures.append(pool.submit(_work, fingerprint(), _packed(function), _packed(case)))
+    try:
         yield
-        return
-    (helper := threading.Thread(target=run, daemon=True)).start()
-    yield
-    helper.join()
+        wait(futures)
+    finally:
+        if pool:
+            pool.shutdown(kill_workers=not all(future.done() for future in futures))
 
 
 def check_executor(executor: Workers) -> None:
@@ -165,10 +165,7 @@ def _on_processes(
     while waiting:
         chosen = dict([next(iter(waiting.items()))]) if suspects else dict(waiting)
         count = min(thread_count(), len(chosen))
-        # Unlike the standard pool, loky's does not run the user's script again in each process.
-        pool = loky.ProcessPoolExecutor(
-            count, initializer=_begin_process, initargs=(os.getpid(),), env=_ONE_THREAD
-        )
+        pool = _local_pool(count)
         try:
             for key, future in _finished(pool, task, chosen):
                 if len(chosen) == 1 or not isinstance(future.exception(), BrokenExecutor):
@@ -177,6 +174,13 @@ def _on_processes(
         finally:
             pool.shutdown(kill_workers=bool(chosen.keys() & waiting.keys()))
         suspects = suspects - 1 if suspects else count
+
+
+def _local_pool(count: int) -> Any:
+    """Unlike the standard pool, loky's does not run the user's script again in each process."""
+    return loky.ProcessPoolExecutor(
+        count, initializer=_begin_process, initargs=(os.getpid(),), env=_ONE_THREAD
+    )
 
 
 def _begin_process(parent: int) -> None:

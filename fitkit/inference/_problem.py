@@ -131,6 +131,7 @@ class Problem:
         likelihood = self.likelihood
         return {
             "model": self.system.name,
+            "equations": self.system.equations,
             "data": likelihood.data._description(),
             "likelihood": likelihood.name,
             "hypothesis": None,

@@ -71,7 +71,7 @@ def _to_sets(
 ) -> Array:
     names = [*system.parameter_names, *extra]
     # A posterior's summary lists these beside the parameters, which already determine them.
-    derived = {item.name for item in system.derived} if all(x in values for x in needed) else ()
+    derived = {item.name for item in system.derived}
     values = {name: column for name, column in values.items() if name not in derived}
     check_known(values, names, system)
     values = {**system.fixed_values, **values}

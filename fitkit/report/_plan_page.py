@@ -16,10 +16,10 @@ from fitkit.report._style import OBSERVED, PREDICTED, REPLICATES, new_figure
 
 @page_of.register
 def _(plan: Plan) -> Page:
-    header = ["length", "interval", "counts to make", "right", "95% interval", "wrong", "undecided"]
+    header = ["length", "interval", "visits to make", "right", "95% interval", "wrong", "undecided"]
     rows = [
         [
-            *(f"{x:g}" for x in (row.length, row.interval, row.counts)),
+            *(f"{x:g}" for x in (row.length, row.interval, row.visits)),
             f"{row.right:.0%}",
             f"{row.lower:.0%} to {row.upper:.0%}",
             *(f"{x:.0%}" for x in (row.wrong, row.undecided)),
@@ -32,9 +32,12 @@ def _(plan: Plan) -> Page:
         "Plan: the chance of a right verdict",
         f"From {plan._premises.origin}, under the {plan.model} model, with seed {plan.seed}.",
         plan.statement,
-        [f"The simulated cultures {culture}. The truth is {listing(truths)} of them."],
+        [
+            f"The simulated cultures {culture}. The truth is {listing(truths)} of them.",
+            f"Each visit records {listing(plan.variables)}. There is no seasonal forcing.",
+        ],
         plan.warnings,
-        [Table(f"Verdicts on {plan.replicates} cultures for each design", header, rows, header)],
+        [Table(f"Verdicts by design (replicates: {plan.replicates})", header, rows, header)],
         plan,
     )
 
@@ -65,7 +68,7 @@ def plan_figure(plan: Plan) -> Figure:
             elinewidth=0.8,
             label=f"every {amount(rows['interval'].iloc[0], unit)}",
         )
-    axes.axhline(plan.chance, color=OBSERVED, ls="--", lw=0.8, label="chance wanted")
+    axes.axhline(plan.target, color=OBSERVED, ls="--", lw=0.8, label="chance wanted")
     if plan.elapsed:
         axes.axvspan(0, plan.elapsed, color="0.92", label="counted so far")
     axes.set(xlim=(0, 1.05 * longest), ylim=(-0.03, 1.03), ylabel="chance of a right verdict")

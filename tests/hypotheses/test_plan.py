@@ -1,4 +1,5 @@
 import json
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -6,7 +7,7 @@ import pytest
 import fitkit as fk
 from fitkit.hypotheses._designs import designs_for
 from fitkit.hypotheses._plan import _collect, _Trial
-from fitkit.hypotheses._premises import premises_of
+from fitkit.hypotheses._premises import Given, premises_of
 from fitkit.inference._executors import Outcome
 
 pytestmark = pytest.mark.filterwarnings("ignore::fitkit.FitkitWarning")
@@ -16,8 +17,8 @@ RINGING = {"P": 1.4, "delta": 0.2, "N0": 900, "tau": 14, **NOISE}
 PERSISTENT = RINGING | {"P": 8}
 
 
-def premises(source, model=None, count=4, counts=None):
-    return premises_of(source, model, count, counts, 0.3, 1)
+def premises(source, model=None, count=4, **given):
+    return premises_of(source, Given(model, **given), count, 1)
 
 
 @pytest.fixture(scope="module")
@@ -33,13 +34,13 @@ def undecided():
 def test_a_long_record_succeeds_where_a_short_one_cannot(tmp_path):
     options = {"lengths": [240, 30], "intervals": 2, "replicates": 2, "keep": tmp_path}
     found = fk.plan(PERSISTENT, fixed=NOISE | {"N0": 900}, **options)
-    assert found.table[["length", "counts", "right", "undecided"]].values.tolist() == [
+    assert found.table[["length", "visits", "right", "undecided"]].values.tolist() == [
         [30, 16, 0, 1],
         [240, 121, 1, 0],
     ]
     assert (found.length, found.interval, found.regimes["persistent"]) == (240, 2, 1)
-    assert "only 2 replicates" in found.warnings[0]
-    assert "2 of 4 simulated cultures could not be classified" in found.warnings[1]
+    assert "under 20 replicates" in found.warnings[0]
+    assert "2 of 4 simulated cultures count as undecided" in found.warnings[1]
     assert "too short" in found.warnings[1]
     assert len(list(tmp_path.iterdir())) == 2
     assert json.loads(json.dumps(found.to_dict()))["table"][1]["right"] == 1
@@ -74,6 +75,21 @@ def test_a_verdict_is_carried_on_from_its_counts_with_its_own_doubt(undecided):
     assert {length for length, _ in designs_for(start, None, None)} == {180, 240, 480}
     with pytest.raises(fk.SettingError, match="120 long already"):
         fk.plan(verdict, lengths=100)
+    with pytest.raises(fk.SettingError, match="fit again"):
+        fk.plan(verdict, priors={"tau": (13, 14)})
+    assert "a drift" in premises(replace(verdict, warnings=("a drift",))).doubts[0]
+
+
+def test_only_what_is_recorded_needs_its_parameters():
+    start = premises(RINGING, "nicholson-eggs", values=["adults"])
+    assert list(start.recording.columns) == ["adults"]
+    with pytest.raises(fk.ModelError, match="needs a value for"):
+        premises(RINGING, "nicholson-eggs")
+
+
+def test_a_truth_that_the_priors_rule_out_is_named():
+    found = premises(RINGING, priors={"tau": (5, 9), "P": (1, 2)}, fixed=NOISE | {"N0": 800})
+    assert [doubt.split()[2] for doubt in found.doubts] == ["N0", "tau"]
 
 
 def test_a_saved_fit_gives_its_central_values_and_says_so(undecided, tmp_path):
@@ -85,6 +101,11 @@ def test_a_saved_fit_gives_its_central_values_and_says_so(undecided, tmp_path):
     assert (start.priors, start.span, start.spacing) == ({"tau": (10, 18)}, 120, 2)
     assert start.recording.so_far is None
     assert "central values as exact" in start.doubts[0]
+    assert not any("equations differ" in doubt for doubt in start.doubts)
+    changed = verdict.to_dict() | {"min_coherence": 0.8}
+    changed["posterior"]["equations"]["N"] += " + 1"
+    assert premises(changed).min_coherence == 0.8
+    assert "equations differ" in premises(changed).doubts[-1]
     with pytest.raises(fk.ModelError, match="not of hutchinson"):
         premises(path, "hutchinson")
 
@@ -100,7 +121,7 @@ def test_the_shortest_and_sparsest_design_that_is_enough(chance, design, words):
     names = {"q": "quasi-cycle", "p": "persistent", "i": "inconclusive"}
     letters = {(100, 2): "qqii", (100, 4): "qipp", (200, 2): "qqqi", (200, 4): "qqqi"}
     outcomes = {
-        _Trial(*key, replicate): Outcome({"verdict": names[letter]})
+        _Trial(*key, replicate): Outcome({"verdict": names[letter], "statement": ""})
         for key, word in letters.items()
         for replicate, letter in enumerate(word)
     }
@@ -108,7 +129,7 @@ def test_the_shortest_and_sparsest_design_that_is_enough(chance, design, words):
     assert (found.length, found.interval) == design
     assert found.statement.startswith(words)
     assert found.table.loc[1, ["right", "wrong", "undecided"]].tolist() == [0.25, 0.5, 0.25]
-    assert "12% of the verdicts were wrong" in found.warnings[-1]
+    assert "Up to 50% of a design's verdicts were wrong" in found.warnings[-1]
 
 
 @pytest.mark.parametrize(
@@ -119,10 +140,13 @@ def test_the_shortest_and_sparsest_design_that_is_enough(chance, design, words):
         (RINGING, {"lengths": [100, -1]}, "above zero"),
         (RINGING, {"lengths": "100"}, "above zero"),
         (RINGING, {"lengths": 1e9}, "new intervals"),
-        (RINGING, {"chance": 80}, "such as 0.8"),
+        (RINGING, {"target": 80}, "such as 0.8"),
         (RINGING, {"replicates": 0}, "whole number"),
         (RINGING, {"model": "nicholson-daily", "intervals": 1.5}, "whole steps"),
-        (RINGING, {"priors": {"tua": (1, 2)}, "replicates": 1}, "Did you mean 'tau'"),
+        (RINGING, {"priors": {"tua": (1, 2)}}, "Did you mean 'tau'"),
+        (RINGING, {"values": "eggs"}, "does not observe 'eggs'"),
+        (RINGING, {"intervals": True}, "above zero"),
+        (RINGING, {"lengths": 20, "replicates": 1}, "No simulated culture could be classified"),
         ({"verdict": "persistent"}, {}, "not a saved fit"),
         (__file__, {}, "not a saved fit"),
         ("missing.json", {}, "Cannot read"),
