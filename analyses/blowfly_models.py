@@ -43,7 +43,7 @@ def mechanisms() -> None:
 
 def likelihoods() -> None:
     begin("series", "likelihood", "verdict", "persistent", *SHOWN, "adequate", "converged", "time")
-    for likelihood in ("kalman", "particle", "synthetic"):
+    for likelihood in ("kalman", "skewed", "particle", "synthetic"):
         for name, series in SERIES.items():
             start = time.perf_counter()
             result = fk.classify_cycles(series, likelihood=likelihood)

@@ -61,9 +61,11 @@ def print_table(rows: dict[str, dict[str, object]]) -> None:
 
 
 def draw_ranks(axes: Axes, name: str, ranks: pd.Series) -> None:
-    counts = axes.hist(ranks, RANK_BINS, (0, 1), color="#0072b2", rwidth=0.9)[0]
+    counts = axes.hist(ranks, RANK_BINS, range=(0, 1), color="#0072b2", rwidth=0.9)[0]
     axes.axhspan(*stats.binom.interval(0.95, len(ranks), 1 / RANK_BINS), color="0.88", zorder=0)
-    axes.set(title=f"{name} (p = {stats.chisquare(counts).pvalue:.2f})", xlabel="rank of the truth")
+    title = f"{name}\nmean {ranks.mean():.2f}, p = {stats.chisquare(counts).pvalue:.2f}"
+    axes.set_title(title, size=10)
+    axes.set_xlabel("rank of the truth")
     axes.set(ylim=(0, 2 * len(ranks) / RANK_BINS), ylabel="cultures")
 
 

@@ -16,7 +16,7 @@ SHOWN = ["P_tau", "delta_tau", "N0", "tau"]
 
 if __name__ == "__main__":
     warnings.simplefilter("ignore", fk.FitkitWarning)
-    header = ["series", "verdicts", *SHOWN, "least adequacy p", "seeds differ by (SD)"]
+    header = ["series", "verdicts", *SHOWN, "least adequacy p", "clock", "seeds differ by (SD)"]
     print("|", " | ".join(header), "|\n" + "|---" * len(header) + "|")
     for name, start, end in CASES:
         series = fk.datasets.load(name).between(start, end)
@@ -30,6 +30,7 @@ if __name__ == "__main__":
             *("{median:.3g} ({lower:.3g}–{upper:.3g})".format(**first.loc[key]) for key in SHOWN),
             ", ".join(f"{x.adequacy['p'].min():.3f}" for x in results)
             + f" ({results[0].adequacy['p'].idxmin()})",
+            str(any("with a clock" in doubt for doubt in results[0].warnings)),
             f"{(abs(first['median'] - second['median']) / first['sd']).max():.2f}",
         ]
         print("|", " | ".join(cells), "|", flush=True)

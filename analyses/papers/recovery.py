@@ -97,7 +97,9 @@ with Study("recovery") as study:
         given = PRIORS.get(name), {key: truth[key] for key in unknowable}
         table = fk.fit(model, series, *given).summary().filter(regex="^(?!sigma)", axis=0)
         if table["stderr"].isna().any():  # a kink in the rates leaves the likelihood no curvature
-            draws = fk.sample(model, series, *given, max_steps=200).draws[table.index]
+            draws = fk.sample(model, series, *given, max_steps=200, likelihood="kalman").draws[
+                table.index
+            ]
             table = pd.DataFrame({"estimate": draws.mean(), "stderr": draws.std()})
         for key, (estimate, error) in table.iterrows():
             # Within four standard errors, and those small enough to mean something.

@@ -47,8 +47,9 @@ def keeps_time(posterior: Posterior) -> list[str]:
         return []
     return [
         f"The cycle keeps time with a clock of period {number(period)} better than the model "
-        "expects. Forcing can make a stable population look persistent: if conditions vary with "
-        "such a period, classify this series with it as forcing_period (--forcing-period)."
+        "expects. That may be chance or a fault of the model, but forcing can make a stable "
+        "population look persistent: if conditions vary with such a period, classify this series "
+        "with it as forcing_period (--forcing-period)."
     ]
 
 
