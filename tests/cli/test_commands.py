@@ -41,7 +41,9 @@ def test_cycles_shows_the_verdict_what_it_read_and_the_parameters(run):
 
 
 def test_cycles_json_is_alone_on_standard_output(run):
-    status, out, err = run("cycles counts.csv --json --max-steps 8 --seed 5 --prior tau=8:20")
+    status, out, err = run(
+        "cycles counts.csv --json --between 0 160 --max-steps 8 --seed 5 --prior tau=8:20"
+    )
     found = strict(out)
     assert (status, found["verdict"], found["posterior"]["seed"]) == (0, "inconclusive", 5)
     assert found["posterior"]["priors"]["tau"]["high"] == 20
@@ -71,7 +73,7 @@ def test_fit_and_sample(run, culture, tmp_path, command, column):
         ("compare counts.csv --model nicholson --max-steps 200", "above the log-ARMA baseline"),
         ("profile counts.csv --parameter delta", "The data bound every parameter"),
         ("likelihood-ratio counts.csv --replicates 19", "from 19 replicates"),
-        ("sensitivity counts.csv --likelihood skewed --max-steps 8", "narrower priors"),
+        ("sensitivity counts.csv --likelihood kalman --max-steps 8", "narrower priors"),
         ("fit counts.csv copy.csv --shared delta", "P[copy]"),
     ],
 )
@@ -84,7 +86,7 @@ def test_the_comparisons_and_checks(run, culture, line, words):
 
 
 def test_plan_from_counts_and_from_a_saved_fit(run, culture, tmp_path):
-    fixes = " ".join(f"--fix {k}={v}" for k, v in culture[0].filter(regex="sigma|tau|N0").items())
+    fixes = " ".join(f"--fix {k}={v}" for k, v in culture[0].drop(["regime", "P"]).items())
     design = "--length 200 --interval 4 --replicates 1 --no-keep"
     status, out, _ = run(f"plan counts.csv {fixes} --between 0 40 {design} --json")
     assert (status, strict(out)["elapsed"], strict(out)["table"][0]["visits"]) == (0, 40, 40)

@@ -72,7 +72,9 @@ def test_without_a_period_the_report_says_that_forcing_stands(sensitivity, tmp_p
 
 
 def test_seasons_of_another_period_are_ruled_out(counts, known):
-    found = fk.classify_cycles(counts.between(0, 240), fixed=known, forcing_period=60)
+    found = fk.classify_cycles(
+        counts.between(0, 240), fixed=known, forcing_period=60, likelihood="kalman"
+    )
     assert (found.verdict, found.forcing["ruled_out"]) == ("persistent", True)
 
 
@@ -86,7 +88,9 @@ def test_seasons_that_drive_a_stable_population_are_found():
         adults[now + 1] = random.binomial(adults[now], 1 - 0.2 * step) + recruits
     frame = pd.DataFrame({"day": range(0, 361, 2), "n": random.poisson(adults[140::20])})
     fixed = {"tau": 14, "sigma_d": 0, "sigma_y": 0}
-    found = fk.classify_cycles(fk.read_series(frame), fixed=fixed, forcing_period=40)
+    found = fk.classify_cycles(
+        fk.read_series(frame), fixed=fixed, forcing_period=40, likelihood="kalman"
+    )
     assert (found.verdict, found.forcing["ruled_out"]) == ("inconclusive", False)
     assert "explains the cycle better" in found.statement
 

@@ -62,7 +62,7 @@ def test_a_cycle_that_the_model_cannot_make_is_flagged():
     # Slow rises and sudden crashes, to a clock.
     sawtooth = np.random.default_rng(1).poisson(100 * 1.2 ** (np.arange(160) % 16))
     with pytest.warns(fk.FitkitWarning) as caught:
-        found = fk.classify_cycles(as_series(sawtooth[:96]), max_steps=100)
+        found = fk.classify_cycles(as_series(sawtooth[:96]), max_steps=100, likelihood="kalman")
     assert not found.adequate
     assert "not adequate" in str(caught[0].message)
     assert caught[0].filename == __file__
@@ -87,7 +87,9 @@ def test_priors_that_allow_one_side_only_give_no_verdict(culture, counts):
 
 def test_a_hypothesis_with_little_room_is_searched_apart(culture, counts):
     priors = {"P": (1.5, 20), "delta": (0.1, 0.5), "tau": (10, 20)}
-    found = fk.classify_cycles(counts, priors=priors, fixed=culture[0].filter(like="sigma"))
+    found = fk.classify_cycles(
+        counts, priors=priors, fixed=culture[0].filter(like="sigma"), likelihood="kalman"
+    )
     assert 0 < found.to_dict()["prior_shares"]["no-cycle"] < 0.03
     assert (found.verdict, found.upper_limits) == ("persistent", ("quasi-cycle", "no-cycle"))
 
@@ -136,6 +138,8 @@ def test_nicholsons_cultures(name, end, expected):
 @pytest.mark.counts
 def test_two_seeds_agree():
     series = fk.datasets.load("nicholson-1954-larval-50g")
-    first, second = (fk.sample("nicholson", series, seed=seed).summary() for seed in (1, 2))
+    first, second = (
+        fk.sample("nicholson", series, seed=seed, likelihood="kalman").summary() for seed in (1, 2)
+    )
     assert (abs(first["mean"] - second["mean"]) < 0.15 * first["sd"]).all()
     assert not first.equals(second)

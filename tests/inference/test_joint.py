@@ -32,7 +32,7 @@ def test_a_value_can_be_fixed_for_one_series_alone(linear, tmp_path):
 def test_each_culture_gets_its_own_verdict(culture, counts):
     halves = {"early": counts.between(0, 180), "late": counts.between(180, 360)}
     fixed = culture[0].filter(regex="sigma|N0")
-    found = fk.classify_cycles(halves, fixed=fixed, shared=["tau", "delta"])
+    found = fk.classify_cycles(halves, fixed=fixed, shared=["tau", "delta"], likelihood="kalman")
     early, late = (x.posterior.draws for x in found.values())
     assert [x.verdict for x in found.values()] == ["persistent"] * 2
     assert np.array_equal(early["tau"], late["tau"])

@@ -13,7 +13,9 @@ def test_the_interval_is_that_of_the_exact_profile(linear):
     residuals = values[1:] - np.exp(-rates)[:, None] * values[:-1]
     heights = -79 / 2 * np.log((residuals**2).mean(axis=1))
     exact = rates[heights > heights.max() - 1.9207][[0, -1]]
-    found = fk.profile_likelihood(linear, series, fixed=PLAIN, parameters=["a"])
+    found = fk.profile_likelihood(
+        linear, series, fixed=PLAIN, parameters=["a"], likelihood="kalman"
+    )
     assert found.table.loc["a", ["lower", "upper"]].tolist() == pytest.approx(exact, rel=0.01)
     assert found.table["identified"].to_dict() == {"a": True}
 
@@ -21,7 +23,7 @@ def test_the_interval_is_that_of_the_exact_profile(linear):
 def test_says_plainly_what_the_data_do_not_identify(linear, tmp_path):
     fixed = {name: value for name, value in PLAIN.items() if name not in ("d", "sigma_y_x")}
     with pytest.warns(fk.FitkitWarning) as caught:
-        found = fk.profile_likelihood(linear, autoregression(80), fixed=fixed)
+        found = fk.profile_likelihood(linear, autoregression(80), fixed=fixed, likelihood="kalman")
     told = " ".join(str(item.message) for item in caught)
     assert "do not identify d: every value tried" in told
     assert "do not identify sigma_y_x: they say only that it is under" in told
