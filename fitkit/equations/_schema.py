@@ -1,5 +1,6 @@
 """From the tables of a model file to a checked `System`."""
 
+import json
 from collections.abc import Collection, Mapping
 from dataclasses import replace
 from typing import Any
@@ -62,7 +63,7 @@ def read_system(document: Mapping[str, Any]) -> System:
     scope.constants = _constants(document, scope)
     system = assemble(document, scope, states, [_flow(*item, scope) for item in flows.items()])
     _check_states(system)
-    return system
+    return replace(system, definition=json.dumps({"file": document}, default=str))
 
 
 def _constants(document: Mapping[str, Any], scope: Scope) -> dict[str, float]:

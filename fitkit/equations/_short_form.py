@@ -5,8 +5,10 @@ noise does not depend on how the equation was typed.
 """
 
 import itertools
+import json
 import math
 from collections.abc import Collection, Mapping
+from dataclasses import replace
 
 import sympy
 
@@ -60,7 +62,9 @@ def read_equations(
         if outflow != 0:
             noise = own_noise("sigma_d", state, equations)
             flows.append(Flow(f"outflow of {state}", outflow, source=state, noise=noise))
-    return assemble(document, scope, states, flows)
+    typed = {"equations": dict(equations), "name": str(name), "covariates": scope.covariates}
+    typed["signed"] = [state.name for state in states if state.signed]
+    return replace(assemble(document, scope, states, flows), definition=json.dumps(typed))
 
 
 def _terms(expression: sympy.Expr) -> list[sympy.Expr]:

@@ -127,6 +127,7 @@ class System:
     source: str = ""
     time_step: float = 0.0  # the time between updates, or zero in continuous time
     unforced: "System | None" = None  # the same without the seasonal forcing that was added to it
+    definition: str = ""  # as JSON, the user's own text, from which a saved result reads it again
 
     @property
     def steady(self) -> "System":
