@@ -41,8 +41,9 @@ if TYPE_CHECKING:
     from fitkit.inference._estimate import Estimate
     from fitkit.inference._fit import Fit, fit
     from fitkit.inference._maturation import fit_maturation
+    from fitkit.inference._posterior import Posterior
     from fitkit.inference._profile import Profile, profile_likelihood
-    from fitkit.inference._sample import Posterior, sample
+    from fitkit.inference._sample import sample
     from fitkit.inference._study import run_study
     from fitkit.inference._vital_rates import estimate_death_rate, estimate_fecundity
     from fitkit.likelihoods._choose import log_likelihood
@@ -55,6 +56,7 @@ if TYPE_CHECKING:
     )
     from fitkit.models._model import Model
     from fitkit.models._simulator import Simulator
+    from fitkit.saving._save import load
 
 _HOMES = {
     "data._measurements": ("Culture", "Measurements"),
@@ -72,7 +74,8 @@ _HOMES = {
     "inference._estimate": ("Estimate",),
     "inference._fit": ("Fit", "fit"),
     "inference._maturation": ("fit_maturation",),
-    "inference._sample": ("Posterior", "sample"),
+    "inference._posterior": ("Posterior",),
+    "inference._sample": ("sample",),
     "inference._vital_rates": ("estimate_death_rate", "estimate_fecundity"),
     "likelihoods._choose": ("log_likelihood",),
     "models._analyses": (
@@ -93,6 +96,7 @@ _HOMES = {
     "hypotheses._batch": ("Batch", "classify_many"),
     "hypotheses._plan": ("Plan", "plan"),
     "inference._study": ("run_study",),
+    "saving._save": ("load",),
 }
 
 __all__ = [
@@ -138,6 +142,7 @@ __all__ = [
     "fit",
     "fit_maturation",
     "likelihood_ratio_test",
+    "load",
     "log_likelihood",
     "long_delay_map",
     "map_parameters",

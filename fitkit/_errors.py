@@ -19,6 +19,10 @@ class DataError(FitkitError):
     """A file, dataset or series cannot be used as given."""
 
 
+class TooShort(DataError):
+    """A series has too few values for a verdict."""
+
+
 class ModelError(FitkitError):
     """A model's text, or a value given for one of its parameters, is wrong."""
 

@@ -1,10 +1,30 @@
 """Writing a user's output files."""
 
+import contextlib
 import os
 import secrets
+import shutil
+from collections.abc import Iterator
 from pathlib import Path
 
 from fitkit._errors import SettingError
+
+NETCDF_START = b"\x89HDF\r\n\x1a\n"
+
+
+def as_path(path: object) -> Path:
+    if not isinstance(path, str | os.PathLike):
+        raise SettingError(f"Give the name of a file; got {type(path).__name__}.")
+    return Path(path)
+
+
+def is_netcdf(path: Path) -> bool:
+    """Whether it starts as a saved result does. A pipe is not looked into, which would drain it."""
+    with contextlib.suppress(OSError):
+        if path.is_file():
+            with path.open("rb") as file:
+                return file.read(len(NETCDF_START)) == NETCDF_START
+    return False
 
 
 def check_writable(path: Path) -> None:
@@ -17,20 +37,34 @@ def check_writable(path: Path) -> None:
         raise SettingError(f"You may not write {path}. Choose another place.")
 
 
-def write_whole(path: Path, text: str) -> None:
-    """Write `text`, or leave any file that was there as it was."""
+@contextlib.contextmanager
+def replacing(path: Path) -> Iterator[Path]:
+    """A file to write, which takes the place of `path` only once it is whole and on the disk."""
+    if path.exists() and not path.is_file():  # a device or a pipe must not be replaced
+        yield path
+        return
     target = path.resolve()
     partial = target.with_name(f".fitkit-{secrets.token_hex(4)}.part")
     try:
-        if path.exists() and not path.is_file():  # a device or a pipe must not be replaced
-            path.write_text(text, "utf-8")
-        else:
-            partial.write_text(text, "utf-8")
-            partial.replace(target)
+        yield partial
+        with partial.open("r+b") as file:
+            os.fsync(file.fileno())
+        if target.exists():
+            shutil.copymode(target, partial)
+        partial.replace(target)
+    finally:
+        with contextlib.suppress(OSError):
+            partial.unlink()
+
+
+def write_whole(path: Path, content: str | bytes) -> None:
+    """Write `content`, or leave any file that was there as it was."""
+    try:
+        with replacing(path) as partial:
+            partial.write_bytes(
+                content.encode(errors="replace") if isinstance(content, str) else content
+            )
     except OSError as error:
         raise SettingError(
             f"Could not write {path}: {error.strerror}. Choose another place."
         ) from None
-    finally:
-        if partial.exists():
-            partial.unlink()

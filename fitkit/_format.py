@@ -1,6 +1,7 @@
 """Numbers as people read them."""
 
 import math
+import re
 from collections.abc import Iterable
 
 
@@ -40,6 +41,11 @@ def probability(value: float, bound: str = "") -> str:
     if 0 < value < 0.001:
         return "under 0.001"
     return "over 0.999" if 0.999 < value < 1 else f"{bound} {value:.3f}".lstrip()
+
+
+def visible(text: str) -> str:
+    """With any control character spelled out, so that a terminal shows it and does not obey it."""
+    return re.sub(r"[\0-\x08\x0b-\x1f\x7f-\x9f]", lambda found: repr(found[0])[1:-1], text)
 
 
 def listing(items: Iterable[str], word: str = "and") -> str:

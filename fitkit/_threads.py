@@ -5,7 +5,7 @@ import functools
 import os
 import threading
 from collections.abc import Callable, Iterator, Sequence
-from concurrent.futures import ThreadPoolExecutor
+from concurrent.futures import CancelledError, ThreadPoolExecutor
 from contextvars import ContextVar
 from typing import Any, TypeVar
 
@@ -18,6 +18,7 @@ Outcome = TypeVar("Outcome")
 
 _libraries = functools.cache(ThreadpoolController)
 _alone = ContextVar("alone", default=False)
+_ends: ContextVar[tuple[threading.Event, ...]] = ContextVar("ends", default=())
 
 
 class _SerialAlgebra:
@@ -65,11 +66,19 @@ def map_threads(work: Callable[[Item], Outcome], items: Sequence[Item]) -> list[
     with _serial_algebra:
         if threads <= 1:
             return [work(item) for item in items]
-        pool = ThreadPoolExecutor(threads)
+        over = threading.Event()
+        pool = ThreadPoolExecutor(threads, initializer=_ends.set, initargs=((*_ends.get(), over),))
         try:
             return list(pool.map(work, items))
         finally:
+            over.set()
             pool.shutdown(cancel_futures=True)
+
+
+def stop_if_unwanted() -> None:
+    """Only the main thread hears Ctrl-C, so long work on another must ask now and then."""
+    if any(end.is_set() for end in _ends.get()):
+        raise CancelledError
 
 
 @contextlib.contextmanager

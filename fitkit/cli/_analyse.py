@@ -19,7 +19,7 @@ from fitkit.cli._options import (
     Scoring,
     Source,
 )
-from fitkit.cli._output import deliver
+from fitkit.cli._output import check_targets, deliver
 
 
 def cycles(
@@ -97,4 +97,6 @@ def run(
             "fit, sample, profile or compare the parameters that they have in common, as in "
             "--shared tau."
         )
+    if checkpoint := options.get("checkpoint"):
+        check_targets([checkpoint, output.report, output.save], ())
     deliver(lambda: call(series=load(source), **options), output, *source.data, *inputs)

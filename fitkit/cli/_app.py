@@ -8,9 +8,12 @@ from typing import Annotated
 import typer
 
 from fitkit._errors import FitkitError
+from fitkit._format import visible
 from fitkit._version import __version__
-from fitkit.cli import _analyse, _browse, _check, _plan, _simulate, _stability
+from fitkit.cli import _analyse, _browse, _check, _plan, _report, _simulate, _stability
 from fitkit.cli._options import spread_groups
+
+_INTERRUPTED = 130  # the status with which typer leaves after Ctrl-C
 
 app = typer.Typer(
     no_args_is_help=True,
@@ -29,6 +32,7 @@ for command in (
     _check.likelihood_ratio,
     _check.sensitivity,
     _plan.plan,
+    _report.report,
     _analyse.summarize,
     _simulate.simulate,
     _stability.stability,
@@ -64,6 +68,10 @@ def main(arguments: list[str] | None = None) -> None:
     gc.set_threshold(100_000)
     try:
         app(arguments, prog_name="fitkit")
+    except SystemExit as stop:
+        if stop.code == _INTERRUPTED:
+            print("Stopped. The same command resumes a fit from its checkpoint.", file=sys.stderr)
+        raise
     except FitkitError as error:
-        print(f"Error: {error}", file=sys.stderr)
+        print(f"Error: {visible(str(error))}", file=sys.stderr)
         sys.exit(2)

@@ -9,16 +9,18 @@ from fitkit._errors import DataError, SettingError
 from fitkit._files import write_whole
 from fitkit.cli._inputs import load
 from fitkit.cli._options import Batching, Output, Source
-from fitkit.cli._output import check_target, deliver
+from fitkit.cli._output import check_targets, deliver
 
 
 def run_batch(
     source: Source, batching: Batching, output: Output, options: dict[str, Any], model: str
 ) -> None:
+    from fitkit.report._export import frame_csv
+
     where = batching.arguments()
-    if batching.table and output.report and batching.table.resolve() == output.report.resolve():
-        raise SettingError("--table and --report name the same file. Give each its own.")
-    check_target(batching.table, *source.data, model)
+    if "checkpoint" in options:
+        raise SettingError("Many series are kept one by one. Use --keep or --no-keep instead.")
+    check_targets([batching.table, output.report, output.save], [*source.data, model])
 
     def compute() -> "fk.Batch":
         data = load(source)
@@ -31,7 +33,7 @@ def run_batch(
             name, result = next(iter(batch.results.items()))
             raise DataError(f"No series could be classified. The first, {name}: {result['error']}")
         if batching.table:
-            write_whole(batching.table, batch.table.to_csv(lineterminator="\n"))
+            write_whole(batching.table, frame_csv(batch.table))
         return batch
 
     deliver(compute, output, *source.data, model)

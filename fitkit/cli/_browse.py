@@ -5,6 +5,7 @@ from typing import Annotated, Any
 from typer import Argument
 
 import fitkit as fk
+from fitkit._format import visible
 from fitkit.cli._options import AsJson
 from fitkit.cli._output import console, print_json, print_table
 from fitkit.report._page import Table
@@ -50,7 +51,7 @@ def models(
     if as_json:
         print_json(facts[name] if name else {"models": facts})
     elif name:
-        print(found[name])
+        print(visible(str(found[name])))
     else:
         rows = [[key, item["about"], item["source"]] for key, item in facts.items()]
         print_table(Table("Models", ["name", "about", "source"], rows))

@@ -111,6 +111,9 @@ def fit_arguments(
     """The keywords that the calls which fit have in common, with any of `more` given."""
     more |= {"model": load_model(choice.model, choice.constant)} if choice else {}
     more |= {name: None if x == [] else x for name, x in vars(scoring).items()} if scoring else {}
+    if fitting.checkpoint and fitting.no_checkpoint:
+        raise SettingError("--checkpoint and --no-checkpoint contradict each other. Drop one.")
+    more["checkpoint"] = False if fitting.no_checkpoint else fitting.checkpoint
     return {
         "priors": named_ranges(fitting.prior, "--prior"),
         "fixed": named_values(fitting.fix, "--fix", "tau=14.8"),

@@ -132,6 +132,13 @@ class Fitting:
         float | None, Option(metavar="TIME", help="The likelihood's longest time step.")
     ] = None
     seed: Seed = 1
+    checkpoint: Annotated[
+        Path | None,
+        Option(metavar="FILE", help="Where the run is kept, to resume.  [default: the cache]"),
+    ] = None
+    no_checkpoint: Annotated[
+        bool, Option("--no-checkpoint", help="Neither keep this run nor resume an earlier one.")
+    ] = False
 
 
 @dataclass(frozen=True)
@@ -190,6 +197,9 @@ class Output:
 
     report: Annotated[
         Path | None, Option(metavar="FILE", help="Also write a self-contained HTML report.")
+    ] = None
+    save: Annotated[
+        Path | None, Option(metavar="FILE", help="Also save the result, for 'fitkit report'.")
     ] = None
     as_json: AsJson = False
 

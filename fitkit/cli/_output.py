@@ -5,8 +5,8 @@ import json
 import shutil
 import sys
 import warnings
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import ExitStack, contextmanager
 from pathlib import Path
 from typing import Any
 
@@ -16,22 +16,23 @@ import rich.table
 
 from fitkit._errors import FitkitWarning, SettingError
 from fitkit._files import check_writable
+from fitkit._format import visible
 from fitkit._result import Result
 from fitkit.cli._options import Output
 from fitkit.report._page import Page, Table
 
 
-def deliver(compute: Callable[[], Result], output: Output, *inputs: str) -> None:
-    """Compute a result and show it. `inputs` name the files that a report must not replace."""
+def deliver(compute: Callable[[], Result], output: Output, *inputs: str | Path | None) -> None:
+    """Compute a result and show it. `inputs` name the other files that the command uses."""
     from fitkit.report._outline import pages
 
-    check_target(output.report, *inputs)
+    check_targets([output.report, output.save], inputs)
     with collected_warnings() as doubts:
         result = compute()
     if output.report:
         gc.collect()  # what compiling left, so that the report does not add to it
-    shown = [] if output.as_json else pages(result)
-    with reporting(result, output.report):
+    with writing(result, output):
+        shown = [] if output.as_json else pages(result)
         for page in shown:
             print_page(page)
         if output.as_json:
@@ -40,22 +41,36 @@ def deliver(compute: Callable[[], Result], output: Output, *inputs: str) -> None
         print_warnings([doubt for doubt in doubts if not any(text in doubt for text in said)])
 
 
-def check_target(path: Path | None, *inputs: str) -> None:
-    if path is not None:
+def check_targets(targets: Sequence[Path | None], others: Sequence[str | Path | None]) -> None:
+    """Each file to be written must be writable, and be none of the others."""
+    paths = [path for path in targets if path is not None]
+    for place, path in enumerate(paths):
         check_writable(path)
-        if path.exists() and any(Path(name).exists() and path.samefile(name) for name in inputs):
+        if any(_same(path, Path(name)) for name in others if name):
             raise SettingError(f"Writing {path} would replace your input. Choose another name.")
+        if any(_same(path, other) for other in paths[:place]):
+            raise SettingError(f"Two options name the same file, {path}. Give each its own.")
+
+
+def _same(one: Path, other: Path) -> bool:
+    if one.exists() and other.exists():
+        return one.samefile(other)
+    return one.resolve() == other.resolve()
 
 
 @contextmanager
-def reporting(result: Result, path: Path | None) -> Iterator[None]:
-    """Write the report after the block's printing, even if a closed pipe cuts that short."""
-    try:
+def writing(result: Result, output: Output) -> Iterator[None]:
+    """Write each file after the block's printing, even if that or another file has failed."""
+
+    def write(what: str, method: Callable[[Path], Path], path: Path | None) -> None:
+        if path is not None:
+            print(f"{what} to {method(path)}", file=sys.stderr)
+
+    with ExitStack() as stack:
+        stack.callback(write, "Report written", result.report, output.report)
+        stack.callback(write, "Result saved", result.save, output.save)
         yield
         sys.stdout.flush()
-    finally:
-        if path is not None:
-            print(f"Report written to {result.report(path)}", file=sys.stderr)
 
 
 @contextmanager
@@ -70,7 +85,7 @@ def collected_warnings() -> Iterator[list[str]]:
 
 def print_warnings(messages: list[str]) -> None:
     for message in messages:
-        print(f"Warning: {message}", file=sys.stderr)
+        print(f"Warning: {visible(message)}", file=sys.stderr)
 
 
 def print_json(content: Any) -> None:
@@ -84,16 +99,12 @@ def console() -> rich.console.Console:
 
 
 def print_page(page: Page) -> None:
+    lines = [(page.title, "bold"), (page.subject, "dim"), ("", ""), (page.answer, "bold")]
+    lines += [(detail, "") for detail in page.details]
+    lines += [(f"Warning: {warning}", "yellow") for warning in page.warnings]
     screen = console()
-    screen.print(page.title, style="bold")
-    screen.print(page.subject, style="dim")
-    screen.print()
-    screen.print(page.answer, style="bold")
-    for detail in page.details:
-        screen.print(detail)
-    for warning in page.warnings:
-        screen.print(f"Warning: {warning}", style="yellow")
-    screen.print()
+    for text, style in [*lines, ("", "")]:
+        screen.print(visible(text), style=style or None)
     for table in page.tables:
         print_table(table)
 
@@ -104,11 +115,11 @@ def print_table(table: Table) -> None:
         numeric = name in table.numeric
         whole = numeric or name == table.header[0]
         grid.add_column(
-            name, justify="right" if numeric else "left", no_wrap=whole, overflow="fold"
+            visible(name), justify="right" if numeric else "left", no_wrap=whole, overflow="fold"
         )
     for row in table.rows:
-        grid.add_row(*row)
+        grid.add_row(*map(visible, row))
     screen = console()
-    screen.print(table.caption, style="underline")
+    screen.print(visible(table.caption), style="underline")
     screen.print(grid)
     screen.print()

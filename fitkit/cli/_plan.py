@@ -1,12 +1,14 @@
 """`fitkit plan`."""
 
 from dataclasses import dataclass
+from pathlib import Path
 from typing import Annotated, Any
 
 from typer import Argument, Option
 
 import fitkit as fk
-from fitkit._errors import DataError, SettingError
+from fitkit._errors import SettingError, TooShort
+from fitkit._files import is_netcdf
 from fitkit.cli._inputs import given, load, load_model, named_ranges, named_values, refuse_others
 from fitkit.cli._options import (
     Constants,
@@ -53,9 +55,9 @@ def plan(
     data: Annotated[
         str | None,
         Argument(
-            metavar="DATA | FIT.json",
-            help="Counts so far, to be fitted first; or what fit, sample or cycles printed with "
-            "--json. Without either, give every parameter with --param.",
+            metavar="DATA | RESULT",
+            help="Counts so far, to be fitted first; or a result of fit, sample or cycles, from "
+            "--save or --json. Without either, give every parameter with --param.",
         ),
     ] = None,
     model: Annotated[
@@ -72,10 +74,11 @@ def plan(
     """Find how long and how often to count, for a good chance of a decisive right verdict."""
     if (data is None) == (not param):
         raise SettingError(
-            "Give one of: a file of counts, a fit saved with --json, or a value for every "
+            "Give one of: a file of counts, a saved fit, or a value for every "
             "parameter, as in -p tau=14.8."
         )
-    saved = str(data).lower().endswith(".json")
+    whole = data is not None and is_netcdf(Path(data))
+    saved = whole or str(data).lower().endswith(".json")
     if saved and constant and not model:
         raise SettingError("--constant changes a model. Name it with --model.")
     chosen: Any = load_model(model or "nicholson", constant) if model or not saved else None
@@ -95,7 +98,8 @@ def plan(
     def compute() -> Any:
         if param or saved:
             refuse_others(reading, {"index", "values"}, "parameter values or a saved fit")
-            source = data or named_values(param, "--param", "tau=14.8")
+            source: Any = data or named_values(param, "--param", "tau=14.8")
+            source = fk.load(source) if whole else source
             recorded = given(counts=False if reading.index else None, values=reading.values or None)
             return fk.plan(source, chosen, **recorded, **fitting, **options)
         series = load(Source(data=[str(data)], **vars(reading)))
@@ -105,8 +109,8 @@ def plan(
             found: Any = fk.classify_cycles(
                 series, chosen, seed, **fitting, **given(min_coherence=min_coherence)
             )
-        except DataError:  # a series that is too short for a verdict may still have a posterior
+        except TooShort:  # it may still have a posterior
             found = fk.sample(chosen, series, seed=seed, **fitting)
         return fk.plan(found, **options)
 
-    deliver(compute, output, *filter(None, (data, model)))
+    deliver(compute, output, data, model)

@@ -13,11 +13,11 @@ from fitkit._files import write_whole
 from fitkit.cli._inputs import levels, load_model, named_values, numbers
 from fitkit.cli._options import LEVEL, Constants, ModelName, Output, Params, Seed, Start
 from fitkit.cli._output import (
-    check_target,
+    check_targets,
     collected_warnings,
     print_json,
     print_warnings,
-    reporting,
+    writing,
 )
 
 _MOST_TIMES = 10_000_000
@@ -51,12 +51,9 @@ def simulate(
     ] = None,
 ) -> None:
     """Solve a model, with or without noise, and print the path as CSV."""
-    from fitkit.report._simulation import Simulation
+    from fitkit.inference._simulation import Simulation
 
-    for target in (output.report, csv):
-        check_target(target, model, str(covariates or model))
-    if csv and output.report and csv.resolve() == output.report.resolve():
-        raise SettingError("--output and --report name the same file. Change one.")
+    check_targets([csv, output.report, output.save], [model, covariates])
     chosen, params = load_model(model, constant), named_values(param, "--param", "tau=14.8")
     with collected_warnings() as doubts:
         frame = chosen.simulate(
@@ -75,7 +72,7 @@ def simulate(
     if csv:
         write_whole(csv, text)
     print_warnings(doubts)
-    with reporting(result, output.report):
+    with writing(result, output):
         if output.as_json:
             print_json(result.to_dict())
         elif not csv:

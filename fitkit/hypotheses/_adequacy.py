@@ -18,8 +18,8 @@ from fitkit.dynamics._estimators import cycle_summaries
 from fitkit.dynamics._summary import SUMMARIES
 from fitkit.hypotheses._scores import observed_in
 from fitkit.inference._executors import meanwhile
+from fitkit.inference._posterior import Posterior
 from fitkit.inference._problem import Problem
-from fitkit.inference._sample import Posterior
 from fitkit.kernels._load import is_compiled
 from fitkit.likelihoods._measurements import SCORED, Summaries
 from fitkit.likelihoods._observed import Observed

@@ -94,10 +94,10 @@ def classify_many(
         Keep finished series, so that a rerun does only the rest: in fitkit's cache, or in this
         folder. A series is done again if its data, the model, an option or fitkit has changed.
     options
-        Those of `classify_cycles`, apart from `shared`.
+        Those of `classify_cycles`, apart from `shared` and `checkpoint`.
     """
     known = list(inspect.signature(classify_cycles).parameters)[3:]
-    known.remove("shared")
+    known = [name for name in known if name not in ("shared", "checkpoint")]
     for name in options:
         if name not in known:
             raise SettingError(f"classify_many has no option {name!r}. {choices(name, known)}")
@@ -107,7 +107,9 @@ def classify_many(
     if len(read) < len(items):
         raise DataError("Two series have names that read the same. Rename one.")
     cases = {name: outcome.value for name, outcome in read.items() if outcome.error is None}
-    task = functools.partial(_classify, model=chosen, seed=seed, **options)
+    task = functools.partial(
+        _classify, model=chosen, seed=seed, checkpoint=keep is not False, **options
+    )
     identity = [chosen._system, seed, sorted(options.items())]
     with Progress(progress) as bar:
         outcomes, reused = run_unless_kept(task, identity, cases, executor, keep, bar)

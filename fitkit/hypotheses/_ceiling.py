@@ -10,8 +10,8 @@ from fitkit._arrays import Array
 from fitkit._errors import SolverError
 from fitkit.dynamics._stability import regimes_of
 from fitkit.inference._evidence import log_evidence
+from fitkit.inference._posterior import Posterior
 from fitkit.inference._progress import Progress
-from fitkit.inference._sample import Posterior
 from fitkit.inference._search import find_modes
 
 _MARGIN = 5.0  # in log likelihood, for a search that stops short at the region's edge

@@ -16,6 +16,7 @@ from fitkit.hypotheses._from_series import classify_series
 from fitkit.hypotheses._scores import observed_in
 from fitkit.hypotheses._seasons import check_period
 from fitkit.hypotheses._verdict import INCONCLUSIVE, Verdict, Verdicts, decide
+from fitkit.inference._checkpoint import Checkpoint, checkpointed
 from fitkit.inference._progress import Progress
 from fitkit.inference._sample import sample_problem
 from fitkit.inference._set_up import Several, set_up, several
@@ -38,7 +39,8 @@ def classify_cycles(
 def classify_cycles(
     series: Series | Culture, model: ModelLike = ..., seed: int | None = ..., **options: Any
 ) -> Verdict: ...
-def classify_cycles(  # type: ignore[misc]
+@checkpointed  # type: ignore[misc]
+def classify_cycles(
     series: Series | Culture | Measurements | Several,
     model: ModelLike = "nicholson",
     seed: int | None = 1,
@@ -55,6 +57,7 @@ def classify_cycles(  # type: ignore[misc]
     forcing_period: float | None = None,
     min_coherence: float = MIN_COHERENCE,
     max_steps: int | None = None,
+    checkpoint: Checkpoint = True,
     progress: bool = True,
 ) -> Verdict | Verdicts:
     """Decide whether a cycle is a persistent fluctuation or a quasi-cycle, if the model is right.

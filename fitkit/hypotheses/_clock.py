@@ -14,7 +14,7 @@ from scipy.linalg import orth
 from fitkit._arrays import Array
 from fitkit._format import number
 from fitkit.hypotheses._adequacy import SMALLEST_P
-from fitkit.inference._sample import Posterior
+from fitkit.inference._posterior import Posterior
 from fitkit.likelihoods._kalman import Kalman
 
 _FEWEST_CYCLES = 3

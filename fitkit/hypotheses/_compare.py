@@ -16,10 +16,12 @@ from fitkit.hypotheses._comparison import Comparison, conclude
 from fitkit.hypotheses._scores import baseline_scores, halfway, model_scores, observed_in
 from fitkit.hypotheses._seasons import check_period
 from fitkit.hypotheses._verdict import Verdict
+from fitkit.inference._checkpoint import Checkpoint, checkpointed
 from fitkit.inference._fit import Fit
+from fitkit.inference._posterior import Posterior
 from fitkit.inference._problem import Problem
 from fitkit.inference._progress import Progress
-from fitkit.inference._sample import Posterior, sample_problem
+from fitkit.inference._sample import sample_problem
 from fitkit.inference._set_up import Data, set_up
 from fitkit.likelihoods._baseline import BASELINE
 from fitkit.likelihoods._choose import Choice
@@ -37,6 +39,7 @@ _NO_MEASUREMENTS = (
 )
 
 
+@checkpointed
 def compare(
     models: Sequence[Entry] | Mapping[str, Entry],
     series: Data | None = None,
@@ -53,6 +56,7 @@ def compare(
     shared: Collection[str] | None = None,
     forcing_period: float | None = None,
     max_steps: int | None = None,
+    checkpoint: Checkpoint = True,
     progress: bool = True,
 ) -> Comparison:
     """Rank models by their evidence, with AIC and a predictive score, beside a log-ARMA baseline.

@@ -9,7 +9,7 @@ import pandas as pd
 
 from fitkit._format import listing
 from fitkit._result import Result
-from fitkit.inference._sample import Posterior
+from fitkit.inference._posterior import Posterior
 from fitkit.likelihoods._baseline import BASELINE
 
 CLEAR_LEAD = 3.0  # in log evidence: a Bayes factor of 20

@@ -23,7 +23,7 @@ from fitkit.hypotheses._adequacy import (
     shortfall,
 )
 from fitkit.hypotheses._verdict import INCONCLUSIVE, WORDS, Verdict, decide
-from fitkit.inference._sample import Posterior
+from fitkit.inference._posterior import Posterior
 from fitkit.likelihoods._measurements import Summaries
 
 

@@ -7,7 +7,7 @@ of the posterior over its share of the prior, so one run of the sampler gives al
 import numpy as np
 
 from fitkit._arrays import Array
-from fitkit._errors import DataError, ModelError
+from fitkit._errors import ModelError, TooShort
 from fitkit._format import listing, number
 from fitkit.dynamics._stability import (
     NO_CYCLE,
@@ -35,9 +35,10 @@ from fitkit.hypotheses._regions import (
 from fitkit.hypotheses._scores import observed_in
 from fitkit.hypotheses._seasons import against_forcing, weigh_forcing
 from fitkit.hypotheses._verdict import NEEDED, WORDS, Verdict, decide
+from fitkit.inference._posterior import Posterior
 from fitkit.inference._problem import Problem
 from fitkit.inference._progress import Progress
-from fitkit.inference._sample import Posterior, sample_problem
+from fitkit.inference._sample import sample_problem
 from fitkit.likelihoods._observed import Observed
 
 FEWEST_SCORED = 20
@@ -160,7 +161,7 @@ def check_can_classify(problem: Problem) -> None:
             "neither stable nor unstable. Check the equations, the priors and any fixed values."
         )
     if problem.count < FEWEST_SCORED:
-        raise DataError(
+        raise TooShort(
             f"{problem.likelihood.data.name} is too short for a verdict: {problem.count} values "
             f"are left after the opening delay, and {FEWEST_SCORED} are needed. Use a longer "
             "series, or allow only shorter delays."

@@ -5,7 +5,7 @@ a parametric bootstrap: series simulated from the best fit of the losing regime,
 ways.
 """
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from functools import partial
 from typing import Any, NamedTuple
@@ -22,7 +22,9 @@ from fitkit.hypotheses._assumptions import spike_text, spikes, trend
 from fitkit.hypotheses._classify import refuse_one_sided
 from fitkit.hypotheses._from_series import check_can_classify
 from fitkit.hypotheses._regime_fits import STABLE, UNSTABLE, Peak, best_on_side, growth
+from fitkit.inference._checkpoint import Checkpoint, checkpointed
 from fitkit.inference._executors import Workers, check_executor, run_tasks
+from fitkit.inference._journal import current_journal
 from fitkit.inference._problem import Problem
 from fitkit.inference._progress import Progress
 from fitkit.inference._search import find_modes
@@ -79,6 +81,7 @@ class LikelihoodRatio(Result):
         return {**self._public_fields(), "fits": self.fits.T, **self._problem.describe()}
 
 
+@checkpointed
 def likelihood_ratio_test(
     series: Series,
     model: ModelLike = "nicholson",
@@ -91,6 +94,7 @@ def likelihood_ratio_test(
     score_from: float | None = None,
     step: float | None = None,
     executor: Workers = None,
+    checkpoint: Checkpoint = True,
     progress: bool = True,
 ) -> LikelihoodRatio:
     """Test the regime that fits worse, with a p-value from so many bootstrap `replicates`.
@@ -150,6 +154,27 @@ def _refit(problem: Problem, search: _Search, starts: list[Array], rows: list[Ar
     return 2 * (peaks[UNSTABLE].height - peaks[STABLE].height)
 
 
+def _refit_all(
+    refit: Callable[[Any], float], cases: dict[int, Any], executor: Workers, progress: Progress
+) -> Array:
+    """A checkpoint holds each replicate's ratio, and not the evaluations that led to it."""
+    journal, ratios = current_journal.get(), np.empty(len(cases))
+    keys = {row: b"replicate " + np.concatenate(rows).tobytes() for row, rows in cases.items()}
+    rest = dict(cases)
+    for row, key in keys.items():
+        if journal and (kept := journal.recall(key)) is not None:
+            ratios[row], _ = kept[0], rest.pop(row)
+    progress.begin("Refitting replicates", len(rest))
+    for row, outcome in run_tasks(refit, rest, executor):
+        if outcome.error is not None:
+            raise SolverError(f"A replicate of the bootstrap was lost. {outcome.error}")
+        ratios[row] = outcome.value
+        if journal:
+            journal.note(keys[row], ratios[[row]])
+        progress.advance()
+    return ratios
+
+
 def _test(
     problem: Problem, count: int, seed: int, executor: Workers, progress: Progress
 ) -> LikelihoodRatio:
@@ -170,15 +195,9 @@ def _test(
     statistic = 2 * (peaks[-loser].height - peaks[loser].height)
     sets = problem.space.sets(np.tile(peaks[loser].position, (count, 1)))
     simulated = observed.replicates(sets, problem.score_from, generator(seed, "bootstrap"))
-    progress.begin("Refitting replicates", count)
     refit = partial(_refit, problem, search, [peak.position for peak in peaks.values()])
     cases = {row: [values[row] for values in simulated] for row in range(count)}
-    ratios = np.empty(count)
-    for row, outcome in run_tasks(refit, cases, executor):
-        if outcome.error is not None:
-            raise SolverError(f"A replicate of the bootstrap was lost. {outcome.error}")
-        ratios[row] = -loser * outcome.value
-        progress.advance()
+    ratios = -loser * _refit_all(refit, cases, executor, progress)
     failed = int((~np.isfinite(ratios)).sum())
     p_value = (1 + failed + int((ratios[np.isfinite(ratios)] >= statistic).sum())) / (1 + count)
     doubts = trend(observed)

@@ -170,7 +170,9 @@ def _try(
     trial, truth = case
     random = generator(seed, f"culture {trial.replicate}")
     series = recording.simulate(truth, trial.length, trial.interval, random)
-    found = classify_cycles(series, Model._of(recording.system), seed, progress=False, **options)
+    found = classify_cycles(
+        series, Model._of(recording.system), seed, checkpoint=False, progress=False, **options
+    )
     return {"verdict": found.verdict, "statement": found.statement}
 
 

@@ -26,7 +26,7 @@ from fitkit.hypotheses._regions import DRAWS, prior_shares
 from fitkit.hypotheses._saved_fit import SavedFit, read_json, saved_fit
 from fitkit.hypotheses._verdict import INCONCLUSIVE, Verdict, Verdicts
 from fitkit.inference._fit import Fit
-from fitkit.inference._sample import Posterior
+from fitkit.inference._posterior import Posterior
 from fitkit.likelihoods._choose import STEPPED
 from fitkit.likelihoods._observed import Observed
 from fitkit.models._catalogue import ModelLike, as_model, names

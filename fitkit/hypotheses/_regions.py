@@ -4,8 +4,8 @@ import numpy as np
 
 from fitkit._arrays import Array, generator
 from fitkit.dynamics._stability import REGIMES, regimes_of
+from fitkit.inference._posterior import Posterior
 from fitkit.inference._problem import Problem
-from fitkit.inference._sample import Posterior
 
 DRAWS = 4096
 _MOST_WANTED = 1500

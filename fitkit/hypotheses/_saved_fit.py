@@ -6,6 +6,7 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from fitkit._errors import DataError
+from fitkit._files import is_netcdf
 
 _WAY_OUT = "Make one with: fitkit cycles DATA --json"
 
@@ -31,6 +32,8 @@ class SavedFit(NamedTuple):
 
 
 def read_json(path: Path) -> Mapping[str, Any]:
+    if is_netcdf(path):
+        raise DataError(f"{path} holds a whole result. Open it first, with fitkit.load.")
     try:
         content = json.loads(path.read_bytes())
     except OSError as error:

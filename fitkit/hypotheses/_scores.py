@@ -7,9 +7,10 @@ from typing import Any
 import numpy as np
 
 from fitkit.inference._evidence import log_evidence
+from fitkit.inference._posterior import Posterior
 from fitkit.inference._problem import Problem
 from fitkit.inference._progress import Progress
-from fitkit.inference._sample import Posterior, sample_problem
+from fitkit.inference._sample import sample_problem
 from fitkit.inference._search import finish_climbs
 from fitkit.inference._summit import find_summit
 from fitkit.likelihoods._baseline import baseline

@@ -19,9 +19,9 @@ from fitkit.dynamics._stability import REGIMES
 from fitkit.hypotheses._regions import DRAWS, smallest_share
 from fitkit.hypotheses._verdict import INCONCLUSIVE, NEEDED, WORDS
 from fitkit.inference._evidence import log_evidence
+from fitkit.inference._posterior import Posterior
 from fitkit.inference._problem import Problem
 from fitkit.inference._progress import Progress
-from fitkit.inference._sample import Posterior
 from fitkit.likelihoods._observed import Observed
 from fitkit.models._forcing import PERIOD, pushes
 

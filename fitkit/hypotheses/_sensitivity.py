@@ -1,6 +1,5 @@
 """How far the verdict moves with the priors and with the likelihood."""
 
-import warnings
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -8,13 +7,14 @@ from typing import Any
 import pandas as pd
 
 from fitkit._arrays import resolve_seed
-from fitkit._errors import FitkitError, FitkitWarning, SettingError, warn
+from fitkit._errors import FitkitError, SettingError, held_warnings, warn
 from fitkit._format import listing
 from fitkit._result import Result
 from fitkit.data._series import Series, as_series
 from fitkit.dynamics._stability import MIN_COHERENCE
 from fitkit.hypotheses._classify import classify_cycles, refuse_one_sided
 from fitkit.hypotheses._verdict import INCONCLUSIVE, Verdict
+from fitkit.inference._checkpoint import Checkpoint, checkpointed
 from fitkit.inference._set_up import set_up
 from fitkit.likelihoods._choose import Choice
 from fitkit.models._catalogue import ModelLike, as_model
@@ -67,6 +67,7 @@ class Sensitivity(Result):
         return self._public_fields()
 
 
+@checkpointed
 def check_sensitivity(
     series: Series,
     model: ModelLike = "nicholson",
@@ -82,6 +83,7 @@ def check_sensitivity(
     simulations: int | None = None,
     min_coherence: float = MIN_COHERENCE,
     max_steps: int | None = None,
+    checkpoint: Checkpoint = True,
     progress: bool = True,
 ) -> Sensitivity:
     """Reach the verdict under each of `likelihoods`, and under wider and narrower priors.
@@ -117,8 +119,7 @@ def check_sensitivity(
             key: getattr(choice, key) for key in ("step", "particles", "statistics", "simulations")
         }
         try:
-            with warnings.catch_warnings():
-                warnings.simplefilter("ignore", FitkitWarning)
+            with held_warnings():
                 verdicts[label] = classify_cycles(
                     series,
                     chosen,
@@ -129,6 +130,7 @@ def check_sensitivity(
                     score_from=problem.score_from,
                     min_coherence=min_coherence,
                     max_steps=max_steps,
+                    checkpoint=False,
                     progress=progress,
                     **settings,
                 )

@@ -11,7 +11,7 @@ from fitkit._arrays import Array
 from fitkit._format import listing, number, probability
 from fitkit._result import Result
 from fitkit.dynamics._stability import NO_CYCLE, PERSISTENT, QUASI_CYCLE
-from fitkit.inference._sample import Posterior
+from fitkit.inference._posterior import Posterior
 
 INCONCLUSIVE = "inconclusive"
 NEEDED = 0.95
@@ -123,6 +123,9 @@ class Verdicts(Result, Mapping[str, Verdict]):
 
     def __repr__(self) -> str:
         return "\n".join(f"{name}: {verdict!r}" for name, verdict in self.items())
+
+    def _parts(self) -> Iterator[tuple[str, str, Result]]:
+        return ((f"[{name!r}]", name, verdict) for name, verdict in self.items())
 
     def _content(self) -> Mapping[str, Any]:
         return {"results": self._verdicts}

@@ -7,6 +7,8 @@ length, and the mixture is refitted between them. Only the last round is kept, s
 come from chains that no longer adapt and no longer hear of each other.
 """
 
+import zlib
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
@@ -94,37 +96,71 @@ def run_ensembles(
         _start(density, at_modes, modes[0], walkers, stream) for stream in random.spawn(ENSEMBLES)
     ]
     proposal = at_modes
-
-    def advance(steps: int) -> tuple[Array, float]:
-        nonlocal states
-
-        def run(state: emcee.State) -> tuple[emcee.State, Array, float]:
-            jumps = _Jumps(density, proposal, min(1 + steps // 12, _MOST_AHEAD))
-            moves = [(emcee.moves.DEMove(sigma=0.3), 0.3), (jumps, 0.7)]
-            return run_moves(density, moves, steps, max(1, steps // _KEPT_STEPS), progress, state)
-
-        states, chains, acceptance = map(list, zip(*map_threads(run, states), strict=True))
-        return np.array(chains), float(np.mean(acceptance))
-
-    def refit(positions: Array) -> Mixture:
-        recent = positions[:, positions.shape[1] // 2 :].reshape(-1, positions.shape[-1])
-        fitted = fit_mixture(recent, random)
-        return blend([(0.8, fitted), (0.1, fitted.widened(4)), (0.1, at_modes)])
-
     progress.begin("Warming up", ENSEMBLES * sum(WARM_UP))
     for steps in WARM_UP:
-        proposal = refit(advance(steps)[0])
+        states, positions, _ = _advance(density, proposal, states, steps, 1, progress)
+        proposal = _refit(positions, at_modes, random)
         _rescue(states, random)
     steps, status = min(FIRST_ROUND, max_steps), "Sampling"
     while True:
         progress.begin(status, ENSEMBLES * steps)
-        positions, acceptance = advance(steps)
+        thin = max(1, steps // _KEPT_STEPS)
+        states, positions, acceptance = _advance(density, proposal, states, steps, thin, progress)
         chains = diagnose(positions, steps, acceptance, SMOOTH_RULE)
         if chains.converged or steps >= max_steps:
             return chains
-        proposal, steps = refit(positions), min(2 * steps, max_steps)
+        proposal, steps = _refit(positions, at_modes, random), min(2 * steps, max_steps)
         worst, least = chains.r_hat.max(), chains.effective_size.min()
         status = f"Sampling on (R-hat {worst:.3f}, effective size {least:.0f})"
+
+
+def extend_ensembles(
+    density: Density, modes: list[Mode], chains: Chains, seed: int, steps: int, progress: Progress
+) -> Chains:
+    states, random = last_states(density, chains, seed)
+    proposal = _refit(chains.positions, around_modes(modes), random)
+    thin = min(chains.steps // chains.positions.shape[1], steps // 8)
+    _, positions, acceptance = _advance(density, proposal, states, steps, thin, progress)
+    return lengthened(chains, positions, steps, acceptance)
+
+
+def last_states(
+    density: Density, chains: Chains, seed: int
+) -> tuple[list[emcee.State], np.random.Generator]:
+    """Where the walkers stopped, and random numbers that no earlier part of the run has had."""
+    random = generator(seed, f"extend {zlib.crc32(chains.positions.tobytes())}")
+    ends = zip(chains.positions[:, -1], random.spawn(ENSEMBLES), strict=True)
+    return [new_state(points.copy(), density(points), stream) for points, stream in ends], random
+
+
+def lengthened(chains: Chains, positions: Array, steps: int, acceptance: float) -> Chains:
+    """Draws that had not converged may not be from the posterior, so they count as warm-up."""
+    if not chains.converged:
+        return diagnose(positions, steps, acceptance, chains.rule)
+    whole, total = np.concatenate([chains.positions, positions], axis=1), chains.steps + steps
+    accepted = chains.acceptance * chains.steps + acceptance * steps
+    return diagnose(whole, total, accepted / total, chains.rule)
+
+
+def _advance(
+    density: Density,
+    proposal: Mixture,
+    states: list[emcee.State],
+    steps: int,
+    thin: int,
+    progress: Progress,
+) -> tuple[list[emcee.State], Array, float]:
+    def moves() -> list[tuple[Any, float]]:
+        jumps = _Jumps(density, proposal, min(1 + steps // 12, _MOST_AHEAD))
+        return [(emcee.moves.DEMove(sigma=0.3), 0.3), (jumps, 0.7)]
+
+    return run_moves(density, moves, states, steps, thin, progress)
+
+
+def _refit(positions: Array, at_modes: Mixture, random: np.random.Generator) -> Mixture:
+    recent = positions[:, positions.shape[1] // 2 :].reshape(-1, positions.shape[-1])
+    fitted = fit_mixture(recent, random)
+    return blend([(0.8, fitted), (0.1, fitted.widened(4)), (0.1, at_modes)])
 
 
 def diagnose(positions: Array, steps: int, acceptance: float, rule: Rule) -> Chains:
@@ -161,19 +197,30 @@ def _start(
 def new_state(points: Array, heights: Array, random: np.random.Generator) -> emcee.State:
     # emcee ignores a seed given as a number, and would otherwise copy NumPy's global state.
     stream = np.random.RandomState(random.integers(2**32)).get_state()
-    return emcee.State(points, log_prob=heights, random_state=stream)
+    return emcee.State(points, log_prob=np.maximum(heights, -1e300), random_state=stream)
 
 
 def run_moves(
-    density: Density, moves: Any, steps: int, thin: int, progress: Progress, state: emcee.State
-) -> tuple[emcee.State, Array, float]:
-    """The last state, the chain, and the share of moves accepted."""
-    sampler = emcee.EnsembleSampler(*state.coords.shape, density, moves=moves, vectorize=True)
-    for _ in sampler.sample(
-        state, iterations=steps // thin, thin_by=thin, skip_initial_state_check=True
-    ):
-        progress.advance(thin)
-    return sampler.get_last_sample(), sampler.get_chain(), float(sampler.acceptance_fraction.mean())
+    density: Density,
+    moves: Callable[[], Any],
+    states: list[emcee.State],
+    steps: int,
+    thin: int,
+    progress: Progress,
+) -> tuple[list[emcee.State], Array, float]:
+    """Each ensemble's last state and chain, and the share of all moves that were accepted."""
+
+    def run(state: emcee.State) -> tuple[emcee.State, Array, float]:
+        sampler = emcee.EnsembleSampler(*state.coords.shape, density, moves=moves(), vectorize=True)
+        sampler.log_prob_fn = density  # emcee's wrapper prints a traceback, even for Ctrl-C
+        for _ in sampler.sample(
+            state, iterations=steps // thin, thin_by=thin, skip_initial_state_check=True
+        ):
+            progress.advance(thin)
+        return sampler.get_last_sample(), sampler.get_chain(), sampler.acceptance_fraction.mean()
+
+    ends, chains, acceptance = zip(*map_threads(run, states), strict=True)
+    return list(ends), np.array(chains), float(np.mean(acceptance))
 
 
 def _rescue(states: list[emcee.State], random: np.random.Generator) -> None:

@@ -13,8 +13,8 @@ from fitkit._arrays import generator
 from fitkit.inference._cloud import evaluate
 from fitkit.inference._ensembles import around_modes
 from fitkit.inference._mixture import blend, fit_mixture
+from fitkit.inference._posterior import Posterior
 from fitkit.inference._progress import Progress
-from fitkit.inference._sample import Posterior
 from fitkit.likelihoods._particle import Particle
 
 _PRIOR_DRAWS = 4096

@@ -22,7 +22,9 @@ import cloudpickle
 import loky
 
 from fitkit._errors import FitkitError, SettingError, held_warnings
+from fitkit._provenance import software
 from fitkit._threads import one_thread, thread_count
+from fitkit.inference._journal import current_journal
 
 Workers = Any  # None, an Executor, a Dask client, or the address of a Dask scheduler
 
@@ -41,6 +43,11 @@ def fingerprint() -> str:
     """Of fitkit's code, which can change while its version does not."""
     paths = sorted(Path(__file__).parents[1].rglob("*.py"), key=Path.as_posix)
     return hashlib.sha256("\0".join(path.read_text("utf-8") for path in paths).encode()).hexdigest()
+
+
+def build() -> list[str]:
+    """All the software that decides a result."""
+    return [fingerprint(), *software().values()]
 
 
 def run_tasks(
@@ -89,11 +96,15 @@ def check_executor(executor: Workers) -> None:
 
 
 def attempt(function: Callable[[Any], Any], case: Any) -> Outcome:
+    """As a worker would, which knows nothing of the caller's checkpoint."""
+    token = current_journal.set(None)
     with held_warnings() as doubts:
         try:
             return Outcome(function(case), tuple(doubts))
         except Exception as error:
             return _failure(error)
+        finally:
+            current_journal.reset(token)
 
 
 def _failure(error: Exception) -> Outcome:

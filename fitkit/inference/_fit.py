@@ -16,6 +16,7 @@ from fitkit._arrays import Array, resolve_seed
 from fitkit._errors import warn
 from fitkit._format import listing
 from fitkit._result import Result
+from fitkit.inference._checkpoint import Checkpoint, checkpointed
 from fitkit.inference._cloud import Cloud, explore
 from fitkit.inference._curvature import Density, curvature
 from fitkit.inference._doubts import mode_table, noisy_doubts, rival_modes, step_moves_fit
@@ -87,7 +88,7 @@ class Fit(Result):
         }
 
 
-class _AnyNames(lmfit.Parameters):
+class AnyNames(lmfit.Parameters):
     """lmfit refuses names that its constraint language cannot spell, such as `lambda` and `τ`."""
 
     def __setitem__(self, name: str, parameter: lmfit.Parameter) -> None:
@@ -97,6 +98,14 @@ class _AnyNames(lmfit.Parameters):
             dict.__setitem__(self, name, parameter)
 
 
+def bounded(name: str, value: float, low: float, high: float) -> lmfit.Parameter:
+    """lmfit's own constructor refuses a range under 1e-13 wide, however small the values."""
+    item = lmfit.Parameter(name, value)
+    item.min, item.max = low, high
+    return item
+
+
+@checkpointed
 def fit(
     model: Fittable,
     series: Data,
@@ -112,6 +121,7 @@ def fit(
     statistics: Any = None,
     simulations: int | None = None,
     shared: Collection[str] | None = None,
+    checkpoint: Checkpoint = True,
     progress: bool = True,
 ) -> Fit:
     """Maximise the likelihood, by a wide search that needs no start values.
@@ -226,10 +236,10 @@ def _covariance(problem: Problem, smooth: Density, position: Array) -> tuple[Arr
 
 
 def _parameters(problem: Problem, position: Array, covariance: Array) -> lmfit.Parameters:
-    space, params = problem.space, _AnyNames()
+    space, params = problem.space, AnyNames()
     values, errors = space.values(position[None])[0], np.sqrt(np.diag(covariance))
     for i, (name, prior) in enumerate(space.priors.items()):
-        params[name] = item = lmfit.Parameter(name, float(values[i]), min=prior.low, max=prior.high)
+        params[name] = item = bounded(name, float(values[i]), prior.low, prior.high)
         if not np.isnan(errors[i]):
             item.stderr = float(errors[i] * prior.slope(values[i]))
             pairs = zip(space.names, (covariance[i] / errors[i] / errors).tolist(), strict=True)

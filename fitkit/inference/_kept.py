@@ -6,7 +6,6 @@ one is never found, and a damaged one is computed again.
 
 import json
 from collections.abc import Callable, Mapping
-from importlib import metadata
 from os import PathLike
 from pathlib import Path
 from typing import Any
@@ -15,12 +14,10 @@ from fitkit._cache import cache_folder
 from fitkit._errors import SettingError, warn
 from fitkit._files import check_writable, write_whole
 from fitkit.inference._digest import digest
-from fitkit.inference._executors import Outcome, Workers, check_executor, fingerprint, run_tasks
+from fitkit.inference._executors import Outcome, Workers, build, check_executor, run_tasks
 from fitkit.inference._progress import Progress
 
 Keep = bool | str | PathLike[str]
-
-_LIBRARIES = ("numpy", "scipy", "numba", "emcee", "lmfit")
 
 
 def run_unless_kept(
@@ -59,7 +56,7 @@ def _paths(identity: Any, cases: Mapping[Any, Any], keep: Keep) -> dict[Any, Pat
         return {}
     folder = cache_folder("batches") if keep is True else Path(keep)
     try:
-        common = digest([fingerprint(), list(map(metadata.version, _LIBRARIES)), identity])
+        common = digest([build(), identity])
         paths = {key: folder / f"{digest([common, case])}.json" for key, case in cases.items()}
     except TypeError as error:
         warn(f"Results are not kept for a rerun, since {error}. Pass keep=False to accept that.")

@@ -9,9 +9,12 @@ import numpy as np
 from fitkit._arrays import Array, generator
 from fitkit._errors import DataError
 from fitkit._format import number
+from fitkit._threads import stop_if_unwanted
 from fitkit._version import __version__
 from fitkit.dynamics._equilibria import positive_equilibrium
 from fitkit.dynamics._stability import roots_at_positive_equilibrium
+from fitkit.inference._digest import digest
+from fitkit.inference._journal import Journal, current_journal
 from fitkit.likelihoods._interface import Likelihood
 from fitkit.likelihoods._kalman import Kalman
 from fitkit.likelihoods._noisy import Noisy
@@ -30,6 +33,9 @@ class Member(NamedTuple):
 class Problem:
     """Sets with no positive equilibrium are outside the prior, unless the model never has one."""
 
+    version = __version__  # of the fitkit that fitted it
+    _journal: Journal | None = None
+
     def __init__(self, likelihood: Likelihood, space: Space, score_from: float | None) -> None:
         self.likelihood, self.space, self.system = likelihood, space, likelihood.system
         longest = space.longest_delay()
@@ -46,13 +52,22 @@ class Problem:
             self._has_equilibrium(space.sets(space.draw(256, generator(0, "probe")))).any()
         )
         self._start_counting()
+        if journal := current_journal.get():
+            self._journal, self._page = journal, journal.page(self._identity())
 
     def _start_counting(self) -> None:
         self.evaluations = self.failures = 0
         self._lock = threading.Lock()
 
+    def _identity(self) -> str:
+        """What tells its likelihood from the others in one run."""
+        likelihood, system = self.likelihood, self.system
+        scored = self.score_from, self.count
+        kind = type(likelihood).__name__, likelihood.settings()
+        return digest([kind, system.name, system.definition, likelihood.data, scored])
+
     def __getstate__(self) -> dict[str, Any]:
-        return {key: value for key, value in vars(self).items() if key != "_lock"}
+        return {key: value for key, value in vars(self).items() if key not in ("_lock", "_journal")}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         vars(self).update(state, _lock=threading.Lock())
@@ -82,13 +97,14 @@ class Problem:
 
         For a noisy likelihood, each `repeat` is another independent estimate.
         """
+        stop_if_unwanted()
         values, rows = np.full(len(positions), -np.inf), np.flatnonzero(self.allowed(positions))
         if len(rows):
             found = self._evaluate(positions[rows], repeat)
             values[rows] = np.where(found < np.inf, found, -np.inf)
             with self._lock:
                 self.evaluations += len(rows)
-                self.failures += int(np.isnan(found).sum())
+                self.failures += int((~(found < np.inf)).sum())
         return values
 
     def log_posterior(self, positions: Array) -> Array:
@@ -149,7 +165,7 @@ class Problem:
                 for name, prior in self.space.priors.items()
             },
             "fixed": self.space.fixed,
-            "version": __version__,
+            "version": self.version,
         }
 
     def subject(self) -> str:
@@ -158,9 +174,21 @@ class Problem:
 
     def _evaluate(self, positions: Array, repeat: int) -> Array:
         sets = self.space.sets(positions)
-        if isinstance(self.likelihood, Noisy):
-            return self.likelihood(sets, self.score_from, repeat)
-        return self.likelihood(sets, self.score_from)
+        if self._journal is None:
+            return self._compute(sets, repeat)
+        key = b"%s %d %s" % (self._page, repeat, sets.tobytes())
+        return self._journal.remember(key, lambda: self._compute(sets, repeat))
+
+    def _compute(self, sets: Array, repeat: int) -> Array:
+        """A set at which the arithmetic breaks down is a failure, and spoils no other."""
+        try:
+            if isinstance(self.likelihood, Noisy):
+                return self.likelihood(sets, self.score_from, repeat)
+            return self.likelihood(sets, self.score_from)
+        except (np.linalg.LinAlgError, FloatingPointError):
+            if len(sets) == 1:
+                return np.full(1, np.nan)
+            return np.concatenate([self._compute(half, repeat) for half in np.array_split(sets, 2)])
 
     def _has_equilibrium(self, sets: Array) -> Array:
         covariates, level = self.likelihood.covariates, self.likelihood.scales.level

@@ -16,6 +16,7 @@ from fitkit._errors import SettingError, choices, warn
 from fitkit._format import listing, number
 from fitkit._result import Result
 from fitkit._threads import map_threads
+from fitkit.inference._checkpoint import Checkpoint, checkpointed
 from fitkit.inference._curvature import Density
 from fitkit.inference._fit import Fit, fit_from, fit_problem
 from fitkit.inference._progress import Progress
@@ -62,6 +63,7 @@ class Profile(Result):
         return self._public_fields() | {"curves": curves}
 
 
+@checkpointed
 def profile_likelihood(
     model: Fittable,
     series: Data,
@@ -78,6 +80,7 @@ def profile_likelihood(
     statistics: Any = None,
     simulations: int | None = None,
     shared: Collection[str] | None = None,
+    checkpoint: Checkpoint = True,
     progress: bool = True,
 ) -> Profile:
     """Fit, and find the 95% profile likelihood interval of these `parameters`, by default all.

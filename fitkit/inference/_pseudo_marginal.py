@@ -5,7 +5,6 @@ exact posterior, whatever the noise. Where a smooth surface fits, each proposal 
 few cheap steps on it, and so few costly estimates are wasted (Christen and Fox 2005).
 """
 
-import functools
 from collections.abc import Callable
 from typing import Any
 
@@ -15,7 +14,16 @@ import numpy as np
 from fitkit._arrays import Array, generator
 from fitkit._threads import map_threads
 from fitkit.inference._cloud import Cloud
-from fitkit.inference._ensembles import ENSEMBLES, Chains, Rule, diagnose, new_state, run_moves
+from fitkit.inference._ensembles import (
+    ENSEMBLES,
+    Chains,
+    Rule,
+    diagnose,
+    last_states,
+    lengthened,
+    new_state,
+    run_moves,
+)
 from fitkit.inference._mixture import Mixture, blend, fit_mixture
 from fitkit.inference._progress import Progress
 
@@ -34,16 +42,17 @@ def run_pseudo_marginal(
         points = cloud.draws[stream.permutation(len(cloud.draws))[:_WALKERS]]
         heights = density(points)
         points[~np.isfinite(heights)] = cloud.leaders[0]
-        return new_state(points, np.nan_to_num(heights, neginf=-1e300), stream)
+        return new_state(points, heights, stream)
 
     states = map_threads(start, random.spawn(ENSEMBLES))
 
     def advance(moves: Any, steps: int, status: str) -> tuple[Array, float]:
         nonlocal states
         progress.begin(status, ENSEMBLES * steps)
-        run = functools.partial(run_moves, density, moves, steps, 1, progress)
-        states, chains, acceptance = map(list, zip(*map_threads(run, states), strict=True))
-        return np.array(chains), float(np.mean(acceptance))
+        states, positions, acceptance = run_moves(
+            density, lambda: moves, states, steps, 1, progress
+        )
+        return positions, acceptance
 
     moves = _moves(cloud, cloud.proposal)
     if cloud.surface is None:
@@ -65,6 +74,17 @@ def run_pseudo_marginal(
             return chains
         steps = min(int(done * np.clip(1.1 * goal / max(least, 1) - 1, 0.25, 3)), max_steps - done)
         status = f"Sampling on (effective size {least:.0f} of {goal:.0f})"
+
+
+def extend_pseudo_marginal(
+    cloud: Cloud, chains: Chains, seed: int, steps: int, progress: Progress
+) -> Chains:
+    """An estimate follows from its position, so each walker gets back the one that it had."""
+    density = cloud.problem.log_posterior
+    states, random = last_states(density, chains, seed)
+    moves = _moves(cloud, blend([(0.5, fit_mixture(chains.flat, random)), (0.5, cloud.proposal)]))
+    _, positions, acceptance = run_moves(density, lambda: moves, states, steps, 1, progress)
+    return lengthened(chains, positions, steps, acceptance)
 
 
 def _moves(cloud: Cloud, proposal: Mixture) -> list[tuple[Any, float]]:

@@ -72,7 +72,10 @@ class Synthetic(Noisy, Stepped):
         kept = table[np.isfinite(table).all(axis=1)]
         if len(kept) < table.shape[1] + 6:
             return -np.inf
-        mean, root = shrunk_normal(kept, self._floors(score_from))
+        with np.errstate(over="ignore", invalid="ignore"):
+            mean, root = shrunk_normal(kept, self._floors(score_from))
+        if not np.isfinite(root).all():
+            return np.nan
         scores = linalg.solve_triangular(root, self.target(score_from) - mean, lower=True)
         height = -np.log(np.sqrt(2 * np.pi) * np.diag(root)).sum()
         return float(height - 0.5 * scores @ scores + np.log(len(kept) / len(table)))

@@ -8,8 +8,8 @@ import numpy as np
 from fitkit._arrays import Array
 from fitkit.data._measurements import Culture
 from fitkit.equations._system import System
+from fitkit.inference._posterior import Posterior
 from fitkit.inference._problem import Problem
-from fitkit.inference._sample import Posterior
 from fitkit.likelihoods._kalman import Kalman
 from fitkit.likelihoods._particle import Particle
 from fitkit.likelihoods._synthetic import Synthetic
@@ -19,8 +19,9 @@ from fitkit.report import _tables as tables
 from fitkit.report._likelihood_figures import spectrum_figure, statistics_figure
 from fitkit.report._page import Listing, Picture, Section, Table
 from fitkit.report._posterior_figures import corner_figure
-from fitkit.report._series_figures import prediction_figure, replicate_figure
+from fitkit.report._series_figures import data_figure, prediction_figure, replicate_figure
 from fitkit.report._stability_figure import stability_figure
+from fitkit.saving._fits import Lost
 
 REGIONS = (
     "The equilibrium loses its stability at the black line. Where the diagram is white, there is "
@@ -33,6 +34,12 @@ def data_sections(problem: Problem, positions: Array, posterior: Posterior | Non
     if isinstance(data := problem.likelihood.data, Culture):
         return [Section("Data", [tables.measurement_table(data)])]
     found = []
+    if isinstance(problem.likelihood, Lost):
+        caption = "The data alone: the fit used a Python function, which a saved file cannot hold."
+        return [
+            Section(_titled("Data", name), [Picture(caption, partial(data_figure, part))])
+            for name, part, _ in problem.members
+        ]
     for member in problem.members:
         sets = member.problem.space.sets(positions[:, member.axes])
         pictures = [_prediction(member.problem, sets)]

@@ -7,7 +7,9 @@ from fitkit._result import Result
 from fitkit.dynamics._summary import Summary
 from fitkit.hypotheses._verdict import WORDS, Verdict, Verdicts
 from fitkit.inference._fit import Fit
-from fitkit.inference._sample import Posterior
+from fitkit.inference._posterior import Posterior
+from fitkit.inference._problem import Problem
+from fitkit.inference._simulation import Simulation
 from fitkit.report import (  # noqa: F401 (they register)
     _analysis_pages,
     _batch_page,
@@ -16,7 +18,6 @@ from fitkit.report import (  # noqa: F401 (they register)
 )
 from fitkit.report import _tables as tables
 from fitkit.report._page import Page, page_of
-from fitkit.report._simulation import Simulation
 
 
 def pages(result: Result) -> list[Page]:
@@ -27,6 +28,14 @@ def pages(result: Result) -> list[Page]:
         replace(page_of(verdict), title=f"{name}: {verdict.verdict}")
         for name, verdict in result.items()
     ]
+
+
+def _failures(problem: Problem) -> list[str]:
+    told = (
+        f"{problem.failures} of the {problem.evaluations} parameter sets tried could not be "
+        "solved, and were taken as impossible."
+    )
+    return [told] * bool(problem.failures)
 
 
 @page_of.register
@@ -51,6 +60,7 @@ def _(verdict: Verdict) -> Page:
         )
     elif verdict.forcing["statement"] not in verdict.statement:
         details.append(verdict.forcing["statement"])
+    details += _failures(verdict.posterior._problem)
     return Page(
         f"Verdict: {verdict.verdict}",
         verdict.posterior._problem.subject(),
@@ -74,7 +84,7 @@ def _(posterior: Posterior) -> Page:
         f"Posterior of the {problem.system.name} model",
         problem.subject(),
         answer,
-        [],
+        _failures(problem),
         posterior.warnings,
         [tables.posterior_table(posterior), tables.prior_table(problem)],
         posterior,
@@ -90,7 +100,9 @@ def _(fit: Fit) -> Page:
     )
     title = f"Best fit of the {problem.system.name} model"
     subject = problem.subject()
-    return Page(title, subject, answer, [], fit.warnings, [tables.fit_table(fit)], fit)
+    return Page(
+        title, subject, answer, _failures(problem), fit.warnings, [tables.fit_table(fit)], fit
+    )
 
 
 @page_of.register

@@ -7,7 +7,7 @@ from matplotlib.figure import Figure
 from fitkit._arrays import Array
 from fitkit.hypotheses._adequacy import label
 from fitkit.hypotheses._verdict import Verdict
-from fitkit.inference._sample import Posterior
+from fitkit.inference._posterior import Posterior
 from fitkit.report._style import OBSERVED, PREDICTED, new_figure, plain_log_ticks
 
 

@@ -21,7 +21,8 @@ from fitkit.hypotheses._adequacy import SMALLEST_P
 from fitkit.hypotheses._verdict import WORDS, Verdict
 from fitkit.inference._estimate import Estimate
 from fitkit.inference._fit import Fit
-from fitkit.inference._sample import Posterior
+from fitkit.inference._posterior import Posterior
+from fitkit.inference._simulation import Simulation
 from fitkit.report import _analysis_figures as figures
 from fitkit.report import _tables as tables
 from fitkit.report._fit_sections import (
@@ -39,7 +40,6 @@ from fitkit.report._series_figures import (
     path_figure,
     summary_figure,
 )
-from fitkit.report._simulation import Simulation
 from fitkit.report._stability_figure import stability_figure
 
 

@@ -8,6 +8,7 @@ from matplotlib.figure import Figure
 from fitkit._arrays import Array
 from fitkit.dynamics._estimators import correlate
 from fitkit.dynamics._summary import Summary
+from fitkit.hypotheses._scores import observed_in
 from fitkit.inference._problem import Problem
 from fitkit.likelihoods._channels import Channel
 from fitkit.likelihoods._kalman import Kalman
@@ -39,6 +40,16 @@ def prediction_figure(problem: Problem, sets: Array) -> Figure:
         _plot_data(axes, channel)
     panels[-1].set_xlabel(time_label(observed.data))
     figure.legend(*panels[0].get_legend_handles_labels(), loc="outside upper center", ncols=4)
+    return figure
+
+
+def data_figure(problem: Problem) -> Figure:
+    observed = observed_in(problem)
+    figure = new_figure(0.5 + 2.6 * len(observed.channels))
+    panels = figure.subplots(len(observed.channels), sharex=True, squeeze=False)[:, 0]
+    for axes, channel in zip(panels, observed.channels, strict=True):
+        _plot_data(axes, channel)
+    panels[-1].set_xlabel(time_label(observed.data))
     return figure
 
 

@@ -12,8 +12,8 @@ from fitkit.equations._units import show_unit
 from fitkit.hypotheses._adequacy import LABELS, SMALLEST_P, label
 from fitkit.hypotheses._verdict import Verdict
 from fitkit.inference._fit import Fit
+from fitkit.inference._posterior import Posterior
 from fitkit.inference._problem import Problem
-from fitkit.inference._sample import Posterior
 from fitkit.report._page import Table
 
 

@@ -49,11 +49,11 @@ def test_reports_of_a_summary_and_of_two_species(counts, two_species, hosts_and_
 def test_a_failed_write_leaves_the_old_report(counts, tmp_path, monkeypatch):
     (path := tmp_path / "report.html").write_text("old")
 
-    def full_disk(self, text, encoding):
-        self.write_bytes(b"half")
+    def full_disk(self, content):
+        self.write_text("half")
         raise OSError(28, "No space left on device")
 
-    monkeypatch.setattr(type(path), "write_text", full_disk)
+    monkeypatch.setattr(type(path), "write_bytes", full_disk)
     with pytest.raises(fk.SettingError, match="No space left"):
         fk.summarize(counts).report(path)
     assert [item.read_text() for item in tmp_path.iterdir()] == ["old"]

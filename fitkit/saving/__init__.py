@@ -1,0 +1,1 @@
+"""Results in NetCDF files, and back again. Internal."""

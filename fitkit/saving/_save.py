@@ -1,0 +1,45 @@
+"""`Result.save` and `load`."""
+
+from os import PathLike
+from pathlib import Path
+from typing import Any
+
+from fitkit._errors import FitkitError, SettingError
+from fitkit._files import as_path, check_writable
+from fitkit._provenance import software
+from fitkit._result import Result
+from fitkit.saving._kinds import KINDS
+from fitkit.saving._netcdf import damaged, read_file, write_file
+from fitkit.saving._record import decode, encode
+from fitkit.saving._views import views
+
+
+def save(result: Result, path: Path) -> Path:
+    check_writable(path)
+    try:
+        record, numbers = encode(result, KINDS)
+    except TypeError as error:
+        raise SettingError(f"This result cannot be saved, since {error}. Use to_dict.") from None
+    versions = result._provenance.versions if result._provenance else software()
+    attributes = {f"{name.lower()}_version": version for name, version in versions.items()}
+    write_file(
+        path, record, numbers, {"result": next(iter(record[-1])), **attributes}, views(result)
+    )
+    return path
+
+
+def load(path: str | PathLike[str]) -> Any:
+    """The result that `save` wrote to this file, in this release of fitkit or any before it.
+
+    The file holds no code, and none is run. So a result that used a Python function of yours comes
+    back with all its numbers, but cannot simulate or score anything new.
+    """
+    record, numbers = read_file(path := as_path(path))
+    try:
+        result = decode(record, numbers, KINDS)
+        result.to_dict()
+    except FitkitError as error:
+        raise damaged(path, str(error).rstrip(".")) from None
+    except Exception as error:  # any part may be missing, or of any type
+        raise damaged(path, f"its record makes no sense ({error})") from None
+    return result
