@@ -1,6 +1,7 @@
 """Checks on the single entries of a model file."""
 
 import math
+import sys
 from collections.abc import Collection, Mapping
 from numbers import Real
 from typing import Any
@@ -46,7 +47,7 @@ def read_range(value: Any, place: str) -> tuple[float, float]:
     """Two finite numbers, the lower first."""
     try:
         low, high = (float(end) for end in (() if isinstance(value, str) else value))
-    except (TypeError, ValueError):
+    except (TypeError, ValueError, OverflowError):
         low = high = math.nan
     if not -math.inf < low < high < math.inf:
         raise ModelError(f"{place} must be two finite numbers, low then high; got {value!r}.")
@@ -54,7 +55,8 @@ def read_range(value: Any, place: str) -> tuple[float, float]:
 
 
 def read_number(value: Any, place: str) -> float:
-    if isinstance(value, bool) or not isinstance(value, Real) or not math.isfinite(value):
+    huge = isinstance(value, int) and abs(value) > sys.float_info.max
+    if huge or isinstance(value, bool) or not isinstance(value, Real) or not math.isfinite(value):
         raise ModelError(f"{place} must be a finite number; got {value!r}.")
     return float(value)
 

@@ -14,13 +14,26 @@ from sympy.printing.str import StrPrinter
 
 TIME = sympy.Symbol("t")
 
+
+class tanh(sympy.tanh):
+    """sympy's own multiplies its argument out, to see if it is finite in the complex plane."""
+
+    def _eval_is_real(self) -> bool | None:
+        return self.args[0].is_real or None
+
+    _eval_is_finite = _eval_is_real
+
+    def fdiff(self, argindex: int = 1) -> sympy.Expr:
+        return 1 - self**2
+
+
 SMOOTH_FUNCTIONS: dict[str, Callable[..., Any]] = {
     "exp": sympy.exp,
     "log": sympy.log,
     "sqrt": sympy.sqrt,
     "sin": sympy.sin,
     "cos": sympy.cos,
-    "tanh": sympy.tanh,
+    "tanh": tanh,
 }
 
 
@@ -33,6 +46,8 @@ class Select(sympy.Function):
     def eval(cls, test: sympy.Expr, above: sympy.Expr, otherwise: sympy.Expr) -> sympy.Expr | None:
         if test.is_Number and test.is_finite:
             return above if test > 0 else otherwise
+        if test.is_number and (value := test.evalf()).is_Float:  # such as pi - 3
+            return above if value > 0 else otherwise
         return above if above == otherwise else None
 
     def _eval_is_commutative(self) -> bool:

@@ -5,70 +5,47 @@ an expression. Nothing that a user writes is ever evaluated as code.
 """
 
 import ast
-import math
-import operator
 import re
-from collections.abc import Callable
-from dataclasses import dataclass, field
 from typing import Any, NoReturn
 
 import sympy
 
 from fitkit._errors import ModelError, choices
-from fitkit.equations._expressions import SMOOTH_FUNCTIONS, TIME, Select, names_in, show
-from fitkit.equations._system import Chain, Lag, total_symbol
-
-MAX_LENGTH = 5000
-MAX_DEPTH = 100
-MAX_EXPONENT = 100
-MAX_STAGES = 50
+from fitkit.equations._algebra import (
+    NOT_REAL,
+    TOO_DEEP,
+    Gauge,
+    Unworkable,
+    exponential,
+    number,
+    power,
+    sign,
+)
+from fitkit.equations._expressions import SMOOTH_FUNCTIONS, TIME, Select, names_in
+from fitkit.equations._limits import MAX_DEPTH, MAX_FACTORS, MAX_LENGTH, MAX_STAGES
+from fitkit.equations._scope import Scope
+from fitkit.equations._system import Chain, total_symbol
 
 NAME = re.compile(r"[^\W\d]\w*")
 RESERVED = frozenset({"t", "pi", "if", "else", "and", "or", "not"})
 _TOKEN = re.compile(rf"(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][-+]?[0-9]+)?|({NAME.pattern})")
 _FUNCTIONS = [*SMOOTH_FUNCTIONS, "abs", "min", "max", "gamma_delay"]
-_OPERATORS: dict[type, Callable[[Any, Any], Any]] = {
-    ast.Add: operator.add,
-    ast.Sub: operator.sub,
-    ast.Mult: operator.mul,
-    ast.Div: operator.truediv,
-    ast.Pow: operator.pow,
-}
-
-
-@dataclass
-class Scope:
-    """The names that a model declares, and what its expressions have been found to use."""
-
-    states: tuple[str, ...]
-    covariates: tuple[str, ...] = ()
-    constants: dict[str, float] = field(default_factory=dict)
-    parameters: list[str] = field(default_factory=list)
-    lags: dict[str, Lag] = field(default_factory=dict)
-    chains: list[Chain] = field(default_factory=list)
-    flows: tuple[str, ...] = ()  # set once the rates are read, since only observations total them
-
-    def lagged(self, state: str, delay: sympy.Expr) -> sympy.Symbol:
-        """The symbol that stands for `state`, `delay` ago."""
-        if delay.is_zero:
-            return sympy.Symbol(state)
-        text = f"({show(delay)})" if delay.is_Add else show(delay)
-        lag = Lag(f"{state}(t - {text})", state, delay)
-        return sympy.Symbol(self.lags.setdefault(lag.name, lag).name)
 
 
 def parse(text: object, scope: Scope, place: str) -> sympy.Expr:
     """The expression in `text`. `place` says where the text stands, for error messages."""
     if isinstance(text, bool) or not isinstance(text, str | int | float):
         raise ModelError(f'{place} must be text, such as "r * N"; got {text!r}.')
-    return _Reader(str(text), scope, place).read()
+    expression = _Reader(str(text), scope, place).read()
+    scope.check_counts()
+    return expression
 
 
 class _Reader:
     def __init__(self, text: str, scope: Scope, place: str) -> None:
         self.text, self.scope, self.place = text, scope, place
         self.names: dict[str, str] = {}
-        self.depth = 0
+        self.depth, self.gauge = 0, Gauge()
 
     def fail(self, reason: str) -> NoReturn:
         shown = self.text if len(self.text) < 200 else self.text[:200] + "..."
@@ -89,12 +66,19 @@ class _Reader:
                 "this is not a complete expression. Give the right-hand side only, with an "
                 "operator between all terms, as in 2 * r * N(t - tau)."
             )
-        return self.build(tree.body)
+        try:
+            return self.build(tree.body)
+        except Unworkable as reason:
+            self.fail(str(reason))
+        except RecursionError:
+            self.fail(TOO_DEEP)
+        except ArithmeticError:
+            self.fail(NOT_REAL)
 
     def disguise(self, token: re.Match[str]) -> str:
         """Swap each name for a harmless one, so that `lambda` and `τ` parse like any other."""
         if token[1] is None or token[1] in RESERVED - {"t", "pi"}:
-            return token[0]
+            return f"{token[0]} "  # Python warns of a number that touches a word, as in 1if
         alias = f"name{len(self.names)}"
         self.names[alias] = token[1]
         return f" {alias}" if token.start() else alias
@@ -102,25 +86,29 @@ class _Reader:
     def build(self, node: ast.expr) -> sympy.Expr:
         self.depth += 1
         if self.depth > MAX_DEPTH:
-            self.fail(f"it is nested more than {MAX_DEPTH} deep. Split it into several flows.")
-        expression = self.convert(node)
+            self.fail(TOO_DEEP)
+        expression = self.checked(self.convert(node))
         self.depth -= 1
-        if expression.has(sympy.zoo, sympy.nan, sympy.oo, -sympy.oo) or not all(
-            _is_real(part) for part in sympy.preorder_traversal(expression) if part.is_number
-        ):
-            self.fail("part of it is infinite or not a real number. Check divisions and powers.")
+        return expression
+
+    def checked(self, expression: sympy.Expr) -> sympy.Expr:
+        self.gauge(expression)
         return expression
 
     def convert(self, node: ast.expr) -> sympy.Expr:
         match node:
             case ast.Constant(value=int(value) | float(value)):
-                return _number(value)
+                return number(value)
             case ast.Name(id=alias):
                 return self.symbol(self.names[alias])
-            case ast.UnaryOp(op=ast.USub() | ast.UAdd() as sign, operand=operand):
-                return self.build(operand) * (-1 if isinstance(sign, ast.USub) else 1)
-            case ast.BinOp(left=left, op=kind, right=right) if type(kind) in _OPERATORS:
-                return self.combine(self.build(left), kind, self.build(right))
+            case ast.UnaryOp(op=ast.USub() | ast.UAdd() as kind, operand=operand):
+                return self.build(operand) * (-1 if isinstance(kind, ast.USub) else 1)
+            case ast.BinOp(op=ast.Add() | ast.Sub()):
+                return self.add(_run(node, (ast.Add, ast.Sub)))
+            case ast.BinOp(op=ast.Mult() | ast.Div()):
+                return self.multiply(_run(node, (ast.Mult, ast.Div)))
+            case ast.BinOp(left=left, op=ast.Pow(), right=right):
+                return power(self.build(left), self.build(right))
             case ast.IfExp(test=test, body=body, orelse=otherwise):
                 return self.branch(test, self.build(body), self.build(otherwise))
             case ast.Call(func=ast.Name(id=alias), args=arguments, keywords=[]):
@@ -131,19 +119,26 @@ class _Reader:
                 self.fail("a comparison belongs in a piecewise term: a if N < K else b.")
         self.fail(f"only numbers, names, + - * / ^ and {', '.join(_FUNCTIONS)} are allowed.")
 
-    def combine(self, left: sympy.Expr, kind: ast.operator, right: sympy.Expr) -> sympy.Expr:
-        if isinstance(kind, ast.Pow) and right.is_number and abs(right) > MAX_EXPONENT:
-            self.fail(f"an exponent may be at most {MAX_EXPONENT}.")
-        if isinstance(kind, ast.Div) and right.is_zero:
-            self.fail("it divides by zero.")
-        return _OPERATORS[type(kind)](left, right)
+    def add(self, terms: list[tuple[bool, ast.expr]]) -> sympy.Expr:
+        return sympy.Add(*(-self.build(x) if minus else self.build(x) for minus, x in terms))
+
+    def multiply(self, factors: list[tuple[bool, ast.expr]]) -> sympy.Expr:
+        if len(factors) > MAX_FACTORS:
+            self.fail(f"a product may have at most {MAX_FACTORS} factors. Use fewer.")
+        product = self.build(factors[0][1])
+        for divides, node in factors[1:]:
+            factor = self.build(node)
+            if divides and factor.is_zero:
+                self.fail("it divides by zero.")
+            product = self.checked(product / factor if divides else product * factor)
+        return product
 
     def symbol(self, name: str) -> sympy.Expr:
         if name == "pi":
             return sympy.pi
         scope = self.scope
         if name in scope.constants:
-            return _number(scope.constants[name])
+            return number(scope.constants[name])
         if name not in (TIME.name, *scope.states, *scope.covariates, *scope.parameters):
             scope.parameters.append(name)
         return sympy.Symbol(name)
@@ -163,7 +158,7 @@ class _Reader:
             case ast.Compare(left=left, ops=kinds, comparators=rest):
                 sides = [self.build(side) for side in (left, *rest)]
                 for kind, first, second in zip(kinds, sides, sides[1:], strict=False):
-                    yes = self.compare(kind, first - second, yes, no)
+                    yes = self.checked(self.compare(kind, self.checked(first - second), yes, no))
                 return yes
         self.fail("the condition after 'if' must be a comparison, such as N < K.")
 
@@ -211,14 +206,14 @@ class _Reader:
             self.fail(f"{name} takes one value.")
         if name == "abs":
             return Select(arguments[0], arguments[0], -arguments[0])
-        return SMOOTH_FUNCTIONS[name](arguments[0])
+        if name == "sqrt":
+            return power(arguments[0], sympy.S.Half)
+        return (exponential if name == "exp" else SMOOTH_FUNCTIONS[name])(arguments[0])
 
     def delay(self, delay: sympy.Expr) -> sympy.Expr:
         if not names_in(delay) <= set(self.scope.parameters):
             self.fail("a delay may hold only parameters and numbers, as in N(t - tau).")
-        if delay.subs(
-            {symbol: sympy.Dummy(positive=True) for symbol in delay.free_symbols}
-        ).is_negative:
+        if sign(delay) < 0:
             self.fail("it reads the future. A past value is written N(t - tau).")
         return delay
 
@@ -243,13 +238,10 @@ class _Reader:
         return sympy.Symbol(helpers[-1])
 
 
-def _number(value: float) -> sympy.Expr:
-    whole = abs(value) < 1e9 and value == int(value)
-    return sympy.Integer(int(value)) if whole else sympy.Float(value, 17)
-
-
-def _is_real(constant: sympy.Expr) -> bool:
-    try:
-        return math.isfinite(float(constant))
-    except (TypeError, OverflowError):
-        return False
+def _run(node: ast.expr, kinds: tuple[type, type]) -> list[tuple[bool, ast.expr]]:
+    """The operands of `a + b - c`, which Python nests, and whether each follows the second kind."""
+    operands = []
+    while isinstance(node, ast.BinOp) and type(node.op) in kinds:
+        operands.append((type(node.op) is kinds[1], node.right))
+        node = node.left
+    return [(False, node), *reversed(operands)]

@@ -8,32 +8,29 @@ from typing import Any
 import sympy
 
 from fitkit._errors import ModelError, choices
+from fitkit.equations._algebra import TOO_LARGE, Gauge, Unworkable
 from fitkit.equations._entries import (
     check_keys,
     check_name,
     read_entries,
     read_flag,
     read_number,
-    read_range,
 )
 from fitkit.equations._expressions import names_in
-from fitkit.equations._parse import Scope, parse
+from fitkit.equations._limits import MAX_PARTS, check_count, check_document
+from fitkit.equations._parameters import noise_parameters, read_derived, read_parameters
+from fitkit.equations._parse import parse
+from fitkit.equations._scope import Scope
 from fitkit.equations._system import (
     ERRORS,
     Chain,
-    Derived,
     Flow,
     Observation,
-    Parameter,
-    Role,
     State,
     System,
-    Unit,
     total_symbol,
 )
-from fitkit.equations._units import infer_units, read_unit
-
-MAX_STATES = 64
+from fitkit.equations._units import infer_units
 
 _SECTIONS = ["name", "about", "source", "time_step", "covariates"]
 _SECTIONS += ["constants", "states", "flows", "observe", "parameters", "derived"]
@@ -41,6 +38,9 @@ _SECTIONS += ["constants", "states", "flows", "observe", "parameters", "derived"
 
 def read_system(document: Mapping[str, Any]) -> System:
     """The system that a parsed model file describes."""
+    check_document(document)
+    if not isinstance(document, Mapping):
+        raise ModelError(f"A model must be a table with [flows] in it; got {document!r:.40}.")
     check_keys(document, _SECTIONS, "The model")
     flows = read_entries(document, "flows", ("from", "to", "rate", "noise"), required="rate")
     declared = read_entries(document, "states", ("signed", "noise", "passive", "near"))
@@ -48,6 +48,7 @@ def read_system(document: Mapping[str, Any]) -> System:
         raise ModelError(
             'The model has no flows. Add [flows], as in loss = { from = "N", rate = "delta * N" }.'
         )
+    check_count("flows", len(flows))
     ends = [
         check_name(entry[end], f"Flow {name!r}")
         for name, entry in flows.items()
@@ -104,6 +105,7 @@ def read_covariates(document: Mapping[str, Any]) -> tuple[str, ...]:
     names = document.get("covariates", ())
     if not isinstance(names, list | tuple):
         raise ModelError(f'covariates must be a list of names, such as ["rain"]; got {names!r}.')
+    check_count("covariates", len(names))
     return tuple(dict.fromkeys(check_name(name, "covariates") for name in names))
 
 
@@ -117,8 +119,6 @@ def assemble(
         signed = any(state.signed and state.name in names_in(chain.source) for state in states)
         states = [*states, *(State(name, signed, helper=True) for name in chain.helpers)]
         flows = [*flows, *_chain_flows(chain)]
-    if len(states) > MAX_STATES:
-        raise ModelError(f"The model has {len(states)} states; the limit is {MAX_STATES}.")
     scope.flows = tuple(flow.name for flow in flows)
     observations = _observations(document, scope, states)
     totalled = {flow for item in observations for flow in item.totals}
@@ -127,7 +127,7 @@ def assemble(
             raise ModelError(
                 f'Flow {flow.name!r} needs from = "state", to = "state", or two that differ.'
             )
-    parameters = _parameters(document, scope, _noise_parameters(states, flows, observations))
+    parameters = read_parameters(document, scope, noise_parameters(states, flows, observations))
     system = System(
         name=str(document.get("name", "custom")),
         about=str(document.get("about", "")),
@@ -139,12 +139,37 @@ def assemble(
         lags=tuple(scope.lags.values()),
         chains=tuple(scope.chains),
         covariates=scope.covariates,
-        derived=_derived(document, [parameter.name for parameter in parameters], scope.constants),
+        derived=read_derived(document, [item.name for item in parameters], scope.constants),
         time_step=_time_step(document, scope),
     )
+    _check_size(system)
     units = infer_units(system)
     with_units = (replace(item, unit=units.get(item.name, item.unit)) for item in parameters)
     return replace(system, parameters=tuple(with_units))
+
+
+def _check_size(system: System) -> None:
+    """All that will be differentiated, printed or compiled must fit in one budget."""
+    check_count("parameters", len(system.parameters))
+    check_count("parameters in its delays", len(system.delay_parameters))
+    gauge, total = Gauge({"t", *system.state_names, *(lag.name for lag in system.lags)}), 0
+    expressions = [
+        *((f"The rate of {flow.name}", flow.rate) for flow in system.flows),
+        *((f"The value of {x.name}", x.value) for x in system.observations),
+        *((f"[derived] {x.name}", x.value) for x in system.derived),
+        *((f"The delay of {lag.state}", lag.delay) for lag in system.lags),
+    ]
+    place = ""
+    try:
+        for place, expression in expressions:  # noqa: B007 - the handler names it
+            size = gauge(expression)
+            if (total := total + size.parts + size.derivatives) > MAX_PARTS:
+                raise Unworkable(TOO_LARGE)
+        for state, change in zip(system.state_names, system.drift, strict=True):
+            place = f"The sum of the flows of {state}"
+            gauge(change)
+    except Unworkable as reason:
+        raise ModelError(f"{place}: {reason}") from None
 
 
 def own_noise(kind: str, owner: str, owners: Collection[str]) -> str:
@@ -182,12 +207,14 @@ def _observations(
     )
     entries = entries or {name: {"value": name} for name in scope.states}
     signed = {state.name for state in states if state.signed}
-    observations = []
+    check_count("observations", len(entries))
+    observations, chains = [], len(scope.chains)
     for name, entry in entries.items():
         value = parse(entry["value"], scope, f"The value of {name}")
         totals = {flow: total_symbol(flow) for flow in scope.flows if value.has(total_symbol(flow))}
         present = {"t", *scope.states, *scope.parameters, *scope.covariates}
-        if not names_in(value) <= present | {symbol.name for symbol in totals.values()}:
+        present |= {symbol.name for symbol in totals.values()}
+        if not names_in(value) <= present or len(scope.chains) > chains:
             raise ModelError(f"[observe] {name} reads a past value. Observe present states only.")
         error = entry.get("error", "normal" if names_in(value) & signed else "negative-binomial")
         if error not in ERRORS:
@@ -199,73 +226,3 @@ def _observations(
         default = read_flag(entry, "default", f"[observe] {name}")
         observations.append(Observation(name, value, error, noise, default, tuple(totals)))
     return observations
-
-
-def _noise_parameters(
-    states: list[State], flows: list[Flow], observations: list[Observation]
-) -> dict[str, Parameter]:
-    found: list[tuple[str | None, Role, Unit, str]] = []
-    for flow in flows:
-        found.append(
-            (flow.noise, "flow noise", {"time": 0.5}, f"environmental noise in {flow.name}")
-        )
-    for state in states:
-        unit = {state.name: 1.0, "time": -0.5}
-        found.append((state.noise, "additive noise", unit, f"noise added to {state.name}"))
-    for item in observations:
-        role: Role = "absolute error" if item.error == "normal" else "relative error"
-        own = item.error == "normal" and str(item.value) in [state.name for state in states]
-        unit = {str(item.value): 1.0} if own else {}
-        found.append((item.noise, role, unit, f"{role} in observing {item.name}"))
-    parameters: dict[str, Parameter] = {}
-    for name, role, unit, about in found:
-        if name and parameters.setdefault(name, Parameter(name, role, unit, about)).role != role:
-            raise ModelError(f"{name!r} names two kinds of noise, with unlike units. Rename one.")
-    return parameters
-
-
-def _parameters(
-    document: Mapping[str, Any], scope: Scope, noise: dict[str, Parameter]
-) -> list[Parameter]:
-    if taken := [
-        name for name in noise if name in (*scope.states, *scope.covariates, *scope.parameters)
-    ]:
-        raise ModelError(f"{taken[0]!r} names a noise, and is also in an equation. Rename one.")
-    entries = read_entries(document, "parameters", ("unit", "about", "prior", "fixed"))
-    found = {name: Parameter(name) for name in scope.parameters} | noise
-    # With a [parameters] table, a name that is missing from it is far more likely a typing slip.
-    if entries and (missing := [name for name in scope.parameters if name not in entries]):
-        raise ModelError(
-            f"The equations use {missing[0]!r}, which is not a state and is not in [parameters]. "
-            f"Add it there, or correct it. {choices(missing[0], [*entries, *scope.states])}"
-        )
-    for name, entry in entries.items():
-        place = f"[parameters] {name}"
-        if name not in found:
-            raise ModelError(f"{place} is in no equation. Remove it, or use it.")
-        item = replace(found[name], about=str(entry.get("about", found[name].about)))
-        if "unit" in entry:
-            item = replace(item, unit=read_unit(entry["unit"], scope.states, f"{place}: unit"))
-        if "prior" in entry:
-            item = replace(item, prior=read_range(entry["prior"], f"{place}: the prior"))
-        if "fixed" in entry:
-            item = replace(item, fixed=read_number(entry["fixed"], f"{place}: fixed"))
-        found[name] = item
-    return [found[name] for name in dict.fromkeys([*entries, *found])]
-
-
-def _derived(
-    document: Mapping[str, Any], parameters: list[str], constants: dict[str, float]
-) -> tuple[Derived, ...]:
-    derived = []
-    for name, entry in read_entries(document, "derived", ("value", "about"), "value").items():
-        value = parse(entry["value"], Scope((), constants=constants), f"[derived] {name}")
-        if name in parameters:
-            raise ModelError(f"[derived] {name} has the name of a parameter. Rename it.")
-        if unknown := sorted(names_in(value) - set(parameters)):
-            raise ModelError(
-                f"[derived] {name} uses {unknown[0]!r}, which is not a parameter. "
-                + choices(unknown[0], parameters)
-            )
-        derived.append(Derived(name, value, str(entry.get("about", ""))))
-    return tuple(derived)

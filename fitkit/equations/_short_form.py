@@ -13,12 +13,15 @@ from dataclasses import replace
 import sympy
 
 from fitkit._errors import ModelError, choices
+from fitkit.equations._algebra import Gauge, Unworkable, at_zero
 from fitkit.equations._entries import check_name
-from fitkit.equations._parse import Scope, parse
+from fitkit.equations._limits import MAX_TERMS, check_document
+from fitkit.equations._parse import parse
 from fitkit.equations._schema import assemble, own_noise, read_covariates
+from fitkit.equations._scope import Scope
 from fitkit.equations._system import Flow, State, System
 
-MAX_TERMS = 1000
+_MOST_PRODUCTS = 10 * MAX_TERMS  # in all the equations, before like terms are gathered
 
 
 def read_equations(
@@ -37,20 +40,27 @@ def read_equations(
             "For a catalogue name or a model file, use fitkit.models.get."
         )
     document = {"name": name, "covariates": covariates}
+    check_document({"equations": equations, "signed": signed, **document})
     scope = Scope(
         tuple(check_name(key, "The model") for key in equations), read_covariates(document)
     )
     signed = [signed] if isinstance(signed, str) else signed
+    if signed and not isinstance(signed, Collection):
+        raise ModelError(f'signed must be a list of states, such as ["x"]; got {signed!r}.')
+    signed = None if signed is None else list(signed or ())
     for state in signed or ():
-        if state not in equations:
+        if not isinstance(state, str) or state not in equations:
             raise ModelError(f"signed names {state!r}, not a state. {choices(state, equations)}")
-    states, flows = [], []
+    states, flows, expand = [], [], _Expander()
     for state, text in equations.items():
         change = parse(text, scope, f"The equation for {state}")
-        terms = sympy.Add.make_args(sympy.Add(*_terms(change)))
+        try:
+            terms = expand(change)
+        except Unworkable as reason:
+            raise ModelError(f"The equation for {state}, multiplied out: {reason}") from None
         inflow = sympy.Add(*(term for term in terms if not term.could_extract_minus_sign()))
         outflow = -sympy.Add(*(term for term in terms if term.could_extract_minus_sign()))
-        crosses_zero = outflow.subs(sympy.Symbol(state), 0) not in (0, sympy.nan)
+        crosses_zero = at_zero(outflow, sympy.Symbol(state)) not in (0, sympy.nan)
         if state in signed if signed is not None else crosses_zero:
             states.append(State(state, signed=True, noise=own_noise("sigma", state, equations)))
             flows.append(Flow(f"change of {state}", change, target=state))
@@ -67,18 +77,35 @@ def read_equations(
     return replace(assemble(document, scope, states, flows), definition=json.dumps(typed))
 
 
-def _terms(expression: sympy.Expr) -> list[sympy.Expr]:
-    """Multiply out. Unlike `sympy.expand`, leave denominators and exponents as they were typed."""
-    if expression.is_Add:
-        return [term for part in expression.args for term in _terms(part)]
-    if expression.is_Mul:
-        factors = [_terms(part) for part in expression.args]
-    elif expression.is_Pow and expression.exp.is_Integer and expression.exp > 1:
-        factors = [_terms(expression.base)] * int(expression.exp)
-    else:
-        return [expression]
-    if math.prod(map(len, factors)) > MAX_TERMS:
-        raise ModelError(
-            f"An equation multiplies out to over {MAX_TERMS} terms. Write it as flows in a file."
-        )
-    return [sympy.Mul(*choice) for choice in itertools.product(*factors)]
+class _Expander:
+    """Multiplies out. Unlike `sympy.expand`, it leaves denominators and exponents as typed."""
+
+    def __init__(self) -> None:
+        self.products, self.gauge = 0, Gauge()
+
+    def __call__(self, expression: sympy.Expr) -> tuple[sympy.Expr, ...]:
+        total = sympy.Add(*self.terms(expression))
+        self.gauge(total)
+        return tuple(sympy.Add.make_args(total))
+
+    def terms(self, expression: sympy.Expr) -> list[sympy.Expr]:
+        if expression.is_Add:
+            return [term for part in expression.args for term in self.terms(part)]
+        if expression.is_Mul:
+            factors = [self.terms(part) for part in expression.args]
+        elif expression.is_Pow and expression.exp.is_Integer and expression.exp > 1:
+            if len(base := self.terms(expression.base)) == 1:
+                return [expression]
+            factors = [base] * int(expression.exp)
+        else:
+            return [expression]
+        count = math.prod(map(len, factors))
+        self.products += count
+        if count > MAX_TERMS:
+            raise Unworkable(f"it has over {MAX_TERMS} terms. Write it as flows in a file.")
+        if self.products > _MOST_PRODUCTS:
+            raise Unworkable(f"the model has over {_MOST_PRODUCTS:,} terms. Write it as flows.")
+        products = [sympy.Mul(*choice) for choice in itertools.product(*factors)]
+        for product in products:
+            self.gauge(product)
+        return products

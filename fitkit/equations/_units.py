@@ -11,7 +11,8 @@ from scipy.linalg import null_space
 from fitkit._arrays import Array
 from fitkit._errors import ModelError
 from fitkit.equations._expressions import TIME, Select, names_in
-from fitkit.equations._parse import Scope, parse
+from fitkit.equations._parse import parse
+from fitkit.equations._scope import Scope
 from fitkit.equations._system import System, Unit, total_symbol
 
 
@@ -39,6 +40,7 @@ def show_unit(unit: Unit | None, time: str = "time") -> str:
     return "/".join([" ".join(above) or "1", *below]) if above or below else ""
 
 
+@np.errstate(all="ignore")  # an exponent such as 1e-320 overflows, and so determines nothing
 def infer_units(system: System) -> dict[str, Unit]:
     """The unit of each parameter that the equations determine."""
     unknown = [item.name for item in system.parameters if item.unit is None]
@@ -52,7 +54,9 @@ def infer_units(system: System) -> dict[str, Unit]:
     for target in (right, pooled, right[:, :1]):
         powers = np.linalg.lstsq(left, target)[0]
         if np.allclose(left @ powers, target, atol=1e-9):
-            determined = np.abs(null_space(left)).sum(axis=1) < 1e-9
+            # The triangle has the same null space, and needs no matrix of rules by rules.
+            free = null_space(np.linalg.qr(left, mode="r"), np.finfo(float).eps * max(left.shape))
+            determined = np.abs(free).sum(axis=1) < 1e-9
             return {
                 name: {
                     base: float(power)
@@ -86,6 +90,7 @@ class _Rules:
         base_axes = dict(zip(bases, axes[len(unknown) :], strict=True))
         self.none: Array = np.zeros(len(axes))
         self.rules = [self.none]
+        self.known: dict[sympy.Expr, Array] = {}
         self.units = dict(zip(unknown, axes, strict=False))
         self.units |= {name: base_axes[name] for name in system.visible_states}
         self.units[TIME.name] = base_axes["time"]
@@ -118,6 +123,11 @@ class _Rules:
             self.rules.append(self.unit(expression) - unit)
 
     def unit(self, expression: sympy.Expr) -> Array:
+        if expression not in self.known:
+            self.known[expression] = self.derive(expression)
+        return self.known[expression]
+
+    def derive(self, expression: sympy.Expr) -> Array:
         parts = expression.args
         if not names_in(expression):
             return self.none

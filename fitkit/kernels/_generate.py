@@ -4,9 +4,13 @@
 array positions, and numbers are printed from their values.
 """
 
+import math
+
 import sympy
 
-from fitkit.equations._expressions import TIME, Select, names_in
+from fitkit._errors import ModelError
+from fitkit.equations._algebra import as_float, join_powers
+from fitkit.equations._expressions import SMOOTH_FUNCTIONS, TIME, Select, names_in, show
 from fitkit.equations._system import ERRORS, System
 
 _HEADER = """\
@@ -88,12 +92,13 @@ def _vector(expressions: list[sympy.Expr]) -> dict[str, sympy.Expr]:
 
 
 def _derivatives(expressions: list[sympy.Expr], names: list[str]) -> dict[str, sympy.Expr]:
-    # powsimp turns x**d / x into x**(d - 1), which is finite at x = 0.
+    # x**d / x is undefined at x = 0, and x**(d - 1) need not be.
     return {
-        f"{row}, {column}": sympy.powsimp(
-            expression.diff(sympy.Symbol(name)), deep=True, combine="exp"
+        f"{row}, {column}": (
+            join_powers(expression.diff(sympy.Symbol(name))) if name in read else sympy.S.Zero
         )
         for row, expression in enumerate(expressions)
+        for read in [names_in(expression)]
         for column, name in enumerate(names)
     }
 
@@ -105,14 +110,16 @@ def _function(name: str, outputs: dict[str, sympy.Expr], places: dict[str, str])
     lines = ["@step", f"def {name}(point, params, out):"]
     lines += [f"    {variable} = {places[symbol]}" for symbol, variable in local.items()]
     lines += [f"    out[{index}] = {_code(output, local)}" for index, output in outputs.items()]
-    return "\n".join(lines) + "\n"
+    return "\n".join(lines if outputs else [*lines, "    pass"]) + "\n"
 
 
 def _code(expression: sympy.Expr, local: dict[str, str]) -> str:
     if expression.is_Symbol:
         return local[expression.name]
     if expression.is_number:
-        return f"({float(expression)!r})"
+        # A derivative may hold what no equation does, such as the log(-2) of (-2)^N.
+        value = as_float(expression)
+        return f"({value!r})" if math.isfinite(value) else "(np.nan)"
     parts = [_code(part, local) for part in expression.args]
     if expression.is_Add or expression.is_Mul:
         return "(" + (" + " if expression.is_Add else " * ").join(parts) + ")"
@@ -120,7 +127,9 @@ def _code(expression: sympy.Expr, local: dict[str, str]) -> str:
         return _power(parts[0], expression.exp, parts[1])
     if isinstance(expression, Select):
         return f"where({', '.join(parts)})"
-    return f"{type(expression).__name__}({parts[0]})"
+    if (name := type(expression).__name__) not in SMOOTH_FUNCTIONS:
+        raise ModelError(f"The equations lead to {show(expression)}. Write that part another way.")
+    return f"{name}({parts[0]})"
 
 
 def _power(base: str, exponent: sympy.Expr, exponent_code: str) -> str:

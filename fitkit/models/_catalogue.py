@@ -1,6 +1,7 @@
 """Models by name or from a TOML file."""
 
 import functools
+import re
 import tomllib
 from os import PathLike
 from pathlib import Path
@@ -9,12 +10,15 @@ from typing import Any
 from fitkit._errors import ModelError, choices
 from fitkit.data._text import read_text
 from fitkit.equations._entries import read_number
+from fitkit.equations._limits import MAX_TABLE_DEPTH, MAX_TEXT
 from fitkit.equations._schema import read_system
 from fitkit.equations._system import System
 from fitkit.models._model import Model
 from fitkit.models._simulator import Simulator
 
 _CATALOGUE = Path(__file__).parent / "catalogue"
+# tomllib's time and memory grow with the square of the number of parts in a key such as a.b.c.
+_LONG_KEY = re.compile(r"""(?:\.[ \t]*+(?:[\w-]++|"(?:[^"\\\n]|\\.)*+"|'[^'\n]*+')[ \t]*+){100}""")
 
 ModelLike = Model | str | PathLike[str]
 Fittable = ModelLike | Simulator
@@ -36,6 +40,11 @@ def get(name: str | PathLike[str], **constants: float) -> Model:
     if not path.is_file():
         raise ModelError(
             f"{str(name)!r} is neither a model file nor in the catalogue. {choices(name, names())}"
+        )
+    if (size := path.stat().st_size) > MAX_TEXT:
+        raise ModelError(
+            f"{path} has {size:,} bytes, and a model file may have {MAX_TEXT:,}. Is it the right "
+            "file?"
         )
     numbers = tuple((key, read_number(value, key)) for key, value in constants.items())
     try:
@@ -74,9 +83,23 @@ def as_system(model: Fittable) -> System:
     return (model if isinstance(model, Simulator) else as_model(model))._system
 
 
+def _tables(text: str) -> dict[str, Any]:
+    too_deep = f"tables and lists are nested over {MAX_TABLE_DEPTH} deep. Flatten them."
+    if key := _LONG_KEY.search(text):
+        raise ModelError(f"line {len(text[: key.end()].splitlines())}: {too_deep}")
+    try:
+        return tomllib.loads(text)
+    except RecursionError:
+        raise ModelError(too_deep) from None
+    except tomllib.TOMLDecodeError:
+        raise
+    except ValueError:  # from Python's own limit on the digits of an integer
+        raise ModelError("a number has thousands of digits. Use a smaller one.") from None
+
+
 @functools.lru_cache(maxsize=64)
 def _read(text: str, default_name: str, constants: tuple[tuple[str, float], ...]) -> System:
-    document = {"name": default_name} | tomllib.loads(text)
+    document = {"name": default_name} | _tables(text)
     known: Any = document.get("constants")
     for name, value in constants:
         if not isinstance(known, dict) or name not in known:
