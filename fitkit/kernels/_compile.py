@@ -19,6 +19,8 @@ _OPTIONS: dict[str, Any] = {
 
 def _compile(function: Function, **options: Any) -> Function:
     compiled = numba.njit(**_OPTIONS | options)(function)
+    if compiled is function:  # NUMBA_DISABLE_JIT, which `load` refuses once a kernel is needed
+        return function
     # numba would compile a piece again for each constant that it is called with, and once more for
     # a counter that starts at one. LLVM folds the constants anyway.
     specialise = compiled.get_call_template
@@ -44,5 +46,9 @@ def allocating_step(function: Function) -> Function:
 
 
 def kernel(function: Function) -> Function:
-    """Compile an entry point: cached on disk, and free of the interpreter's lock."""
-    return _compile(function, cache=True, nogil=True)
+    """Compile an entry point, free of the interpreter's lock. `load` keeps it on disk."""
+    return _compile(function, nogil=True)
+
+
+def is_kernel(item: Any) -> bool:
+    return numba.extending.is_jitted(item) and "nogil" in item.targetoptions

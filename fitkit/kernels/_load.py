@@ -1,29 +1,30 @@
-"""The kernel cache.
+"""The loops, bound to a model.
 
-Each model gets a small package on disk: copies of the files in `loops/`, beside a generated
-`model.py`. The loops import their sizes from it, so these are constants to the compiler, and numba
-caches the machine code in the same folder. The folder is named by a hash of all that goes in.
+Each model gets a small package in memory: the files in `loops/`, beside a generated `model.py`. The
+loops import their sizes from it, so these are constants to the compiler. Only machine code is kept
+on disk, in a folder that is named, like the package, by a hash of all the source that goes in.
 """
 
-import atexit
 import functools
 import hashlib
 import importlib
-import os
-import shutil
 import sys
-import tempfile
 import threading
+from importlib.abc import Loader, MetaPathFinder
+from importlib.machinery import ModuleSpec
 from pathlib import Path
-from types import ModuleType
+from types import CodeType, ModuleType
 from typing import Any
 
-import numba
+from numba.core import config
 
 from fitkit._cache import cache_folder
+from fitkit._errors import SettingError
 from fitkit._version import __version__
 from fitkit.equations._system import System
+from fitkit.kernels._compile import is_kernel
 from fitkit.kernels._generate import model_source
+from fitkit.kernels._machine_code import MachineCode
 
 _HERE = Path(__file__).parent
 _LOCK = threading.Lock()
@@ -32,46 +33,61 @@ _LOCK = threading.Lock()
 @functools.lru_cache(maxsize=256)
 def load(system: System | None, loop: str) -> Any:
     """The module `loops/<loop>.py`, bound to this system if any. It compiles on its first call."""
+    if getattr(config, "DISABLE_JIT", False):
+        raise SettingError(
+            "NUMBA_DISABLE_JIT is set, and fitkit's kernels cannot run as plain Python. Unset it."
+        )
     with _LOCK:
         return importlib.import_module(f"{_package(model_source(system) if system else '')}.{loop}")
 
 
 def is_compiled(system: System, loop: str, name: str) -> bool:
-    """Whether numba has machine code for this kernel, in memory or on disk."""
+    """Whether there is machine code for this kernel, in memory or on disk."""
     kernel = getattr(load(system, loop), name)
-    return bool(kernel.signatures) or any(Path(kernel.stats.cache_path).glob(f"{loop}.{name}-*"))
+    return bool(kernel.signatures) or kernel._cache.has_build()
+
+
+class _Importer(MetaPathFinder, Loader):
+    """Serves the modules of every model's package, from the very bytes that were hashed."""
+
+    def __init__(self) -> None:
+        self.models: dict[str, str] = {}
+        self.loops = {path.stem: path.read_bytes() for path in sorted(_HERE.glob("loops/*.py"))}
+        self.shared = [path.read_bytes() for path in sorted(_HERE.glob("*.py"))]
+
+    def find_spec(self, fullname: str, path: Any, target: Any = None) -> ModuleSpec | None:
+        package, _, loop = fullname.partition(".")
+        if package in self.models and loop in ("", "model", *self.loops):
+            return ModuleSpec(fullname, self, is_package=not loop)
+        return None
+
+    def exec_module(self, module: ModuleType) -> None:
+        package, _, loop = module.__name__.partition(".")
+        if loop == "model":
+            exec(compile(self.models[package], f"<{package}/model.py>", "exec"), vars(module))
+        elif loop:
+            exec(_bytecode(loop), vars(module))
+        folder = cache_folder("kernels").absolute() / package
+        for name, item in vars(module).items():
+            if is_kernel(item) and item.__module__ == module.__name__:
+                item._cache = MachineCode(folder, f"{loop}.{name}", item.targetctx)
+
+
+@functools.cache
+def _importer() -> _Importer:
+    sys.meta_path.insert(0, importer := _Importer())
+    return importer
+
+
+@functools.cache
+def _bytecode(loop: str) -> CodeType:
+    return compile(_importer().loops[loop], _HERE / "loops" / f"{loop}.py", "exec")
 
 
 @functools.cache
 def _package(source: str) -> str:
-    files = {path.name: path.read_bytes() for path in sorted((_HERE / "loops").glob("*.py"))}
-    files["model.py"] = source.encode()
-    shared = [path.read_bytes() for path in sorted(_HERE.glob("*.py"))]
-    # numba's own cache does not tell a build with bounds checks from one without.
-    build = f"{__version__} {numba.__version__} {os.environ.get('NUMBA_BOUNDSCHECK')}".encode()
-    name = (
-        "fitkit_" + hashlib.sha256(b"\0".join([build, *shared, *files.values()])).hexdigest()[:24]
-    )
-    try:
-        folder = _write(cache_folder("kernels") / name, files)
-    except OSError:
-        scratch = tempfile.mkdtemp(prefix="fitkit-")
-        atexit.register(shutil.rmtree, scratch, ignore_errors=True)
-        folder = _write(Path(scratch) / name, files)
-    package = ModuleType(name)
-    package.__path__ = [str(folder)]
-    sys.modules[name] = package
+    importer = _importer()
+    parts = [__version__.encode(), *importer.shared, *importer.loops.values(), source.encode()]
+    name = "fitkit_" + hashlib.sha256(b"\0".join(parts)).hexdigest()[:24]
+    importer.models[name] = source
     return name
-
-
-def _write(folder: Path, files: dict[str, bytes]) -> Path:
-    """Bring the folder up to date. Correct files stay untouched, or numba would recompile."""
-    folder.mkdir(parents=True, exist_ok=True)
-    tempfile.TemporaryFile(dir=folder).close()  # numba must be able to write here too
-    for name, content in files.items():
-        target = folder / name
-        if not target.exists() or target.read_bytes() != content:
-            with tempfile.NamedTemporaryFile(dir=folder, delete=False) as partial:
-                partial.write(content)
-            os.replace(partial.name, target)
-    return folder
