@@ -82,7 +82,9 @@ def integrate(
     if span == 0:
         values[:, 0] = past.starts
         return Paths(values, status)
-    instant = 4e-15 * (abs(course.origin) + span)
+    # Only rates that read the time itself feel the rounding of a far origin.
+    origin = abs(course.origin) if system.uses_time else min(abs(course.origin), 1e4 * span)
+    instant = 4e-15 * (origin + span)
     delays = system.delays(sets)
     delays[delays < 16 * instant] = 0.0
     job = Job(
@@ -140,6 +142,6 @@ def _breakpoints(system: System, sets: Array, delays: Array, past: Past, course:
     switches = system.tabulate(system.switch_times, sets) - course.origin
     jumps = np.column_stack([np.tile([0.0, *past.jumps], (len(sets), 1)), switches])
     # After five delays, a jump is too smooth to matter.
-    sums = (delays[:, None, :] * multiples(delays.shape[1], 5)).sum(axis=2)
+    sums = (np.minimum(delays, 1e300)[:, None, :] * multiples(delays.shape[1], 5)).sum(axis=2)
     times = np.nan_to_num(jumps[:, :, None] + sums[:, None, :]).reshape(len(sets), -1)
     return np.column_stack([np.sort(times, axis=1), np.full(len(sets), np.inf)])

@@ -15,6 +15,7 @@ from fitkit.kernels._past import Course, Past, multiples
 LADDER = (8, 11, 16, 23, 32, 45, 64, 91, 128, 181, 256, 362, 512, 724, 1024)
 MOST_PERIODS = 2000
 _MOST_DELAYS, _MOST_EDGES = 3, 40
+_SHORTEST_PERIOD = 1e-290  # the loop finds a step from the inverse, which must be finite
 
 
 class Job(NamedTuple):
@@ -49,7 +50,7 @@ def suits(
     # A root or a logarithm is not smooth at zero.
     away_from_zero = past.starts[:, : len(system.visible_states)].all(axis=1)
     longest = delays.max(axis=1)
-    chosen: Array = (longest > span / most_periods) & away_from_zero
+    chosen: Array = (longest > max(span / most_periods, _SHORTEST_PERIOD)) & away_from_zero
     if not past.is_level:
         chosen &= longest <= -past.edges[0]
     if count > 1:

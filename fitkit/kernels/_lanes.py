@@ -100,6 +100,12 @@ def in_lanes(_: Any, record: Any) -> Any:
     return _retyped(record)(record), lambda context, builder, signature, arguments: arguments[0]
 
 
+def _check_room(context: Any, builder: Any, needed: Any, length: Any) -> None:
+    """NUMBA_BOUNDSCHECK sees only indexing, so what goes by pointer must check for itself."""
+    if context.enable_boundscheck:
+        cgutils.do_boundscheck(context, builder, needed, builder.add(length, length.type(1)))
+
+
 def _row(context: Any, builder: Any, kind: Any, data: Any, count: Any) -> Any:
     view, size = (
         context.make_array(kind)(context, builder),
@@ -119,9 +125,10 @@ def rows_in_lanes(_: Any, array: Any) -> Any:
 
     def generate(context: Any, builder: Any, _: Any, arguments: Any) -> Any:
         rows = context.make_array(array)(context, builder, arguments[0])
+        _check_room(context, builder, cgutils.intp_t(WIDTH), builder.extract_value(rows.shape, 1))
         return _row(context, builder, kind, rows.data, builder.extract_value(rows.shape, 0))
 
-    return kind(array), generate
+    return (kind(array), generate) if (array.ndim, array.layout) == (2, "C") else None
 
 
 @intrinsic(prefer_literal=True)
@@ -171,6 +178,7 @@ def copy_row(_: Any, target: Any, source: Any) -> Any:
 
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         to, given = (context.make_array(target)(context, builder, x) for x in arguments)
+        _check_room(context, builder, to.nitems, given.nitems)
         cgutils.raw_memcpy(builder, to.data, given.data, to.nitems, 8)
 
     return (types.none(target, source), generate) if target.layout == source.layout == "C" else None

@@ -63,9 +63,15 @@ def run_particles(
 ) -> Outcome:
     """Filter, or without `weigh` simulate freely. Each of `sizes` is rounded up to whole lanes."""
     loop, times, rows = load(system, "particles"), grid.times, len(counts.nodes)
+    delays = system.delays(params[None])
+    if np.isnan(delays).any() or not (counts.nodes > opening.node).any():
+        # The loop has no place in the past to read, or no first observation to go to.
+        paths = np.full((0 if weigh else int(sizes.max(initial=0)), rows), np.nan)
+        terms = np.full(rows, np.nan if np.isnan(delays).any() else 0.0)
+        return Outcome(terms, np.full(rows, np.nan), paths)
     reads = times[:-1] if system.time_step else (times[:-1] + times[1:]) / 2
     nodes = np.arange(len(times))
-    positions = np.interp(reads[:, None] - system.delays(params[None]), times, nodes)
+    positions = np.interp(reads[:, None] - delays, times, nodes)
     depth = 2 + int((nodes[:-1, None] - positions.astype(int)).max(initial=0))
     sizes = -(-sizes.astype(np.int64) // PARTICLE_WIDTH) * PARTICLE_WIDTH
     most = max(int(sizes.max()), loop.LATER_PILOT)

@@ -67,7 +67,9 @@ class Past:
     def at(self, times: Array) -> Array:
         """The history at times (one or sets, times), as an array (one or sets, times, states)."""
         piece = np.clip(np.searchsorted(self.edges, times) - 1, 0, len(self.edges) - 2)
-        fraction = np.clip((times - self.edges[piece]) / np.diff(self.edges)[piece], 0, 1)
+        # Under a delay of next to nothing, a piece's width can round to zero.
+        widths = np.maximum(np.diff(self.edges)[piece], 5e-324)
+        fraction = np.clip(times - self.edges[piece], 0, widths) / widths
         terms = self.terms[np.arange(len(self.terms))[:, None], piece]
         return (terms * fraction[..., None, None] ** np.arange(TERMS)).sum(axis=-1)
 

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from fitkit._arrays import Array
-from fitkit._errors import ModelError
+from fitkit._errors import ModelError, SolverError
 from fitkit._threads import map_threads
 from fitkit.equations._system import System
 from fitkit.kernels._load import load
@@ -16,6 +16,7 @@ _CHUNK = 32
 _STEPS_PER_DELAY = 32
 _MOST_STEPS_PER_DELAY = 4000
 _MOST_STEPS = 200_000
+MOST_DISCRETE_STEPS = 100_000_000
 
 
 class Job(NamedTuple):
@@ -43,8 +44,13 @@ def simulate(
     demographic: bool,
 ) -> Paths:
     """One noisy path for each set. With `demographic`, populations are whole numbers."""
-    loop = load(system, "noise")
     times, covariates = course.relative()
+    if system.time_step and times[-1] > MOST_DISCRETE_STEPS * system.time_step:
+        raise SolverError(
+            f"A span of {times[-1]:g} is too many steps of {system.name}: the limit is "
+            f"{MOST_DISCRETE_STEPS:,}. Check the unit of time, or shorten the span."
+        )
+    loop = load(system, "noise")
     delays = system.delays(sets)
     longest = delays.max(axis=1, initial=0.0)
     history_times = np.linspace(-longest.max() - 1e-9, 0, 2 if past.is_level else 1000)
@@ -57,7 +63,9 @@ def simulate(
     )
     # The cap on steps grows with the output, so that long records are not simulated more coarsely.
     most_steps = max(_MOST_STEPS, 100 * len(times))
-    shortest = max(longest.max() / _MOST_STEPS_PER_DELAY, times[-1] / most_steps)
+    # The ring holds the steps of one delay, or of the whole span if that is the shorter.
+    remembered = min(longest.max(), times[-1])
+    shortest = max(remembered / _MOST_STEPS_PER_DELAY, times[-1] / most_steps)
     capacity = 1 << (2 * _MOST_STEPS_PER_DELAY + len(history_times) + len(times)).bit_length()
     values = np.full((len(sets), len(times), len(system.states)), np.nan)
     status = np.empty(len(sets), np.int64)

@@ -13,6 +13,8 @@ from fitkit.data._series import Series, as_series
 from fitkit.equations._expressions import show
 from fitkit.equations._system import System
 
+MOST_TIMES = 20_000_000
+
 
 def as_mapping(given: Any, what: str) -> dict[str, Any]:
     """A mapping, a pandas row or lmfit's parameters as a dictionary. None is an empty one."""
@@ -24,7 +26,7 @@ def as_mapping(given: Any, what: str) -> dict[str, Any]:
 def as_number(value: Any, what: str) -> float:
     try:
         number = float(value)
-    except (TypeError, ValueError):
+    except (TypeError, ValueError, OverflowError):
         number = np.nan
     if not math.isfinite(number):
         raise ModelError(f"{what} must be a finite number; got {value!r}.")
@@ -101,10 +103,15 @@ def check_signs(system: System, sets: Array) -> None:
 
 
 def as_times(times: Any) -> Array:
+    # A range takes no memory until it is made an array.
+    if isinstance(times, range) and times[MOST_TIMES:]:
+        raise SettingError(f"times is {times}, which is over {MOST_TIMES:,} times. Ask for fewer.")
     try:
         array = np.array(times, dtype=float)
-    except (TypeError, ValueError):
+    except (TypeError, ValueError, OverflowError):
         array = np.array([])
+    if array.size > MOST_TIMES:
+        raise SettingError(f"There are {array.size:,} times, over {MOST_TIMES:,}. Ask for fewer.")
     if (
         array.ndim != 1
         or not len(array)
@@ -113,6 +120,11 @@ def as_times(times: Any) -> Array:
     ):
         raise SettingError(
             "times must be finite numbers in rising order, such as range(0, 361, 2)."
+        )
+    if max(-array[0], array[-1]) > 1e150 or 0 < array[-1] - array[0] < 1e-150:
+        raise SettingError(
+            f"times run from {array[0]:g} to {array[-1]:g}, too large or too close to compute "
+            "with. Use another unit of time."
         )
     return array
 

@@ -11,6 +11,7 @@ from scipy.integrate import solve_ivp
 from scipy.interpolate import PchipInterpolator
 
 import fitkit as fk
+from fitkit.kernels import _adaptive
 from fitkit.kernels._adaptive import integrate
 from fitkit.kernels._aligned import solve_aligned, suits
 from fitkit.kernels._past import Course, level_past, piecewise_past
@@ -77,6 +78,18 @@ def test_steps_may_be_longer_than_the_delay(nicholson, flies):
         nicholson._system, sets, level_past(level, level), Course(times), 1e-9, most_steps=300
     )
     assert error(paths.values[0], exact) < 1e-6  # in under half as many steps as delays
+
+
+def test_a_delay_may_outgrow_the_history_and_the_ring(nicholson, flies, monkeypatch):
+    """The history is stored for one day, and the first ring holds 256 of a delay's 1,000 steps."""
+    system, level, retries = nicholson._system, np.array([[1000.0]]), []
+    take = _adaptive._take
+    monkeypatch.setattr(_adaptive, "_take", lambda *given: retries.append(given) or take(*given))
+    inputs = system, one_set(system, flies, []), level_past(level, level), Course(TIMES)
+    paths = integrate(*inputs, 1.0, fixed_step=14.8 / 1000)
+    exact = method_of_steps(blowflies(**flies), lambda t: 1000, 1000, 14.8, TIMES)
+    assert len(retries) == 1
+    assert error(paths.values[0], exact) < 1e-8
 
 
 @pytest.mark.parametrize("rtol", [1e-3, 1e-6, 1e-9])
