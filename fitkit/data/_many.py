@@ -1,8 +1,7 @@
-"""Many series at once: from one long table, or from files."""
+"""Many series at once: from one long or wide table, or from files."""
 
 import functools
 from collections.abc import Callable, Iterator, Mapping, Sequence
-from os import PathLike
 from pathlib import Path
 from typing import Any
 
@@ -10,9 +9,20 @@ import pandas as pd
 
 from fitkit._errors import DataError
 from fitkit.data._cells import is_missing
-from fitkit.data._read import column_named, find_layout, open_table, series_of, time_columns
+from fitkit.data._layout import Layout, column_named, find_layout, time_columns
+from fitkit.data._open import open_table
+from fitkit.data._read import (
+    Missing,
+    Readable,
+    Settings,
+    Times,
+    check_settings,
+    known_decimal,
+    series_of,
+    with_time,
+)
 from fitkit.data._series import Series
-from fitkit.data._text import Table
+from fitkit.data._table import SUMMARY, Hints, Table
 
 
 class OnDemand(Mapping[str, Any]):
@@ -44,49 +54,93 @@ def names_for(paths: Sequence[str]) -> list[str]:
 
 
 def read_many(
-    source: str | PathLike[str] | pd.DataFrame,
-    by: str,
-    time: str | None = None,
+    source: Readable,
+    by: str | None = None,
+    time: Times = None,
     values: str | Sequence[str] | None = None,
     *,
     counts: bool | None = None,
     decimal: str | None = None,
     day_first: bool | None = None,
+    sheet: str | None = None,
+    missing: Missing = None,
 ) -> Mapping[str, Series]:
-    """Split a long table into series, by name. The column `by` names the series of each row.
+    """Split a table into series, by name.
+
+    In a long table, the column `by` names the series of each row. Without `by` the table is wide:
+    each value column is a series, apart from any headed like "mean" or "total".
 
     A fault in one series is raised only when that series is looked up. The other arguments are
     those of `read_series`.
     """
-    if isinstance(source, pd.DataFrame | pd.Series) and by in source.index.names:
+    settings = check_settings(counts, day_first, missing, decimal)
+    decimal = known_decimal(source, decimal)
+    if by is not None and isinstance(source, pd.DataFrame | pd.Series) and by in source.index.names:
         source = source.reset_index()
-    name, whole, decimal = open_table(source, decimal, labelled=True)
-    column = column_named(whole, by, name)
-    groups: dict[str, list[int]] = {}
-    for row, label in enumerate(whole.columns[column]):
-        if label == whole.names[column]:
-            raise DataError(f"{whole.places[row]}: a second header differs from the first. Fix it.")
-        if label:
-            groups.setdefault(label, []).append(row)
-        elif not all(is_missing(cells[row]) for cells in whole.columns):
-            raise DataError(f"{whole.places[row]}: the row has no {by}. Name its series there.")
+    name, whole = open_table(source, time, sheet, Hints(by is not None, settings.codes.words))
+    if by is None:
+        whole.refuse_faults()
+        table, column = with_time(whole, time)
+        layout = find_layout(table, [table], name, column, values, decimal)
+        return _by_column(table, name, layout, settings, chosen=values is not None)
+    labels = column_named(whole, by, name)
+    groups, faults = _group_rows(whole, labels, by)
     if not groups:
+        whole.refuse_faults()
         raise DataError(f"{name} has no rows. Give a table of counts.")
-    kept = [i for i in range(len(whole.names)) if i != column]
-
-    def part(rows: Sequence[int]) -> Table:
-        columns = [[whole.columns[i][row] for row in rows] for i in kept]
-        places = [whole.places[row] for row in rows]
-        return Table([whole.names[i] for i in kept], columns, places, whole.delimiter)
+    table, column = with_time(whole.without([labels]), time)
 
     # Decided once, so that a series with an empty column cannot be read from another.
-    longest, everything = part(max(groups.values(), key=len)), part(range(len(whole.places)))
-    if time is None and len(named := time_columns(everything)) > 1:
-        labels = ", ".join(everything.names[i] for i in named)
-        raise DataError(f"{name}: which is the time? Name one of {labels} with time= or --time.")
-    layout = find_layout(everything, longest, name, time, values, decimal)
+    sound = table.part([row for row in range(len(whole.places)) if row not in whole.faults])
+    if time is None and len(named := time_columns(sound)) > 1:
+        headings = ", ".join(table.names[i] for i in named)
+        raise DataError(f"{name}: which is the time? Name one of {headings} with time= or --time.")
+    longest = sorted(groups.values(), key=len, reverse=True)
+    samples = (table.part(rows) for rows in longest if 2 * len(rows) >= len(longest[0]))
+    layout = find_layout(sound, samples, name, column, values, decimal)
 
     def read(label: str) -> Series:
-        return series_of(part(groups[label]), label, layout, counts, day_first)
+        if label in faults:
+            raise DataError(faults[label])
+        return series_of(table.part(groups[label]), label, layout, settings)
 
-    return OnDemand({label: functools.partial(read, label) for label in groups})
+    return OnDemand({label: functools.partial(read, label) for label in [*groups, *faults]})
+
+
+def _group_rows(table: Table, column: int, by: str) -> tuple[dict[str, list[int]], dict[str, str]]:
+    """The sound rows of each series, and the first fault of each series that has one."""
+    groups: dict[str, list[int]] = {}
+    for row, label in enumerate(map(str, table.columns[column])):
+        if label == table.names[column]:
+            raise DataError(f"{table.places[row]}: a second header differs from the first. Fix it.")
+        if row in table.faults:
+            continue
+        if label:
+            groups.setdefault(label, []).append(row)
+        elif not all(is_missing(cells[row]) for cells in table.columns):
+            raise DataError(f"{table.places[row]}: the row has no {by}. Name its series there.")
+    faults: dict[str, str] = {}
+    for message, cells in table.faults.values():
+        # A cell too many or too few moves the label, unless that comes first.
+        shift = len(cells) - len(table.names)
+        near = cells[max(column + min(shift, 0), 0) : column + max(shift, 0) + 1] if column else []
+        owners = [cell for cell in near if cell in groups] if column else cells[:1]
+        if not any(owners):
+            raise DataError(message)
+        for label in owners:
+            faults.setdefault(str(label), message)
+    return groups, faults
+
+
+def _by_column(
+    table: Table, name: str, layout: Layout, settings: Settings, chosen: bool
+) -> Mapping[str, Series]:
+    kept = [i for i in layout.values if chosen or not SUMMARY.fullmatch(table.names[i])]
+    columns = {table.label(i): i for i in kept or layout.values}
+    if len(columns) < len(kept or layout.values):
+        raise DataError(f"{name} has two columns with one name. Rename one.")
+
+    def read(label: str) -> Series:
+        return series_of(table, label, layout._replace(values=[columns[label]]), settings)
+
+    return OnDemand({label: functools.partial(read, label) for label in columns})

@@ -94,7 +94,8 @@ class Series:
             return str(self._default)
         raise DataError(
             f"{self.name} has {len(names)} value columns, and one is needed: {', '.join(names)}. "
-            "Name it with values= in read_series, or with --values."
+            "Name it with values= in read_series, or with --values. If each is a culture of its "
+            "own, use read_many, or --wide."
         )
 
     def _observed(self, variable: str) -> tuple[Array, Array]:

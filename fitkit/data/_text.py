@@ -1,20 +1,25 @@
-"""From the bytes of a delimited text file to a header and rows of cells."""
+"""From the bytes of a delimited text file to rows of cells."""
 
 import codecs
 import csv
 import io
 import re
-from dataclasses import dataclass
+from collections.abc import Iterator
 from pathlib import Path
-from typing import NamedTuple
-
-import charset_normalizer
 
 from fitkit._errors import DataError
+from fitkit.data._bytes import read_bytes
 from fitkit.data._cells import is_missing, is_value
-from fitkit.data._time_names import names_time, time_unit
-
-LARGEST_FILE = 100 * 2**20
+from fitkit.data._limits import (
+    LONGEST_CELL,
+    MOST_CELLS,
+    MOST_COLUMNS,
+    check_cells,
+    check_size,
+    long_cell,
+    too_many,
+)
+from fitkit.data._table import Hints, Row, Table, find_table, make_row
 
 _DELIMITERS = ("\t", ";", "|", ",", " ")
 _MARKS = (
@@ -24,38 +29,21 @@ _MARKS = (
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
 _BINARY = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0", b"\x1f\x8b", b"BZh9", b"\xfd7zXZ", b"%PDF")
-# A spreadsheet's errors, such as #DIV/0!, are cells and not comments.
-_COMMENT = re.compile(r"\s*#(?!N/A|[A-Z/0]+[!?])|sep=.\s*$")
-_SUMMARY = re.compile(r"(grand )?(totals?|sum|mean|average)\b", re.IGNORECASE)
-
-
-class Row(NamedTuple):
-    line: int
-    cells: list[str]
-
-
-@dataclass(frozen=True)
-class Table:
-    """Columns of text, and for each row the place that an error message names."""
-
-    names: list[str]
-    columns: list[list[str]]
-    places: list[str]
-    delimiter: str | None = None
+# A spreadsheet's errors, such as #DIV/0! and the #### of a narrow column, are cells.
+_COMMENT = re.compile(r"\s*#(?!N/A|[A-Z/0]+[!?]|#{2,}[,;\t] *\d)|\"?sep=.\"?\s*$")
+_RULE = re.compile(r"[-=+|: \t]*[-=]{3}[-=+|: \t]*$")
+_INVISIBLE = dict.fromkeys(map(ord, "\u200b\u200e\u200f\u2060"))
 
 
 def read_text(path: Path) -> str:
     """The text of a file in any common encoding."""
-    try:
-        with path.open("rb") as file:
-            content = file.read(LARGEST_FILE + 1)
-    except OSError as error:
-        raise DataError(f"Cannot read {path}: {error.strerror}. Check the path.") from None
-    if len(content) > LARGEST_FILE:
-        raise DataError(f"{path} is over {LARGEST_FILE >> 20} MB. Save only the columns needed.")
+    return decode(read_bytes(path), str(path))
+
+
+def decode(content: bytes, name: str) -> str:
     text = None if content.startswith(_BINARY) else _decode(content)
     if text is None or "\0" in text:
-        raise DataError(f"{path} is not a text file. Save it as CSV, or pass a DataFrame.")
+        raise DataError(f"{name} is not a text file. Save it as CSV, or pass a DataFrame.")
     return text.replace("\ufeff", "").rstrip("\x1a")
 
 
@@ -66,137 +54,116 @@ def _decode(content: bytes) -> str | None:
     try:
         return content.decode(marked[0] if marked else "utf-8")
     except UnicodeDecodeError:
-        # Digits are the same in every code page, so a wrong guess can only garble a name.
-        guesses = charset_normalizer.from_bytes(content)
-        western = [guess for guess in guesses if "cp1252" in guess.could_be_from_charset]
-        return None if marked or not guesses else str(western[0] if western else guesses.best())
+        if marked:
+            return None
+    import charset_normalizer  # most files are UTF-8
+
+    # Only a code page that keeps digits and separators will do. Then a wrong guess garbles at
+    # most a name.
+    plain = re.compile(rb"[^-+.,;0-9\t\n]+")
+    sample = content[: 2**20]
+    guesses = charset_normalizer.from_bytes(sample[: sample.rfind(b"\n") + 1] or sample)
+    if not guesses or any("cp1252" in guess.could_be_from_charset for guess in guesses):
+        return content.decode("cp1252", "replace")
+    text = content.decode(guesses[0].encoding, "replace")
+    kept = plain.sub(b"", text.encode("ascii", "ignore")) == plain.sub(b"", content)
+    return text if kept else content.decode("cp1252", "replace")
 
 
-def read_table(path: Path, labelled: bool = False) -> Table:
-    """The table in a file, without its title, comments, units and totals.
-
-    If its rows are `labelled` by series, one with its numbers stays even if named "Total" or "#1".
-    """
-    text = read_text(path)
-    delimiter = max(_DELIMITERS, key=lambda mark: _value_count(_split(text[:20_000], mark, path)))
-    rows = _split(text, delimiter, path, labelled)
-    width = max((len(row.cells) for row in rows), default=0)
-    numeric = [i for i in range(width) if _mostly_values([_cell(row, i) for row in rows])]
-    body = [k for k, row in enumerate(rows) if _is_data(row, numeric)]
-    if not body:
+def text_table(content: bytes, name: str, hints: Hints) -> Table:
+    text = decode(content, name)
+    check_size(name, rows=max(text.count("\n"), text.count("\r")))
+    if not text.isascii():
+        text = text.translate(_INVISIBLE)
+    delimiter = _find_delimiter(text)
+    if delimiter != " " and text.count(delimiter) > MOST_CELLS:
+        raise too_many(name, MOST_CELLS, "cells")
+    comments: list[tuple[int, str]] = []
+    rows = _split(_lines(text, delimiter, name, hints.labelled, comments), delimiter, name)
+    above = [line for number, line in comments if rows and number < rows[0].line]
+    heading = _split(iter([line.strip().lstrip("#") for line in above[-1:]]), delimiter, name)
+    table = find_table(rows, name, hints, delimiter, heading[0] if heading else None)
+    if table is None:
         raise DataError(
-            f"{path.name} has no rows of numbers in two columns. It needs a column of times and "
+            f"{name} has no rows of numbers in two columns. It needs a column of times and "
             "one of values, separated by commas, semicolons, tabs or spaces."
         )
-    header = _find_header(rows[: body[0]], numeric, path)
-    data = [
-        row
-        for k, row in enumerate(rows[body[0] :], start=body[0])
-        if not (_is_summary(row) or (k > body[-1] and _is_note(row)) or row.cells == header)
-        or (labelled and _is_summary(row) and all(_cell(row, i) for i in numeric))
-    ]
-    # R's write.table gives its row names no heading.
-    if header and delimiter in " \t" and all(len(row.cells) == len(header) + 1 for row in data):
-        header = ["", *header]
-    names = header or [""] * len(data[0].cells)
-    for row in data:
-        _check_width(row, len(names), delimiter, bool(header), path)
-    width = len(names) if header else max(len(row.cells) for row in data)
-    return Table(
-        names + [""] * (width - len(names)),
-        [[_cell(row, i) for row in data] for i in range(width)],
-        [f"{path.name}, line {row.line}" for row in data],
-        delimiter,
-    )
+    return table
 
 
-def _split(text: str, delimiter: str, path: Path, labelled: bool = False) -> list[Row]:
-    """Rows that are neither blank nor comments, without their trailing empty cells."""
-    lines = io.StringIO(text.replace("\t", " ") if delimiter == " " else text, newline=None)
-    # Blanking a comment, instead of dropping it, keeps the line numbers.
+def _find_delimiter(text: str) -> str:
+    """The one that lays bare the most numbers, in the first lines that are not comments."""
+    sample, length = [], 0
+    for line in io.StringIO(text[: 2**22], newline=None):
+        if line.strip() and not _COMMENT.match(line):
+            sample.append(line[:LONGEST_CELL])
+            length += len(sample[-1])
+            if length > 20_000 and len(sample) > 5:
+                break
+
+    def score(mark: str) -> tuple[bool, int]:
+        lines = [line.replace("\t", " ") if mark == " " else line for line in sample]
+        rows = [next(csv.reader([line], delimiter=mark, skipinitialspace=True)) for line in lines]
+        counts = [sum(is_value(x.strip()) for x in row) for row in rows if len(row) > 1]
+        # Commas and spaces also stand inside numbers and dates; the other marks do not.
+        sure = mark not in ", " and 2 * sum(count > 1 for count in counts) >= max(len(rows), 1)
+        return sure, sum(counts)
+
+    scores = {mark: score(mark) for mark in _DELIMITERS}
+    best = max(_DELIMITERS, key=scores.__getitem__)
+    # Spaces split "31 Jan 2024,5" into more numbers than the comma that the header shows.
+    if best == " ":
+        for mark in _DELIMITERS[:-1]:
+            if scores[mark][1] >= 1.5 * len(sample) - 3 > 0 and all(mark in x for x in sample[-9:]):
+                headed = any(mark in x and not re.search(r"\d", x) for x in sample)
+                if headed or any(re.search(r"[A-Za-z]{3}.* \d{4}\b", x) for x in sample):
+                    return mark
+    return best
+
+
+def _lines(
+    text: str, delimiter: str, name: str, labelled: bool, comments: list[tuple[int, str]]
+) -> Iterator[str]:
+    """Blanking a comment, instead of dropping it, keeps the line numbers."""
     label = re.compile(rf"#\w+{re.escape(delimiter)} *\d")
-    kept = ("\n" if _COMMENT.match(x) and not (labelled and label.match(x)) else x for x in lines)
-    reader = csv.reader(kept, delimiter=delimiter, skipinitialspace=True)
-    rows = []
+    for number, match in enumerate(re.finditer(r"[^\r\n]*(?:\r\n?|\n)|[^\r\n]+", text), start=1):
+        line = match[0].replace("\t", " ").strip() + "\n" if delimiter == " " else match[0]
+        if len(line) > MOST_COLUMNS:
+            cells = line.split(None if delimiter == " " else delimiter, MOST_COLUMNS)
+            check_size(f"{name}, line {number}", columns=len(cells))
+        if _COMMENT.match(line) and not (labelled and label.match(line)):
+            comments.append((number, line))
+            yield "\n"
+        else:
+            yield "\n" if len(line) < 1000 and "---" in line and _RULE.match(line) else line
+
+
+def _split(lines: Iterator[str], delimiter: str, name: str) -> list[Row]:
+    """The rows that are not blank."""
+    reader = csv.reader(lines, delimiter=delimiter, skipinitialspace=True)
+    rows, start, room = [], 1, MOST_CELLS
     try:
         for raw in reader:
-            cells = [cell.strip().strip("\u200b") for cell in raw]
-            while cells and not cells[-1]:
-                cells.pop()
-            if cells:
-                rows.append(Row(reader.line_num, cells))
-    except csv.Error as error:
-        raise DataError(
-            f"{path.name}, line {reader.line_num}: {error}. Look for an unclosed quote above it."
-        ) from None
+            if (room := room - len(raw)) < 0:
+                raise too_many(name, MOST_CELLS, "cells")
+            if reader.line_num > start:
+                _refuse_swallowed_rows(raw, delimiter, f"{name}, line {start}")
+            if raw:
+                check_cells(raw, f"{name}, line {start}")
+                if (row := make_row(start, [cell.strip() for cell in raw])).cells:
+                    rows.append(row)
+            start = reader.line_num + 1
+    except csv.Error:
+        raise long_cell(f"{name}, line {start}") from None
     return rows
 
 
-def _value_count(rows: list[Row]) -> int:
-    return sum(is_value(cell) for row in rows if len(row.cells) > 1 for cell in row.cells)
-
-
-def _cell(row: Row, column: int) -> str:
-    return row.cells[column] if column < len(row.cells) else ""
-
-
-def _mostly_values(cells: list[str]) -> bool:
-    present = [cell for cell in cells if not is_missing(cell)]
-    return 2 * sum(map(is_value, present)) >= max(len(present), 1)
-
-
-def _is_data(row: Row, numeric: list[int]) -> bool:
-    cells = [cell for i in numeric if not is_missing(cell := _cell(row, i))]
-    return len(numeric) > 1 and bool(cells) and all(map(is_value, cells))
-
-
-def _is_summary(row: Row) -> bool:
-    return bool(_SUMMARY.match(next(cell for cell in row.cells if cell)))
-
-
-def _is_note(row: Row) -> bool:
-    return not row.cells[0][:1].isdigit() and not any(map(is_value, row.cells))
-
-
-def _find_header(above: list[Row], numeric: list[int], path: Path) -> list[str] | None:
-    """The last full row above the data, unless that only gives the units of the row before."""
-    _refuse_faulty_data([row for row in above if len(row.cells) > 1], numeric, path)
-    full = [row.cells for row in above if sum(map(bool, row.cells)) >= max(len(numeric) - 1, 1)]
-    full = [cells for cells in full if len(cells) > 1]
-    if len(full) > 1 and len(full[-1]) <= len(full[-2]) and _gives_units(full[-1], full[-2]):
-        units = [unit.strip("()[]") for unit in full[-1]] + [""] * len(full[-2])
-        return [
-            f"{name} ({unit})" if time_unit(unit) else name
-            for name, unit in zip(full[-2], units, strict=False)
-        ]
-    return full[-1] if full else None
-
-
-def _refuse_faulty_data(above: list[Row], numeric: list[int], path: Path) -> None:
-    """A first row of data with a fault in it must not pass for a header, such as "day,1,2"."""
-    for position, row in enumerate(above):
-        cells = [cell for i in numeric if not is_missing(cell := _cell(row, i))]
-        words = [cell for cell in cells if not is_value(cell)]
-        last = position > 0 and row is above[-1]
-        mixed = 0 < len(words) < len(cells) and not any(map(names_time, words))
-        if mixed and (last or is_value(cells[0])):
+def _refuse_swallowed_rows(cells: list[str], delimiter: str, place: str) -> None:
+    """A note may run over several lines, but a stray quote takes in the rows below it."""
+    for line in (line for cell in cells for line in cell.splitlines()[1:]):
+        parts = [part.strip(' "') for part in line.split(delimiter)]
+        values = sum(map(is_value, parts))
+        if values > 1 or (values and delimiter != " " and any(map(is_missing, parts))):
             raise DataError(
-                f"{path.name}, line {row.line}: {words[0]!r} is not a number. Correct it."
+                f"{place}: a quote opens here and takes in the rows below. Close or remove it."
             )
-
-
-def _gives_units(cells: list[str], above: list[str]) -> bool:
-    bracketed = all(cell[0] in "([" for cell in cells if cell)
-    return bracketed or any(
-        names_time(a) and time_unit(c) for a, c in zip(above, cells, strict=False)
-    )
-
-
-def _check_width(row: Row, width: int, delimiter: str, headed: bool, path: Path) -> None:
-    # With spaces between columns, a short row does not show which cell is absent.
-    too_long = headed and len(row.cells) > width
-    if too_long or (delimiter == " " and 1 < len(row.cells) < width):
-        raise DataError(
-            f"{path.name}, line {row.line}: it has {len(row.cells)} cells, and the table {width} "
-            "columns. Quote any number or name that holds the separator, and write NA for a gap."
-        )

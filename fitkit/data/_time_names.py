@@ -31,3 +31,9 @@ def names_time(heading: str) -> bool:
     first = next(iter(_words(heading)), "")
     spelled_out = first.removesuffix("s") in _SPELLINGS and not re.match(r"\w+[ _]?\d", heading)
     return spelled_out or first in ("time", "times", "date", "datetime") or heading.lower() == "t"
+
+
+def names_date(heading: str) -> bool:
+    """Whether a heading such as "sampling date" promises dates, and no other unit."""
+    dated = {"date", "dates", "datetime", "datum", "fecha"} & {*_words(heading)}
+    return bool(dated) and time_unit(heading) is None

@@ -1,0 +1,126 @@
+"""The tables in an Excel or OpenDocument workbook."""
+
+import json
+import os
+import subprocess
+import sys
+from pathlib import Path
+from typing import Any
+
+from fitkit._errors import DataError
+from fitkit.data import _limits as limits
+from fitkit.data._bytes import damaged
+from fitkit.data._cells import is_value, number_cell
+from fitkit.data._sheet_errors import (
+    errors_as_text,
+    xls_errors_as_truths,
+    xlsb_errors_as_truths,
+    zipped,
+)
+from fitkit.data._table import Hints, Row, Table, find_table, make_row
+
+Sheet = dict[str, Any]  # as _sheet_worker.py writes it
+
+
+def is_workbook(parts: dict[str, bytes]) -> bool:
+    return "content.xml" in parts or any(name.lower().startswith("xl/") for name in parts)
+
+
+def sheet_tables(
+    book: bytes | dict[str, bytes], name: str, wanted: str | None, hints: Hints
+) -> dict[str, Table | None]:
+    """By sheet, from the bytes of an .xls or the parts of the others. None where there is none."""
+    if isinstance(book, bytes):
+        plain, marked = book, xls_errors_as_truths(book)
+    elif "xl/workbook.bin" in book:
+        plain, marked = zipped(book), zipped(xlsb_errors_as_truths(book))
+    else:
+        plain = marked = zipped(errors_as_text(book))
+    sheets = _run_calamine(plain, name, wanted)
+    for sheet in sheets:
+        limits.check_size(f"{name}, sheet {sheet['name']!r}", *sheet["size"])
+    if sum(rows * columns for rows, columns in (x["size"] for x in sheets)) > limits.MOST_CELLS:
+        raise limits.too_many(name, limits.MOST_CELLS, "cells")
+    if marked != plain:
+        for sheet, other in zip(sheets, _run_calamine(marked, name, wanted), strict=False):
+            _show_errors(sheet, other)
+    tables: dict[str, Table | None] = {}
+    for sheet in sheets:
+        where = f"{name}, sheet {sheet['name']!r}"
+        skipped = not sheet["rows"] or (sheet["hidden"] and wanted is None)
+        tables[sheet["name"]] = None if skipped else find_table(_rows(sheet, where), where, hints)
+    return tables
+
+
+def _run_calamine(content: bytes, name: str, wanted: str | None) -> list[Sheet]:
+    settings = [limits.WORKBOOK_MEMORY, wanted, limits.MOST_CELLS, limits.LONGEST_CELL]
+    script = Path(__file__).with_name("_sheet_worker.py")
+    try:
+        done = subprocess.run(
+            [sys.executable, "-P", str(script), json.dumps(settings)],
+            input=content,
+            capture_output=True,
+            timeout=limits.WORKBOOK_SECONDS,
+            env=os.environ | {"PYTHONPATH": os.pathsep.join(str(x) for x in sys.path if x)},
+        )
+    except subprocess.TimeoutExpired:
+        raise DataError(
+            f"{name} takes over {limits.WORKBOOK_SECONDS} s to open, which is the limit. Save the "
+            "sheet as CSV."
+        ) from None
+    except OSError as error:
+        raise DataError(f"Cannot start Python to open {name}: {error}. Save it as CSV.") from None
+    if b"memory allocation" in done.stderr or b"MemoryError" in done.stderr:
+        raise DataError(
+            f"{name} needs over {limits.WORKBOOK_MEMORY >> 30} GB to open, which is the limit. "
+            "Delete any stray cell far from the table, or save the sheet as CSV."
+        )
+    if b"ModuleNotFoundError" in done.stderr:
+        raise DataError(f"Reading {name} needs python-calamine. Install it, or save it as CSV.")
+    if done.returncode:
+        raise damaged(name)
+    # The last line, since a site's start-up scripts may print.
+    return json.loads(done.stdout.splitlines()[-1])
+
+
+def _show_errors(sheet: Sheet, marked: Sheet) -> None:
+    # Some errors are left out of a sheet's extent, so the marked copy's may be the larger.
+    cells = {
+        (r, c): cell
+        for r, row in enumerate(sheet["rows"], start=sheet.get("start", (0, 0))[0])
+        for c, cell in enumerate(row, start=sheet["start"][1])
+    }
+    for r, row in enumerate(marked["rows"], start=marked.get("start", (0, 0))[0]):
+        for k, cell in enumerate(row):
+            original = cells.get((r, marked["start"][1] + k), "")
+            row[k] = "#ERROR!" if original == "" and isinstance(cell, bool) else original
+    sheet.update(marked)
+
+
+def _rows(sheet: Sheet, where: str) -> list[Row]:
+    top, left = sheet["start"]
+    grid = [
+        [number_cell(x) if type(x) in (int, float) else str(x).strip() for x in row]
+        for row in sheet["rows"]
+    ]
+    room = len(grid) * len(grid[0])  # merged cells do not overlap, unless the file is damaged
+    for (first, column), (last, end) in sheet["merged"]:
+        # A name merged down a column, as a cage's is, belongs to each of its rows.
+        if column == end and 0 <= first - top < len(grid) and 0 <= column - left < len(grid[0]):
+            label = grid[first - top][column - left]
+            below = grid[first - top + 1 : last - top + 1] if room > 0 else []
+            room -= len(below)
+            if not is_value(label) and any(map(is_value, grid[first - top])):
+                for cells in below:
+                    cells[column - left] = label
+    rows = []
+    for line, cells in enumerate(grid, start=top + 1):
+        limits.check_cells(cells, f"{where}, row {line}")
+        row = make_row(line, cells)
+        if row.cells:
+            rows.append(row._replace(width=len(row.cells)) if _is_title(row, rows) else row)
+    return [row for row in rows if not row.cells[0].startswith("# ")]
+
+
+def _is_title(row: Row, above: list[Row]) -> bool:
+    return len(row.cells) == 1 and len(above) < 9 and all(len(x.cells) == 1 for x in above)
