@@ -1,8 +1,10 @@
 """From the text of options to the arguments of the Python interface."""
 
+import io
 import math
+import sys
 from dataclasses import MISSING, fields, replace
-from functools import partial
+from functools import lru_cache, partial
 from pathlib import Path
 from typing import Any
 
@@ -11,7 +13,8 @@ from fitkit._errors import DataError, SettingError, choices
 from fitkit.cli._options import Fitting, ModelChoice, Scoring, Source
 
 _FLAGS = {
-    "a file": {"time", "values", "by", "between", "index", "decimal", "day_first"},
+    "a file": {"time", "values", "by", "between", "index", "decimal", "day_first"}
+    | {"wide", "sheet", "missing"},
     "a dataset": {"values", "between", "index", "all_rows"},
     "measurements": {"culture"},
 }
@@ -21,10 +24,14 @@ def load(source: Source) -> Any:
     """The series, measurements or culture that the options describe, or several series by name."""
     from fitkit.data._many import OnDemand, names_for
 
+    if source.wide and source.by is not None:
+        raise SettingError("--by is for a long table, and --wide for a wide one. Drop one.")
     if len(source.data) == 1:
         return _load_one(source, source.data[0])
     if source.by is not None:
         raise SettingError("--by splits one long table. Name one file, or drop it.")
+    if source.wide:
+        raise SettingError("--wide splits one wide table. Name one file, or drop it.")
     names = names_for(source.data)
     if len(set(names)) < len(names):
         raise DataError("The same data are named twice. Drop one.")
@@ -41,10 +48,28 @@ def _load_file(source: Source, name: str) -> Any:
     options: dict[str, Any] = {"time": source.time, "values": source.values or None}
     options |= {"decimal": source.decimal, "day_first": source.day_first}
     options |= {"counts": False if source.index else None}
-    if source.by is None:
-        return within(fk.read_series(name, **options))
-    parts = fk.read_many(name, source.by, **options)
+    options |= {"sheet": source.sheet, "missing": source.missing or None}
+    file = _standard_input() if name == "-" else name
+    if source.by is None and not source.wide:
+        return within(fk.read_series(file, **options))
+    parts = fk.read_many(file, source.by, **options)
     return OnDemand({key: partial(lambda key: within(parts[key]), key) for key in parts})
+
+
+def _standard_input() -> io.BytesIO:
+    if sys.stdin is None or sys.stdin.isatty():
+        raise DataError("- reads standard input, and nothing is piped in. Name a file instead.")
+    file = io.BytesIO(_drain(sys.stdin))
+    file.name = "standard input"
+    return file
+
+
+@lru_cache(maxsize=1)
+def _drain(stream: Any) -> bytes:
+    """Kept, because a pipe can be read only once."""
+    from fitkit.data._bytes import read_stream
+
+    return read_stream(getattr(stream, "buffer", stream), "standard input")
 
 
 def _load_one(source: Source, name: str) -> Any:
@@ -55,7 +80,7 @@ def _load_one(source: Source, name: str) -> Any:
             "another folder for the dataset."
         )
     if name not in known:
-        if not Path(name).exists():
+        if name != "-" and not Path(name).exists():
             raise DataError(f"There is no file or dataset named {name!r}. {choices(name, known)}")
         refuse_others(source, _FLAGS["a file"], "a file")
         return _load_file(source, name)

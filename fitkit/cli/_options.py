@@ -78,6 +78,16 @@ class Reading:
     by: Annotated[
         str | None, Option(metavar="COLUMN", help="In a long table, the column naming the series.")
     ] = None
+    wide: Annotated[
+        bool, Option("--wide", help="Take each value column as a series of its own.")
+    ] = False
+    sheet: Annotated[
+        str | None, Option(metavar="NAME", help="The sheet or R object, if several hold tables.")
+    ] = None
+    missing: Annotated[
+        list[str] | None,
+        Option(metavar="CODE", help="Your code for a missing value, or none. Repeat for several."),
+    ] = None
     between: Between = None
     index: Annotated[
         bool, Option("--index", help="The values are an index or a density, not individuals.")
@@ -105,10 +115,15 @@ class Source(Reading):
         list[str],
         Argument(
             metavar="DATA...",
-            help="A file of counts, or a name from 'fitkit datasets'. Several are fitted together "
-            "with --shared, and by cycles one by one without.",
+            help="A file of counts, - for standard input, or a name from 'fitkit datasets'. "
+            "Several are fitted together with --shared, and by cycles one by one without.",
         ),
     ]
+
+    @property
+    def several(self) -> bool:
+        """Whether the options name several series."""
+        return len(self.data) > 1 or self.by is not None or self.wide
 
 
 @dataclass(frozen=True)
