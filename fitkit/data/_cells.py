@@ -12,6 +12,7 @@ MISSING = frozenset(
 )
 
 _GAPS = " \u00a0\u202f\u2009'’"
+_SHEET_ERROR = re.compile(r"#[A-Z/0]+[!?]|=formula.*")
 
 
 class Exact(str):
@@ -65,8 +66,10 @@ def is_value(cell: str) -> bool:
 
 
 def mostly_values(cells: list[str]) -> bool:
+    """A spreadsheet's errors count, so that a column full of them is not passed over."""
     present = [cell for cell in cells if not is_missing(cell)]
-    return 2 * sum(map(is_value, present)) >= max(len(present), 1)
+    count = sum(is_value(cell) or bool(_SHEET_ERROR.fullmatch(cell)) for cell in present)
+    return 2 * count >= max(len(present), 1)
 
 
 def holds_dates(cells: list[str]) -> bool:

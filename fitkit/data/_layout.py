@@ -106,6 +106,10 @@ def _in_order(numbers: np.ndarray) -> bool:
     return bool((steps >= 0).all() or (steps <= 0).all())
 
 
+def _falls(numbers: np.ndarray) -> bool:
+    return bool((numbers[1:] < numbers[:-1]).any())
+
+
 def _find_time(table: Table, filled: list[int]) -> int | None:
     named = time_columns(table, filled)
     if len(named) == 1:
@@ -117,7 +121,7 @@ def _find_time(table: Table, filled: list[int]) -> int | None:
         if len(set(table.columns[i])) == len(table.places):
             # A week or a day that starts again each year is not the time.
             order = np.argsort(_numbers(table, i), kind="stable")
-            if holds_dates(table.columns[i]) or all(_in_order(x[order]) for x in years):
+            if holds_dates(table.columns[i]) or not any(_falls(x[order]) for x in years):
                 return i
     return None
 

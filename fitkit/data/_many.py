@@ -1,6 +1,7 @@
 """Many series at once: from one long or wide table, or from files."""
 
 import functools
+import unicodedata
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import Any
@@ -22,7 +23,8 @@ from fitkit.data._read import (
     with_time,
 )
 from fitkit.data._series import Series
-from fitkit.data._table import SUMMARY, Hints, Table
+from fitkit.data._structure import STATISTIC, SUMMARY
+from fitkit.data._table import Hints, Table
 
 
 class OnDemand(Mapping[str, Any]):
@@ -110,7 +112,14 @@ def read_many(
 def _group_rows(table: Table, column: int, by: str) -> tuple[dict[str, list[int]], dict[str, str]]:
     """The sound rows of each series, and the first fault of each series that has one."""
     groups: dict[str, list[int]] = {}
-    for row, label in enumerate(map(str, table.columns[column])):
+    spellings: dict[str, str] = {}
+
+    @functools.cache
+    def first_spelling(label: str) -> str:
+        """Names that differ only in unseen ways, such as the kind of space, are one name."""
+        return spellings.setdefault(" ".join(unicodedata.normalize("NFC", label).split()), label)
+
+    for row, label in enumerate(first_spelling(str(cell)) for cell in table.columns[column]):
         if label == table.names[column]:
             raise DataError(f"{table.places[row]}: a second header differs from the first. Fix it.")
         if row in table.faults:
@@ -119,23 +128,31 @@ def _group_rows(table: Table, column: int, by: str) -> tuple[dict[str, list[int]
             groups.setdefault(label, []).append(row)
         elif not all(is_missing(cells[row]) for cells in table.columns):
             raise DataError(f"{table.places[row]}: the row has no {by}. Name its series there.")
+    # A lone last row named "Total" sums the table, even if it has a number in every column.
+    last = next(reversed(groups), "")
+    if len(groups) > 1 and SUMMARY.fullmatch(last) and groups[last] == [len(table.places) - 1]:
+        del groups[last]
     faults: dict[str, str] = {}
     for message, cells in table.faults.values():
         # A cell too many or too few moves the label, unless that comes first.
         shift = len(cells) - len(table.names)
         near = cells[max(column + min(shift, 0), 0) : column + max(shift, 0) + 1] if column else []
-        owners = [cell for cell in near if cell in groups] if column else cells[:1]
+        named = [first_spelling(str(cell)) for cell in (near if column else cells[:1])]
+        owners = [label for label in named if label in groups or not column]
         if not any(owners):
             raise DataError(message)
         for label in owners:
-            faults.setdefault(str(label), message)
+            faults.setdefault(label, message)
     return groups, faults
 
 
 def _by_column(
     table: Table, name: str, layout: Layout, settings: Settings, chosen: bool
 ) -> Mapping[str, Series]:
-    kept = [i for i in layout.values if chosen or not SUMMARY.fullmatch(table.names[i])]
+    def summarizes(heading: str) -> bool:
+        return bool(SUMMARY.fullmatch(heading) or STATISTIC.fullmatch(heading))
+
+    kept = [i for i in layout.values if chosen or not summarizes(table.names[i])]
     columns = {table.label(i): i for i in kept or layout.values}
     if len(columns) < len(kept or layout.values):
         raise DataError(f"{name} has two columns with one name. Rename one.")

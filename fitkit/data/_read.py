@@ -3,7 +3,7 @@
 import re
 from collections.abc import Mapping, Sequence
 from os import PathLike
-from typing import IO, Any, NamedTuple
+from typing import IO, Any, NamedTuple, TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -27,9 +27,11 @@ from fitkit.data._values import (
     refuse_negative_counts,
 )
 
-Readable = str | PathLike[str] | IO[Any] | pd.DataFrame | pd.Series | Array | Mapping | Sequence
-Times = str | Array | Sequence[Any] | pd.Index | pd.Series | None
-Missing = str | float | Sequence[str | float] | None
+Readable: TypeAlias = (
+    str | PathLike[str] | IO[Any] | pd.DataFrame | pd.Series | Array | Mapping | Sequence
+)
+Times: TypeAlias = str | Array | Sequence[Any] | pd.Index | pd.Series | None
+Missing: TypeAlias = str | float | Sequence[str | float] | None
 
 
 class Settings(NamedTuple):

@@ -28,7 +28,21 @@ def _spelled(cell: Any) -> str:
     return str(cell)
 
 
-def _sheets(content: bytes, wanted: str | None, room: int, longest: int) -> list[dict[str, Any]]:
+def _trimmed(row: list[Any], longest: int) -> list[Any]:
+    """Without its empty end, so that one far cell does not make every row dear."""
+    left = len(row) - row.count("")
+    kept: list[Any] = []
+    for cell in row:
+        if not left:
+            break
+        kept.append(cell[: longest + 1] if isinstance(cell, str) else cell)
+        left -= cell != ""
+    return kept
+
+
+def _sheets(
+    content: bytes, wanted: str | None, most: list[int], room: int, longest: int
+) -> list[dict[str, Any]]:
     from python_calamine import CalamineWorkbook, SheetTypeEnum, SheetVisibleEnum
 
     book = CalamineWorkbook.from_filelike(io.BytesIO(content))
@@ -36,19 +50,20 @@ def _sheets(content: bytes, wanted: str | None, room: int, longest: int) -> list
     for item in book.sheets_metadata:
         if item.typ != SheetTypeEnum.WorkSheet:
             continue
-        entry: dict[str, Any] = {"name": item.name, "rows": [], "size": (0, 0)}
+        entry: dict[str, Any] = {"name": item.name, "rows": [], "size": (0, 0), "start": (0, 0)}
         entry["hidden"] = item.visible != SheetVisibleEnum.Visible
         found.append(entry)
         if wanted is None or wanted.strip().casefold() == item.name.strip().casefold():
             sheet = book.get_sheet_by_name(item.name)
             entry["size"], entry["start"] = (sheet.height, sheet.width), sheet.start or (0, 0)
-            if (room := room - sheet.height * sheet.width) < 0:
+            if (
+                (room := room - sheet.height * sheet.width) < 0
+                or sheet.height > most[0]
+                or sheet.width > most[1]
+            ):
                 break
             entry["merged"] = getattr(sheet, "merged_cell_ranges", None) or []
-            entry["rows"] = [
-                [cell[: longest + 1] if isinstance(cell, str) else cell for cell in row]
-                for row in sheet.to_python()
-            ]
+            entry["rows"] = [_trimmed(row, longest) for row in sheet.to_python()]
     return found
 
 

@@ -17,7 +17,8 @@ from fitkit.data._sheet_errors import (
     xlsb_errors_as_truths,
     zipped,
 )
-from fitkit.data._table import Hints, Row, Table, find_table, make_row
+from fitkit.data._structure import find_table
+from fitkit.data._table import Hints, Row, Table, make_row
 
 Sheet = dict[str, Any]  # as _sheet_worker.py writes it
 
@@ -53,7 +54,8 @@ def sheet_tables(
 
 
 def _run_calamine(content: bytes, name: str, wanted: str | None) -> list[Sheet]:
-    settings = [limits.WORKBOOK_MEMORY, wanted, limits.MOST_CELLS, limits.LONGEST_CELL]
+    most = [limits.MOST_ROWS, limits.MOST_COLUMNS]
+    settings = [limits.WORKBOOK_MEMORY, wanted, most, limits.MOST_CELLS, limits.LONGEST_CELL]
     script = Path(__file__).with_name("_sheet_worker.py")
     try:
         done = subprocess.run(
@@ -70,10 +72,11 @@ def _run_calamine(content: bytes, name: str, wanted: str | None) -> list[Sheet]:
         ) from None
     except OSError as error:
         raise DataError(f"Cannot start Python to open {name}: {error}. Save it as CSV.") from None
-    if b"memory allocation" in done.stderr or b"MemoryError" in done.stderr:
+    if any(x in done.stderr for x in (b"memory allocation", b"MemoryError", b"limit exceeded")):
         raise DataError(
-            f"{name} needs over {limits.WORKBOOK_MEMORY >> 30} GB to open, which is the limit. "
-            "Delete any stray cell far from the table, or save the sheet as CSV."
+            f"{name} is past the limit of {limits.MOST_CELLS:,} cells, or of "
+            f"{limits.WORKBOOK_MEMORY >> 30} GB to open. Delete any stray cell far from the table, "
+            "or save the sheet as CSV."
         )
     if b"ModuleNotFoundError" in done.stderr:
         raise DataError(f"Reading {name} needs python-calamine. Install it, or save it as CSV.")
@@ -83,18 +86,26 @@ def _run_calamine(content: bytes, name: str, wanted: str | None) -> list[Sheet]:
     return json.loads(done.stdout.splitlines()[-1])
 
 
-def _show_errors(sheet: Sheet, marked: Sheet) -> None:
-    # Some errors are left out of a sheet's extent, so the marked copy's may be the larger.
-    cells = {
+def _filled_cells(sheet: Sheet) -> dict[tuple[int, int], Any]:
+    top, left = sheet["start"]
+    return {
         (r, c): cell
-        for r, row in enumerate(sheet["rows"], start=sheet.get("start", (0, 0))[0])
-        for c, cell in enumerate(row, start=sheet["start"][1])
+        for r, row in enumerate(sheet["rows"], start=top)
+        for c, cell in enumerate(row, start=left)
+        if cell != ""
     }
-    for r, row in enumerate(marked["rows"], start=marked.get("start", (0, 0))[0]):
-        for k, cell in enumerate(row):
-            original = cells.get((r, marked["start"][1] + k), "")
-            row[k] = "#ERROR!" if original == "" and isinstance(cell, bool) else original
-    sheet.update(marked)
+
+
+def _show_errors(sheet: Sheet, marked: Sheet) -> None:
+    """A cell is an error if it is empty in the sheet, and true or false in its marked copy."""
+    errors = {at: "#ERROR!" for at, x in _filled_cells(marked).items() if isinstance(x, bool)}
+    if errors:
+        cells = errors | _filled_cells(sheet)
+        top, left = sheet["start"] = [min(x) for x in zip(*cells, strict=True)]
+        sheet["rows"] = [[] for _ in range(max(cells)[0] - top + 1)]
+        for (r, c), cell in sorted(cells.items()):
+            row = sheet["rows"][r - top]
+            row += [""] * (c - left - len(row)) + [cell]
 
 
 def _rows(sheet: Sheet, where: str) -> list[Row]:
@@ -103,22 +114,28 @@ def _rows(sheet: Sheet, where: str) -> list[Row]:
         [number_cell(x) if type(x) in (int, float) else str(x).strip() for x in row]
         for row in sheet["rows"]
     ]
-    room = len(grid) * len(grid[0])  # merged cells do not overlap, unless the file is damaged
+    height, width = sheet["size"]
+    room = height * width  # merged cells do not overlap, unless the file is damaged
     for (first, column), (last, end) in sheet["merged"]:
         # A name merged down a column, as a cage's is, belongs to each of its rows.
-        if column == end and 0 <= first - top < len(grid) and 0 <= column - left < len(grid[0]):
+        if (
+            column == end
+            and 0 <= first - top < len(grid)
+            and 0 <= column - left < len(grid[first - top])
+        ):
             label = grid[first - top][column - left]
             below = grid[first - top + 1 : last - top + 1] if room > 0 else []
             room -= len(below)
             if not is_value(label) and any(map(is_value, grid[first - top])):
-                for cells in below:
+                for cells in filter(None, below):
+                    cells += [""] * (column - left + 1 - len(cells))
                     cells[column - left] = label
-    rows = []
+    rows: list[Row] = []
     for line, cells in enumerate(grid, start=top + 1):
-        limits.check_cells(cells, f"{where}, row {line}")
-        row = make_row(line, cells)
-        if row.cells:
-            rows.append(row._replace(width=len(row.cells)) if _is_title(row, rows) else row)
+        if any(cells):
+            limits.check_cells(cells, f"{where}, row {line}")
+            row = make_row(line, cells)
+            rows.append(row._replace(width=1 if _is_title(row, rows) else width))
     return [row for row in rows if not row.cells[0].startswith("# ")]
 
 

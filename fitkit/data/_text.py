@@ -19,7 +19,8 @@ from fitkit.data._limits import (
     long_cell,
     too_many,
 )
-from fitkit.data._table import Hints, Row, Table, find_table, make_row
+from fitkit.data._structure import find_table
+from fitkit.data._table import Hints, Row, Table, make_row
 
 _DELIMITERS = ("\t", ";", "|", ",", " ")
 _MARKS = (
@@ -32,7 +33,7 @@ _BINARY = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0", b"\x1f\x8b", b"BZh9", b"\xfd7zXZ"
 # A spreadsheet's errors, such as #DIV/0! and the #### of a narrow column, are cells.
 _COMMENT = re.compile(r"\s*#(?!N/A|[A-Z/0]+[!?]|#{2,}[,;\t] *\d)|\"?sep=.\"?\s*$")
 _RULE = re.compile(r"[-=+|: \t]*[-=]{3}[-=+|: \t]*$")
-_INVISIBLE = dict.fromkeys(map(ord, "\u200b\u200e\u200f\u2060"))
+_PLAIN = str.maketrans("０１２３４５６７８９．－", "0123456789.-", "\u200b\u200e\u200f\u2060")
 
 
 def read_text(path: Path) -> str:
@@ -74,7 +75,7 @@ def text_table(content: bytes, name: str, hints: Hints) -> Table:
     text = decode(content, name)
     check_size(name, rows=max(text.count("\n"), text.count("\r")))
     if not text.isascii():
-        text = text.translate(_INVISIBLE)
+        text = text.translate(_PLAIN)
     delimiter = _find_delimiter(text)
     if delimiter != " " and text.count(delimiter) > MOST_CELLS:
         raise too_many(name, MOST_CELLS, "cells")
