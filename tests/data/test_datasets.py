@@ -1,9 +1,12 @@
 import functools
 import hashlib
 import http.server
+import logging
 import threading
+from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
+import pooch
 import pytest
 
 import fitkit as fk
@@ -37,6 +40,35 @@ def test_a_download_is_cached(server):
     assert fetch("file.csv", server.address, HASH).read_bytes() == CONTENT
     stop(server)
     assert fetch("file.csv", server.address, HASH).read_bytes() == CONTENT
+
+
+def test_a_download_logs_nothing_and_has_the_usual_rights(server, tmp_path, monkeypatch):
+    records, handler = [], logging.Handler()
+    handler.emit = records.append
+    monkeypatch.setattr(pooch.get_logger(), "handlers", [handler])
+    path = fetch("file.csv", server.address, HASH)
+    assert path.stat().st_mode == (tmp_path / "file.csv").stat().st_mode
+    pooch.get_logger().info("the user's own")
+    assert [record.msg for record in records] == ["the user's own"]
+
+
+def test_several_at_once_replace_a_partial_file(server, tmp_path):
+    (folder := tmp_path / "cache" / "data").mkdir(parents=True)
+    (folder / "file.csv").write_bytes(CONTENT[:4])
+    with ThreadPoolExecutor(3) as pool:
+        read = pool.map(lambda _: fetch("file.csv", server.address, HASH).read_bytes(), range(3))
+        assert list(read) == [CONTENT] * 3
+    assert [path.name for path in folder.iterdir()] == ["file.csv"]
+
+
+def test_a_cache_that_cannot_be_written_is_done_without(server, tmp_path, monkeypatch):
+    monkeypatch.setenv("FITKIT_CACHE_DIR", str(tmp_path / "file.csv"))
+    assert fetch("file.csv", server.address, HASH).read_bytes() == CONTENT
+
+
+def test_a_refusal_gives_the_servers_answer(server):
+    with pytest.raises(fk.DataError, match="answered 404"):
+        fetch("file.csv", server.address + ".gone", HASH)
 
 
 def test_a_wrong_hash_is_refused_and_not_kept(server, tmp_path):
