@@ -14,7 +14,7 @@ if __name__ == "__main__":
     with tempfile.TemporaryDirectory() as scratch:
         shell = Shell(scratch)
         files = shell.write_cultures(count)
-        shell.run("-m", "fitkit", "cycles", files[0])  # which compiles
+        shell.run("-m", "fitkit", "cycles", files[0], "--no-checkpoint")  # which compiles
         line = "-m", "fitkit", "cycles", *files, "--table", "verdicts.csv"
         two = shell.run(*line)[0]
         if count <= 20:

@@ -28,7 +28,8 @@ import fitkit as fk
 from measure import seconds
 warnings.simplefilter("ignore")
 series = fk.read_series("{}")
-print(*(seconds(lambda: fk.classify_cycles(series, seed=seed)) for seed in range(4)))
+print(*(seconds(lambda: fk.classify_cycles(series, seed=seed, checkpoint=False)) for seed in
+range(4)))
 """
 _CULTURES = """
 import numpy as np
@@ -98,7 +99,7 @@ def solves(shell: Shell) -> None:
 
 def verdicts(shell: Shell) -> None:
     files = shell.write_cultures(CULTURES)
-    line = "-m", "fitkit", "cycles", files[1], "--report", "report.html"
+    line = "-m", "fitkit", "cycles", files[1], "--report", "report.html", "--no-checkpoint"
     for state in ("compiling first", "kernels cached"):
         taken, megabytes, _ = shell.run(*line)
         row(f"`fitkit cycles --report`, {state}", f"{duration(taken)}, {megabytes:.0f} MB")

@@ -35,7 +35,7 @@ def cycles(
 ) -> None:
     """Decide whether a cycle is a persistent fluctuation or a quasi-cycle.
 
-    Several files, or a long table with --by, give one table of verdicts.
+    Several files, a long table with --by or a wide one with --wide give one table of verdicts.
     """
     options = fit_arguments(
         choice,
@@ -47,7 +47,7 @@ def cycles(
     )
     if "shared" in options:
         refuse_others(batching, set(), "series that are fitted together")
-    elif len(source.data) > 1 or source.by is not None or batching != Batching():
+    elif source.several or batching != Batching():
         run_batch(source, batching, output, options, choice.model)
         return
     run(fk.classify_cycles, source, output, options, choice.model)
@@ -91,7 +91,7 @@ def summarize(source: Source, output: Output) -> None:
 def run(
     call: Callable[..., Any], source: Source, output: Output, options: dict[str, Any], *inputs: str
 ) -> None:
-    if (len(source.data) > 1 or source.by is not None) and "shared" not in options:
+    if (source.several) and "shared" not in options:
         raise DataError(
             "Several series are named, and only cycles takes them one by one. Name one, or give "
             "fit, sample, profile or compare the parameters that they have in common, as in "

@@ -104,7 +104,9 @@ def plan(
             return fk.plan(source, chosen, **recorded, **fitting, **options)
         series = load(Source(data=[str(data)], **vars(reading)))
         if not isinstance(series, fk.Series):
-            raise SettingError("A plan is for one series of counts. Name one, without --by.")
+            raise SettingError(
+                "A plan is for one series of counts. Name one, without --by or --wide."
+            )
         try:
             found: Any = fk.classify_cycles(
                 series, chosen, seed, **fitting, **given(min_coherence=min_coherence)

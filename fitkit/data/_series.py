@@ -47,10 +47,10 @@ class Series:
 
     def __repr__(self) -> str:
         kinds = {True: "counts", False: "not counts"}
-        columns = ", ".join(f"{name!r} ({kinds[name in self._counted]})" for name in self._columns)
+        columns = ", ".join(f"'{name}' ({kinds[name in self._counted]})" for name in self._columns)
         unit = f"in {self.time_unit}s" if self.time_unit else "unit not stated"
         return (
-            f"{self.name}: {len(self)} rows of {columns}; time from {self._time_name!r}, "
+            f"{self.name}: {len(self)} rows of {columns}; time from '{self._time_name}', "
             f"{self._times[0]:g} to {self._times[-1]:g}, {unit}"
         )
 

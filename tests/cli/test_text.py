@@ -33,9 +33,9 @@ def test_a_title_cannot_drive_the_terminal(tmp_path, capsys):
 
 
 def test_a_series_name_is_no_formula_in_a_table(culture, tmp_path, capsys):
-    counts, table = culture[1][:50].assign(cage="=1+1"), tmp_path / "table.csv"
+    counts, table = culture[1][:50].rename(columns={"adults": "=1+1"}), tmp_path / "table.csv"
     counts.to_csv(data := tmp_path / "a.csv", index=False)
     fixes = [f"--fix={name}={x}" for name, x in culture[0].drop(["regime", "P"]).items()]
-    options = ["--by=cage", "--likelihood=kalman", "--max-steps=8", "--no-keep", *fixes]
+    options = ["--wide", "--likelihood=kalman", "--max-steps=8", "--no-keep", *fixes]
     assert "=1+1" in run(capsys, "cycles", data, *options, "--table", table)[1]
     assert list(csv.reader(table.read_text().splitlines()))[1][0] == "'=1+1"
