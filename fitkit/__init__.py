@@ -34,6 +34,7 @@ if TYPE_CHECKING:
     from fitkit.hypotheses._classify import classify_cycles
     from fitkit.hypotheses._compare import compare
     from fitkit.hypotheses._comparison import Comparison
+    from fitkit.hypotheses._forecast import Forecast, forecast
     from fitkit.hypotheses._likelihood_ratio import LikelihoodRatio, likelihood_ratio_test
     from fitkit.hypotheses._plan import Plan, plan
     from fitkit.hypotheses._sensitivity import Sensitivity, check_sensitivity
@@ -56,6 +57,7 @@ if TYPE_CHECKING:
     )
     from fitkit.models._model import Model
     from fitkit.models._simulator import Simulator
+    from fitkit.report._table import Table
     from fitkit.saving._save import load
 
 _HOMES = {
@@ -97,6 +99,8 @@ _HOMES = {
     "hypotheses._plan": ("Plan", "plan"),
     "inference._study": ("run_study",),
     "saving._save": ("load",),
+    "hypotheses._forecast": ("Forecast", "forecast"),
+    "report._table": ("Table",),
 }
 
 __all__ = [
@@ -110,6 +114,7 @@ __all__ = [
     "Fit",
     "FitkitError",
     "FitkitWarning",
+    "Forecast",
     "LikelihoodRatio",
     "LongDelayMap",
     "Measurements",
@@ -127,6 +132,7 @@ __all__ = [
     "Stability",
     "Summary",
     "Switches",
+    "Table",
     "Verdict",
     "Verdicts",
     "__version__",
@@ -141,6 +147,7 @@ __all__ = [
     "find_switches",
     "fit",
     "fit_maturation",
+    "forecast",
     "likelihood_ratio_test",
     "load",
     "log_likelihood",

@@ -4,6 +4,8 @@ import math
 import re
 from collections.abc import Iterable
 
+_RESOLVED = 0.3  # of an interval
+
 
 def number(value: float | None, digits: int = 3) -> str:
     """`value` to so many significant digits, without an exponent unless it is extreme."""
@@ -11,27 +13,37 @@ def number(value: float | None, digits: int = 3) -> str:
         return "–"
     if value == 0 or not 1e-4 <= abs(value) < 1e7:
         return f"{value:.{digits}g}"
-    rounded = float(f"{value:.{digits}g}")
-    return f"{rounded:.{max(0, digits - 1 - math.floor(math.log10(abs(rounded))))}f}"
+    short = float(f"{value:.{digits}g}")
+    return f"{short:.{max(0, digits - 1 - math.floor(math.log10(abs(short))))}f}"
+
+
+def rounded(value: float, uncertainty: float) -> str:
+    """To the place of the uncertainty's first digit, but with two significant digits at least."""
+    if not (0 < uncertainty < math.inf and 0 < abs(value) < math.inf):
+        return number(value)
+    digits = 1 + math.floor(math.log10(abs(value))) - math.floor(math.log10(uncertainty))
+    return number(value, min(max(digits, 2), 12))
 
 
 def interval(low: float, high: float) -> str:
-    """Two ends, with enough digits to tell them apart."""
+    """Two ends, to a thirtieth to a third of the distance between them."""
     if math.isnan(low) or math.isnan(high):
         return "–"
     if low == -math.inf:
         return "unbounded" if high == math.inf else f"{number(high)} or less"
     if high == math.inf:
         return f"{number(low)} or more"
-    digits = digits_for(low, high)
-    return f"{number(low, digits)} to {number(high, digits)}"
+    return " to ".join(rounded(end, _RESOLVED * (high - low)) for end in (low, high))
 
 
-def digits_for(low: float, high: float) -> int:
-    """Significant digits that resolve about a tenth of an interval."""
-    if not 0 < high - low < math.inf:
-        return 3
-    return min(10, max(3, 1 + math.ceil(math.log10(max(abs(low), abs(high)) / (high - low)))))
+def estimate(value: float, low: float, high: float) -> list[str]:
+    """A value and its interval, rounded alike."""
+    return [rounded(value, _RESOLVED * (high - low)), interval(low, high)]
+
+
+def with_error(value: float, error: float) -> list[str]:
+    """A value and its standard error, to the error's second digit."""
+    return [rounded(value, error / 10), number(error, 2)]
 
 
 def probability(value: float, bound: str = "") -> str:
@@ -40,7 +52,8 @@ def probability(value: float, bound: str = "") -> str:
         return "not tested"
     if 0 < value < 0.001:
         return "under 0.001"
-    return "over 0.999" if 0.999 < value < 1 else f"{bound} {value:.3f}".lstrip()
+    places = 2 if 0.1 <= value <= 0.9 else 3  # the Monte Carlo error is largest in the middle
+    return "over 0.999" if 0.999 < value < 1 else f"{bound} {value:.{places}f}".lstrip()
 
 
 def visible(text: str) -> str:

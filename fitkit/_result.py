@@ -3,21 +3,25 @@
 The packages that show and save results import them all, so the imports of those wait for a call.
 """
 
+import importlib
 import math
 from abc import ABC, abstractmethod
-from collections.abc import Iterator, Mapping
+from collections.abc import Collection, Iterator, Mapping
 from os import PathLike
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from fitkit._files import as_path
-from fitkit._provenance import Provenance
+from fitkit._provenance import Traced
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+    from fitkit.report._table import Table
 
 
-class Result(ABC):
+class Result(Traced, ABC):
     """The base of all results."""
-
-    _provenance: Provenance | None = None
 
     @abstractmethod
     def _content(self) -> Mapping[str, Any]:
@@ -26,8 +30,7 @@ class Result(ABC):
     def _public_fields(self) -> dict[str, Any]:
         return {name: value for name, value in vars(self).items() if not name.startswith("_")}
 
-    def _parts(self) -> Iterator[tuple[str, str, "Result"]]:
-        """The results within this one: how Python reaches each, and its key if it has one."""
+    def _parts(self) -> Iterator[tuple[str, str, Any]]:
         for name, value in self._public_fields().items():
             if isinstance(value, Result):
                 yield f".{name}", "", value
@@ -36,24 +39,61 @@ class Result(ABC):
                     (f".{name}[{k!r}]", k, x) for k, x in value.items() if isinstance(x, Result)
                 )
 
-    def _note(self, provenance: Provenance) -> None:
-        object.__setattr__(self, "_provenance", provenance)
-
     def to_dict(self) -> dict[str, Any]:
         """The result as strict JSON values. A number that is not finite becomes None."""
         return plain(self._content())
 
     def report(self, path: str | PathLike[str]) -> Path:
         """Write a self-contained HTML report, and return its path."""
-        from fitkit.report._html import write_report
+        return _report("html").write_report(self, as_path(path))
 
-        return write_report(self, as_path(path))
+    def plot(self, name: str | None = None, *, ax: Any = None) -> "Figure":
+        """One of the report's figures, by default the first. `figures` has their names.
+
+        It is drawn on `ax` if that is given: one matplotlib Axes, or a list with one for each
+        panel.
+        """
+        return _report("contents").plot(self, name, ax)
+
+    def figures(self) -> dict[str, "Figure"]:
+        """Each of the report's figures, by name."""
+        return _report("contents").figures(self)
+
+    def tables(self) -> dict[str, "Table"]:
+        """Each of the report's tables, by name."""
+        return _report("contents").tables(self)
+
+    def methods(self) -> str:
+        """A paragraph on what was run, its references, and the call or command that repeats it."""
+        return _report("contents").methods(self)
+
+    def export(
+        self, folder: str | PathLike[str], formats: Collection[str] | None = None
+    ) -> list[Path]:
+        """Write each figure and table, and the methods, in a folder, and return their paths.
+
+        `formats` chooses among "pdf", "svg" and "png" for figures, and "csv" and "tex" for tables.
+        """
+        return _report("contents").export(self, as_path(folder), formats)
 
     def save(self, path: str | PathLike[str]) -> Path:
         """Write one NetCDF file, which `fitkit.load` and ArviZ open, and return its path."""
         from fitkit.saving._save import save
 
         return save(self, as_path(path))
+
+    def __str__(self) -> str:
+        return _report("terminal").as_text(_report("contents").pages(self))
+
+    def __repr__(self) -> str:
+        return str(self)
+
+    def _repr_html_(self) -> str:
+        return _report("html").notebook_html(self)
+
+
+def _report(part: str) -> Any:
+    return importlib.import_module(f"fitkit.report._{part}")
 
 
 def plain(value: Any) -> Any:

@@ -10,8 +10,9 @@ import typer
 from fitkit._errors import FitkitError
 from fitkit._format import visible
 from fitkit._version import __version__
-from fitkit.cli import _analyse, _browse, _check, _plan, _report, _simulate, _stability
+from fitkit.cli import _analyse, _browse, _check, _forecast, _plan, _report, _simulate, _stability
 from fitkit.cli._options import spread_groups
+from fitkit.cli._output import typed
 
 _INTERRUPTED = 130  # the status with which typer leaves after Ctrl-C
 
@@ -32,6 +33,7 @@ for command in (
     _check.likelihood_ratio,
     _check.sensitivity,
     _plan.plan,
+    _forecast.forecast,
     _report.report,
     _analyse.summarize,
     _simulate.simulate,
@@ -66,6 +68,7 @@ def main(arguments: list[str] | None = None) -> None:
         sys.stdout.reconfigure(errors="replace")  # a result must outlive an ASCII-only terminal
     # Importing and compiling make millions of lasting objects, not worth scanning for cycles often.
     gc.set_threshold(100_000)
+    typed.set(sys.argv[1:] if arguments is None else arguments)
     try:
         app(arguments, prog_name="fitkit")
     except SystemExit as stop:

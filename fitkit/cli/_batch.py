@@ -10,13 +10,12 @@ from fitkit._files import write_whole
 from fitkit.cli._inputs import load
 from fitkit.cli._options import Batching, Output, Source
 from fitkit.cli._output import check_targets, deliver
+from fitkit.report._table import frame_csv
 
 
 def run_batch(
     source: Source, batching: Batching, output: Output, options: dict[str, Any], model: str
 ) -> None:
-    from fitkit.report._export import frame_csv
-
     where = batching.arguments()
     if "checkpoint" in options:
         raise SettingError("Many series are kept one by one. Use --keep or --no-keep instead.")

@@ -7,8 +7,9 @@ from typer import Argument
 import fitkit as fk
 from fitkit._format import visible
 from fitkit.cli._options import AsJson
-from fitkit.cli._output import console, print_json, print_table
-from fitkit.report._page import Table
+from fitkit.cli._output import print_json
+from fitkit.report._table import Table
+from fitkit.report._terminal import console, print_table
 
 
 def datasets(
@@ -54,4 +55,4 @@ def models(
         print(visible(str(found[name])))
     else:
         rows = [[key, item["about"], item["source"]] for key, item in facts.items()]
-        print_table(Table("Models", ["name", "about", "source"], rows))
+        print_table(Table("models", "Models", ["name", "about", "source"], rows), console())

@@ -216,6 +216,10 @@ class Output:
     save: Annotated[
         Path | None, Option(metavar="FILE", help="Also save the result, for 'fitkit report'.")
     ] = None
+    export: Annotated[
+        Path | None,
+        Option(metavar="FOLDER", help="Also write each figure and table, and the methods, there."),
+    ] = None
     as_json: AsJson = False
 
 

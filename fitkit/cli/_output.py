@@ -2,31 +2,32 @@
 
 import gc
 import json
-import shutil
+import shlex
 import sys
 import warnings
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import ExitStack, contextmanager
+from contextvars import ContextVar
 from pathlib import Path
 from typing import Any
-
-import rich.box
-import rich.console
-import rich.table
 
 from fitkit._errors import FitkitWarning, SettingError
 from fitkit._files import check_writable
 from fitkit._format import visible
+from fitkit._provenance import Provenance, software
 from fitkit._result import Result
 from fitkit.cli._options import Output
-from fitkit.report._page import Page, Table
+from fitkit.report._terminal import console, print_page
+
+typed: ContextVar[list[str]] = ContextVar("typed")  # the arguments of the running command
 
 
 def deliver(compute: Callable[[], Result], output: Output, *inputs: str | Path | None) -> None:
     """Compute a result and show it. `inputs` name the other files that the command uses."""
-    from fitkit.report._outline import pages
+    from fitkit.report._contents import pages
 
     check_targets([output.report, output.save], inputs)
+    check_folder(output.export)
     with collected_warnings() as doubts:
         result = compute()
     if output.report:
@@ -34,7 +35,7 @@ def deliver(compute: Callable[[], Result], output: Output, *inputs: str | Path |
     with writing(result, output):
         shown = [] if output.as_json else pages(result)
         for page in shown:
-            print_page(page)
+            print_page(page, console())
         if output.as_json:
             print_json(result.to_dict())
         said = [warning for page in shown for warning in page.warnings]
@@ -52,6 +53,14 @@ def check_targets(targets: Sequence[Path | None], others: Sequence[str | Path | 
             raise SettingError(f"Two options name the same file, {path}. Give each its own.")
 
 
+def check_folder(path: Path | None) -> None:
+    if path is not None:
+        existing = next(place for place in (path, *path.absolute().parents) if place.exists())
+        if not existing.is_dir():
+            raise SettingError(f"{existing} is a file. Give --export the name of a folder.")
+        check_writable(existing / "methods.txt")
+
+
 def _same(one: Path, other: Path) -> bool:
     if one.exists() and other.exists():
         return one.samefile(other)
@@ -62,11 +71,15 @@ def _same(one: Path, other: Path) -> bool:
 def writing(result: Result, output: Output) -> Iterator[None]:
     """Write each file after the block's printing, even if that or another file has failed."""
 
-    def write(what: str, method: Callable[[Path], Path], path: Path | None) -> None:
+    def write(what: str, method: Callable[[Path], Any], path: Path | None) -> None:
         if path is not None:
-            print(f"{what} to {method(path)}", file=sys.stderr)
+            method(path)
+            print(f"{what} to {path}", file=sys.stderr)
 
+    if (words := typed.get())[:1] != ["report"]:  # which shows an earlier command's result
+        result._note(Provenance(software(), command=shlex.join(["fitkit", *words])))
     with ExitStack() as stack:
+        stack.callback(write, "Figures and tables written", result.export, output.export)
         stack.callback(write, "Report written", result.report, output.report)
         stack.callback(write, "Result saved", result.save, output.save)
         yield
@@ -90,36 +103,3 @@ def print_warnings(messages: list[str]) -> None:
 
 def print_json(content: Any) -> None:
     print(json.dumps(content, indent=2, allow_nan=False))
-
-
-def console() -> rich.console.Console:
-    """Output to a file or a pipe is never wrapped, so that it can be searched."""
-    width = min(shutil.get_terminal_size().columns, 120) if sys.stdout.isatty() else 10_000
-    return rich.console.Console(width=width, markup=False, highlight=False, emoji=False)
-
-
-def print_page(page: Page) -> None:
-    lines = [(page.title, "bold"), (page.subject, "dim"), ("", ""), (page.answer, "bold")]
-    lines += [(detail, "") for detail in page.details]
-    lines += [(f"Warning: {warning}", "yellow") for warning in page.warnings]
-    screen = console()
-    for text, style in [*lines, ("", "")]:
-        screen.print(visible(text), style=style or None)
-    for table in page.tables:
-        print_table(table)
-
-
-def print_table(table: Table) -> None:
-    grid = rich.table.Table(box=rich.box.SIMPLE_HEAD, show_edge=False, pad_edge=False)
-    for name in table.header:
-        numeric = name in table.numeric
-        whole = numeric or name == table.header[0]
-        grid.add_column(
-            visible(name), justify="right" if numeric else "left", no_wrap=whole, overflow="fold"
-        )
-    for row in table.rows:
-        grid.add_row(*map(visible, row))
-    screen = console()
-    screen.print(visible(table.caption), style="underline")
-    screen.print(grid)
-    screen.print()

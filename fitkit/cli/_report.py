@@ -16,7 +16,7 @@ def report(
     saved: Annotated[Path, Argument(metavar="FILE", help="A result from --save, or from save.")],
     output: Output,
 ) -> None:
-    """Show a saved result, and write its report again.
+    """Show a saved result, and write its report, figures or tables again.
 
     With no other option, the report goes beside the file, under a name that is not in use.
     """

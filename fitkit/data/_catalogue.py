@@ -11,6 +11,7 @@ import numpy as np
 import pandas as pd
 
 from fitkit._errors import DataError, SettingError, choices
+from fitkit._provenance import repeatable
 from fitkit.data._download import fetch
 from fitkit.data._measurements import read_measurements
 from fitkit.data._read import read_series
@@ -50,6 +51,7 @@ def describe(name: str) -> dict[str, Any]:
     }
 
 
+@repeatable("fk.datasets.load")
 def load(name: str, *, all_rows: bool = False) -> Any:
     """A dataset: a `Series`, `Measurements` or DataFrame, as its `kind` in `describe` says.
 

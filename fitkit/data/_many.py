@@ -9,6 +9,7 @@ from typing import Any
 import pandas as pd
 
 from fitkit._errors import DataError
+from fitkit._provenance import Traced, repeatable
 from fitkit.data._cells import is_missing
 from fitkit.data._layout import Layout, column_named, find_layout, time_columns
 from fitkit.data._open import open_table
@@ -27,14 +28,17 @@ from fitkit.data._structure import STATISTIC, SUMMARY
 from fitkit.data._table import Hints, Table
 
 
-class OnDemand(Mapping[str, Any]):
+class OnDemand(Traced, Mapping[str, Any]):
     """Each value is read when it is asked for, so that a fault in one spoils no other."""
 
     def __init__(self, readers: Mapping[str, Callable[[], Any]]) -> None:
         self._readers = readers
 
     def __getitem__(self, name: str) -> Any:
-        return self._readers[name]()
+        found, made = self._readers[name](), self._provenance
+        if made:
+            found._note(made._replace(python=f"{made.python}[{name!r}]"))
+        return found
 
     def __contains__(self, name: object) -> bool:
         return name in self._readers
@@ -55,6 +59,7 @@ def names_for(paths: Sequence[str]) -> list[str]:
     return stems if len(set(stems)) == len(stems) else list(paths)
 
 
+@repeatable("fk.read_many")
 def read_many(
     source: Readable,
     by: str | None = None,

@@ -11,6 +11,7 @@ from scipy.special import ndtr
 
 from fitkit._arrays import Array
 from fitkit._errors import DataError, choices
+from fitkit._provenance import Traced
 
 
 @dataclass(frozen=True)
@@ -44,7 +45,7 @@ class Measured:
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Culture:
+class Culture(Traced):
     """The measurements of one culture: an item of `Measurements`."""
 
     name: str
@@ -73,7 +74,7 @@ class _UnknownCulture(DataError, KeyError):
     __str__ = DataError.__str__
 
 
-class Measurements(Mapping[str, Culture]):
+class Measurements(Traced, Mapping[str, Culture]):
     """Published measurements: a mapping from the name of each culture to its own."""
 
     def __init__(self, name: str, cultures: Mapping[str, Culture]) -> None:
@@ -83,6 +84,9 @@ class Measurements(Mapping[str, Culture]):
         if name not in self._cultures:
             raise _UnknownCulture(f"{self.name} has no culture {name!r}. {choices(name, self)}")
         return self._cultures[name]
+
+    def _parts(self) -> Iterator[tuple[str, str, Culture]]:
+        return ((f"[{name!r}]", name, culture) for name, culture in self.items())
 
     def __iter__(self) -> Iterator[str]:
         return iter(self._cultures)

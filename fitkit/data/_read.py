@@ -10,6 +10,7 @@ import pandas as pd
 
 from fitkit._arrays import Array
 from fitkit._errors import DataError, SettingError
+from fitkit._provenance import repeatable
 from fitkit.data._cells import holds_dates, is_missing
 from fitkit.data._dates import are_serial_dates, to_days, unpack_dates
 from fitkit.data._frames import IN_MEMORY
@@ -40,6 +41,7 @@ class Settings(NamedTuple):
     codes: Codes
 
 
+@repeatable("fk.read_series")
 def read_series(
     source: Readable,
     time: Times = None,

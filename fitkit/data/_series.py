@@ -10,10 +10,11 @@ import pandas as pd
 
 from fitkit._arrays import Array
 from fitkit._errors import DataError, choices
+from fitkit._provenance import Traced, repeatable
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Series:
+class Series(Traced):
     """One or more variables observed at rising times. `read_series` and `datasets.load` make one.
 
     Attributes
@@ -58,6 +59,7 @@ class Series:
         """A column for each variable, indexed by time."""
         return pd.DataFrame(dict(self._columns), index=pd.Index(self.times, name="time"), copy=True)
 
+    @repeatable()
     def between(self, start: float, end: float) -> "Series":
         """The rows from `start` to `end`, both included."""
         if not (isinstance(start, Real) and isinstance(end, Real)):
@@ -74,6 +76,7 @@ class Series:
         columns = {name: values[keep] for name, values in self._columns.items()}
         return replace(self, _times=self._times[keep], _columns=columns)
 
+    @repeatable()
     def select(self, *variables: str) -> "Series":
         """The same series with only these variables."""
         for name in variables or [None]:

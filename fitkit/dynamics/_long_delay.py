@@ -52,12 +52,6 @@ class LongDelayMap(Result):
     _point: Point
     _sweep: Sweep | None
 
-    def __repr__(self) -> str:
-        head = f"Bounds {self.lower:.6g} to {self.upper:.6g}; slope {self.slope:.6g}"
-        return "\n".join(
-            [head, *([self.thresholds.to_string()] if self._sweep else []), *self.notes]
-        )
-
     def _content(self) -> Mapping[str, Any]:
         listed = {"thresholds": self.thresholds.to_dict(orient="records")}
         return self._point.describe() | self._public_fields() | listed

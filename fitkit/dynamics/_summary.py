@@ -10,6 +10,7 @@ from scipy.special import stdtrit
 
 from fitkit._arrays import Array
 from fitkit._errors import DataError
+from fitkit._provenance import repeatable
 from fitkit._result import Result
 from fitkit.data._series import Series, as_series
 from fitkit.dynamics._estimators import (
@@ -51,14 +52,12 @@ class Summary(Result):
     warnings: tuple[str, ...]
     _series: Series
 
-    def __repr__(self) -> str:
-        return "\n".join([repr(self._series), self.table.to_string(), *self.warnings])
-
     def _content(self) -> Mapping[str, Any]:
         fields = {name: getattr(self, name) for name in (*SUMMARIES, "table", "warnings")}
         return {**fields, "data": self._series._description()}
 
 
+@repeatable("fk.summarize")
 def summarize(series: Series) -> Summary:
     """Period, coherence number and Amax/Amin of a series, with 95% intervals.
 

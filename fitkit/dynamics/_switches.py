@@ -39,11 +39,6 @@ class Switches(Result):
     _values: Array
     _roots: Array  # the leading ones at each of those values
 
-    def __repr__(self) -> str:
-        return "\n".join(
-            [f"Switches along {self._sweep.name}", self.table.to_string(), *self.notes]
-        )
-
     def _content(self) -> Mapping[str, Any]:
         switches = self.table.to_dict(orient="records")
         return self._point.describe(self._sweep) | {"switches": switches, "notes": self.notes}

@@ -13,6 +13,7 @@ import pandas as pd
 from fitkit._arrays import resolve_seed
 from fitkit._errors import DataError, SettingError, choices, warn
 from fitkit._format import listing
+from fitkit._provenance import repeatable
 from fitkit._result import Result
 from fitkit.data._many import names_for
 from fitkit.data._measurements import Culture, Measurements
@@ -62,14 +63,11 @@ class Batch(Result):
         kinds = dict.fromkeys(_NUMBERS, "float") | {"adequate": "boolean", "converged": "boolean"}
         return table.reindex(columns=[*_COLUMNS, *estimates, *last]).astype(kinds)
 
-    def __repr__(self) -> str:
-        shown = self.table[["verdict", "p_persistent", "p_quasi_cycle", "adequate"]]
-        return "\n".join([repr(shown), *(f"Warning: {doubt}" for doubt in self.warnings)])
-
     def _content(self) -> Mapping[str, Any]:
         return {name: getattr(self, name) for name in ("results", "warnings", "model", "seed")}
 
 
+@repeatable("fk.classify_many")
 def classify_many(
     series: Mapping[Any, Any] | Sequence[Any],
     model: ModelLike = "nicholson",

@@ -7,6 +7,7 @@ from typing import Any, overload
 
 from fitkit._arrays import resolve_seed
 from fitkit._errors import DataError, SettingError, warn
+from fitkit._provenance import repeatable
 from fitkit.data._measurements import Culture, Measurements
 from fitkit.data._series import Series, as_series
 from fitkit.dynamics._stability import MIN_COHERENCE, check_min_coherence
@@ -40,6 +41,7 @@ def classify_cycles(
     series: Series | Culture, model: ModelLike = ..., seed: int | None = ..., **options: Any
 ) -> Verdict: ...
 @checkpointed  # type: ignore[misc]
+@repeatable("fk.classify_cycles")
 def classify_cycles(
     series: Series | Culture | Measurements | Several,
     model: ModelLike = "nicholson",

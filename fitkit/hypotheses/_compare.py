@@ -10,6 +10,7 @@ import pandas as pd
 
 from fitkit._arrays import resolve_seed
 from fitkit._errors import DataError, ModelError, SettingError, choices, warn
+from fitkit._provenance import repeatable
 from fitkit.data._measurements import Culture, Measurements
 from fitkit.equations._system import System
 from fitkit.hypotheses._comparison import Comparison, conclude
@@ -40,6 +41,7 @@ _NO_MEASUREMENTS = (
 
 
 @checkpointed
+@repeatable("fk.compare")
 def compare(
     models: Sequence[Entry] | Mapping[str, Entry],
     series: Data | None = None,

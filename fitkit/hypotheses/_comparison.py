@@ -43,10 +43,6 @@ class Comparison(Result):
     seed: int
     _held_out: int  # how many values the predictive score covers
 
-    def __repr__(self) -> str:
-        table = self.table.to_string(float_format="{:.2f}".format)
-        return "\n".join([self.statement, table, *(f"Warning: {x}" for x in self.warnings)])
-
     def _content(self) -> Mapping[str, Any]:
         facts = next(iter(self.posteriors.values()))._problem.describe()
         shared = {key: facts[key] for key in ("data", "likelihood", "score_from", "observations")}

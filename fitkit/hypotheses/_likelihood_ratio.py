@@ -16,6 +16,7 @@ import pandas as pd
 from fitkit._arrays import Array, generator, resolve_seed
 from fitkit._errors import DataError, ModelError, SettingError, SolverError, warn
 from fitkit._format import number
+from fitkit._provenance import repeatable
 from fitkit._result import Result
 from fitkit.data._series import Series, as_series
 from fitkit.hypotheses._assumptions import spike_text, spikes, trend
@@ -74,14 +75,12 @@ class LikelihoodRatio(Result):
     seed: int
     _problem: Problem
 
-    def __repr__(self) -> str:
-        return "\n".join([self.statement, *(f"Warning: {doubt}" for doubt in self.warnings)])
-
     def _content(self) -> Mapping[str, Any]:
         return {**self._public_fields(), "fits": self.fits.T, **self._problem.describe()}
 
 
 @checkpointed
+@repeatable("fk.likelihood_ratio_test")
 def likelihood_ratio_test(
     series: Series,
     model: ModelLike = "nicholson",

@@ -16,6 +16,7 @@ from scipy import stats
 
 from fitkit._arrays import generator, resolve_seed
 from fitkit._errors import SettingError, warn
+from fitkit._provenance import repeatable
 from fitkit._result import Result
 from fitkit._version import __version__
 from fitkit.dynamics._stability import REGIMES
@@ -77,10 +78,6 @@ class Plan(Result):
     seed: int
     _premises: Premises
 
-    def __repr__(self) -> str:
-        table = self.table.round(2).to_string(index=False)
-        return "\n".join([self.statement, table, *(f"Warning: {x}" for x in self.warnings)])
-
     def _content(self) -> Mapping[str, Any]:
         rows = self.table.to_dict(orient="records")
         return self._public_fields() | {"table": rows, "version": __version__}
@@ -92,6 +89,7 @@ class _Trial(NamedTuple):
     replicate: int
 
 
+@repeatable("fk.plan")
 def plan(
     source: Source,
     model: ModelLike | None = None,

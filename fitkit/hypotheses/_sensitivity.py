@@ -9,6 +9,7 @@ import pandas as pd
 from fitkit._arrays import resolve_seed
 from fitkit._errors import FitkitError, SettingError, held_warnings, warn
 from fitkit._format import listing
+from fitkit._provenance import repeatable
 from fitkit._result import Result
 from fitkit.data._series import Series, as_series
 from fitkit.dynamics._stability import MIN_COHERENCE
@@ -58,16 +59,12 @@ class Sensitivity(Result):
     verdicts: dict[str, Verdict]
     warnings: tuple[str, ...]
 
-    def __repr__(self) -> str:
-        return "\n".join(
-            [self.statement, self.table.to_string(), *(f"Warning: {x}" for x in self.warnings)]
-        )
-
     def _content(self) -> Mapping[str, Any]:
         return self._public_fields()
 
 
 @checkpointed
+@repeatable("fk.check_sensitivity")
 def check_sensitivity(
     series: Series,
     model: ModelLike = "nicholson",

@@ -96,9 +96,6 @@ class Verdict(Result):
             "not measured" if np.isnan(self.bayes_factor) else bound + number(self.bayes_factor, 2)
         )
 
-    def __repr__(self) -> str:
-        return "\n".join([self.statement, *(f"Warning: {doubt}" for doubt in self.warnings)])
-
     def _content(self) -> Mapping[str, Any]:
         return self._public_fields() | {
             "min_coherence": self._min_coherence,
@@ -120,9 +117,6 @@ class Verdicts(Result, Mapping[str, Verdict]):
 
     def __len__(self) -> int:
         return len(self._verdicts)
-
-    def __repr__(self) -> str:
-        return "\n".join(f"{name}: {verdict!r}" for name, verdict in self.items())
 
     def _parts(self) -> Iterator[tuple[str, str, Result]]:
         return ((f"[{name!r}]", name, verdict) for name, verdict in self.items())

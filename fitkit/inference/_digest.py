@@ -18,8 +18,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 import sympy
-from scipy import stats
 
+from fitkit._provenance import scipy_name
 from fitkit.models._model import Model
 
 
@@ -69,9 +69,7 @@ def _spelled_out(value: Any, within: tuple[FunctionType, ...]) -> Any:
     if dataclasses.is_dataclass(value) and not callable(value):
         fields = (getattr(value, field.name) for field in dataclasses.fields(value))
         return each(type(value).__qualname__, *fields)
-    family: Any = getattr(value, "dist", None)
-    name = getattr(family, "name", "")  # SciPy's own distributions are known by their names
-    if name and type(vars(stats).get(name)) is type(family):
+    if name := scipy_name(value):
         return each(name, value.args, value.kwds)
     raise TypeError(f"a change in a {type(value).__name__} among the inputs would go unnoticed")
 

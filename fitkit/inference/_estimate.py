@@ -41,8 +41,5 @@ class Estimate(Result):
     _subject: str
     _evidence: Evidence
 
-    def __repr__(self) -> str:
-        return "\n".join([self.statement, self.table.to_string(), *self.warnings])
-
     def _content(self) -> Mapping[str, Any]:
         return self._public_fields()

@@ -15,6 +15,7 @@ import pandas as pd
 from fitkit._arrays import Array, resolve_seed
 from fitkit._errors import warn
 from fitkit._format import listing
+from fitkit._provenance import repeatable
 from fitkit._result import Result
 from fitkit.inference._checkpoint import Checkpoint, checkpointed
 from fitkit.inference._cloud import Cloud, explore
@@ -70,11 +71,6 @@ class Fit(Result):
             rows, orient="index", columns=["estimate", "stderr"], dtype=float
         )
 
-    def __repr__(self) -> str:
-        name = self._problem.system.name
-        head = f"{name}: log-likelihood {self.log_likelihood:.2f}, AIC {self.aic:.2f}"
-        return "\n".join([head, self.summary().to_string(), *self.warnings])
-
     def _content(self) -> Mapping[str, Any]:
         fields = {
             name: getattr(self, name) for name in ("log_likelihood", "aic", "warnings", "seed")
@@ -106,6 +102,7 @@ def bounded(name: str, value: float, low: float, high: float) -> lmfit.Parameter
 
 
 @checkpointed
+@repeatable("fk.fit")
 def fit(
     model: Fittable,
     series: Data,

@@ -12,6 +12,7 @@ import pandas as pd
 from fitkit._arrays import Array, generator
 from fitkit._errors import SettingError, warn
 from fitkit._format import number
+from fitkit._provenance import repeatable
 from fitkit._result import Result
 from fitkit.inference._cloud import Cloud
 from fitkit.inference._diagnostics import effective_size, r_hat
@@ -69,6 +70,7 @@ class Posterior(Result):
         """
         return self._summary.copy()
 
+    @repeatable()
     def extend(self, steps: int, *, progress: bool = True) -> "Posterior":
         """A new posterior, after so many more steps from where each walker stopped.
 
@@ -143,12 +145,6 @@ class Posterior(Result):
             _modes=[],
             _partial=True,
         )
-
-    def __repr__(self) -> str:
-        head = (
-            f"Posterior of {self._problem.system.name}: {'' if self.converged else 'NOT '}converged"
-        )
-        return "\n".join([head, self._summary.to_string(), *self.warnings])
 
     def _content(self) -> Mapping[str, Any]:
         chains = self._chains

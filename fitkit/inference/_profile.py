@@ -14,6 +14,7 @@ import pandas as pd
 from fitkit._arrays import Array, resolve_seed
 from fitkit._errors import SettingError, choices, warn
 from fitkit._format import listing, number
+from fitkit._provenance import repeatable
 from fitkit._result import Result
 from fitkit._threads import map_threads
 from fitkit.inference._checkpoint import Checkpoint, checkpointed
@@ -55,15 +56,13 @@ class Profile(Result):
     fit: Fit
     warnings: tuple[str, ...]
 
-    def __repr__(self) -> str:
-        return "\n".join([self.table.to_string(), *self.warnings])
-
     def _content(self) -> Mapping[str, Any]:
         curves = {name: curve.to_dict(orient="list") for name, curve in self.curves.items()}
         return self._public_fields() | {"curves": curves}
 
 
 @checkpointed
+@repeatable("fk.profile_likelihood")
 def profile_likelihood(
     model: Fittable,
     series: Data,

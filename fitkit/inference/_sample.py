@@ -4,6 +4,7 @@ from collections.abc import Callable, Collection, Mapping
 from typing import Any
 
 from fitkit._arrays import Array, resolve_seed
+from fitkit._provenance import repeatable
 from fitkit.inference._checkpoint import Checkpoint, checkpointed
 from fitkit.inference._cloud import explore
 from fitkit.inference._ensembles import run_ensembles
@@ -21,6 +22,7 @@ MAX_STEPS, MAX_PARTICLE_STEPS = 3200, 600
 
 
 @checkpointed
+@repeatable("fk.sample")
 def sample(
     model: Fittable,
     series: Data,

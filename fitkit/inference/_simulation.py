@@ -10,7 +10,7 @@ from fitkit._result import Result
 from fitkit.models._model import Model
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True, eq=False, repr=False)
 class Simulation(Result):
     """`seed` is None for a run without noise."""
 

@@ -1,6 +1,7 @@
 """The Kalman filter's inputs and working space."""
 
 import itertools
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -8,7 +9,7 @@ import numpy as np
 from fitkit._arrays import Array
 from fitkit._errors import DataError
 from fitkit.equations._system import System
-from fitkit.kernels._lanes import lane_array, lane_record
+from fitkit.kernels._lanes import WIDTH, lane_array, lane_record
 from fitkit.kernels._load import load
 from fitkit.kernels._schedule import Counts, Grid
 
@@ -35,6 +36,14 @@ class Space(NamedTuple):
     weights: Array
 
 
+class End(NamedTuple):
+    """A normal distribution over the present and the recent past; NaN if the filter failed."""
+
+    mean: Array
+    covariance: Array
+    places: Array  # (the last few nodes, states): where each lies in the mean
+
+
 class Filter:
     """The filter for one system and one series, in its Gaussian or its `skewed` form."""
 
@@ -59,6 +68,38 @@ class Filter:
 
         A prediction is a mean and a variance. Without `predict` there are none.
         """
+        return self._run(sets, counts, latest_opening, starts, spreads, predict)[:2]
+
+    def ends(
+        self, sets: Array, counts: Counts, latest_opening: float, starts: Array, spreads: Array
+    ) -> Iterator[End]:
+        """Each set's distribution after the last observation, read from the filter's own space."""
+        states, kept = len(self.system.states), self.system.lagged_states
+        for first in range(0, len(sets), WIDTH):
+            rows = slice(first, first + WIDTH)
+            totals, _, batch, space = self._run(
+                sets[rows], counts, latest_opening, starts[rows], spreads[rows], False
+            )
+            depth, nodes = int(batch.depths.max()), len(self.grid.times)
+            positions = np.arange(max(nodes - depth, 0), nodes) % depth  # in the ring
+            slots = np.tile(np.arange(states), (len(positions), 1))
+            slots[:, kept] = states + len(kept) * positions[:, None] + np.arange(len(kept))
+            used, places = np.unique(slots, return_inverse=True)
+            larger, smaller = np.maximum.outer(used, used), np.minimum.outer(used, used)
+            for total, lane in zip(totals, np.argsort(batch.order), strict=True):
+                covariance = space.covariance[larger * (larger + 1) // 2 + smaller, lane]
+                mean = space.mean[used, lane] + 0 * total
+                yield End(mean, covariance, places.reshape(slots.shape))
+
+    def _run(
+        self,
+        sets: Array,
+        counts: Counts,
+        latest_opening: float,
+        starts: Array,
+        spreads: Array,
+        predict: bool,
+    ) -> tuple[Array, Array, Batch, Space]:
         loop = load(self.system, "kalman")
         delays = self.system.delays(sets)
         longest = delays.max(axis=1, initial=0.0)
@@ -82,4 +123,4 @@ class Filter:
         batch = Batch(sets, delays, openings, starts, spreads, depths, np.argsort(longest))
         shapes = lane_record(loop.cumulants.SHAPE) if self._skewed else None
         loop.run(self.grid, counts, batch, space, shapes, totals, predictions)
-        return totals, predictions
+        return totals, predictions, batch, space

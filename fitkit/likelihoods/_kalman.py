@@ -6,6 +6,8 @@ from fitkit._arrays import Array
 from fitkit.data._series import Series
 from fitkit.equations._system import System
 from fitkit.kernels._filter import Filter
+from fitkit.kernels._past import TERMS, Past
+from fitkit.kernels._schedule import Counts
 from fitkit.likelihoods._stepped import HIDDEN_SPREAD, Stepped
 
 _VAGUE = 1000.0  # an observed state starts this many times its own size from known
@@ -21,13 +23,35 @@ class Kalman(Stepped):
         self._filter = Filter(self.tallied, self.grid, isinstance(self, Skewed))
 
     def __call__(self, sets: Array, score_from: float | None) -> Array:
-        return self._run(sets, score_from, predict=False)[0]
+        return self._filter.run(sets, *self._inputs(sets, score_from))[0]
 
     def predict(self, sets: Array, score_from: float | None) -> list[Array]:
         """For each channel, the mean and variance predicted one step ahead: (sets, times, 2)."""
-        return self.by_channel(self._run(sets, score_from, predict=True)[1], score_from)
+        rows = self._filter.run(sets, *self._inputs(sets, score_from), predict=True)[1]
+        return self.by_channel(rows, score_from)
 
-    def _run(self, sets: Array, score_from: float | None, predict: bool) -> tuple[Array, Array]:
+    def draw_ends(
+        self, sets: Array, score_from: float | None, each: int, random: np.random.Generator
+    ) -> tuple[Array, Past]:
+        """Each set so many times, each time with a past drawn given all the observations."""
+        floors = np.array([-np.inf if state.signed else 0.0 for state in self.tallied.states])
+        drawn = []
+        for mean, covariance, places in self._filter.ends(sets, *self._inputs(sets, score_from)):
+            # States differ greatly in size, so it is their correlations that are factored.
+            sizes = np.sqrt(np.abs(np.nan_to_num(np.diag(covariance)))) + 1e-150
+            values, axes = np.linalg.eigh(np.nan_to_num(covariance / sizes / sizes[:, None]))
+            noise = random.normal(size=(each, len(mean))) * np.sqrt(values.clip(0)) @ axes.T
+            drawn.append(np.maximum((mean + noise * sizes)[:, places], floors))
+        count = max(x.shape[1] for x in drawn)
+        paths = np.vstack(
+            [np.pad(x, ((0, 0), (count - x.shape[1], 0), (0, 0)), "edge") for x in drawn]
+        )
+        terms = np.zeros((len(paths), count - 1, paths.shape[2], TERMS))
+        terms[..., 0], terms[..., 1] = paths[:, :-1], np.diff(paths, axis=1)
+        edges = self.grid.times[-count:] - self.grid.times[-1]
+        return sets.repeat(each, axis=0), Past(edges, terms, paths[:, -1])
+
+    def _inputs(self, sets: Array, score_from: float | None) -> tuple[Counts, float, Array, Array]:
         starts = self.resting_levels(sets)
         signed = np.array([state.signed for state in self.tallied.states])
         spreads = np.where(signed, self.scales.spread, HIDDEN_SPREAD * starts)
@@ -35,8 +59,7 @@ class Kalman(Stepped):
             size = channel.values.std() if signed[state] else channel.values[0] + channel.limit
             # Vagueness would leak into the other states if this one were not observed at once.
             spreads[:, state] = _VAGUE * size if channel.times[0] == self.times[0] else size
-        counts, latest = self.counts(score_from), self.opening_end(score_from)
-        return self._filter.run(sets, counts, latest, starts, spreads, predict)
+        return self.counts(score_from), self.opening_end(score_from), starts, spreads
 
 
 class Skewed(Kalman):

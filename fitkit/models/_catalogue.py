@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from fitkit._errors import ModelError, choices
+from fitkit._provenance import repeatable
 from fitkit.data._text import read_text
 from fitkit.equations._entries import read_number
 from fitkit.equations._limits import MAX_TABLE_DEPTH, MAX_TEXT
@@ -29,6 +30,7 @@ def names() -> list[str]:
     return sorted(path.stem for path in _CATALOGUE.glob("*.toml"))
 
 
+@repeatable("fk.models.get")
 def get(name: str | PathLike[str], **constants: float) -> Model:
     """A model from the catalogue, or from the TOML file at this path.
 

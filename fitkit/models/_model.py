@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike
 
 from fitkit._arrays import Array, generator, resolve_seed
 from fitkit._errors import SettingError, SolverError, warn
+from fitkit._provenance import Traced, repeatable
 from fitkit.data._series import Series
 from fitkit.dynamics._stability import MIN_COHERENCE, Stability, analyse, check_min_coherence
 from fitkit.equations._short_form import read_equations
@@ -36,7 +37,7 @@ _FAILURES = {
 }
 
 
-class Model:
+class Model(Traced):
     """A population model with delays.
 
     Parameters
@@ -53,6 +54,7 @@ class Model:
         Names that stand for columns of the data.
     """
 
+    @repeatable("fk.Model")
     def __init__(
         self,
         equations: Mapping[str, str],

@@ -17,6 +17,7 @@ from scipy.stats import qmc
 from fitkit._arrays import Array
 from fitkit._errors import ModelError, SettingError
 from fitkit._format import number
+from fitkit._provenance import scipy_name
 from fitkit.equations._entries import read_range
 from fitkit.equations._system import Parameter, System
 from fitkit.models._values import as_mapping, as_number, check_known, check_signs
@@ -84,6 +85,8 @@ class Prior:
             return "log-uniform" if self.logarithmic else "uniform"
         if not hasattr(self.distribution, "dist"):
             return str(self.distribution)
+        if not scipy_name(self.distribution):
+            return "the user's own distribution"
         given = [f"{value:g}" for value in self.distribution.args]
         given += [f"{key}={value:g}" for key, value in self.distribution.kwds.items()]
         return f"{self.distribution.dist.name}({', '.join(given)})"

@@ -13,6 +13,7 @@ import sympy
 
 from fitkit._arrays import Array
 from fitkit._errors import ModelError, choices
+from fitkit._provenance import Traced, repeatable
 from fitkit.equations._entries import check_name, read_range
 from fitkit.equations._schema import own_noise
 from fitkit.equations._system import ERRORS, Observation, Parameter, Role, System
@@ -103,7 +104,7 @@ class OwnSystem(System):
         return values
 
 
-class Simulator:
+class Simulator(Traced):
     """Your own Python function as a model, for the synthetic and trajectory likelihoods.
 
     Parameters
@@ -126,6 +127,7 @@ class Simulator:
         What reports call it.
     """
 
+    @repeatable("fk.Simulator")
     def __init__(
         self,
         function: Callable[..., Any],

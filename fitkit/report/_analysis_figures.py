@@ -2,7 +2,6 @@
 
 import numpy as np
 from matplotlib.axes import Axes
-from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 from matplotlib.ticker import LogLocator
@@ -12,32 +11,35 @@ from fitkit.dynamics._bifurcations import Bifurcations
 from fitkit.dynamics._long_delay import LongDelayMap, PlateauMap
 from fitkit.dynamics._parameter_map import ParameterMap
 from fitkit.dynamics._plane import damping
-from fitkit.dynamics._point import Sweep
+from fitkit.dynamics._point import Point, Sweep
 from fitkit.dynamics._stability import PERSISTENT, QUASI_CYCLE, REGIMES, Stability
 from fitkit.dynamics._switches import Switches
+from fitkit.equations._units import show_unit
 from fitkit.inference._estimate import Evidence
+from fitkit.report._canvas import Canvas
 from fitkit.report._stability_figure import shade_regimes
 from fitkit.report._style import (
     OBSERVED,
     PREDICTED,
     REGIME_COLOURS,
     REPLICATES,
-    new_figure,
     plain_log_ticks,
+    with_unit,
 )
 from fitkit.report._tables import state_text
 
 
-def _label_sweep(axes: Axes, letter: str, sweep: Sweep) -> None:
+def _label_sweep(axes: Axes, letter: str, sweep: Sweep, point: Point) -> None:
+    unit = next(item.unit for item in point.system.parameters if item.name == sweep.name)
     scale = "log" if sweep.logarithmic else "linear"
-    axes.set(**{f"{letter}label": sweep.name, f"{letter}scale": scale, f"{letter}lim": sweep[1:]})
+    label = with_unit(sweep.name, show_unit(unit, "time unit"))
+    axes.set(**{f"{letter}label": label, f"{letter}scale": scale, f"{letter}lim": sweep[1:]})
     if sweep.logarithmic:
         plain_log_ticks(getattr(axes, f"{letter}axis"), sweep.low, sweep.high)
 
 
-def roots_figure(stability: Stability) -> Figure:
-    figure = new_figure(4.2)
-    axes = figure.subplots()
+def roots_figure(stability: Stability, canvas: Canvas) -> None:
+    axes = canvas.panel(4.2)
     axes.axvline(0, color=OBSERVED, lw=1)
     for item, marker in zip((stability, *stability.others), "osD^vP*X", strict=False):
         roots = np.array(item.roots)
@@ -50,14 +52,12 @@ def roots_figure(stability: Stability) -> Figure:
             edgecolors=OBSERVED,
             label=state_text(item.equilibrium),
         )
-    axes.set(xlabel="growth rate", ylabel="frequency (radians per unit time)")
-    figure.legend(loc="outside upper center", ncols=2)
-    return figure
+    axes.set(xlabel="growth rate (per time unit)", ylabel="frequency (radians per time unit)")
+    canvas.legend(columns=2 if len(stability.equilibrium) < 3 else 1)
 
 
-def switches_figure(switches: Switches) -> Figure:
-    figure = new_figure(3.8)
-    axes, growth = figure.subplots(), switches._roots.real
+def switches_figure(switches: Switches, canvas: Canvas) -> None:
+    axes, growth = canvas.panel(3.4), switches._roots.real
     axes.axhline(0, color=OBSERVED, lw=1)
     axes.plot(switches._values, growth[:, 1:8], color="0.7", lw=0.8)
     axes.plot(switches._values, growth[:, 0], color=PREDICTED)
@@ -66,24 +66,21 @@ def switches_figure(switches: Switches) -> Figure:
     if len(dominant := growth[np.isfinite(growth[:, 0]), 0]):
         size = 1.3 * max(dominant.max(), np.median(np.abs(dominant))) or 1.0
         axes.set_ylim(-1.5 * size, size)
-    _label_sweep(axes, "x", switches._sweep)
-    axes.set_ylabel("growth rate of each root")
-    return figure
+    _label_sweep(axes, "x", switches._sweep, switches._point)
+    axes.set_ylabel("growth rate of each root (per time unit)")
 
 
-def map_figure(found: ParameterMap) -> Figure:
+def map_figure(found: ParameterMap, canvas: Canvas) -> None:
     """Contours of the period, with the coherence number where stable and Amax/Amin where not."""
     grid = [sweep.values(len(found._roots)) for sweep in found._sweeps]
     sides = [(QUASI_CYCLE, "coherence_number", "coherence number")]
     if found.table["amplitude_ratio"].notna().any():
         sides.append((PERSISTENT, "amplitude_ratio", "Amax/Amin"))
-    figure = new_figure(0.4 + 5.2 * len(sides))
-    for axes, (regime, column, name) in zip(
-        figure.subplots(len(sides), squeeze=False)[:, 0], sides, strict=True
-    ):
+    panels = canvas.panels(0.4 + 4.2 * len(sides), len(sides))
+    for axes, (regime, column, name) in zip(panels, sides, strict=True):
         shade_regimes(axes, grid[0], grid[1], damping(found._roots).T, found._min_coherence)
         for letter, sweep in zip("xy", found._sweeps, strict=True):
-            _label_sweep(axes, letter, sweep)
+            _label_sweep(axes, letter, sweep, found._point)
         inside = found.table.where(found.table["regime"] == regime)
         period, other = (
             inside[key].to_numpy(float).reshape(found._roots.shape).T for key in ("period", column)
@@ -112,7 +109,6 @@ def map_figure(found: ParameterMap) -> Figure:
         axes.legend(
             handles=[*handles, *lines], loc="lower center", bbox_to_anchor=(0.5, 1), ncols=5
         )
-    return figure
 
 
 def _contours(
@@ -120,42 +116,42 @@ def _contours(
 ) -> None:
     if len(levels):
         lines = axes.contour(*grid, field, levels, colors=colour, linewidths=0.7, linestyles=style)
-        axes.clabel(lines, fmt="%g", fontsize=8)
+        for label in axes.clabel(lines, fmt="%g", fontsize=8):
+            box = label.get_window_extent().padded(4)
+            others = (x for x in axes.texts if x is not label and x.get_visible())
+            label.set_visible(not any(box.overlaps(x.get_window_extent()) for x in others))
 
 
-def bifurcation_figure(found: Bifurcations) -> Figure:
-    figure = new_figure(5)
-    axes, table = figure.subplots(), found.table
+def bifurcation_figure(found: Bifurcations, canvas: Canvas) -> None:
+    axes, table = canvas.panel(4.2), found.table
     axes.fill_between(
         table["value"], table["minimum"], table["maximum"], color="0.92", label="range"
     )
     axes.plot(
         found.peaks["value"], found.peaks["peak"], ".", color=PREDICTED, ms=1.5, label="peaks"
     )
-    _label_sweep(axes, "x", found._sweep)
+    _label_sweep(axes, "x", found._sweep, found._point)
     axes.set_ylabel(found._point.system.state_names[0])
-    figure.legend(loc="outside upper center", ncols=2, markerscale=5)
-    return figure
+    canvas.legend(markerscale=5)
 
 
-def long_delay_figure(found: LongDelayMap) -> Figure:
-    plateau, figure = PlateauMap(found._point), new_figure(4.2)
-    axes, rest = figure.subplots(), found._point.rest[plateau.state]
+def long_delay_figure(found: LongDelayMap, canvas: Canvas) -> None:
+    plateau = PlateauMap(found._point)
+    axes, rest = canvas.panel(3.8), found._point.rest[plateau.state]
     sizes = np.linspace(0, 1.1 * found.upper if found.upper < np.inf else 3 * rest, 600)
     axes.plot(sizes, plateau(sizes), color=PREDICTED, label="the map")
     axes.plot(sizes, sizes, color=OBSERVED, lw=0.8, label="no change")
     for name, colour in zip(("upper", "lower"), REPLICATES, strict=False):
+        dashes = "--" if name == "upper" else ":"
         if np.isfinite(bound := getattr(found, name)):
-            axes.axhline(bound, color=colour, ls="--", label=f"{name} bound")
+            axes.axhline(bound, color=colour, ls=dashes, label=f"{name} bound")
     state = found._point.system.state_names[plateau.state]
     axes.set(xlabel=f"{state} one delay earlier", ylabel=state)
-    figure.legend(loc="outside upper center", ncols=4)
-    return figure
+    canvas.legend()
 
 
-def evidence_figure(evidence: Evidence) -> Figure:
-    figure = new_figure(3.8)
-    axes = figure.subplots()
+def evidence_figure(evidence: Evidence, canvas: Canvas) -> None:
+    axes = canvas.panel(3.8)
     axes.plot(*evidence.points, ".", color=OBSERVED, ms=4, label="observed")
     for position, curve in enumerate(evidence.curves):
         axes.plot(*curve, color=PREDICTED, lw=2, label=None if position else "fitted")
@@ -163,5 +159,4 @@ def evidence_figure(evidence: Evidence) -> Figure:
     if evidence.logarithmic:
         axes.set_yscale("log")
         plain_log_ticks(axes.yaxis, *axes.get_ylim())
-    figure.legend(loc="outside upper center", ncols=2)
-    return figure
+    canvas.legend()

@@ -9,9 +9,13 @@ from fitkit.dynamics._long_delay import LongDelayMap
 from fitkit.dynamics._parameter_map import ParameterMap
 from fitkit.dynamics._point import Point, Sweep
 from fitkit.dynamics._stability import PERSISTENT, Stability
+from fitkit.dynamics._summary import Summary
 from fitkit.dynamics._switches import Switches
 from fitkit.inference._estimate import Estimate
-from fitkit.report._page import Page, Table, page_of
+from fitkit.inference._simulation import Simulation
+from fitkit.report import _analysis_sections  # noqa: F401 (it registers them)
+from fitkit.report._page import Page, page_of
+from fitkit.report._table import Table
 from fitkit.report._tables import equilibrium_table, estimate_table, state_text
 
 
@@ -20,15 +24,15 @@ def _subject(point: Point, *sweeps: Sweep) -> str:
     return "; ".join(filter(None, [*ranges, state_text(point.describe(*sweeps)["params"])]))
 
 
-def _tables(caption: str, frame: pd.DataFrame) -> list[Table]:
+def _tables(name: str, caption: str, frame: pd.DataFrame) -> list[Table]:
     """A frame as it stands, to six digits, unless it is empty."""
     header = [str(name).replace("_", " ") for name in frame.columns]
-    numeric = [name for name, kind in zip(header, frame.dtypes, strict=True) if kind.kind in "if"]
+    numeric = [title for title, kind in zip(header, frame.dtypes, strict=True) if kind.kind in "if"]
     rows = [
         [number(x, 6) if isinstance(x, float) else str(x) for x in row]
         for row in frame.itertuples(index=False)
     ]
-    return [Table(caption, header, rows, numeric)] if rows else []
+    return [Table(name, caption, header, rows, numeric)] if rows else []
 
 
 @page_of.register
@@ -69,7 +73,7 @@ def _(found: Switches) -> Page:
         answer,
         found.notes,
         [],
-        _tables("Switches", table.rename(columns={"value": name})),
+        _tables("switches", "Switches", table.rename(columns={"value": name})),
         found,
     )
 
@@ -85,7 +89,7 @@ def _(found: ParameterMap) -> Page:
         f"Of {len(found.table)} points, {listing(parts)}.",
         [],
         [],
-        _tables("Some points on the stability boundary", found.boundary[::step]),
+        _tables("boundary", "Some points on the stability boundary", found.boundary[::step]),
         found,
     )
 
@@ -112,7 +116,7 @@ def _(found: Attractor) -> Page:
         answer,
         [exponent, *found.notes],
         [],
-        _tables("Range", found.table.rename_axis("state").reset_index().dropna()),
+        _tables("range", "Range", found.table.rename_axis("state").reset_index().dropna()),
         found,
     )
 
@@ -132,7 +136,11 @@ def _(found: Bifurcations) -> Page:
         f"The behaviour changes {len(stretches) - 1} time(s) over {len(table)} values of {name}.",
         ["Beside a bifurcation a run settles slowly, and may show no repeat."],
         [],
-        _tables("Stretches", stretches.assign(behaviour=words[words != words.shift()].tolist())),
+        _tables(
+            "stretches",
+            "Stretches",
+            stretches.assign(behaviour=words[words != words.shift()].tolist()),
+        ),
         found,
     )
 
@@ -148,7 +156,7 @@ def _(found: LongDelayMap) -> Page:
         f"In the long run the population stays {below} {found.upper:.6g}.",
         [f"The map's slope at the equilibrium is {found.slope:.6g}. {can} it oscillate for ever."],
         found.notes,
-        _tables("Thresholds", found.thresholds.rename(columns={"value": name})),
+        _tables("thresholds", "Thresholds", found.thresholds.rename(columns={"value": name})),
         found,
     )
 
@@ -157,3 +165,28 @@ def _(found: LongDelayMap) -> Page:
 def _(found: Estimate) -> Page:
     table = estimate_table("Estimates", "quantity", found.table)
     return Page(found._title, found._subject, found.statement, [], found.warnings, [table], found)
+
+
+@page_of.register
+def _(summary: Summary) -> Page:
+    series, table = summary._series, estimate_table("Summaries", "summary", summary.table)
+    unit = f" {series.time_unit}s" if series.time_unit else ""
+    answer = (
+        f"The period is {table.rows[0][1]}{unit}, and the coherence number is {table.rows[1][1]}."
+    )
+    return Page("Cycle summaries", repr(series), answer, [], summary.warnings, [table], summary)
+
+
+@page_of.register
+def _(simulation: Simulation) -> Page:
+    times = simulation.frame.index
+    noise = "without noise" if simulation.seed is None else f"with noise (seed {simulation.seed})"
+    return Page(
+        f"Simulation of the {simulation.model.name} model",
+        state_text(simulation.params),
+        f"{len(times)} times from {times[0]:g} to {times[-1]:g}, {noise}.",
+        [],
+        simulation.warnings,
+        [],
+        simulation,
+    )

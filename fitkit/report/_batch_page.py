@@ -7,8 +7,9 @@ from typing import Any
 from fitkit._format import listing, probability
 from fitkit.dynamics._stability import REGIMES
 from fitkit.hypotheses._batch import Batch
-from fitkit.hypotheses._verdict import INCONCLUSIVE
-from fitkit.report._page import Page, Section, Table, page_of, sections
+from fitkit.hypotheses._verdict import INCONCLUSIVE, NEEDED
+from fitkit.report._page import Page, Section, page_of, sections
+from fitkit.report._table import Table
 
 _FAILED = "failed"
 
@@ -17,22 +18,35 @@ _FAILED = "failed"
 def _(batch: Batch) -> Page:
     results = batch.results
     tally = Counter(result["verdict"] or _FAILED for result in results.values())
-    header = ["series", "verdict", *REGIMES, "adequate", "read"]
+    header = ["series", "verdict", *REGIMES, "adequate", "converged", "read"]
     rows = [[name, *_cells(result)] for name, result in results.items()]
-    tables = [Table("Verdicts and probabilities", header, rows, REGIMES)]
+    tables = [Table("verdicts", "Verdicts and probabilities", header, rows, REGIMES)]
     # A verdict can be withheld although its probability is high.
     undecided = [
         [name, x["statement"]] for name, x in results.items() if x["verdict"] == INCONCLUSIVE
     ]
     if undecided:
-        tables.append(Table("Why inconclusive", ["series", "statement"], undecided))
+        tables.append(Table("inconclusive", "Why inconclusive", ["series", "statement"], undecided))
     if errors := [[name, x["error"]] for name, x in results.items() if x["error"]]:
-        tables.append(Table("Errors", ["series", "error"], errors))
+        tables.append(Table("errors", "Errors", ["series", "error"], errors))
     if doubts := [[name, doubt] for name, x in results.items() for doubt in x["warnings"]]:
-        tables.append(Table("Warnings", ["series", "warning"], doubts))
-    details = []
-    if any(x["verdict"] and not x["forcing"] for x in results.values()):
-        details.append("Seasonal forcing was not ruled out.")
+        tables.append(Table("warnings", "Warnings", ["series", "warning"], doubts))
+    done = [x for x in results.values() if x["verdict"]]
+    details = [
+        f"A verdict needs a probability of {NEEDED} and a converged sampler, so among many series "
+        "a few will be wrong by chance.",
+        f"The sampler converged for {sum(x['posterior']['converged'] for x in done)} of "
+        f"{len(done)}, and the model is adequate for {sum(x['adequate'] for x in done)}.",
+    ]
+    changes = ["Longer records of those that are inconclusive. fitkit plan says how long."] * bool(
+        undecided
+    )
+    changes.append("Another mechanism. Each verdict holds only if the model does, and is adequate.")
+    if any(not x["forcing"] for x in done):
+        changes.append(
+            "Seasonal forcing was not ruled out. Give its period as forcing_period "
+            "(--forcing-period)."
+        )
     if batch._reused:
         details.append(f"{batch._reused} of these were kept from an earlier run.")
     return Page(
@@ -43,30 +57,29 @@ def _(batch: Batch) -> Page:
         batch.warnings,
         tables,
         batch,
+        changes,
     )
 
 
 def _cells(result: Mapping[str, Any]) -> list[str]:
     if result["error"]:
-        return [_FAILED, "", "", "", "", ""]
+        return [_FAILED, *[""] * 6]
     chances = []
     for regime in REGIMES:
         chance = result[f"p_{regime.replace('-', '_')}"]
         untested = chance is None or (result["posteriors"] and regime not in result["posteriors"])
         bound = "at most" if regime in result["upper_limits"] else ""
+        bound = "at least" if result["upper_limits"] and regime == result["verdict"] else bound
         chances.append("not tested" if untested else probability(chance, bound))
     data, read = result["posterior"]["data"], "summaries"
     if "rows" in data:
         read = f"{data['rows']} rows of {listing(data['variables'])}, "
         read += f"{data['time_unit'] or 'time'} {data['start']:g} to {data['end']:g}"
-    return [result["verdict"], *chances, "yes" if result["adequate"] else "NO", read]
+    checks = ("yes" if x else "NO" for x in (result["adequate"], result["posterior"]["converged"]))
+    return [result["verdict"], *chances, *checks, read]
 
 
 @sections.register
 def _(batch: Batch) -> list[Section]:
-    text = (
-        "A verdict needs a probability of 0.95 and a converged sampler, and holds only if the "
-        "model is adequate. Among many series, a few will be wrong by chance. For the figures of "
-        f"one series, classify it alone with seed {batch.seed}, which gives the same verdict."
-    )
-    return [Section("Reading these verdicts", [text])]
+    text = f"Classify a series alone with seed {batch.seed}, which gives the same verdict."
+    return [Section("Figures", [text])]

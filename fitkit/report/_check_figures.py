@@ -2,21 +2,21 @@
 
 import numpy as np
 from matplotlib.axes import Axes
-from matplotlib.figure import Figure
 
 from fitkit.hypotheses._comparison import Comparison
 from fitkit.hypotheses._likelihood_ratio import LikelihoodRatio
 from fitkit.hypotheses._sensitivity import Sensitivity
 from fitkit.inference._profile import DROP, Profile
 from fitkit.likelihoods._baseline import BASELINE
-from fitkit.report._style import OBSERVED, PREDICTED, new_figure, plain_log_ticks
+from fitkit.report._canvas import Canvas
+from fitkit.report._style import OBSERVED, PREDICTED, plain_log_ticks, with_unit
+from fitkit.report._tables import unit_of
+
+_COLUMNS = 4
 
 
-def _panels(count: int, height: float) -> tuple[Figure, list[Axes]]:
-    columns = min(count, 4)
-    rows = -(-count // columns)
-    figure = new_figure(0.3 + height * rows)
-    return figure, [figure.add_subplot(rows, columns, place + 1) for place in range(count)]
+def _panels(canvas: Canvas, count: int, height: float) -> list[Axes]:
+    return canvas.panels(0.3 + height * -(-count // _COLUMNS), count, _COLUMNS)
 
 
 def _scale(axes: Axes, low: float, high: float) -> None:
@@ -24,27 +24,28 @@ def _scale(axes: Axes, low: float, high: float) -> None:
         axes.set_xscale("log")
         plain_log_ticks(axes.xaxis, low, high, most=3)
     else:
-        axes.locator_params(axis="x", nbins=4)
+        axes.locator_params(axis="x", nbins=3)
 
 
-def comparison_figure(found: Comparison) -> Figure:
+def comparison_figure(found: Comparison, canvas: Canvas) -> None:
     table = found.table
     scores = {"log evidence": table["log_evidence"], "half the AIC": -table["aic"] / 2}
     scores |= {"predictive score": table["predictive_score"]} if found._held_out else {}
-    figure = new_figure(1.0 + 0.35 * len(table))
+    panels = canvas.panels(1.0 + 0.35 * len(table), len(scores), len(scores), sharey=True)
     colours = ["0.6" if name == BASELINE else PREDICTED for name in table.index]
-    for axes, (name, values) in zip(
-        figure.subplots(1, len(scores), sharey=True), scores.items(), strict=True
-    ):
-        bars = axes.barh(list(table.index), values.max() - values, color=colours)
+    for axes, (name, values) in zip(panels, scores.items(), strict=True):
+        bars = axes.barh(range(len(table)), values.max() - values, color=colours)
         axes.bar_label(bars, fmt="%.1f", padding=3)
-        axes.set(xlabel=f"shortfall in {name}", xlim=(0, 1.25 * np.ptp(values) + 0.1))
-    axes.invert_yaxis()
-    return figure
+        axes.set(xlabel=f"shortfall in\n{name}", xlim=(0, 1.35 * np.ptp(values) + 0.1))
+        axes.set_ylim(len(table) - 0.5, -0.5)
+        axes.locator_params(axis="x", nbins=4)
+    panels[0].set_yticks(
+        range(len(table)), [with_unit(x, None, 24) for x in table.index], parse_math=False
+    )
 
 
-def profile_figure(found: Profile) -> Figure:
-    figure, panels = _panels(len(found.curves), 2.2)
+def profile_figure(found: Profile, canvas: Canvas) -> None:
+    panels = _panels(canvas, len(found.curves), 2.0)
     for place, (axes, (name, curve)) in enumerate(zip(panels, found.curves.items(), strict=True)):
         axes.plot(
             curve["value"],
@@ -53,13 +54,13 @@ def profile_figure(found: Profile) -> Figure:
             color=PREDICTED,
         )
         axes.axhline(-DROP, color=OBSERVED, ls="--", lw=0.8)
-        axes.set(xlabel=name, ylim=(-4, 0.3), ylabel="" if place % 4 else "log-likelihood")
+        axes.set(xlabel=with_unit(name, unit_of(found.fit._problem, name), 22), ylim=(-4, 0.3))
+        axes.set_ylabel("" if place % _COLUMNS else "log-likelihood,\nless the best")
         _scale(axes, curve["value"].min(), curve["value"].max())
-    return figure
 
 
-def bootstrap_figure(found: LikelihoodRatio) -> Figure:
-    figure, (axes,) = _panels(1, 2.8)
+def bootstrap_figure(found: LikelihoodRatio, canvas: Canvas) -> None:
+    axes = canvas.panel(3.0)
     values = found.statistics[np.isfinite(found.statistics)]
     axes.hist(values, 30, color=PREDICTED, alpha=0.6, label="simulated")
     axes.axvline(found.statistic, color=OBSERVED, lw=2, label="observed")
@@ -67,14 +68,14 @@ def bootstrap_figure(found: LikelihoodRatio) -> Figure:
         xlabel=f"twice the log-likelihood ratio, {found.favoured} over {found.null}",
         ylabel="replicates",
     )
-    figure.legend(loc="outside upper center", ncols=2)
-    return figure
+    canvas.legend()
 
 
-def sensitivity_figure(found: Sensitivity) -> Figure:
+def sensitivity_figure(found: Sensitivity, canvas: Canvas) -> None:
     summaries = {label: x.posterior.summary() for label, x in found.verdicts.items()}
-    names = next(iter(found.verdicts.values())).posterior.draws.columns
-    figure, panels = _panels(len(names), 0.7 + 0.27 * len(summaries))
+    problem = next(iter(found.verdicts.values())).posterior._problem
+    names = problem.space.names
+    panels = _panels(canvas, len(names), 0.7 + 0.27 * len(summaries))
     for place, (axes, name) in enumerate(zip(panels, names, strict=True)):
         middle, low, high = np.array(
             [x.loc[name, ["median", "lower", "upper"]] for x in summaries.values()]
@@ -87,7 +88,8 @@ def sensitivity_figure(found: Sensitivity) -> Figure:
             ms=4,
             color=PREDICTED,
         )
-        axes.set_yticks(range(len(middle)), [""] * len(middle) if place % 4 else list(summaries))
-        axes.set(xlabel=name, ylim=(len(middle) - 0.5, -0.5))
+        axes.set_yticks(
+            range(len(middle)), [""] * len(middle) if place % _COLUMNS else list(summaries)
+        )
+        axes.set(xlabel=with_unit(name, unit_of(problem, name), 20), ylim=(len(middle) - 0.5, -0.5))
         _scale(axes, low.min(), high.max())
-    return figure

@@ -6,6 +6,7 @@ from functools import partial
 import numpy as np
 
 from fitkit._arrays import Array
+from fitkit._format import listing
 from fitkit.data._measurements import Culture
 from fitkit.equations._system import System
 from fitkit.inference._posterior import Posterior
@@ -17,16 +18,42 @@ from fitkit.likelihoods._whittle import Whittle
 from fitkit.models._describe import model_text
 from fitkit.report import _tables as tables
 from fitkit.report._likelihood_figures import spectrum_figure, statistics_figure
-from fitkit.report._page import Listing, Picture, Section, Table
+from fitkit.report._page import Listing, Picture, Section
 from fitkit.report._posterior_figures import corner_figure
 from fitkit.report._series_figures import data_figure, prediction_figure, replicate_figure
 from fitkit.report._stability_figure import stability_figure
+from fitkit.report._table import Table
 from fitkit.saving._fits import Lost
 
 REGIONS = (
     "The equilibrium loses its stability at the black line. Where the diagram is white, there is "
     "no positive equilibrium."
 )
+RANGES_ONLY = "Only the ranges of the priors matter here."
+MORE_STEPS = "A longer run of the sampler. Run again with a greater max_steps (--max-steps)."
+
+
+def failures(problem: Problem) -> list[str]:
+    told = (
+        f"{problem.failures} of the {problem.evaluations} parameter sets tried could not be "
+        "solved, and were taken as impossible."
+    )
+    return [told] * bool(problem.failures)
+
+
+def unmeasured_delay(problem: Problem) -> list[str]:
+    space = problem.space
+    names = [
+        name
+        for name, prior in space.priors.items()
+        if prior.default and space.parameters[name].name in problem.system.delay_parameters
+    ]
+    if not names:
+        return []
+    return [
+        f"A measurement of the delay, which here had only its wide default prior. Give "
+        f"{listing(names)} a narrow one with priors (--prior)."
+    ]
 
 
 def data_sections(problem: Problem, positions: Array, posterior: Posterior | None) -> list[Section]:
@@ -37,7 +64,7 @@ def data_sections(problem: Problem, positions: Array, posterior: Posterior | Non
     if isinstance(problem.likelihood, Lost):
         caption = "The data alone: the fit used a Python function, which a saved file cannot hold."
         return [
-            Section(_titled("Data", name), [Picture(caption, partial(data_figure, part))])
+            Section("Data", [Picture("data", caption, partial(data_figure, part))], name)
             for name, part, _ in problem.members
         ]
     for member in problem.members:
@@ -50,8 +77,10 @@ def data_sections(problem: Problem, positions: Array, posterior: Posterior | Non
                 "Replicates from the fit, with observation error. They share any opening of the "
                 "data and then run freely, so compare the shapes of the cycles, not their timing."
             )
-            pictures.append(Picture(caption, partial(replicate_figure, member.problem, sets)))
-        found.append(Section(_titled("Data and fit", member.name), pictures))
+            pictures.append(
+                Picture("replicates", caption, partial(replicate_figure, member.problem, sets))
+            )
+        found.append(Section("Data and fit", pictures, member.name))
     return found
 
 
@@ -77,11 +106,7 @@ def _prediction(problem: Problem, sets: Array) -> Picture:
             caption = (
                 "The data and the noiseless path. Any range is that of the path, without error."
             )
-    return Picture(caption, partial(draw, problem, sets))
-
-
-def _titled(title: str, culture: str) -> str:
-    return f"{title}: {culture}" if culture else title
+    return Picture("fit", caption, partial(draw, problem, sets))
 
 
 def stability_section(
@@ -107,33 +132,33 @@ def diagram_section(
         data.time_unit,
         estimates,
     )
-    return Section(_titled("Stability", culture), [Picture(caption, draw)])
+    return Section("Stability", [Picture("stability", caption, draw)], culture)
 
 
-def draws_section(posterior: Posterior, suffix: str) -> Section:
+def draws_section(posterior: Posterior, of: str = "") -> Section:
     caption = "Each parameter, and each pair with its 50% and 95% regions."
-    return Section(f"Posterior{suffix}", [Picture(caption, partial(corner_figure, posterior))])
+    return Section(
+        "Posterior", [Picture("posterior", caption, partial(corner_figure, posterior))], of
+    )
 
 
-def method_section(
-    problem: Problem, seed: int, suffix: str, remarks: list[str], posterior: Posterior | None
+def settings_section(
+    problem: Problem,
+    seed: int,
+    remarks: list[str],
+    posterior: Posterior | None = None,
+    of: str = "",
 ) -> Section:
     blocks: list[str | Table] = [tables.prior_table(problem), *remarks]
     if posterior:
-        ensembles, _, walkers, _ = posterior._chains.positions.shape
-        run = (
-            f"The draws come from {ensembles} independent ensembles of {walkers} walkers, in a "
-            f"last round of {posterior._chains.steps} steps that accepted "
-            f"{posterior._chains.acceptance:.0%} of moves. Converged means every R-hat under "
-            f"{posterior._chains.rule.r_hat} and every effective sample size over "
-            f"{posterior._chains.rule.effective_size}."
+        chains = posterior._chains
+        rule = (
+            f"Converged means every R-hat under {chains.rule.r_hat} and every effective sample "
+            f"size over {chains.rule.effective_size}. The sampler accepted {chains.acceptance:.0%} "
+            "of moves."
         )
-        if posterior._cloud:
-            noise = posterior._cloud.noise
-            run += f" The log-likelihood is estimated, with a standard deviation of {noise:.1f}."
-        blocks += [tables.diagnostics_table(posterior), run]
-    blocks.append(tables.settings_table(problem, seed))
-    return Section(f"Priors and diagnostics{suffix}", blocks)
+        blocks += [tables.diagnostics_table(posterior), rule]
+    return Section("Priors and diagnostics", [*blocks, tables.settings_table(problem, seed)], of)
 
 
 def model_section(system: System) -> Section:

@@ -1,16 +1,16 @@
 """What the synthetic and Whittle likelihoods score, beside what the fit expects."""
 
 import numpy as np
-from matplotlib.figure import Figure
 
 from fitkit._arrays import Array
 from fitkit.inference._problem import Problem
 from fitkit.likelihoods._synthetic import Synthetic
 from fitkit.likelihoods._whittle import Whittle
-from fitkit.report._style import OBSERVED, PREDICTED, new_figure, plain_log_ticks
+from fitkit.report._canvas import Canvas
+from fitkit.report._style import OBSERVED, PREDICTED, plain_log_ticks
 
 
-def statistics_figure(problem: Problem, sets: Array) -> Figure:
+def statistics_figure(problem: Problem, sets: Array, canvas: Canvas) -> None:
     """Each statistic is in standard deviations of its simulations, so that all share an axis."""
     synthetic, random = problem.likelihood, np.random.default_rng(0)
     assert isinstance(synthetic, Synthetic)
@@ -21,8 +21,7 @@ def statistics_figure(problem: Problem, sets: Array) -> Figure:
     table = table[np.isfinite(table).all(axis=1)]
     centre, spread = np.median(table, axis=0), table.std(axis=0) + 1e-300
     low, high = (np.quantile(table, [0.025, 0.975], axis=0) - centre) / spread
-    figure = new_figure(1.2 + 0.25 * len(centre))
-    axes = figure.subplots()
+    axes = canvas.panel(1.2 + 0.25 * len(centre))
     axes.barh(
         synthetic.names,
         high - low,
@@ -37,11 +36,10 @@ def statistics_figure(problem: Problem, sets: Array) -> Figure:
     axes.use_sticky_edges = False
     axes.invert_yaxis()
     axes.set_xlabel("standard deviations from the simulations' median")
-    figure.legend(loc="outside upper center", ncols=2)
-    return figure
+    canvas.legend()
 
 
-def spectrum_figure(problem: Problem, sets: Array) -> Figure:
+def spectrum_figure(problem: Problem, sets: Array, canvas: Canvas) -> None:
     whittle = problem.likelihood
     assert isinstance(whittle, Whittle)
     cycles = whittle.frequencies(problem.score_from)[1:] / (2 * np.pi)
@@ -50,8 +48,7 @@ def spectrum_figure(problem: Problem, sets: Array) -> Figure:
     middle, low, high = np.quantile(
         whittle.predict(sets, problem.score_from)[:, 1:], [0.5, 0.025, 0.975], axis=0
     )
-    figure = new_figure(0.5 + 2.6 * len(whittle.channels))
-    panels = figure.subplots(len(whittle.channels), sharex=True, squeeze=False)[:, 0]
+    panels = canvas.panels(0.5 + 2.3 * len(whittle.channels), len(whittle.channels), sharex=True)
     for i, (axes, channel) in enumerate(zip(panels, whittle.channels, strict=True)):
         axes.fill_between(cycles, low[:, i], high[:, i], color=PREDICTED, alpha=0.2, lw=0)
         axes.semilogy(cycles, middle[:, i], color=PREDICTED, label="spectrum")
@@ -59,5 +56,4 @@ def spectrum_figure(problem: Problem, sets: Array) -> Figure:
         plain_log_ticks(axes.yaxis, *axes.get_ylim())
         axes.set_ylabel(f"power in {channel.column}")
     panels[-1].set_xlabel(f"frequency (cycles per {whittle.data.time_unit or 'unit of time'})")
-    figure.legend(*panels[0].get_legend_handles_labels(), loc="outside upper center", ncols=2)
-    return figure
+    canvas.legend()

@@ -1,4 +1,4 @@
-"""What a report holds, apart from how it is shown. The terminal and the page both read it."""
+"""What a report holds, apart from how it is shown. Every form of output reads it."""
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
@@ -6,22 +6,15 @@ from functools import singledispatch
 from typing import Any, NamedTuple
 
 from fitkit._result import Result
-
-
-class Table(NamedTuple):
-    """Cells are text. The columns named in `numeric` line up on the right."""
-
-    caption: str
-    header: Sequence[str]
-    rows: Sequence[Sequence[str]]
-    numeric: Sequence[str] = ()
+from fitkit.report._table import Table
 
 
 class Picture(NamedTuple):
-    """`draw` returns a matplotlib figure. It is called only if the picture is shown."""
+    """`draw` takes a `Canvas`. It is called only if the picture is shown. `name` is public."""
 
+    name: str
     caption: str
-    draw: Callable[[], Any]
+    draw: Callable[[Any], None]
 
 
 class Listing(NamedTuple):
@@ -31,13 +24,20 @@ class Listing(NamedTuple):
 
 
 class Section(NamedTuple):
+    """`of` is the culture, model or run, where a report has such a section for each."""
+
     title: str
     blocks: Sequence[str | Table | Picture | Listing]
+    of: str = ""
 
 
 @dataclass(frozen=True)
 class Page:
-    """The head of one result's report, which is all that the terminal shows."""
+    """The head of one result's report, which is all that the terminal shows.
+
+    It gives the answer, any `warnings`, how sure it is in `details` and `tables`, and what would
+    change it.
+    """
 
     title: str
     subject: str  # what was read
@@ -46,6 +46,8 @@ class Page:
     warnings: Sequence[str]
     tables: Sequence[Table]
     result: Result
+    changes: Sequence[str] = ()
+    of: str = ""
 
 
 @singledispatch

@@ -3,15 +3,16 @@
 from functools import partial
 from itertools import cycle
 
-from matplotlib.figure import Figure
 from matplotlib.ticker import PercentFormatter
 
 from fitkit._format import listing
 from fitkit.hypotheses._designs import amount
 from fitkit.hypotheses._plan import Plan
 from fitkit.hypotheses._verdict import WORDS
-from fitkit.report._page import Page, Picture, Section, Table, page_of, sections
-from fitkit.report._style import OBSERVED, PREDICTED, REPLICATES, new_figure
+from fitkit.report._canvas import Canvas
+from fitkit.report._page import Page, Picture, Section, page_of, sections
+from fitkit.report._style import OBSERVED, PREDICTED, REPLICATES
+from fitkit.report._table import Table
 
 
 @page_of.register
@@ -33,29 +34,41 @@ def _(plan: Plan) -> Page:
         f"From {plan._premises.origin}, under the {plan.model} model, with seed {plan.seed}.",
         plan.statement,
         [
-            f"The simulated cultures {culture}. The truth is {listing(truths)} of them.",
+            f"Each chance rests on {plan.replicates} simulated cultures, classified as real ones "
+            "would be.",
+            f"They {culture}. The truth is {listing(truths)} of them.",
             f"Each visit records {listing(plan.variables)}. There is no seasonal forcing.",
         ],
         plan.warnings,
-        [Table(f"Verdicts by design (replicates: {plan.replicates})", header, rows, header)],
+        [
+            Table(
+                "designs",
+                f"Verdicts by design (replicates: {plan.replicates})",
+                header,
+                rows,
+                header,
+            )
+        ],
         plan,
+        [
+            "More replicates. They narrow the intervals, and the design that is picked as the "
+            "first to succeed may owe something to luck.",
+            "A measurement of the delay, or of a rate. Fit again with it as a prior, and plan "
+            "anew.",
+            "Another mechanism, or a change in conditions. The chances allow for neither.",
+        ],
     )
 
 
 @sections.register
 def _(plan: Plan) -> list[Section]:
     caption = "The share of simulated cultures that got the right verdict, with 95% intervals."
-    reading = (
-        "Each simulated culture was classified as a real one would be. The chances hold if the "
-        "model is right and conditions stay steady. More replicates narrow the intervals; the "
-        "design that is picked as the first to succeed may owe something to luck."
-    )
-    return [Section("Chances", [Picture(caption, partial(plan_figure, plan)), reading])]
+    return [Section("Chances", [Picture("chances", caption, partial(plan_figure, plan))])]
 
 
-def plan_figure(plan: Plan) -> Figure:
-    figure, unit = new_figure(3.8), plan._premises.recording.time_unit
-    axes, longest = figure.subplots(), plan.table["length"].max()
+def plan_figure(plan: Plan, canvas: Canvas) -> None:
+    unit = plan._premises.recording.time_unit
+    axes, longest = canvas.panel(3.4), plan.table["length"].max()
     styles = zip(cycle((PREDICTED, *REPLICATES[::-1])), cycle("os^Dv"))
     groups = plan.table.groupby("interval")
     for place, ((_, rows), (colour, marker)) in enumerate(zip(groups, styles, strict=False)):
@@ -74,5 +87,4 @@ def plan_figure(plan: Plan) -> Figure:
     axes.set(xlim=(0, 1.05 * longest), ylim=(-0.03, 1.03), ylabel="chance of a right verdict")
     axes.set_xlabel("length of the whole record" + f" ({unit}s)" * bool(unit))
     axes.yaxis.set_major_formatter(PercentFormatter(1))
-    figure.legend(loc="outside upper center", ncols=4)
-    return figure
+    canvas.legend()

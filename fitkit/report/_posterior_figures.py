@@ -1,26 +1,40 @@
 """Figures of the draws, and of what they predict."""
 
-import corner
+import warnings
+
 import numpy as np
-from matplotlib.figure import Figure
 
 from fitkit._arrays import Array
 from fitkit.hypotheses._adequacy import label
 from fitkit.hypotheses._verdict import Verdict
 from fitkit.inference._posterior import Posterior
-from fitkit.report._style import OBSERVED, PREDICTED, new_figure, plain_log_ticks
+from fitkit.report._canvas import Canvas
+from fitkit.report._style import OBSERVED, PREDICTED, plain_log_ticks, with_unit
+from fitkit.report._tables import unit_of
 
 
-def corner_figure(posterior: Posterior) -> Figure:
+def corner_figure(posterior: Posterior, canvas: Canvas) -> None:
     """A parameter whose draws span more than a decade is shown by its logarithm."""
+    with warnings.catch_warnings():  # corner imports any ArviZ, which is slow and has news to tell
+        warnings.simplefilter("ignore", FutureWarning)
+        import corner
+
     columns, names, ranges = [], [], []
     for name, draws in posterior.draws.items():
         values = draws.to_numpy()
         wide = 0 < 10 * np.quantile(values, 0.005) < np.quantile(values, 0.995)
         columns.append(np.log10(values) if wide and values.min() > 0 else values)
-        names.append(f"log10 {name}" if wide and values.min() > 0 else str(name))
+        unit = unit_of(posterior._problem, str(name))
+        names.append(
+            "log10 " * bool(wide and values.min() > 0) + str(name) + f"\n({unit})" * bool(unit)
+        )
         ranges.append(_limits(columns[-1], 0.001))
-    side = float(np.clip(1.3 * len(columns) + 1, 4, 14))
+    if len(columns) == 1:
+        axes = canvas.panel(2.8)
+        axes.hist(columns[0], 30, range=ranges[0], color=PREDICTED, alpha=0.6)
+        axes.set(xlabel=names[0].replace("\n", " "), ylabel="draws")
+        return
+    side = max(1.05 * len(columns) + 1, 4)
     figure = corner.corner(
         np.column_stack(columns),
         labels=names,
@@ -31,14 +45,33 @@ def corner_figure(posterior: Posterior) -> Figure:
         smooth=0.8,
         plot_datapoints=False,
         fill_contours=True,
-        max_n_ticks=3,
-        labelpad=0.1,
+        labelpad=0.25 if len(columns) > 2 else 0.05,
         quiet=True,
-        fig=Figure(figsize=(side, side)),
+        fig=canvas.whole(side),
     )
-    margin = 1.05 / side  # room for the ticks and the label
-    figure.subplots_adjust(left=margin, bottom=margin, right=0.98, top=0.98)
-    return figure
+    grid = np.reshape(figure.axes, (len(columns), -1))
+    for place, (low, high) in enumerate(ranges):
+        ticks = _two_ticks(low, high)
+        for axes in grid[place:, place]:
+            axes.set_xticks(
+                ticks, [f"{x:g}" * (axes in grid[-1]) for x in ticks], rotation=0, size=8
+            )
+        for axes in grid[place, :place]:
+            axes.set_yticks(
+                ticks, [f"{x:g}" * (axes is grid[place, 0]) for x in ticks], rotation=0, size=8
+            )
+    margin = 1.1 / side  # room for the ticks and the label
+    figure.subplots_adjust(left=margin, bottom=0.7 * margin, right=0.98, top=0.98)
+    for axes in grid[-1]:
+        axes.xaxis.set_label_coords(0.5, -0.28 / axes.get_position().height / side)
+
+
+def _two_ticks(low: float, high: float) -> list[float]:
+    """Round values, well apart and clear of the ends. corner's own run into each other."""
+    width = high - low
+    step = 10.0 ** np.floor(np.log10(width))
+    step /= next(x for x in (1, 2, 5, 10) if step / x <= width / 7)
+    return [step * round((low + share * width) / step) for share in (0.22, 0.78)]
 
 
 def _limits(values: Array, tail: float) -> tuple[float, float]:
@@ -48,13 +81,13 @@ def _limits(values: Array, tail: float) -> tuple[float, float]:
     return low - margin, high + margin
 
 
-def adequacy_figure(verdict: Verdict) -> Figure:
+def adequacy_figure(verdict: Verdict, canvas: Canvas) -> None:
     """For each summary, its predicted distribution and its observed value."""
     count = len(verdict._predicted)
-    rows = -(-count // 3)
-    figure = new_figure(0.5 + 2.2 * rows)
-    for place, (name, (observed, values)) in enumerate(verdict._predicted.items()):
-        axes = figure.add_subplot(rows, min(count, 3), place + 1)
+    panels = canvas.panels(0.5 + 1.9 * -(-count // 3), count, 3)
+    time = verdict.posterior._problem.likelihood.data.time_unit
+    for axes, (name, (observed, values)) in zip(panels, verdict._predicted.items(), strict=True):
+        unit = time and f"{time}s" if name.rpartition(": ")[2] in ("period", "delay") else None
         values = values[np.isfinite(values) & (values > 0)]
         ends = np.quantile(values if len(values) else observed, [0.002, 0.998])
         ends = ends.clip(observed / 1e4, observed * 1e4)  # a few crashes must not squash the rest
@@ -62,8 +95,7 @@ def adequacy_figure(verdict: Verdict) -> Figure:
         bins = np.geomspace(low, high, 30).tolist()
         axes.hist(values, bins, color=PREDICTED, alpha=0.6, label="predicted")
         axes.axvline(observed, color=OBSERVED, lw=2, label="observed")
-        axes.set(xscale="log", xlabel=label(name), yticks=[])
-        axes.spines["left"].set_visible(False)
-        plain_log_ticks(axes.xaxis, low, high)
-    figure.legend(*figure.axes[0].get_legend_handles_labels(), loc="outside upper center", ncols=2)
-    return figure
+        axes.set(xscale="log", xlabel=with_unit(label(name), unit, 30), yticks=[])
+        axes.set_ylabel("frequency")
+        plain_log_ticks(axes.xaxis, low, high, most=4)
+    canvas.legend()

@@ -1,11 +1,13 @@
 """Figures against time."""
 
+import textwrap
+
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
-from matplotlib.figure import Figure
 
 from fitkit._arrays import Array
+from fitkit.data._series import Series
 from fitkit.dynamics._estimators import correlate
 from fitkit.dynamics._summary import Summary
 from fitkit.hypotheses._scores import observed_in
@@ -14,15 +16,15 @@ from fitkit.likelihoods._channels import Channel
 from fitkit.likelihoods._kalman import Kalman
 from fitkit.likelihoods._observed import Observed
 from fitkit.likelihoods._trajectory import Trajectory
-from fitkit.report._style import OBSERVED, PREDICTED, REPLICATES, new_figure, time_label
+from fitkit.report._canvas import Canvas
+from fitkit.report._style import OBSERVED, PREDICTED, REPLICATES, time_label, value_label
 
 
-def prediction_figure(problem: Problem, sets: Array) -> Figure:
+def prediction_figure(problem: Problem, sets: Array, canvas: Canvas) -> None:
     """The data, with what the likelihood predicts for them from these parameter sets."""
     observed = problem.likelihood
     assert isinstance(observed, Kalman | Trajectory)
-    figure = new_figure(0.5 + 2.6 * len(observed.channels))
-    panels = figure.subplots(len(observed.channels), sharex=True, squeeze=False)[:, 0]
+    panels = canvas.panels(0.5 + 2.3 * len(observed.channels), len(observed.channels), sharex=True)
     predictions = observed.predict(sets, problem.score_from)
     for axes, channel, predicted in zip(panels, observed.channels, predictions, strict=True):
         scored = observed.scored(channel, problem.score_from)
@@ -37,20 +39,17 @@ def prediction_figure(problem: Problem, sets: Array) -> Figure:
         if (high > low).any():
             axes.fill_between(times, low, high, color=PREDICTED, alpha=0.2, lw=0, label="95% range")
         axes.plot(times, centre, color=PREDICTED, lw=1.1, label=name)
-        _plot_data(axes, channel)
+        _plot_data(axes, channel, observed.data)
     panels[-1].set_xlabel(time_label(observed.data))
-    figure.legend(*panels[0].get_legend_handles_labels(), loc="outside upper center", ncols=4)
-    return figure
+    canvas.legend()
 
 
-def data_figure(problem: Problem) -> Figure:
+def data_figure(problem: Problem, canvas: Canvas) -> None:
     observed = observed_in(problem)
-    figure = new_figure(0.5 + 2.6 * len(observed.channels))
-    panels = figure.subplots(len(observed.channels), sharex=True, squeeze=False)[:, 0]
+    panels = canvas.panels(0.5 + 2.3 * len(observed.channels), len(observed.channels), sharex=True)
     for axes, channel in zip(panels, observed.channels, strict=True):
-        _plot_data(axes, channel)
+        _plot_data(axes, channel, observed.data)
     panels[-1].set_xlabel(time_label(observed.data))
-    return figure
 
 
 def _pooled(predicted: Array) -> tuple[Array, Array, Array]:
@@ -61,41 +60,38 @@ def _pooled(predicted: Array) -> tuple[Array, Array, Array]:
     return centre, centre - margin, centre + margin
 
 
-def _plot_data(axes: Axes, channel: Channel) -> None:
+def _plot_data(axes: Axes, channel: Channel, series: Series) -> None:
     axes.plot(channel.times, channel.values, ".", color=OBSERVED, ms=4, label="observed")
-    axes.set_ylabel(channel.column)
+    axes.set_ylabel(value_label(series, channel.column))
 
 
-def replicate_figure(problem: Problem, sets: Array) -> Figure:
+def replicate_figure(problem: Problem, sets: Array, canvas: Canvas) -> None:
     """The data above free-running simulations, on the same axes."""
     observed = problem.likelihood
     assert isinstance(observed, Observed)
-    figure = new_figure(5.2)
-    grid = figure.subplots(
-        1 + len(REPLICATES), len(observed.channels), sharex=True, sharey="col", squeeze=False
-    )
+    count, shared = len(observed.channels), {"sharex": True, "sharey": "col"}
+    flat = canvas.panels(5.0, (1 + len(REPLICATES)) * count, count, **shared)
+    grid = [flat[column::count] for column in range(count)]
     chosen = sets[np.arange(len(REPLICATES)) % len(sets)]
     simulated = observed.replicates(chosen, problem.score_from, np.random.default_rng(0))
-    for panels, channel, rows in zip(grid.T, observed.channels, simulated, strict=True):
+    for panels, channel, rows in zip(grid, observed.channels, simulated, strict=True):
         names = ["observed", *(f"replicate {i + 1}" for i in range(len(rows)))]
         for axes, values, name, colour in zip(
             panels, [channel.values, *rows], names, [OBSERVED, *REPLICATES], strict=True
         ):
             axes.plot(channel.times, values, color=colour, lw=1)
             axes.set_title(name, loc="left", fontsize=9, pad=2)
-            axes.set_ylabel(channel.column)
+            axes.set_ylabel(textwrap.fill(value_label(observed.data, channel.column), 14))
         panels[-1].set_xlabel(time_label(observed.data))
-    return figure
 
 
-def summary_figure(summary: Summary) -> Figure:
+def summary_figure(summary: Summary, canvas: Canvas) -> None:
     """The series, and the autocorrelation from which its period and coherence number are read."""
     series = summary._series
     times, values = series._observed(series.variables[0])
-    figure = new_figure(5.2)
-    top, bottom = figure.subplots(2)
+    top, bottom = canvas.panels(4.6, 2)
     top.plot(times, values, ".-", color=OBSERVED, ms=4, lw=0.6)
-    top.set(xlabel=time_label(series), ylabel=series.variables[0])
+    top.set(xlabel=time_label(series), ylabel=value_label(series, series.variables[0]))
     found = correlate(times, values[None], bool((values < 0).any()))
     shown = (found.lags < 4 * summary.period) & (found.pairs[0] > 0)
     lags = np.linspace(0, found.lags[shown][-1], 400)
@@ -104,17 +100,14 @@ def summary_figure(summary: Summary) -> Figure:
     bottom.axhline(0, color="0.8", lw=0.8)
     bottom.plot(lags, curve, color=PREDICTED, label="this period and coherence number")
     bottom.plot(found.lags[shown], found.correlations[0, shown], ".", c=OBSERVED, label="observed")
-    bottom.set(xlabel=time_label(series).replace("time", "lag"), ylabel="autocorrelation")
+    bottom.set(xlabel=time_label(series, "lag"), ylabel="autocorrelation")
     bottom.legend(loc="lower center", bbox_to_anchor=(0.5, 1), ncols=2)
-    return figure
 
 
-def path_figure(frame: pd.DataFrame) -> Figure:
+def path_figure(frame: pd.DataFrame, canvas: Canvas) -> None:
     """A simulation, with a panel for each state."""
-    figure = new_figure(0.6 + 2.2 * frame.shape[1])
-    panels = figure.subplots(frame.shape[1], sharex=True, squeeze=False)[:, 0]
+    panels = canvas.panels(0.6 + 1.9 * frame.shape[1], frame.shape[1], sharex=True)
     for axes, (name, values) in zip(panels, frame.items(), strict=True):
         axes.plot(frame.index, values, color=PREDICTED, lw=1.1)
         axes.set_ylabel(name)
-    panels[-1].set_xlabel("time")
-    return figure
+    panels[-1].set_xlabel("time (time units)")

@@ -5,7 +5,6 @@ from typing import Any, NamedTuple
 
 import numpy as np
 from matplotlib.axes import Axes
-from matplotlib.figure import Figure
 from matplotlib.patches import Patch
 
 from fitkit._arrays import Array
@@ -13,7 +12,9 @@ from fitkit.data._measurements import Measured
 from fitkit.dynamics._plane import Plane, Roots, choose_plane, damping
 from fitkit.dynamics._stability import REGIMES, regimes_of
 from fitkit.equations._system import System
-from fitkit.report._style import OBSERVED, REGIME_COLOURS, new_figure, plain_log_ticks
+from fitkit.equations._units import show_unit
+from fitkit.report._canvas import Canvas
+from fitkit.report._style import OBSERVED, REGIME_COLOURS, plain_log_ticks, with_unit
 
 _SHADE = 0.16
 
@@ -33,30 +34,38 @@ def stability_figure(
     min_coherence: float,
     time_unit: str | None,
     estimates: Mapping[str, Measured],
-) -> Figure:
-    figure, roots = new_figure(4.6), roots_of(sets)
+    canvas: Canvas,
+) -> None:
+    roots = roots_of(sets)
     regimes = regimes_of(roots, min_coherence)
     colours = np.array([*REGIME_COLOURS.values(), OBSERVED])[regimes].tolist()
     marks = {"c": colours, "linewidths": 0, "zorder": 3}
     marks |= {"s": 5, "alpha": 0.45} if len(sets) > 1 else {"s": 60}
     plane = choose_plane(system, sets, roots_of)
-    panels = figure.subplots(1, 2 if plane else 1, squeeze=False)[0]
+    panels = canvas.panels(3.9, 2 if plane else 1, 2)
     if plane:
         scaled = plane.scale(sets[:, : len(plane.centre)])[:, plane.axes]
-        shown = [_axis(system, plane, column, estimates) for column in plane.axes]
+        shown = [_axis(system, plane, column, estimates, time_unit) for column in plane.axes]
         size = 100 if len(system.states) == 1 and len(system.lags) <= 1 else 36
         _regions(panels[0], plane, scaled, shown, roots_of, min_coherence, size)
         panels[0].scatter(*(scaled * [axis.factor for axis in shown]).T, **marks)
         _mark_estimates(panels[0], *shown)
-    _root_plane(panels[-1], roots, min_coherence, time_unit or "unit time")
+    _root_plane(panels[-1], roots, min_coherence, time_unit or "time unit")
     panels[-1].scatter(roots.real, roots.imag, **marks)
-    handles = [Patch(color=REGIME_COLOURS[name], alpha=0.5, label=name) for name in REGIMES]
+    handles: list[Any] = [
+        Patch(color=REGIME_COLOURS[name], alpha=0.5, label=name) for name in REGIMES
+    ]
     handles += panels[0].get_legend_handles_labels()[0][:1]
-    figure.legend(handles=handles, loc="outside upper center", ncols=4)
-    return figure
+    canvas.legend(handles)
 
 
-def _axis(system: System, plane: Plane, column: int, estimates: Mapping[str, Measured]) -> _Axis:
+def _axis(
+    system: System,
+    plane: Plane,
+    column: int,
+    estimates: Mapping[str, Measured],
+    time_unit: str | None,
+) -> _Axis:
     probes = plane.centre * (1 + 0.1 * np.random.default_rng(0).random((3, len(plane.centre))))
     derived = system.tabulate([item.value for item in system.derived], plane.unscale(probes))
     with np.errstate(all="ignore"):
@@ -68,11 +77,12 @@ def _axis(system: System, plane: Plane, column: int, estimates: Mapping[str, Mea
     ]
     if alike:
         item, factor = max(alike, key=lambda pair: pair[0].name in estimates)
-        label = f"{item.about} ({item.name})" if item.about else item.name
+        label = with_unit(item.about, item.name, 44) if item.about else item.name
         return _Axis(label, factor, estimates.get(item.name))
     name, power = system.parameter_names[column], plane.powers[column]
     if not power:
-        return _Axis(name, 1.0, estimates.get(name))
+        unit = show_unit(system.parameters[column].unit, time_unit or "time unit")
+        return _Axis(with_unit(name, unit), 1.0, estimates.get(name))
     delay = system.parameter_names[plane.delay] + ("" if power == 1 else f"^{power:g}")
     return _Axis(f"{name} × {delay}", 1.0, None)
 
@@ -109,7 +119,7 @@ def _regions(
             plain_log_ticks(axis, span[0], span[-1])
     title = "Stability diagram" + ("" if plane.exact else ", with other parameters held")
     axes.set(xlabel=shown[0].label, ylabel=shown[1].label, xlim=across[[0, -1]], ylim=up[[0, -1]])
-    axes.set_title(title, fontsize=10)
+    axes.set_title(title)
 
 
 def shade_regimes(axes: Axes, across: Array, up: Array, field: Array, min_coherence: float) -> None:
@@ -142,4 +152,4 @@ def _root_plane(axes: Axes, roots: Array, min_coherence: float, unit: str) -> No
     axes.set(xlim=(left, right), ylim=(-0.02 * top, top))
     axes.set(xlabel=f"growth rate (per {unit})", ylabel=f"frequency (radians per {unit})")
     axes.locator_params(axis="x", nbins=5)
-    axes.set_title("Dominant root", fontsize=10)
+    axes.set_title("Dominant root")

@@ -1,49 +1,37 @@
-"""The look that all figures share. Okabe and Ito's colours are safe for colour blindness."""
+"""Colours, labels and ticks. Okabe and Ito's colours are safe for colour blindness."""
 
-from typing import Any
+import textwrap
 
 from matplotlib.axis import Axis
-from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter, LogLocator, MaxNLocator, NullFormatter
 
 from fitkit.data._series import Series
 from fitkit.dynamics._stability import NO_CYCLE, PERSISTENT, QUASI_CYCLE
 
-WIDTH = 9.0  # inches
 OBSERVED, PREDICTED = "#111111", "#0072b2"
 REPLICATES = ("#009e73", "#cc79a7", "#e69f00")
 REGIME_COLOURS = {PERSISTENT: "#d55e00", QUASI_CYCLE: "#0072b2", NO_CYCLE: "#666666"}
 
-SETTINGS: dict[Any, Any] = {
-    "font.size": 10,
-    "axes.spines.top": False,
-    "axes.spines.right": False,
-    "legend.frameon": False,
-    "text.parse_math": False,  # a column may be named with dollar signs
-}
+
+def with_unit(name: str, unit: str | None, width: int = 60) -> str:
+    """On several lines, if it is longer than `width`."""
+    return textwrap.fill(f"{name} ({unit})" if unit else name, width)
 
 
-def new_figure(height: float) -> Figure:
-    """A figure that pyplot knows nothing of, so that it never opens a window or lingers."""
-    return Figure(figsize=(WIDTH, height), layout="constrained")
+def time_label(series: Series, name: str = "time") -> str:
+    return with_unit(name, series.time_unit and f"{series.time_unit}s")
 
 
-def time_label(series: Series) -> str:
-    return f"time ({series.time_unit}s)" if series.time_unit else "time"
+def value_label(series: Series, column: str) -> str:
+    return with_unit(column, "individuals" if column in series._counted else None, 28)
 
 
 def plain_log_ticks(axis: Axis, low: float, high: float, most: int = 6) -> None:
     """Label a logarithmic axis with ordinary numbers, as many as fit."""
     if high < 4 * low:
-        axis.set_major_locator(MaxNLocator(4))
+        axis.set_major_locator(MaxNLocator(min(most, 4)))
     else:
-        between = (
-            (1, 2, 5)
-            if high < 10 ** (most / 3) * low
-            else (1, 3)
-            if high < 10 ** (most / 2) * low
-            else (1,)
-        )
-        axis.set_major_locator(LogLocator(subs=between, numticks=most))
+        marks = next((x for x in ((1, 2, 5), (1, 3)) if high < 10 ** (most / len(x)) * low), (1,))
+        axis.set_major_locator(LogLocator(subs=marks, numticks=most))
     axis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:g}"))
     axis.set_minor_formatter(NullFormatter())

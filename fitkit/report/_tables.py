@@ -5,27 +5,29 @@ from collections.abc import Mapping
 
 import pandas as pd
 
-from fitkit._format import digits_for, interval, number, probability
+from fitkit._format import estimate, interval, number, with_error
 from fitkit.data._measurements import Culture
 from fitkit.dynamics._stability import Stability
 from fitkit.equations._units import show_unit
-from fitkit.hypotheses._adequacy import LABELS, SMALLEST_P, label
-from fitkit.hypotheses._verdict import Verdict
+from fitkit.hypotheses._adequacy import LABELS
 from fitkit.inference._fit import Fit
 from fitkit.inference._posterior import Posterior
 from fitkit.inference._problem import Problem
-from fitkit.report._page import Table
+from fitkit.report._table import Table
 
 
-def _estimate(value: float, low: float, high: float) -> list[str]:
-    return [number(value, digits_for(low, high)), interval(low, high)]
-
-
-def _unit(problem: Problem, name: str) -> str:
-    parameter = problem.space.parameters.get(name)
-    if parameter is None or parameter.unit is None:
+def unit_of(problem: Problem, name: str, words: bool = False) -> str:
+    """As in "1/day", or in `words` "per day". A state's unit is its name, unless it is counted."""
+    parameter, likelihood = problem.space.parameters.get(name), problem.likelihood
+    if parameter is None or not parameter.unit:
         return ""
-    return show_unit(parameter.unit, problem.likelihood.data.time_unit or "time")
+    time, unit = likelihood.data.time_unit or "time unit", parameter.unit
+    if getattr(likelihood, "demographic", False) and len(set(unit) - {"time"}) == 1:
+        unit = {base if base == "time" else "individual": power for base, power in unit.items()}
+    text = show_unit(unit, time)
+    if text in (time, "individual"):
+        return f"{text}s"
+    return text.replace("1/", "per ", 1).replace("/", " per ") if words else text
 
 
 def _meaning(problem: Problem, name: str) -> str:
@@ -34,64 +36,39 @@ def _meaning(problem: Problem, name: str) -> str:
     return parameters[name].about if name in parameters else known[name.partition("[")[0]]
 
 
-def posterior_table(posterior: Posterior, caption: str = "Parameters") -> Table:
+def posterior_table(
+    posterior: Posterior, title: str = "parameters", caption: str = "Parameters"
+) -> Table:
     problem = posterior._problem
     rows = [
         [
             str(name),
-            *_estimate(row["median"], row["lower"], row["upper"]),
-            _unit(problem, str(name)),
+            *estimate(row["median"], row["lower"], row["upper"]),
+            unit_of(problem, str(name)),
             _meaning(problem, str(name)),
         ]
         for name, row in posterior.summary().iterrows()
     ]
     header = ["parameter", "median", "95% interval", "unit", "meaning"]
-    return Table(caption, header, rows, header[1:3])
+    return Table(title, caption, header, rows, header[1:3])
 
 
 def fit_table(fit: Fit) -> Table:
     rows = []
     for name, (value, error) in zip(fit.summary().index, fit.summary().to_numpy(), strict=True):
-        estimate = number(value, digits_for(value - 2 * error, value + 2 * error))
-        about = _unit(fit._problem, name), _meaning(fit._problem, name)
-        rows.append([name, estimate, number(error, 2), *about])
+        about = unit_of(fit._problem, name), _meaning(fit._problem, name)
+        rows.append([name, *with_error(value, error), *about])
     header = ["parameter", "estimate", "standard error", "unit", "meaning"]
-    return Table("Parameters", header, rows, header[1:3])
+    return Table("parameters", "Parameters", header, rows, header[1:3])
 
 
-def probability_table(verdict: Verdict) -> Table:
-    bounds = {verdict.verdict: "at least"} if verdict.upper_limits else {}
-    bounds |= dict.fromkeys(verdict.upper_limits, "at most")
-    rows = [
-        [name, probability(value, bounds.get(name, ""))]
-        for name, value in verdict._probabilities.items()
-    ]
-    title = "With equal prior weight" + ", if there is no forcing" * bool(verdict.forcing)
-    return Table(title, ["hypothesis", "probability"], rows, ["probability"])
-
-
-def adequacy_table(verdict: Verdict) -> Table:
-    rows = [
-        [
-            label(str(name)),
-            number(row["observed"]),
-            *_estimate(row["median"], row["lower"], row["upper"]),
-            probability(row["p"]),
-            "yes" if row["p"] >= SMALLEST_P else "NO",
-        ]
-        for name, row in verdict.adequacy.iterrows()
-    ]
-    header = ["summary", "observed", "predicted", "95% range", "tail probability", "reproduced"]
-    return Table("Observed against predicted", header, rows, header[1:5])
-
-
-def prior_table(problem: Problem, caption: str = "Priors") -> Table:
+def prior_table(problem: Problem) -> Table:
     rows = [
         [name, str(prior), "default" if prior.default else "given"]
         for name, prior in problem.space.priors.items()
     ]
     rows += [[name, f"fixed at {value:g}", ""] for name, value in problem.space.fixed.items()]
-    return Table(caption, ["parameter", "prior", "source"], rows)
+    return Table("priors", "Priors", ["parameter", "prior", "source"], rows)
 
 
 def diagnostics_table(posterior: Posterior) -> Table:
@@ -101,7 +78,7 @@ def diagnostics_table(posterior: Posterior) -> Table:
         for name, row in posterior.summary().iterrows()
     ]
     header = ["parameter", "R-hat", "effective sample size"]
-    return Table(caption, header, rows, header[1:])
+    return Table("diagnostics", caption, header, rows, header[1:])
 
 
 def settings_table(problem: Problem, seed: int) -> Table:
@@ -121,7 +98,7 @@ def settings_table(problem: Problem, seed: int) -> Table:
         "fitkit version": facts["version"],
     }
     rows = [[name, str(value)] for name, value in shown.items() if value is not None]
-    return Table("Settings", ["setting", "value"], rows)
+    return Table("settings", "Settings", ["setting", "value"], rows)
 
 
 def measurement_table(culture: Culture) -> Table:
@@ -134,13 +111,13 @@ def measurement_table(culture: Culture) -> Table:
         for name, row in culture.to_frame().iterrows()
     ]
     header = ["measurement", "one standard deviation each way", "used for"]
-    return Table("Published measurements", header, rows, header[1:2])
+    return Table("measurements", "Published measurements", header, rows, header[1:2])
 
 
 def estimate_table(caption: str, heading: str, table: pd.DataFrame) -> Table:
-    rows = [[LABELS.get(str(name), str(name)), *_estimate(*row)] for name, row in table.iterrows()]
+    rows = [[LABELS.get(str(name), str(name)), *estimate(*row)] for name, row in table.iterrows()]
     header = [heading, "estimate", "95% interval"]
-    return Table(caption, header, rows, header[1:])
+    return Table("estimates", caption, header, rows, header[1:])
 
 
 def state_text(states: Mapping[str, float]) -> str:
@@ -167,4 +144,4 @@ def equilibrium_table(stability: Stability) -> Table:
         "period",
         "coherence number",
     ]
-    return Table("Equilibria", header, rows, [header[1], *header[3:]])
+    return Table("equilibria", "Equilibria", header, rows, [header[1], *header[3:]])

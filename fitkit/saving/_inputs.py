@@ -14,6 +14,7 @@ from scipy import stats
 
 from fitkit._arrays import Array
 from fitkit._errors import ModelError
+from fitkit._provenance import scipy_name
 from fitkit.data._measurements import Culture, Measured
 from fitkit.data._series import Series
 from fitkit.dynamics._point import Point
@@ -141,8 +142,7 @@ class _Tabulated:
 
 
 def _distribution_parts(frozen: Any) -> dict[str, Any]:
-    name = getattr(getattr(frozen, "dist", None), "name", "")
-    if name and type(vars(stats).get(name)) is type(frozen.dist):
+    if name := scipy_name(frozen):
         return {"scipy": name, "arguments": list(frozen.args), "keywords": dict(frozen.kwds)}
     if isinstance(frozen, _Tabulated):
         return dict(vars(frozen))

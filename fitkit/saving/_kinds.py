@@ -18,6 +18,7 @@ from fitkit.dynamics._summary import Summary
 from fitkit.dynamics._switches import Switches
 from fitkit.hypotheses._batch import Batch
 from fitkit.hypotheses._comparison import Comparison
+from fitkit.hypotheses._forecast import Forecast
 from fitkit.hypotheses._likelihood_ratio import LikelihoodRatio
 from fitkit.hypotheses._plan import Plan
 from fitkit.hypotheses._premises import Premises
@@ -40,6 +41,7 @@ _FIELD_BY_FIELD = {
     "comparison": Comparison,
     "estimate": Estimate,
     "evidence": Evidence,
+    "forecast": Forecast,
     "likelihood ratio": LikelihoodRatio,
     "long-delay map": LongDelayMap,
     "mixture": Mixture,

@@ -107,7 +107,7 @@ def decode(record: list[Any], numbers: Array, kinds: list[Kind]) -> Any:
         provenance = parts.pop("provenance", None)
         objects.append(builders[name](**parts))
         if provenance:
-            objects[-1]._note(provenance)
+            objects[-1]._note(provenance, within=False)
     return objects[-1]
 
 

@@ -37,6 +37,8 @@ def examples():
     histogram = stats.rv_histogram(([1, 3], [1, 8, 30]), density=False).freeze()
 
     yield "verdict", fk.classify_cycles(series, priors={"P": stats.lognorm(1, scale=5)}, **short)
+    earlier = fk.sample(model, series.between(0, 120), **short)
+    yield "forecast", fk.forecast(earlier, held_out=series.between(0, 126))
     yield "joint", fk.classify_cycles(halves, shared=["P"], **short)
     yield (
         "particle",

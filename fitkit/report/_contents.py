@@ -1,0 +1,113 @@
+"""A result's whole report: its pages, and its figures and tables by name."""
+
+import re
+from collections.abc import Collection, Iterator
+from dataclasses import replace
+from pathlib import Path
+from typing import Any, TypeVar
+
+from fitkit._errors import SettingError, choices
+from fitkit._files import write_whole
+from fitkit._result import Result
+from fitkit.hypotheses._verdict import Verdicts
+from fitkit.report import (  # noqa: F401 (they register their pages)
+    _analysis_pages,
+    _batch_page,
+    _check_pages,
+    _fit_pages,
+    _forecast_page,
+    _plan_page,
+    _verdict_page,
+)
+from fitkit.report._canvas import drawn, image
+from fitkit.report._methods import methods_section
+from fitkit.report._page import Listing, Page, Picture, Section, page_of, sections
+from fitkit.report._table import Table
+
+Block = TypeVar("Block", Picture, Table)
+
+FIGURE_FORMATS, TABLE_FORMATS = ("pdf", "svg", "png"), ("csv", "tex")
+_PRINT_DPI = 300
+
+
+def pages(result: Result) -> list[Page]:
+    """One page, or one for each culture."""
+    if not isinstance(result, Verdicts):
+        return [page_of(result)]
+    found = {name: page_of(verdict) for name, verdict in result.items()}
+    return [
+        replace(page, title=page.title.replace("Verdict", name, 1), of=name)
+        for name, page in found.items()
+    ]
+
+
+def body(page: Page) -> list[Section]:
+    return [*sections(page.result), *methods_section(page.result)]
+
+
+def by_name(result: Result, kind: type[Block]) -> dict[str, Block]:
+    found: dict[str, Block] = {}
+    for name, block in (pair for page in pages(result) for pair in _named(page)):
+        if isinstance(block, kind):
+            found.setdefault(name, block)
+    return found
+
+
+def _named(page: Page) -> Iterator[tuple[str, Picture | Table]]:
+    for section in [Section("", page.tables), *sections(page.result)]:
+        for block in section.blocks:
+            if isinstance(block, Picture | Table):
+                yield ": ".join(filter(None, [block.name, section.of, page.of])), block
+
+
+def figures(result: Result) -> dict[str, Any]:
+    return {name: drawn(picture) for name, picture in by_name(result, Picture).items()}
+
+
+def tables(result: Result) -> dict[str, Table]:
+    return by_name(result, Table)
+
+
+def plot(result: Result, name: str | None, ax: Any) -> Any:
+    found = by_name(result, Picture)
+    if (name := next(iter(found), None) if name is None else name) not in found:
+        raise SettingError(f"This result has no figure named {name!r}. {choices(name, found)}")
+    return drawn(found[str(name)], ax)
+
+
+def methods(result: Result) -> str:
+    blocks = (
+        x for page in pages(result) for part in methods_section(page.result) for x in part.blocks
+    )
+    return "\n\n".join(x.text if isinstance(x, Listing) else str(x) for x in blocks)
+
+
+def export(result: Result, folder: Path, formats: Collection[str] | None) -> list[Path]:
+    known = (*FIGURE_FORMATS, *TABLE_FORMATS)
+    wanted = [formats] if isinstance(formats, str) else list(formats or known)
+    if unknown := [kind for kind in wanted if kind not in known]:
+        raise SettingError(f"Unknown format {unknown[0]!r}. {choices(unknown[0], known)}")
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+    except OSError as error:
+        raise SettingError(f"Cannot make the folder {folder}: {error.strerror}.") from None
+    written: list[Path] = []
+
+    def write(name: str, kind: str, content: str | bytes) -> None:
+        stem = re.sub(r"\W+", "-", name)[:80].strip("-")
+        while any(path.name.casefold() == f"{stem}.{kind}".casefold() for path in written):
+            stem += "_"
+        write_whole(path := folder / f"{stem}.{kind}", content)
+        written.append(path)
+
+    for name, picture in by_name(result, Picture).items():
+        kinds = [kind for kind in wanted if kind in FIGURE_FORMATS]
+        figure: Any = kinds and drawn(picture)
+        for kind in kinds:
+            write(name, kind, image(figure, kind, _PRINT_DPI))
+    for name, table in tables(result).items():
+        for kind in (kind for kind in wanted if kind in TABLE_FORMATS):
+            write(name, kind, table.to_csv() if kind == "csv" else table.to_latex())
+    if text := methods(result):
+        write("methods", "txt", text + "\n")
+    return written

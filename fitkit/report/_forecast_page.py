@@ -1,0 +1,96 @@
+"""The report of a forecast."""
+
+from functools import partial
+
+import numpy as np
+
+from fitkit._format import estimate
+from fitkit.hypotheses._forecast import Forecast
+from fitkit.report._canvas import Canvas
+from fitkit.report._page import Page, Picture, Section, page_of, sections
+from fitkit.report._style import OBSERVED, PREDICTED, REPLICATES, time_label, value_label
+from fitkit.report._table import Table
+
+_ROWS_IN_HEAD = 8
+
+
+def _table(found: Forecast, name: str, caption: str, every: int) -> Table:
+    header = ["variable", time_label(found._series), "median", "95% interval"]
+    header += ["observed"] * (checked := "observed" in found.table)
+    rows = [
+        [
+            str(variable),
+            f"{time:g}",
+            *estimate(x["median"], x["lower"], x["upper"]),
+            *([f"{x['observed']:g}"] if checked else []),
+        ]
+        for variable, own in found.table.groupby("variable", sort=False)
+        for time, x in own.iloc[::every].iterrows()
+    ]
+    return Table(name, caption, header, rows, header[1:])
+
+
+@page_of.register
+def _(found: Forecast) -> Page:
+    every = -(-len(found.table) // (_ROWS_IN_HEAD * len(found.paths)))
+    details = [
+        "The intervals allow for doubt about the parameters and the present state, for the noise "
+        "to come, and for error in observing. They widen as the timing of the cycle is lost."
+    ]
+    if not np.isnan(found.coverage):
+        details.append(
+            f"Of the {len(found.table)} values held out, {found.coverage:.0%} lie in their 95% "
+            "intervals. Neighbours miss together, so one record is a rough check."
+        )
+    return Page(
+        f"Forecast by the {found.model} model",
+        repr(found._series),
+        found.statement,
+        details,
+        found.warnings,
+        [
+            _table(found, "forecast", "Forecast", 1)
+            if every == 1
+            else _table(found, "sample times", "At some of the times", every)
+        ],
+        found,
+        [
+            "A change in conditions. The forecast takes them to stay as they were.",
+            "Another mechanism. The intervals hold only if this model does.",
+            "Each new count, which pins the timing of the cycle again.",
+        ],
+    )
+
+
+@sections.register
+def _(found: Forecast) -> list[Section]:
+    caption = (
+        "The end of the record and its forecast. The median is no typical path: it flattens as the "
+        "paths drift out of step."
+    )
+    picture = Picture("forecast", caption, partial(forecast_figure, found))
+    return [Section("Forecast", [picture, _table(found, "forecast", "Forecast", 1)])]
+
+
+def forecast_figure(found: Forecast, canvas: Canvas) -> None:
+    series, groups = found._series, found.table.groupby("variable", sort=False)
+    panels = canvas.panels(0.6 + 2.4 * len(groups), len(groups), sharex=True)
+    end = series._times[-1]
+    for axes, (name, own) in zip(panels, groups, strict=True):
+        times, values = series._observed(str(name))
+        recent = times >= min(end - 2 * (own.index[-1] - end), times[-20:][0])
+        axes.plot(
+            times[recent], values[recent], ".-", color=OBSERVED, ms=4, lw=0.5, label="fitted to"
+        )
+        for ends, alpha, label in (
+            (("lower", "upper"), 0.15, "95%"),
+            (("lower_50", "upper_50"), 0.3, "50%"),
+        ):
+            low, high = (own[x].replace(np.inf, np.nan) for x in ends)
+            axes.fill_between(own.index, low, high, color=PREDICTED, alpha=alpha, lw=0, label=label)
+        axes.plot(own.index, own["median"], color=PREDICTED, label="median")
+        if "observed" in own:
+            axes.plot(own.index, own["observed"], "x", color=REPLICATES[2], ms=4, label="held out")
+        axes.set_ylabel(value_label(series, str(name)))
+    panels[-1].set_xlabel(time_label(series))
+    canvas.legend(columns=5)

@@ -1,0 +1,92 @@
+"""A table of a report, and its forms for other programs, in which text stays text."""
+
+import csv
+import io
+import re
+import unicodedata
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+_NUMBER = re.compile(r"[-+][\d.]+(e[-+]?\d+)?")
+_GREEK = "alpha beta gamma delta epsilon zeta eta theta iota kappa lambda mu nu xi _ pi rho _ sigma"
+_LATEX = {
+    **{mark: "\\" + mark for mark in "&%$#_{}"},
+    **{mark: "{" + mark + "}" for mark in "[]*"},
+    "\\": r"\textbackslash{}",
+    "~": r"\textasciitilde{}",
+    "^": r"\textasciicircum{}",
+    "<": r"\textless{}",
+    ">": r"\textgreater{}",
+    "|": r"\textbar{}",
+    "±": r"$\pm$",
+    "×": r"$\times$",
+    "√": r"$\surd$",
+    "–": "--",
+    "\n": " ",
+    **{
+        chr(ord("α") + place): f"$\\{name}$"
+        for place, name in enumerate(f"{_GREEK} tau upsilon phi chi psi omega".split())
+        if name != "_"
+    },
+}
+
+
+@dataclass(frozen=True)
+class Table:
+    """A table as a report shows it, with numbers rounded to their uncertainty.
+
+    Attributes
+    ----------
+    name, caption : str
+    header : sequence of str
+    rows : sequence of sequences of str
+    """
+
+    name: str
+    caption: str
+    header: Sequence[str]
+    rows: Sequence[Sequence[str]]
+    _numeric: Sequence[str] = ()  # the columns that line up on the right
+
+    def to_csv(self) -> str:
+        """Text that starts like a formula gains an apostrophe, so that no spreadsheet runs it."""
+        text = io.StringIO()
+        lines = ([_inert(cell) for cell in row] for row in (self.header, *self.rows))
+        csv.writer(text, lineterminator="\n").writerows(lines)
+        return text.getvalue()
+
+    def to_latex(self) -> str:
+        """A `table` environment, which needs the booktabs package."""
+        kinds = "".join("r" if name in self._numeric else "l" for name in self.header)
+        head, *body = (" & ".join(map(_latex, row)) + r" \\" for row in (self.header, *self.rows))
+        lines = [r"\begin{table}", r"\centering", f"\\caption{{{_latex(self.caption)}}}"]
+        lines += [f"\\begin{{tabular}}{{{kinds}}}", r"\toprule", head, r"\midrule", *body]
+        return "\n".join([*lines, r"\bottomrule", r"\end{tabular}", r"\end{table}", ""])
+
+    def __str__(self) -> str:
+        lines = [self.header, *self.rows]
+        widths = [max(map(len, column)) for column in zip(*lines, strict=True)]
+        pads = [str.rjust if name in self._numeric else str.ljust for name in self.header]
+        padded = (
+            "  ".join(pad(x, width) for pad, x, width in zip(pads, row, widths, strict=True))
+            for row in lines
+        )
+        return "\n".join([self.caption, *(line.rstrip() for line in padded)])
+
+
+def _latex(text: str) -> str:
+    shown = (x for x in text if x in _LATEX or unicodedata.category(x) != "Cc")
+    return re.sub(r"(?<![\w-])-(?=\d)", "$-$", "".join(_LATEX.get(x, x) for x in shown))
+
+
+def _inert(cell: Any) -> Any:
+    risky = isinstance(cell, str) and cell.lstrip().startswith(("=", "+", "-", "@"))
+    return f"'{cell}" if risky and not _NUMBER.fullmatch(cell) else cell
+
+
+def frame_csv(frame: Any) -> str:
+    """A DataFrame with all its digits, and with the same guard as `Table.to_csv`."""
+    text = frame.select_dtypes(exclude=["number", "bool"]).astype(object).map(_inert)
+    safe = frame.assign(**dict(text.items())).rename(index=_inert, columns=_inert)
+    return str(safe.to_csv(lineterminator="\n"))
