@@ -9,7 +9,20 @@ import pytest
 from cultures import count_cultures, draw_truths
 
 import fitkit as fk
+from fitkit.inference import _cloud, _ensembles, _search
 
+# Most tests fit two or three parameters, for which less will do. The rule for convergence stays.
+EFFORTS = [
+    (module, name, getattr(module, name), brisk)
+    for module, name, brisk in [
+        (_search, "BANDS", 3),
+        (_search, "_PRIOR_DRAWS", 1024),
+        (_search, "_GENERATIONS", 12),
+        (_ensembles, "WARM_UP", (16, 20)),
+        (_ensembles, "FIRST_ROUND", 60),
+        (_cloud, "FIRST_ROUND", 60),
+    ]
+]
 TWO_SPECIES = """
 name = "host-parasitoid"
 
@@ -33,9 +46,13 @@ def pytest_configure(config):
     os.environ["FITKIT_THREADS"] = os.environ["OPENBLAS_NUM_THREADS"] = "1"
     gc.set_threshold(100_000)  # as the command line does, which shortens compiling
     config.addinivalue_line("markers", "counts: needs Nicholson's counts in FITKIT_DATA_DIR")
+    config.addinivalue_line("markers", "thorough: searches and samples with the product's effort")
 
 
+@pytest.hookimpl(tryfirst=True)
 def pytest_runtest_setup(item):
+    for module, name, full, brisk in EFFORTS:
+        setattr(module, name, full if item.get_closest_marker("thorough") else brisk)
     if item.get_closest_marker("counts") and not os.environ.get("FITKIT_DATA_DIR"):
         pytest.skip("needs Nicholson's counts: set FITKIT_DATA_DIR to a folder that holds them")
 

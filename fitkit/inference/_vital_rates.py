@@ -45,6 +45,7 @@ def estimate_death_rate(series: Series) -> Estimate:
         (times[arm], np.exp(np.polyval(line, times[arm])))
         for arm, line in zip(arms, lines, strict=True)
     ]
+    clock = f"time ({series.time_unit}s)" if series.time_unit else "time"
     return Estimate(
         pd.DataFrame([[rates.mean(), *ends]], ["death_rate"], COLUMNS),
         f"From {len(arms)} falling arms, the death rate is {number(rates.mean())} "
@@ -53,7 +54,7 @@ def estimate_death_rate(series: Series) -> Estimate:
         tuple(doubts),
         "Death rate from the falling arms",
         repr(series.select(name)),
-        Evidence(("time", name), (times, np.exp(logs)), curves, logarithmic=True),
+        Evidence((clock, name), (times, np.exp(logs)), curves, logarithmic=True),
     )
 
 

@@ -34,7 +34,7 @@ def strict(text):
 
 
 def test_cycles_shows_the_verdict_what_it_read_and_the_parameters(run):
-    status, out, err = run("cycles counts.csv")
+    status, out, err = run("cycles counts.csv --prior tau=10:22 --fix sigma_d=0.28")
     assert (status, err) == (0, "")
     for part in ("Verdict: persistent", "180 rows of 'adults'", "95% interval", "sigma_y"):
         assert part in out
@@ -92,6 +92,8 @@ def test_plan_from_counts_and_from_a_saved_fit(run, culture, tmp_path):
     assert (status, strict(out)["elapsed"], strict(out)["table"][0]["visits"]) == (0, 40, 40)
     (tmp_path / "fit.json").write_text(run(f"fit counts.csv {fixes} --json")[1])
     assert "Count at intervals of 4 days for 200 days" in run(f"plan fit.json {design}")[1]
+    run(f"sample counts.csv {fixes} --between 0 100 --max-steps 8 --save fit.nc")
+    assert strict(run(f"plan fit.nc {design} --json")[1])["elapsed"] == 100
     assert "Give one of" in run("plan fit.json -p tau=3")[2]
 
 

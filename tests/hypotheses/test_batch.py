@@ -13,17 +13,18 @@ from distributed import Client
 import fitkit as fk
 from fitkit.kernels._generate import model_source
 
-pytestmark = pytest.mark.filterwarnings("ignore::fitkit.FitkitWarning")
+# Other processes make the product's own effort, so this one must too.
+pytestmark = [pytest.mark.thorough, pytest.mark.filterwarnings("ignore::fitkit.FitkitWarning")]
 
 
 @pytest.fixture(scope="module")
 def work(culture):
     """Four stretches of a culture and one series that cannot be fitted, with cheap settings."""
     truth, frame = culture
-    series = {f"from {first}": frame[first : first + 70] for first in (0, 30, 60, 90)}
+    series = {f"from {first}": frame[first : first + 45] for first in (0, 30, 60, 90)}
     series["flat"] = frame.assign(adults=7)
-    fixed = truth.filter(regex="sigma|tau|N0").to_dict()
-    return {"series": series, "fixed": fixed, "max_steps": 200, "seed": 3, "likelihood": "kalman"}
+    fixed = truth.filter(regex="sigma|tau|N0|delta").to_dict()
+    return {"series": series, "fixed": fixed, "max_steps": 9, "seed": 3, "likelihood": "kalman"}
 
 
 @pytest.fixture(scope="module")

@@ -13,6 +13,7 @@ def as_series(values, spacing=2):
     return fk.read_series(pd.DataFrame({"day": spacing * np.arange(len(values)), "n": values}))
 
 
+@pytest.mark.thorough
 def test_a_persistent_culture(culture, counts):
     found = fk.classify_cycles(counts)
     assert (found.verdict, found.adequate, found.warnings) == ("persistent", True, ())
@@ -127,6 +128,7 @@ def test_a_one_sided_likelihood_is_refused(counts, likelihood):
         ("nicholson-1957", 400, (48, 2.1, 679, 13.7)),
     ],
 )
+@pytest.mark.thorough
 def test_nicholsons_cultures(name, end, expected):
     found = fk.classify_cycles(fk.datasets.load(name).between(0, end))
     assert (found.verdict, found.posterior.converged) == ("persistent", True)
@@ -136,6 +138,7 @@ def test_nicholsons_cultures(name, end, expected):
 
 @quietly
 @pytest.mark.counts
+@pytest.mark.thorough
 def test_two_seeds_agree():
     series = fk.datasets.load("nicholson-1954-larval-50g")
     first, second = (

@@ -22,6 +22,7 @@ def test_estimates_errors_and_aic_are_those_of_the_exact_autoregression(linear):
 
 
 @pytest.mark.filterwarnings("ignore::fitkit.FitkitWarning")
+@pytest.mark.thorough
 def test_needs_no_start_values_and_two_seeds_find_one_maximum(nicholson, culture, counts):
     truth = culture[0].drop("regime")
     first, second = (fk.fit(nicholson, counts, seed=seed) for seed in (1, 2))

@@ -10,6 +10,8 @@ from fitkit.inference._ensembles import run_ensembles
 from fitkit.inference._progress import Progress
 from fitkit.inference._search import Mode
 
+pytestmark = pytest.mark.thorough
+
 CORRELATION = 0.9 ** np.abs(np.subtract.outer(range(5), range(5)))
 SIZES = np.array([0.05, 0.02, 0.005, 0.03, 0.001])
 TARGET = stats.multivariate_normal(np.full(5, 0.5), CORRELATION * np.outer(SIZES, SIZES))

@@ -1,0 +1,123 @@
+"""Every example in the manual runs, and the manual names all that is public."""
+
+import glob
+import re
+import shlex
+from pathlib import Path
+
+import matplotlib
+import pandas as pd
+import pytest
+
+import fitkit as fk
+from fitkit.cli._app import app, main
+from fitkit.hypotheses import _adequacy, _likelihood_ratio, _plan
+from fitkit.inference import _cloud, _ensembles, _profile, _sample, _search
+
+ROOT = Path(__file__).parents[1]
+PAGES = {path.stem: path for path in [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]}
+STUDIES = "accuracy", "comparison-studies", "speed"  # their commands label measurements
+pytestmark = pytest.mark.filterwarnings("ignore::fitkit.FitkitWarning")
+
+
+def examples(page):
+    """Blocks, and commands in the text that have no placeholder and name something to work on."""
+    found = re.findall(r"```(\w*)\n(.*?)```|`(fitkit [^`]+)`", PAGES[page].read_text("utf-8"), re.S)
+    blocks = [(kind, text) if not line else ("sh", line) for kind, text, line in found]
+    return [
+        (kind, text)
+        for kind, text in blocks
+        if kind == "python"
+        or (kind == "toml" and "[flows]" in text)
+        or (kind == "sh" and len(text.split()) > 2 and not re.search(r" [A-Z]{4,}\b", text))
+    ]
+
+
+def run(line):
+    words = [x for word in shlex.split(line) for x in (sorted(glob.glob(word)) or [word])]
+    assert words[0] == "fitkit"
+    with pytest.raises(SystemExit) as stop:
+        main(words[1:])
+    assert stop.value.code == 0, line
+
+
+@pytest.fixture
+def folder(culture, tmp_path, monkeypatch):
+    """The files that the examples suppose their reader to have."""
+    monkeypatch.chdir(tmp_path)
+    matplotlib.use("agg")
+    cages = [culture[1][:50], culture[1][:100:2]]
+    for name, frame in {"counts": cages[0], "cage-1": cages[0], "cage-2": cages[1]}.items():
+        frame.to_csv(f"{name}.csv", index=False)
+    pd.concat(cages, keys=["a", "b"], names=["cage"]).droplevel(1).to_csv("all_cages.csv")
+
+
+@pytest.fixture
+def least_effort(monkeypatch):
+    for module, name, value in [
+        (_search, "BANDS", 1),
+        (_search, "_PRIOR_DRAWS", 256),
+        (_search, "_GENERATIONS", 2),
+        (_ensembles, "WARM_UP", ()),
+        (_sample, "MAX_STEPS", 8),
+        (_cloud, "MOST_ROUNDS", 1),
+        (_profile, "_MOST_POINTS", 2),
+        (_adequacy, "REPLICATES", 20),
+        (_plan, "whole_number", lambda *_: 1),
+        (_likelihood_ratio, "whole_number", lambda *_: 1),
+    ]:
+        monkeypatch.setattr(module, name, value)
+    monkeypatch.setattr(_plan, "run_unless_kept", unkept(_plan.run_unless_kept))
+
+
+def unkept(run_unless_kept):
+    return lambda *given: run_unless_kept(*given[:4], False, given[5])
+
+
+@pytest.mark.parametrize(
+    "page",
+    [
+        pytest.param(page, marks=[pytest.mark.counts] * ("nicholson-1957" in str(examples(page))))
+        for page in PAGES
+        if examples(page) and page not in STUDIES
+    ],
+)
+def test_every_example_runs(page, folder, least_effort):
+    names = {}
+    if page == "planning":
+        run("fitkit sample counts.csv --save verdict.nc")
+    for kind, text in examples(page):
+        if kind == "python":
+            exec(compile(text, page, "exec"), names)
+        elif kind == "toml":
+            Path("mine.toml").write_text(text)
+            assert fk.models.get("mine.toml").states
+        else:
+            for line in text.strip().splitlines():
+                run(line)
+
+
+@pytest.mark.thorough
+def test_the_tutorial_gives_the_verdict_that_it_shows(folder, capsys):
+    commands = [text for kind, text in examples("tutorial") if re.match("fitkit (sim|cyc)", text)]
+    run(commands[0])
+    run(re.sub(r"--report.*", "--no-checkpoint", commands[1]))
+    (shown,) = re.findall(r"```text\n(.*?)```", PAGES["tutorial"].read_text("utf-8"), re.S)
+    assert capsys.readouterr().out.startswith(shown)
+
+
+def test_the_reference_names_everything_public():
+    text = PAGES["reference"].read_text("utf-8")
+    commands = [command.callback.__name__.replace("_", "-") for command in app.registered_commands]
+    names = {*fk.__all__, *commands} - {"__version__"}
+    assert [name for name in names if not re.search(rf"`{name}\b", text)] == []
+
+
+@pytest.mark.parametrize("page", PAGES)
+def test_links_lead_somewhere(page):
+    for target, anchor in re.findall(r"\]\(([^)#:]*)#?([^):]*)\)", PAGES[page].read_text("utf-8")):
+        content = (PAGES[page].parent / target if target else PAGES[page]).read_bytes()
+        headings = re.findall(r"^#+ (.*)", content.decode(errors="ignore"), re.M)
+        assert not anchor or anchor in [
+            re.sub(r"[^\w -]", "", x.lower()).replace(" ", "-") for x in headings
+        ]
