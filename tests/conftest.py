@@ -9,7 +9,9 @@ import pytest
 from cultures import count_cultures, draw_truths
 
 import fitkit as fk
+from fitkit.hypotheses import _from_series, _premises, _regions, _seasons
 from fitkit.inference import _cloud, _ensembles, _search
+from fitkit.report import _html
 
 # Most tests fit two or three parameters, for which less will do. The rule for convergence stays.
 EFFORTS = [
@@ -21,6 +23,8 @@ EFFORTS = [
         (_ensembles, "WARM_UP", (16, 20)),
         (_ensembles, "FIRST_ROUND", 60),
         (_cloud, "FIRST_ROUND", 60),
+        *((module, "DRAWS", 1024) for module in (_from_series, _premises, _regions, _seasons)),
+        (_html, "_DPI", 50),
     ]
 ]
 TWO_SPECIES = """
@@ -47,6 +51,14 @@ def pytest_configure(config):
     gc.set_threshold(100_000)  # as the command line does, which shortens compiling
     config.addinivalue_line("markers", "counts: needs Nicholson's counts in FITKIT_DATA_DIR")
     config.addinivalue_line("markers", "thorough: searches and samples with the product's effort")
+
+
+def pytest_collection_modifyitems(items):
+    """Two workers must not compile one model at once, nor end with a long file."""
+    first = ["commands", "solve", "skewed", "discrete_time", "compare", "batch", "docs", "series"]
+    first += ["particle", "checks", "fit", "published", "checkpoint", "totals", "attractor"]
+    places = {f"test_{name}": place for place, name in enumerate(first)}
+    items.sort(key=lambda item: places.get(item.path.stem, len(first)))
 
 
 @pytest.hookimpl(tryfirst=True)

@@ -11,8 +11,10 @@ import pytest
 
 import fitkit as fk
 from fitkit.cli._app import app, main
-from fitkit.hypotheses import _adequacy, _likelihood_ratio, _plan
-from fitkit.inference import _cloud, _ensembles, _profile, _sample, _search
+from fitkit.hypotheses import _adequacy, _from_series, _likelihood_ratio, _plan, _regions
+from fitkit.hypotheses._designs import designs_for
+from fitkit.inference import _cloud, _ensembles, _kept, _profile, _sample, _search
+from fitkit.report import _contents
 
 ROOT = Path(__file__).parents[1]
 PAGES = {path.stem: path for path in [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]}
@@ -61,17 +63,19 @@ def least_effort(monkeypatch):
         (_ensembles, "WARM_UP", ()),
         (_sample, "MAX_STEPS", 8),
         (_cloud, "MOST_ROUNDS", 1),
+        (_cloud, "_PILOT_SETS", 2),
         (_profile, "_MOST_POINTS", 2),
         (_adequacy, "REPLICATES", 20),
+        (_regions, "DRAWS", 128),
+        (_from_series, "DRAWS", 128),
+        (_contents, "_PRINT_DPI", 20),
         (_plan, "whole_number", lambda *_: 1),
+        (_plan, "designs_for", lambda *given: designs_for(*given)[:1]),
         (_likelihood_ratio, "whole_number", lambda *_: 1),
     ]:
         monkeypatch.setattr(module, name, value)
-    monkeypatch.setattr(_plan, "run_unless_kept", unkept(_plan.run_unless_kept))
-
-
-def unkept(run_unless_kept):
-    return lambda *given: run_unless_kept(*given[:4], False, given[5])
+    # What is made with so little effort must not be kept for any other run.
+    monkeypatch.setattr(_kept, "cache_folder", Path)
 
 
 @pytest.mark.parametrize(

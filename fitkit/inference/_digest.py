@@ -19,8 +19,7 @@ import numpy as np
 import pandas as pd
 import sympy
 
-from fitkit._provenance import scipy_name
-from fitkit.models._model import Model
+from fitkit._provenance import Traced, scipy_name
 
 
 def digest(value: Any) -> str:
@@ -51,7 +50,7 @@ def _spelled_out(value: Any, within: tuple[FunctionType, ...]) -> Any:
         return sorted(map(json.dumps, each(*value)))
     if isinstance(value, bytes | complex | sympy.Basic) or value is ...:
         return {"text": sympy.srepr(value)}
-    if isinstance(value, Model):
+    if isinstance(value, Traced) and hasattr(value, "_system"):  # a model
         return each(value._system)
     if isinstance(value, functools.partial):
         return each(value.func, value.args, value.keywords)

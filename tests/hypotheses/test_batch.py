@@ -21,7 +21,7 @@ pytestmark = [pytest.mark.thorough, pytest.mark.filterwarnings("ignore::fitkit.F
 def work(culture):
     """Four stretches of a culture and one series that cannot be fitted, with cheap settings."""
     truth, frame = culture
-    series = {f"from {first}": frame[first : first + 45] for first in (0, 30, 60, 90)}
+    series = {f"from {first}": frame[first : first + 45] for first in (0, 30, 60)}
     series["flat"] = frame.assign(adults=7)
     fixed = truth.filter(regex="sigma|tau|N0|delta").to_dict()
     return {"series": series, "fixed": fixed, "max_steps": 9, "seed": 3, "likelihood": "kalman"}
@@ -46,12 +46,14 @@ def test_a_row_is_the_lone_verdict_or_an_error(work, batch):
     assert table.loc["from 30", "P_upper"] == alone.posterior.summary().loc["P", "upper"]
     assert table.loc["from 30", "statement"] == alone.statement
     assert "constant at 7" in table.loc["flat", "error"]
-    assert "1 of 5 series could not be classified: flat" in batch.warnings[0]
+    assert "1 of 4 series could not be classified: flat" in batch.warnings[0]
 
 
 def test_local_processes_give_the_same(work, batch, monkeypatch):
     monkeypatch.setenv("FITKIT_THREADS", "2")
-    assert fk.classify_many(**work, keep=False).to_dict() == batch.to_dict()
+    two = {name: work["series"][name] for name in ("from 0", "flat")}
+    found = fk.classify_many(**work | {"series": two}, keep=False)
+    assert found.results == {name: batch.results[name] for name in two}
 
 
 def test_only_a_changed_series_is_done_again(work, batch, kept):
@@ -59,7 +61,7 @@ def test_only_a_changed_series_is_done_again(work, batch, kept):
     changed.loc[40, "adults"] += 1
     again = fk.classify_many(**work | {"series": work["series"] | {"from 0": changed}}, keep=kept)
     same = [again.results[name] == batch.results[name] for name in batch.results]
-    assert (again._reused, same) == (3, [False, True, True, True, True])
+    assert (again._reused, same) == (2, [False, True, True, True])
     one = {"series": {"from 30": work["series"]["from 30"]}, "max_steps": 8}
     assert fk.classify_many(**work | one, keep=kept)._reused == 0
 

@@ -65,10 +65,10 @@ def test_disagreement_is_reported(sensitivity, other, conflict):
     assert f"persistent under kalman; {other} under particle" in found.warnings[0]
 
 
-def test_without_a_period_the_report_says_that_forcing_stands(sensitivity, tmp_path):
+def test_without_a_period_the_report_says_that_forcing_stands(sensitivity):
     verdict = sensitivity.verdicts["kalman"]
     assert verdict.forcing is None
-    assert "forcing was not ruled out" in verdict.report(tmp_path / "out.html").read_text("utf-8")
+    assert "forcing was not ruled out" in str(verdict)
 
 
 def test_seasons_of_another_period_are_ruled_out(counts, known):

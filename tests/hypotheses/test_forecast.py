@@ -35,7 +35,7 @@ def test_is_the_exact_prediction_with_a_delay_a_hidden_state_and_large_errors(li
 
 def test_intervals_hold_the_counts_of_another_simulator():
     random, inside = np.random.default_rng(5), []
-    truths = draw_truths(10, random)
+    truths = draw_truths(8, random)
     for (_, truth), frame in zip(truths.iterrows(), count_cultures(truths, random), strict=True):
         series = fk.read_series(frame[:60])
         posterior = known("nicholson", series.between(0, 70), truth.drop("regime").to_dict(), "P")

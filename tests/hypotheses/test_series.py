@@ -138,7 +138,6 @@ def test_nicholsons_cultures(name, end, expected):
 
 @quietly
 @pytest.mark.counts
-@pytest.mark.thorough
 def test_two_seeds_agree():
     series = fk.datasets.load("nicholson-1954-larval-50g")
     first, second = (

@@ -87,7 +87,7 @@ def kept(folder):
 
 def test_a_full_disk_spoils_neither_the_result_nor_the_checkpoint(sample, work):
     limits = resource.getrlimit(resource.RLIMIT_FSIZE)
-    resource.setrlimit(resource.RLIMIT_FSIZE, (200_000, limits[1]))
+    resource.setrlimit(resource.RLIMIT_FSIZE, (30_000, limits[1]))
     try:
         with pytest.warns(fk.FitkitWarning, match="checkpoint run is incomplete"):
             first = sample(checkpoint="run")

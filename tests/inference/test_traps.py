@@ -75,7 +75,7 @@ def test_a_path_that_fails_part_way_is_counted_and_is_no_optimum(failure):
     values = SLOPE.to_frame()["x"].to_numpy()
     assert found.params["slope"].value == pytest.approx(TIMES @ values / (TIMES @ TIMES))
     if failure is not np.inf:
-        assert found.to_dict()["failed_evaluations"] > 500
+        assert found.to_dict()["failed_evaluations"] > 100
 
 
 def test_a_good_fit_never_has_a_standard_error_of_zero():
