@@ -31,6 +31,16 @@ series = fk.read_series("{}")
 print(*(seconds(lambda: fk.classify_cycles(series, seed=seed, checkpoint=False)) for seed in
 range(4)))
 """
+_RESUME = """
+import sys, warnings
+import fitkit as fk
+from measure import seconds
+warnings.simplefilter("ignore")
+series, name = fk.read_series("1.csv"), sys.argv[1]
+run = lambda **options: fk.sample("nicholson", series, likelihood=name, **options)
+fk.log_likelihood("nicholson", series, fk.fit("nicholson", series).params, name)  # compiles
+print(*(seconds(lambda: run(checkpoint=f"{name}.checkpoint")) for _ in range(2)))
+"""
 _CULTURES = """
 import numpy as np
 from cultures import count_cultures, draw_truths
@@ -109,7 +119,14 @@ def verdicts(shell: Shell) -> None:
         row(f"`classify_cycles`, 180 counts, {regime}", spread)
 
 
+def resuming(shell: Shell) -> None:
+    shell.write_cultures(CULTURES)
+    for name in ("skewed", "particle"):
+        whole, again = shell.numbers(_RESUME, name)
+        row(f"`sample` from a full checkpoint, {name}", duration(again), f"anew {duration(whole)}")
+
+
 if __name__ == "__main__":
     with tempfile.TemporaryDirectory() as scratch:
-        for part in (start_up, solves, verdicts):
+        for part in (start_up, solves, verdicts, resuming):
             part(Shell(scratch))

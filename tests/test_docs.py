@@ -13,7 +13,7 @@ import fitkit as fk
 from fitkit.cli._app import app, main
 from fitkit.hypotheses import _adequacy, _from_series, _likelihood_ratio, _plan, _regions
 from fitkit.hypotheses._designs import designs_for
-from fitkit.inference import _cloud, _ensembles, _kept, _profile, _sample, _search
+from fitkit.inference import _cloud, _ensembles, _evidence, _kept, _profile, _sample, _search
 from fitkit.report import _contents
 
 ROOT = Path(__file__).parents[1]
@@ -66,6 +66,7 @@ def least_effort(monkeypatch):
         (_cloud, "_PILOT_SETS", 2),
         (_profile, "_MOST_POINTS", 2),
         (_adequacy, "REPLICATES", 20),
+        (_evidence, "_MOST_BATCHES", 1),
         (_regions, "DRAWS", 128),
         (_from_series, "DRAWS", 128),
         (_contents, "_PRINT_DPI", 20),

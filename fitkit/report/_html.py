@@ -1,6 +1,7 @@
 """The HTML report, one file that loads nothing from outside, and its head for notebooks."""
 
 import base64
+import gc
 import io
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -19,7 +20,7 @@ from fitkit.report._page import Picture
 LARGEST = 2_900_000  # bytes
 # Tried in turn until the report fits: the scale of the pictures, and the rows shown of a table.
 _ECONOMIES = ((1.0, 2000), (0.7, 1000), (0.5, 300), (0.35, 100), (0.0, 30))
-_DPI = 170
+_DPI = 150
 
 
 class _Shown(NamedTuple):
@@ -34,10 +35,8 @@ def write_report(result: Result, path: Path) -> Path:
     shown: dict[int, _Shown] = {}
     for block in (x for _, sections in parts for section in sections for x in section.blocks):
         if isinstance(block, Picture):
-            figure = drawn(block)
-            shown[id(block)] = _Shown(
-                image(figure, "png", _DPI), _describe(figure), figure.get_figwidth()
-            )
+            shown[id(block)] = _show(drawn(block))
+            gc.collect(1)  # a figure refers to itself, and would keep its megabytes of pixels
     for scale, rows in _ECONOMIES:
         html = _template("report.html").render(
             parts=parts,
@@ -55,6 +54,10 @@ def write_report(result: Result, path: Path) -> Path:
 
 def notebook_html(result: Result) -> str:
     return str(_template("notebook.html").render(pages=pages(result), most_rows=60))
+
+
+def _show(figure: Figure) -> _Shown:
+    return _Shown(image(figure, "png", _DPI), _describe(figure), figure.get_figwidth())
 
 
 def _template(name: str) -> Any:

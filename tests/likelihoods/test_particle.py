@@ -111,7 +111,9 @@ def test_a_noisy_sampler_and_fit_find_what_the_exact_filter_does(linear, tmp_pat
     assert np.allclose(ours.std(), theirs.std(), rtol=0.2)
     sampler = noisy.to_dict()["sampler"]
     assert (sampler["largest_r_hat"], sampler["smallest_effective_size"]) == (1.05, 200)
-    assert 0.3 < sampler["likelihood_noise"] < 1.5
+    # This model is so easy that tuning stops at the fewest particles, short of the noise it wants.
+    assert 0 < sampler["likelihood_noise"] < 1
+    assert noisy._problem.likelihood.settings()["particles"] == 100
     assert "every R-hat under 1.05" in noisy.report(tmp_path / "out.html").read_text("utf-8")
     best, found = (fk.fit(linear, series, likelihood=x, **options) for x in ("kalman", "particle"))
     assert found.log_likelihood == pytest.approx(best.log_likelihood, abs=0.6)
