@@ -61,6 +61,7 @@ if TYPE_CHECKING:
     from fitkit.saving._save import load
 
 _HOMES = {
+    "data._many": ("read_many",),
     "data._measurements": ("Culture", "Measurements"),
     "data._read": ("read_series",),
     "data._series": ("Series",),
@@ -71,13 +72,22 @@ _HOMES = {
     "dynamics._stability": ("Stability",),
     "dynamics._summary": ("Summary", "summarize"),
     "dynamics._switches": ("Switches",),
+    "hypotheses._batch": ("Batch", "classify_many"),
     "hypotheses._classify": ("classify_cycles",),
+    "hypotheses._compare": ("compare",),
+    "hypotheses._comparison": ("Comparison",),
+    "hypotheses._forecast": ("Forecast", "forecast"),
+    "hypotheses._likelihood_ratio": ("LikelihoodRatio", "likelihood_ratio_test"),
+    "hypotheses._plan": ("Plan", "plan"),
+    "hypotheses._sensitivity": ("Sensitivity", "check_sensitivity"),
     "hypotheses._verdict": ("Verdict", "Verdicts"),
     "inference._estimate": ("Estimate",),
     "inference._fit": ("Fit", "fit"),
     "inference._maturation": ("fit_maturation",),
     "inference._posterior": ("Posterior",),
+    "inference._profile": ("Profile", "profile_likelihood"),
     "inference._sample": ("sample",),
+    "inference._study": ("run_study",),
     "inference._vital_rates": ("estimate_death_rate", "estimate_fecundity"),
     "likelihoods._choose": ("log_likelihood",),
     "models._analyses": (
@@ -88,19 +98,9 @@ _HOMES = {
         "trace_bifurcations",
     ),
     "models._model": ("Model",),
-    "hypotheses._compare": ("compare",),
-    "hypotheses._comparison": ("Comparison",),
-    "hypotheses._likelihood_ratio": ("LikelihoodRatio", "likelihood_ratio_test"),
-    "hypotheses._sensitivity": ("Sensitivity", "check_sensitivity"),
-    "inference._profile": ("Profile", "profile_likelihood"),
     "models._simulator": ("Simulator",),
-    "data._many": ("read_many",),
-    "hypotheses._batch": ("Batch", "classify_many"),
-    "hypotheses._plan": ("Plan", "plan"),
-    "inference._study": ("run_study",),
-    "saving._save": ("load",),
-    "hypotheses._forecast": ("Forecast", "forecast"),
     "report._table": ("Table",),
+    "saving._save": ("load",),
 }
 
 __all__ = [

@@ -1,4 +1,4 @@
-"""Array types, and the one place where a seed becomes a random generator."""
+"""Array types, whole numbers, and the one place where a seed becomes a random generator."""
 
 from numbers import Integral
 from typing import Any
@@ -9,6 +9,16 @@ from numpy.typing import NDArray
 from fitkit._errors import SettingError
 
 Array = NDArray[Any]
+
+
+def whole_number(value: object, name: str, least: int, most: int = 10**9) -> int:
+    if (
+        isinstance(value, bool)
+        or not isinstance(value, Integral)
+        or not least <= int(value) <= most
+    ):
+        raise SettingError(f"{name} must be a whole number from {least} to {most}; got {value!r}.")
+    return int(value)
 
 
 def resolve_seed(seed: int | None) -> int:

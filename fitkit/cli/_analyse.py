@@ -82,9 +82,6 @@ def sample(
 
 def summarize(source: Source, output: Output) -> None:
     """Measure a series' period, coherence number and Amax/Amin, with no model."""
-    name = source.data[0]
-    if name in fk.datasets.names() and fk.datasets.describe(name)["kind"] != "series":
-        raise DataError(f"{name} is not a series. See it with: fitkit datasets {name}")
     run(fk.summarize, source, output, {})
 
 

@@ -9,7 +9,7 @@ from typer import Option
 import fitkit as fk
 from fitkit._errors import SettingError, held_warnings
 from fitkit._files import is_netcdf
-from fitkit.cli._inputs import fit_arguments, load, refuse_others
+from fitkit.cli._inputs import fit_arguments, load_series, refuse_others
 from fitkit.cli._options import Fitting, MaxSteps, ModelChoice, Output, Scoring, Source
 from fitkit.cli._output import deliver
 
@@ -44,11 +44,7 @@ def forecast(
             if hold_out is not None or max_steps is not None:
                 raise SettingError("A saved result is fitted already. Give the counts instead.")
             return fk.forecast(fk.load(source.data[0]), ahead, fitting.seed, covariates=future)
-        series = fitted = load(source)
-        if not isinstance(series, fk.Series):
-            raise SettingError(
-                "A forecast is for one series of counts. Name one, without --by or --wide."
-            )
+        series = fitted = load_series(source, "A forecast")
         if hold_out is not None:
             start, end = series.times[[0, -1]]
             if not 0 < hold_out < end - start:

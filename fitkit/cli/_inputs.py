@@ -39,6 +39,14 @@ def load(source: Source) -> Any:
     return OnDemand({label: partial(_load_one, source, name) for label, name in pairs})
 
 
+def load_series(source: Source, purpose: str) -> Any:
+    from fitkit.data._series import as_series
+
+    if source.several:
+        raise SettingError(f"{purpose} is for one series. Name one, without --by or --wide.")
+    return as_series(load(source))
+
+
 def _load_file(source: Source, name: str) -> Any:
     from fitkit.data._many import OnDemand
 
@@ -86,7 +94,7 @@ def _load_one(source: Source, name: str) -> Any:
         return _load_file(source, name)
     kind = fk.datasets.describe(name)["kind"]
     if kind == "table":
-        raise DataError(f"{name} is a table, not a series. Read it with fitkit.datasets.load.")
+        raise DataError(f"{name} is a table, not a series. See it with: fitkit datasets {name}")
     what = "a dataset" if kind == "series" else kind
     refuse_others(source, _FLAGS[what], what)
     data = fk.datasets.load(name, all_rows=source.all_rows)

@@ -9,7 +9,14 @@ from typer import Argument, Option
 import fitkit as fk
 from fitkit._errors import SettingError, TooShort
 from fitkit._files import is_netcdf
-from fitkit.cli._inputs import given, load, load_model, named_ranges, named_values, refuse_others
+from fitkit.cli._inputs import (
+    given,
+    load_model,
+    load_series,
+    named_ranges,
+    named_values,
+    refuse_others,
+)
 from fitkit.cli._options import (
     Constants,
     Fixes,
@@ -102,11 +109,7 @@ def plan(
             source = fk.load(source) if whole else source
             recorded = given(counts=False if reading.index else None, values=reading.values or None)
             return fk.plan(source, chosen, **recorded, **fitting, **options)
-        series = load(Source(data=[str(data)], **vars(reading)))
-        if not isinstance(series, fk.Series):
-            raise SettingError(
-                "A plan is for one series of counts. Name one, without --by or --wide."
-            )
+        series = load_series(Source(data=[str(data)], **vars(reading)), "A plan")
         try:
             found: Any = fk.classify_cycles(
                 series, chosen, seed, **fitting, **given(min_coherence=min_coherence)

@@ -11,6 +11,7 @@ import pandas as pd
 from fitkit._arrays import Array
 from fitkit._errors import DataError, choices
 from fitkit._provenance import Traced, repeatable
+from fitkit.data._measurements import Culture, Measurements
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -131,6 +132,10 @@ class Series(Traced):
 
 def as_series(series: object) -> Series:
     """Check the argument of a call that takes a series."""
+    if isinstance(series, Culture | Measurements):
+        raise DataError(
+            "These are measurements of a cycle, not a series. Give counts at a sequence of times."
+        )
     if not isinstance(series, Series):
         raise DataError(
             f"A Series is needed here; got {type(series).__name__}. Make one with "

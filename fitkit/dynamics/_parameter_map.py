@@ -10,7 +10,7 @@ import pandas as pd
 from fitkit._arrays import Array
 from fitkit._result import Result
 from fitkit.dynamics._point import Point, Sweep
-from fitkit.dynamics._roots import coherence_of, dominant_roots, growing, period_of
+from fitkit.dynamics._roots import coherence_of, dominant_roots, growing, neutral, period_of
 from fitkit.dynamics._settle import cycle_lengths, period_and_ratio
 from fitkit.dynamics._stability import REGIMES, regimes_of
 
@@ -60,7 +60,7 @@ def draw(
     equilibria, linear = point.follow(sets)
     roots = dominant_roots(linear)
     regimes = np.array([*REGIMES, "no-equilibrium"], object)[regimes_of(roots, min_coherence)]
-    regimes[np.abs(roots.real) <= 1e-11 * np.abs(roots)] = "neutral"
+    regimes[neutral(roots)] = "neutral"
     period, ratio = period_of(roots), np.full(len(sets), np.nan)
     if attractor and (rows := growing(roots)).any():
         lengths = cycle_lengths(point.system, sets[rows], roots[rows])

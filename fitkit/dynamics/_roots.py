@@ -64,7 +64,12 @@ def roots_through_stable(linear: Linear, most_points: int, least: int = 6) -> Ar
 
 def growing(roots: Array) -> Array:
     """Whether each real part is above zero by more than rounding, which a centre's is not."""
-    return roots.real > 1e-11 * np.abs(roots)
+    return (roots.real > 0) & ~neutral(roots)
+
+
+def neutral(roots: Array, fastest_rate: float = 0.0) -> Array:
+    """Whether each real part is zero but for rounding, in the root or in rates that cancel."""
+    return np.abs(roots.real) <= 1e-11 * np.abs(roots) + 1e-14 * fastest_rate
 
 
 def period_of(roots: Array) -> Array:

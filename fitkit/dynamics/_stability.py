@@ -18,6 +18,7 @@ from fitkit.dynamics._roots import (
     coherence_of,
     dominant_roots,
     growing,
+    neutral,
     period_of,
     roots_through_stable,
 )
@@ -124,8 +125,7 @@ def analyse(point: Point, min_coherence: float) -> Stability:
 
     def describe(row: int, others: tuple[Stability, ...], notes: list[str]) -> Stability:
         found, regime = roots[row][np.isfinite(roots[row])], "neutral"
-        rounding = 1e-11 * abs(found[0]) + 1e-14 * np.abs(np.diagonal(jacobians[row])).max()
-        if abs(found[0].real) <= rounding:
+        if neutral(found[0], np.abs(np.diagonal(jacobians[row])).max()):
             found[0] = 1j * found[0].imag
             notes.append("Departures neither grow nor decay to first order.")
         else:

@@ -6,7 +6,6 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from scipy.special import stdtrit
 
 from fitkit._arrays import Array
 from fitkit._errors import DataError
@@ -21,10 +20,10 @@ from fitkit.dynamics._estimators import (
     measure_windows,
     period_limits,
 )
+from fitkit.dynamics._jackknife import left_out, margin_of
 
 SUMMARIES = ("period", "coherence_number", "amplitude_ratio")
 FEWEST_VALUES = 12
-_BLOCKS = 10
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -72,11 +71,9 @@ def summarize(series: Series) -> Summary:
             f"{FEWEST_VALUES} are needed, over two cycles or more."
         )
     signed = bool((values < 0).any())
-    block = np.arange(len(values)) * _BLOCKS // len(values)
-    thinned = np.where(block == np.arange(_BLOCKS)[:, None], np.nan, values)
+    thinned = np.where(left_out(len(values)), np.nan, values)
     whole, *parts = _stabilise(cycle_summaries(times, np.vstack([values, thinned]), signed))
-    spread = np.sqrt(_BLOCKS - 1) * np.std(np.where(np.isnan(parts), whole, parts), axis=0)
-    margin = stdtrit(_BLOCKS - 1, 0.975) * spread
+    margin = margin_of(np.where(np.isnan(parts), whole, parts))
     rows = _restore(np.array([whole, whole - margin, whole + margin]))
     if rows[2, 1] > 0.999 * GREATEST_COHERENCE:
         rows[2, 1] = np.inf  # no damping at all is within the interval

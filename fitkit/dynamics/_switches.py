@@ -11,7 +11,7 @@ from fitkit._arrays import Array
 from fitkit._result import Result
 from fitkit.dynamics._hopf import hopf_type
 from fitkit.dynamics._point import Point, Sweep
-from fitkit.dynamics._roots import growing, roots_through_stable
+from fitkit.dynamics._roots import growing, neutral, roots_through_stable
 
 _MOST_POINTS = 96
 _COLUMNS = ["value", "change", "unstable_pairs", "period", "type", "lyapunov_coefficient"]
@@ -117,7 +117,7 @@ def _notes(roots: Array, switches: bool) -> tuple[str, ...]:
     dominant = roots[:, 0][np.isfinite(roots[:, 0])]
     if not len(dominant):
         return ("There is no positive equilibrium anywhere in this range.",)
-    if np.mean(np.abs(dominant.real) <= 1e-10 * np.abs(dominant)) > 0.1:
+    if np.mean(neutral(dominant)) > 0.1:
         return ("The equilibrium is neutral over this range: departures neither grow nor decay.",)
     state = "unstable" if growing(dominant).all() else "stable"
     return () if switches else (f"The equilibrium is {state} throughout this range.",)

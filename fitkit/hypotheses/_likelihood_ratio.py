@@ -13,7 +13,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from fitkit._arrays import Array, generator, resolve_seed
+from fitkit._arrays import Array, generator, resolve_seed, whole_number
 from fitkit._errors import DataError, ModelError, SettingError, SolverError, warn
 from fitkit._format import number
 from fitkit._provenance import repeatable
@@ -32,7 +32,6 @@ from fitkit.inference._search import find_modes
 from fitkit.inference._set_up import set_up
 from fitkit.likelihoods._choose import Choice
 from fitkit.likelihoods._kalman import Kalman
-from fitkit.likelihoods._noisy import whole_number
 from fitkit.models._catalogue import ModelLike, as_model
 
 NAMES = {STABLE: "stable", UNSTABLE: "persistent"}

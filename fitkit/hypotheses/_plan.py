@@ -14,7 +14,7 @@ from typing import Any, NamedTuple
 import pandas as pd
 from scipy import stats
 
-from fitkit._arrays import generator, resolve_seed
+from fitkit._arrays import generator, resolve_seed, whole_number
 from fitkit._errors import SettingError, warn
 from fitkit._provenance import repeatable
 from fitkit._result import Result
@@ -28,7 +28,6 @@ from fitkit.hypotheses._verdict import NEEDED, WITHHELD
 from fitkit.inference._executors import Outcome, Workers
 from fitkit.inference._kept import Keep, run_unless_kept
 from fitkit.inference._progress import Progress
-from fitkit.likelihoods._noisy import whole_number
 from fitkit.models._catalogue import ModelLike
 from fitkit.models._model import Model
 

@@ -16,6 +16,7 @@ from fitkit.data._series import Series
 from fitkit.dynamics._stability import (
     MIN_COHERENCE,
     REGIMES,
+    Stability,
     check_min_coherence,
     regimes_of,
     require_constant_conditions,
@@ -151,7 +152,7 @@ def _at_one_point(
     observed = Observed(system, replace(layout, _times=np.array([0.0, system.time_step or 1.0])))
     row = one_set(system, params, [item.name for item in observed.parameters(noisy=True)])[0]
     values = dict(zip(system.parameter_names, row.tolist(), strict=True))
-    truth, found = _truth(model, values, given.threshold()), model.stability(values)
+    truth, found = _truth(model, values, given.threshold())
     # A real root has no period, so take a time that is long beside its decay.
     period = found.period if found.root.imag else 2 * np.pi / abs(found.root.real)
     recording = Recording(system, _columns(observed), layout._counted, period, layout.time_unit)
@@ -202,10 +203,12 @@ def _from_result(
     assert isinstance(observed, Observed)
     model, doubts = Model._of(system), _inherited(result.warnings)
     if isinstance(fitted, Fit):
-        chosen = [{name: item.value for name, item in fitted.params.items()}] * count
+        best = {name: item.value for name, item in fitted.params.items()}
+        truths = [_truth(model, best, min_coherence)[0]] * count
         doubts.append(_ONE_POINT)
     else:
-        chosen = _spread_draws(fitted, count, min_coherence, seed)
+        draws = _spread_draws(fitted, count, min_coherence, seed)
+        truths = [_truth(model, params, min_coherence)[0] for params in draws]
     if isinstance(result, Verdict) and result.verdict != INCONCLUSIVE:
         doubts.append(f"The record so far already has a verdict: {result.verdict}.")
     # A record can be carried on only from its last values, so no state may be hidden.
@@ -223,7 +226,7 @@ def _from_result(
     )
     return Premises(
         recording,
-        [_truth(model, params, min_coherence) for params in chosen],
+        truths,
         f"the {'best fit to' if isinstance(fitted, Fit) else 'posterior for'} {series.name}",
         min_coherence,
         {name: prior for name, prior in problem.space.priors.items() if not prior.default},
@@ -273,11 +276,13 @@ def _plannable(system: System) -> System:
     return system
 
 
-def _truth(model: Model, params: Mapping[str, float], min_coherence: float) -> Truth:
+def _truth(
+    model: Model, params: Mapping[str, float], min_coherence: float
+) -> tuple[Truth, Stability]:
     found = model.stability(params, min_coherence=min_coherence)
     if found.regime not in REGIMES or not found._point.positive.any():
         raise ModelError(
             f"With these values {model.name} has no positive equilibrium that is either stable or "
             "unstable, so no verdict would be right. Check them with stability."
         )
-    return Truth(params, found.regime, found.equilibrium)
+    return Truth(params, found.regime, found.equilibrium), found

@@ -25,6 +25,7 @@ from fitkit.inference._progress import Progress
 from fitkit.inference._search import Mode
 
 ENSEMBLES = 4
+FEWEST_STEPS = 8
 WARM_UP = (40, 40, 60)
 FIRST_ROUND = 200
 _KEPT_STEPS = 200

@@ -3,13 +3,12 @@
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
-from numbers import Integral
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from fitkit._arrays import Array, generator
+from fitkit._arrays import Array, generator, whole_number
 from fitkit._errors import SettingError, warn
 from fitkit._format import number
 from fitkit._provenance import repeatable
@@ -17,7 +16,7 @@ from fitkit._result import Result
 from fitkit.inference._cloud import Cloud
 from fitkit.inference._diagnostics import effective_size, r_hat
 from fitkit.inference._doubts import mode_table, noisy_doubts, rival_modes, step_moves_draws
-from fitkit.inference._ensembles import ENSEMBLES, Chains, extend_ensembles
+from fitkit.inference._ensembles import ENSEMBLES, FEWEST_STEPS, Chains, extend_ensembles
 from fitkit.inference._problem import Member, Problem
 from fitkit.inference._progress import Progress
 from fitkit.inference._pseudo_marginal import extend_pseudo_marginal
@@ -76,7 +75,11 @@ class Posterior(Result):
 
         The new draws join the old, or replace them if those had not converged.
         """
-        steps, problem, old = check_steps(steps, "steps"), self._problem, self._chains
+        steps, problem, old = (
+            whole_number(steps, "steps", FEWEST_STEPS),
+            self._problem,
+            self._chains,
+        )
         if self._partial:
             raise SettingError(
                 "This is one culture's share of a joint posterior, and cannot go on alone. Run the "
@@ -167,12 +170,6 @@ class Posterior(Result):
             "failed_evaluations": self._problem.failures,
             **self._problem.describe(),
         }
-
-
-def check_steps(steps: Any, name: str) -> int:
-    if isinstance(steps, bool) or not isinstance(steps, Integral) or steps < 8:
-        raise SettingError(f"{name} must be a whole number, 8 or more; got {steps!r}.")
-    return int(steps)
 
 
 def posterior_of(

@@ -3,12 +3,12 @@
 from collections.abc import Callable, Collection, Mapping
 from typing import Any
 
-from fitkit._arrays import Array, resolve_seed
+from fitkit._arrays import Array, resolve_seed, whole_number
 from fitkit._provenance import repeatable
 from fitkit.inference._checkpoint import Checkpoint, checkpointed
 from fitkit.inference._cloud import explore
-from fitkit.inference._ensembles import run_ensembles
-from fitkit.inference._posterior import Posterior, check_steps, posterior_of
+from fitkit.inference._ensembles import FEWEST_STEPS, run_ensembles
+from fitkit.inference._posterior import Posterior, posterior_of
 from fitkit.inference._problem import Problem
 from fitkit.inference._progress import Progress
 from fitkit.inference._pseudo_marginal import run_pseudo_marginal
@@ -101,7 +101,7 @@ def sample_problem(
     """`wanted` may ask a noisy sampler for a greater effective size, given its draws so far."""
     if max_steps is None:
         max_steps = MAX_PARTICLE_STEPS if isinstance(problem.likelihood, Particle) else MAX_STEPS
-    max_steps = check_steps(max_steps, "max_steps")
+    max_steps = whole_number(max_steps, "max_steps", FEWEST_STEPS)
     cloud, modes = None, []
     if problem.noisy:
         cloud = explore(problem, seed, progress)

@@ -10,11 +10,11 @@ from fitkit._arrays import Array
 from fitkit._errors import DataError, SettingError
 from fitkit._format import interval, number
 from fitkit.data._series import Series, as_series
+from fitkit.dynamics._jackknife import BLOCKS, left_out, margin_of
 from fitkit.dynamics._summary import summarize
 from fitkit.inference._estimate import COLUMNS, Estimate, Evidence
 
 _ARM = (0.2, 0.8)  # the part of each fall that is used, as shares of its height in logarithms
-_BLOCKS = 10
 
 
 def estimate_death_rate(series: Series) -> Estimate:
@@ -98,17 +98,14 @@ def estimate_fecundity(
     chosen = as_series(series).select(adults, eggs)
     frame, spacing = chosen.to_frame().dropna(), np.diff(chosen.times)
     parents, laid = frame[frame[adults] > 0][[adults, eggs]].to_numpy().T
-    if (frame < 0).any(axis=None) or (laid > 0).sum() < 2 * _BLOCKS or np.ptp(parents) == 0:
+    if (frame < 0).any(axis=None) or (laid > 0).sum() < 2 * BLOCKS or np.ptp(parents) == 0:
         raise DataError(
-            f"{series.name} needs {2 * _BLOCKS} rows with both adults and eggs, adults that vary, "
+            f"{series.name} needs {2 * BLOCKS} rows with both adults and eggs, adults that vary, "
             "and no value below zero. Check the columns, or use a longer series."
         )
     laid = laid / np.median(spacing)
-    block = np.arange(len(laid)) * _BLOCKS // len(laid)
-    whole, *parts = np.array(
-        [_ricker(parents[block != k], laid[block != k]) for k in range(-1, _BLOCKS)]
-    )
-    margin = stats.t.ppf(0.975, _BLOCKS - 1) * np.sqrt(_BLOCKS - 1) * np.std(parts, axis=0)
+    whole = _ricker(parents, laid)
+    margin = margin_of(np.array([_ricker(parents[~x], laid[~x]) for x in left_out(len(laid))]))
     most = np.exp(whole[0] + margin[0] * np.array([0, -1, 1]))
     crowding = whole[1] + margin[1] * np.array([0, 1, -1])
     peak = np.divide(1, crowding, out=np.full(3, np.inf), where=crowding > 0)

@@ -2,23 +2,11 @@
 
 import copy
 from abc import ABC, abstractmethod
-from numbers import Integral
 from typing import ClassVar, Self
 
 import numpy as np
 
 from fitkit._arrays import Array
-from fitkit._errors import SettingError
-
-
-def whole_number(value: object, name: str, least: int, most: int = 10**9) -> int:
-    if (
-        isinstance(value, bool)
-        or not isinstance(value, Integral)
-        or not least <= int(value) <= most
-    ):
-        raise SettingError(f"{name} must be a whole number from {least} to {most}; got {value!r}.")
-    return int(value)
 
 
 class Noisy(ABC):

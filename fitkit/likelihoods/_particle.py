@@ -9,13 +9,13 @@ from typing import Any, Self
 
 import numpy as np
 
-from fitkit._arrays import Array
+from fitkit._arrays import Array, whole_number
 from fitkit._format import listing
 from fitkit._threads import map_threads
 from fitkit.data._series import Series
 from fitkit.equations._system import System
 from fitkit.kernels._particles import Outcome, run_particles
-from fitkit.likelihoods._noisy import Noisy, whole_number
+from fitkit.likelihoods._noisy import Noisy
 from fitkit.likelihoods._stepped import Stepped
 
 DEFAULT_PARTICLES = 10_000

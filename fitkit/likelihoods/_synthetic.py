@@ -9,13 +9,13 @@ from typing import Any
 import numpy as np
 from scipy import linalg, stats
 
-from fitkit._arrays import Array
+from fitkit._arrays import Array, whole_number
 from fitkit._errors import DataError, SettingError
 from fitkit._format import listing, number
 from fitkit.data._series import Series
 from fitkit.equations._system import System
 from fitkit.kernels._particles import run_particles
-from fitkit.likelihoods._noisy import Noisy, whole_number
+from fitkit.likelihoods._noisy import Noisy
 from fitkit.likelihoods._statistics import BUILT_IN, read_statistics
 from fitkit.likelihoods._stepped import Stepped
 from fitkit.models._simulator import OwnSystem

@@ -6,7 +6,7 @@ ten or more is scanned evenly in the logarithm. `near` chooses the equilibrium, 
 
 from collections.abc import Mapping
 
-from fitkit._arrays import Array
+from fitkit._arrays import Array, whole_number
 from fitkit._errors import SettingError
 from fitkit.dynamics import _attractor, _bifurcations, _long_delay, _parameter_map, _switches
 from fitkit.dynamics._point import Point
@@ -43,7 +43,7 @@ def find_switches(
     system = as_model(model)._system
     (sweep,) = as_sweeps(system, along, 1)
     return _switches.find(
-        as_point(system, params, near, sweep), sweep, _whole(points, "points", 100_000)
+        as_point(system, params, near, sweep), sweep, whole_number(points, "points", 2, 100_000)
     )
 
 
@@ -69,7 +69,7 @@ def map_parameters(
     return _parameter_map.draw(
         as_point(system, params, near, first, second),
         (first, second),
-        _whole(points, "points", 1000),
+        whole_number(points, "points", 2, 1000),
         attractor,
         check_min_coherence(min_coherence),
     )
@@ -92,7 +92,7 @@ def find_attractor(
     require_constant_conditions(system)
     point = as_point(system, params, None)
     past = _past(point, point.params[None], history, start)
-    return _attractor.find(point, past, _whole(cycles, "cycles", 100_000))
+    return _attractor.find(point, past, whole_number(cycles, "cycles", 2, 100_000))
 
 
 def trace_bifurcations(
@@ -111,10 +111,12 @@ def trace_bifurcations(
     (sweep,) = as_sweeps(system, along, 1)
     point, values = (
         as_point(system, params, None, sweep),
-        sweep.values(_whole(points, "points", 100_000)),
+        sweep.values(whole_number(points, "points", 2, 100_000)),
     )
     past = _past(point, point.varied(**{sweep.name: values}), history, start)
-    return _bifurcations.trace(point, sweep, values, past, _whole(cycles, "cycles", 100_000))
+    return _bifurcations.trace(
+        point, sweep, values, past, whole_number(cycles, "cycles", 2, 100_000)
+    )
 
 
 def long_delay_map(
@@ -137,9 +139,3 @@ def _past(point: Point, sets: Array, history: History | None, start: Levels | No
     past = build_past(point.system, sets, history, start, 0.0, 1e-8)
     check_populations(point.system, past, demographic=False)
     return past
-
-
-def _whole(value: int, name: str, most: int) -> int:
-    if isinstance(value, bool) or not isinstance(value, int) or not 2 <= value <= most:
-        raise SettingError(f"{name} must be a whole number from 2 to {most}; got {value!r}.")
-    return value
