@@ -72,7 +72,7 @@ def prior_table(problem: Problem) -> Table:
 
 
 def diagnostics_table(posterior: Posterior) -> Table:
-    caption = "Converged" if posterior.converged else "NOT converged"
+    caption = "Convergence" + " (NOT reached)" * (not posterior.converged)
     rows = [
         [str(name), f"{row['r_hat']:.3f}", f"{row['effective_size']:.0f}"]
         for name, row in posterior.summary().iterrows()

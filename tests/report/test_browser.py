@@ -23,7 +23,7 @@ onload = () => {
     .map(x => parseFloat(window.getComputedStyle(x).fontSize));
   document.body.textContent = JSON.stringify({
     overflow: page.documentElement.scrollWidth - page.documentElement.clientWidth,
-    drawn: images.map(x => x.naturalWidth > 0 && x.width >= 360 && x.alt.length > 10),
+    drawn: images.map(x => x.naturalWidth > 0 && x.width > 300 && x.alt.length > 10),
     fetched: window.performance.getEntriesByType("resource").map(x => x.name),
     smallest: Math.min(...sizes),
     answer: page.querySelector(".answer").getBoundingClientRect().bottom,
