@@ -2,6 +2,7 @@
 
 import contextlib
 import os
+import re
 import secrets
 import shutil
 from collections.abc import Iterator
@@ -10,6 +11,7 @@ from pathlib import Path
 from fitkit._errors import SettingError
 
 NETCDF_START = b"\x89HDF\r\n\x1a\n"
+_FORMATS = re.compile(r"\.(html|nc|pdf|png|svg|docx|tex|json|[ct]sv|xlsx?|ods|rd[as])")
 
 
 def as_path(path: object) -> Path:
@@ -35,6 +37,15 @@ def check_writable(path: Path) -> None:
         raise SettingError(f"There is no folder {path.parent} to write {path.name} in. Create it.")
     if not os.access(path if path.exists() else path.parent, os.W_OK):
         raise SettingError(f"You may not write {path}. Choose another place.")
+
+
+def check_suffix(path: Path, suffix: str) -> None:
+    """A name that promises another format would mislead, and may be that of the user's data."""
+    if path.suffix.lower() != suffix and _FORMATS.fullmatch(path.suffix.lower()):
+        raise SettingError(
+            f"{path.name} would not be a {path.suffix} file. Name it {path.stem}{suffix}. For "
+            "figures and tables in other formats, use export (--export)."
+        )
 
 
 @contextlib.contextmanager

@@ -53,7 +53,28 @@ def probability(value: float, bound: str = "") -> str:
     if 0 < value < 0.001:
         return "under 0.001"
     places = 2 if 0.1 <= value <= 0.9 else 3  # the Monte Carlo error is largest in the middle
-    return "over 0.999" if 0.999 < value < 1 else f"{bound} {value:.{places}f}".lstrip()
+    if 0.999 < value < 1:
+        return "over 0.999"
+    return f"{bound} {_outwards(value, places, bound):.{places}f}".lstrip()
+
+
+def bounded(value: float, bound: str) -> str:
+    """To two significant digits. `bound` is "at least", "at most" or empty."""
+    if 0 < value < math.inf:
+        value = _outwards(value, 1 - math.floor(math.log10(value)), bound)
+    return f"{bound} {number(value, 2)}".lstrip()
+
+
+def _outwards(value: float, places: int, bound: str) -> float:
+    """A bound is rounded away from the truth, so that it still holds."""
+    if not bound:
+        return value
+    way = math.floor if bound == "at least" else math.ceil
+    return float(way(round(value * 10.0**places, 9)) / 10.0**places)
+
+
+def amount(time: float, unit: str | None) -> str:
+    return f"{time:g} {unit or 'time unit'}{'' if time == 1 else 's'}"
 
 
 def visible(text: str) -> str:

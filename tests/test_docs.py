@@ -14,11 +14,12 @@ from fitkit.cli._app import app, main
 from fitkit.hypotheses import _adequacy, _from_series, _likelihood_ratio, _plan, _regions
 from fitkit.hypotheses._designs import designs_for
 from fitkit.inference import _cloud, _ensembles, _evidence, _kept, _profile, _sample, _search
-from fitkit.report import _contents
+from fitkit.report import _canvas, _contents, _fit_sections, _html
 
 ROOT = Path(__file__).parents[1]
 PAGES = {path.stem: path for path in [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]}
 STUDIES = "accuracy", "comparison-studies", "speed"  # their commands label measurements
+BLANK = _canvas.image(_canvas.OwnFigure((1, 1)), "png", 8)
 pytestmark = pytest.mark.filterwarnings("ignore::fitkit.FitkitWarning")
 
 
@@ -69,7 +70,9 @@ def least_effort(monkeypatch):
         (_evidence, "_MOST_BATCHES", 1),
         (_regions, "DRAWS", 128),
         (_from_series, "DRAWS", 128),
-        (_contents, "_PRINT_DPI", 20),
+        # The tests of reports render every figure.
+        *((module, "image", lambda *_: BLANK) for module in (_contents, _html)),
+        (_fit_sections, "corner_figure", lambda _, canvas: canvas.panel(1)),
         (_plan, "whole_number", lambda *_: 1),
         (_plan, "designs_for", lambda *given: designs_for(*given)[:1]),
         (_likelihood_ratio, "whole_number", lambda *_: 1),

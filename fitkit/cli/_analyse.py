@@ -19,7 +19,7 @@ from fitkit.cli._options import (
     Scoring,
     Source,
 )
-from fitkit.cli._output import check_targets, deliver
+from fitkit.cli._output import check_output, deliver
 
 
 def cycles(
@@ -90,10 +90,10 @@ def run(
 ) -> None:
     if (source.several) and "shared" not in options:
         raise DataError(
-            "Several series are named, and only cycles takes them one by one. Name one, or give "
-            "fit, sample, profile or compare the parameters that they have in common, as in "
-            "--shared tau."
+            "Several series are named, and only cycles takes them one by one. Name one file, and "
+            "one column with --values. Or give fit, sample, profile or compare the parameters that "
+            "they have in common, as in --shared tau."
         )
     if checkpoint := options.get("checkpoint"):
-        check_targets([checkpoint, output.report, output.save], ())
+        check_output(output, (), checkpoint)
     deliver(lambda: call(series=load(source), **options), output, *source.data, *inputs)

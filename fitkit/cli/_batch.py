@@ -9,7 +9,7 @@ from fitkit._errors import DataError, SettingError
 from fitkit._files import write_whole
 from fitkit.cli._inputs import load
 from fitkit.cli._options import Batching, Output, Source
-from fitkit.cli._output import check_targets, deliver
+from fitkit.cli._output import check_output, deliver
 from fitkit.report._table import frame_csv
 
 
@@ -19,7 +19,7 @@ def run_batch(
     where = batching.arguments()
     if "checkpoint" in options:
         raise SettingError("Many series are kept one by one. Use --keep or --no-keep instead.")
-    check_targets([batching.table, output.report, output.save], [*source.data, model])
+    check_output(output, [*source.data, model], batching.table)
 
     def compute() -> "fk.Batch":
         data = load(source)

@@ -135,6 +135,12 @@ def load_models(names: list[str], constants: list[str] | None) -> list[Any]:
 
 def named_ranges(items: list[str] | None, flag: str) -> dict[str, tuple[float, ...]]:
     texts = _assignments(items, flag, "tau=8:20")
+    for name, text in texts.items():
+        if flag == "--prior" and ":" not in text:
+            raise SettingError(
+                f"--prior cannot take {text!r}. Write a range, as in --prior {name}=8:20, or for "
+                "a known value use --fix."
+            )
     return {name: numbers(text, flag, "tau=8:20", count=2) for name, text in texts.items()}
 
 

@@ -39,7 +39,10 @@ Start = Annotated[
 ]
 Between = Annotated[
     tuple[float, float] | None,
-    Option(metavar="START END", help="Use only these times, ends included."),
+    Option(
+        metavar="START END",
+        help="Use only these times, ends included. Dates count as days since the first.",
+    ),
 ]
 Seed = Annotated[int, Option(help="The same seed gives the same result.")]
 AsJson = Annotated[bool, Option("--json", help="Print the result as JSON, and nothing else.")]

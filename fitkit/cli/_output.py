@@ -12,7 +12,7 @@ from pathlib import Path
 from typing import Any
 
 from fitkit._errors import FitkitWarning, SettingError
-from fitkit._files import check_writable
+from fitkit._files import check_suffix, check_writable
 from fitkit._format import visible
 from fitkit._provenance import Provenance, software
 from fitkit._result import Result
@@ -26,8 +26,7 @@ def deliver(compute: Callable[[], Result], output: Output, *inputs: str | Path |
     """Compute a result and show it. `inputs` name the other files that the command uses."""
     from fitkit.report._contents import pages
 
-    check_targets([output.report, output.save], inputs)
-    check_folder(output.export)
+    check_output(output, inputs)
     with collected_warnings() as doubts:
         result = compute()
     if output.report:
@@ -42,7 +41,16 @@ def deliver(compute: Callable[[], Result], output: Output, *inputs: str | Path |
         print_warnings([doubt for doubt in doubts if not any(text in doubt for text in said)])
 
 
-def check_targets(targets: Sequence[Path | None], others: Sequence[str | Path | None]) -> None:
+def check_output(output: Output, inputs: Sequence[str | Path | None], *more: Path | None) -> None:
+    """Refuse before the run what would fail after it. `more` are other files to be written."""
+    _check_targets([output.report, output.save, *more], inputs)
+    _check_folder(output.export)
+    for path, suffix in ((output.report, ".html"), (output.save, ".nc")):
+        if path is not None:
+            check_suffix(path, suffix)
+
+
+def _check_targets(targets: Sequence[Path | None], others: Sequence[str | Path | None]) -> None:
     """Each file to be written must be writable, and be none of the others."""
     paths = [path for path in targets if path is not None]
     for place, path in enumerate(paths):
@@ -53,7 +61,7 @@ def check_targets(targets: Sequence[Path | None], others: Sequence[str | Path | 
             raise SettingError(f"Two options name the same file, {path}. Give each its own.")
 
 
-def check_folder(path: Path | None) -> None:
+def _check_folder(path: Path | None) -> None:
     if path is not None:
         existing = next(place for place in (path, *path.absolute().parents) if place.exists())
         if not existing.is_dir():
@@ -73,7 +81,9 @@ def writing(result: Result, output: Output) -> Iterator[None]:
 
     def write(what: str, method: Callable[[Path], Any], path: Path | None) -> None:
         if path is not None:
-            method(path)
+            with collected_warnings() as doubts:
+                method(path)
+            print_warnings(doubts)
             print(f"{what} to {path}", file=sys.stderr)
 
     if (words := typed.get())[:1] != ["report"]:  # which shows an earlier command's result

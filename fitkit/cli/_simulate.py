@@ -13,7 +13,7 @@ from fitkit._files import write_whole
 from fitkit.cli._inputs import levels, load_model, named_values, numbers
 from fitkit.cli._options import LEVEL, Constants, ModelName, Output, Params, Seed, Start
 from fitkit.cli._output import (
-    check_targets,
+    check_output,
     collected_warnings,
     print_json,
     print_warnings,
@@ -53,7 +53,7 @@ def simulate(
     """Solve a model, with or without noise, and print the path as CSV."""
     from fitkit.inference._simulation import Simulation
 
-    check_targets([csv, output.report, output.save], [model, covariates])
+    check_output(output, [model, covariates], csv)
     chosen, params = load_model(model, constant), named_values(param, "--param", "tau=14.8")
     with collected_warnings() as doubts:
         frame = chosen.simulate(

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from fitkit._arrays import Array
-from fitkit._errors import DataError, SettingError
+from fitkit._errors import DataError, SettingError, warn
 from fitkit._provenance import repeatable
 from fitkit.data._cells import holds_dates, is_missing
 from fitkit.data._dates import are_serial_dates, to_days, unpack_dates
@@ -17,6 +17,7 @@ from fitkit.data._frames import IN_MEMORY
 from fitkit.data._layout import Layout, find_layout, join_time
 from fitkit.data._open import open_table
 from fitkit.data._series import Series
+from fitkit.data._strays import strays
 from fitkit.data._table import Hints, Table
 from fitkit.data._time_names import names_date, time_unit
 from fitkit.data._values import (
@@ -119,11 +120,15 @@ def series_of(table: Table, name: str, layout: Layout, settings: Settings) -> Se
             refuse_negative_counts(table, i, columns[i])
     rows = _timed_rows(table, layout.time, columns)
     timed = table if len(rows) == len(table.places) else table.part(rows)
-    times, unit = _times(timed, layout, settings)
+    times, dated = _times(timed, layout, settings)
     order = _order(timed, layout.time, times)
+    _warn_of_strays(timed, layout.time, times)
+    origin = timed.columns[layout.time][order[0]] if dated else None
     ordered = {table.label(i): column[rows][order] for i, column in columns.items()}
     counts = counted(table, columns, settings.counts)
-    return Series(name, unit, times[order], ordered, counts, table.label(layout.time))
+    label = table.label(layout.time)
+    unit = "day" if dated else time_unit(label)
+    return Series(name, unit, times[order], ordered, counts, label, _origin=origin)
 
 
 def _timed_rows(table: Table, time: int, columns: dict[int, Array]) -> list[int]:
@@ -143,7 +148,8 @@ def _timed_rows(table: Table, time: int, columns: dict[int, Array]) -> list[int]
     return rows
 
 
-def _times(table: Table, layout: Layout, settings: Settings) -> tuple[Array, str | None]:
+def _times(table: Table, layout: Layout, settings: Settings) -> tuple[Array, bool]:
+    """The times, and whether they are days since the earliest of some dates."""
     cells, label = table.columns[layout.time], table.label(layout.time)
     if holds_dates(dates := unpack_dates(cells)):
         if time_unit(label) in ("minute", "second") and re.fullmatch(r"\d+:\d\d", dates[0]):
@@ -151,12 +157,12 @@ def _times(table: Table, layout: Layout, settings: Settings) -> tuple[Array, str
                 f"{table.places[0]}: {dates[0]} could be hours and minutes, or minutes and "
                 "seconds. Write it as a number, or as in 0:12:30."
             )
-        return to_days(dates, table.places, settings.day_first), "day"
+        return to_days(dates, table.places, settings.day_first), True
     times = read_numbers(table, layout.time, layout.decimal)
     if names_date(label) and are_serial_dates(times, cells, table.places):
-        return times - times.min(), "day"
+        return times - times.min(), True
     refuse_coded_times(table, layout.time, times)
-    return times, time_unit(label)
+    return times, False
 
 
 def _order(table: Table, column: int, times: Array) -> Array:
@@ -170,3 +176,12 @@ def _order(table: Table, column: int, times: Array) -> Array:
             "read_many or --by."
         )
     return order
+
+
+def _warn_of_strays(table: Table, column: int, times: Array) -> None:
+    if rows := strays(times):
+        more = f", as are {len(rows) - 1} more" * (len(rows) > 1)
+        warn(
+            f"{table.places[rows[0]]}: {table.label(column)} {table.columns[column][rows[0]]} is "
+            f"out of step with the other times{more}. It was read as it stands; check it."
+        )

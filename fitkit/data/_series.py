@@ -33,6 +33,7 @@ class Series(Traced):
     _counted: frozenset[str]  # the variables that count individuals
     _time_name: str = "time"
     _default: str | None = None
+    _origin: str | None = None  # the date of time 0, as it was written
 
     @property
     def times(self) -> Array:
@@ -48,9 +49,14 @@ class Series(Traced):
         return len(self._times)
 
     def __repr__(self) -> str:
-        kinds = {True: "counts", False: "not counts"}
-        columns = ", ".join(f"'{name}' ({kinds[name in self._counted]})" for name in self._columns)
+        def column(name: str) -> str:
+            missing = np.isnan(self._columns[name]).sum()
+            kind = "counts" if name in self._counted else "not counts"
+            return f"'{name}' ({kind}{f', {missing} missing' * bool(missing)})"
+
+        columns = ", ".join(map(column, self._columns))
         unit = f"in {self.time_unit}s" if self.time_unit else "unit not stated"
+        unit += f" since {self._origin}" * bool(self._origin)
         return (
             f"{self.name}: {len(self)} rows of {columns}; time from '{self._time_name}', "
             f"{self._times[0]:g} to {self._times[-1]:g}, {unit}"
@@ -99,7 +105,7 @@ class Series(Traced):
         raise DataError(
             f"{self.name} has {len(names)} value columns, and one is needed: {', '.join(names)}. "
             "Name it with values= in read_series, or with --values. If each is a culture of its "
-            "own, use read_many, or --wide."
+            "own, use read_many, or fitkit cycles --wide."
         )
 
     def _observed(self, variable: str) -> tuple[Array, Array]:
@@ -127,6 +133,7 @@ class Series(Traced):
             "end": self._times[-1],
             "spacing": np.median(np.diff(self._times)) if len(self) > 1 else None,
             "time_unit": self.time_unit,
+            "origin": self._origin,
         }
 
 

@@ -8,6 +8,7 @@ from collections.abc import Iterator
 from pathlib import Path
 
 from fitkit._errors import DataError
+from fitkit._files import NETCDF_START
 from fitkit.data._bytes import read_bytes
 from fitkit.data._cells import is_missing, is_value
 from fitkit.data._limits import (
@@ -42,6 +43,8 @@ def read_text(path: Path) -> str:
 
 
 def decode(content: bytes, name: str) -> str:
+    if content.startswith(NETCDF_START):
+        raise DataError(f"{name} is no table. If it is a saved result, use fitkit report or load.")
     text = None if content.startswith(_BINARY) else _decode(content)
     if text is None or "\0" in text:
         raise DataError(f"{name} is not a text file. Save it as CSV, or pass a DataFrame.")

@@ -1,58 +1,20 @@
 """Signs that a series breaks an assumption behind the verdict.
 
-The model takes conditions to be steady and errors to be modest. It can explain a trend or one wild
-value away by moving to another regime, and still pass the adequacy check, so these are looked for
-in the data themselves.
+The model takes conditions to be steady. It can explain a trend away by moving to another regime,
+and still pass the adequacy check, so such signs are looked for in the data themselves.
 """
-
-from dataclasses import replace
 
 import numpy as np
 from scipy import stats
 
 from fitkit._arrays import Array
-from fitkit._format import listing, number
-from fitkit.data._series import Series
+from fitkit._format import number
 from fitkit.dynamics._summary import summarize
 from fitkit.equations._expressions import TIME, evaluate
-from fitkit.likelihoods._channels import Channel
 from fitkit.likelihoods._observed import Observed
+from fitkit.likelihoods._suspects import levels
 
-_SPIKE = 3.0  # times the change that nine steps in ten stay within
 _DRIFT = 2.0  # in standard deviations of the fluctuation about the trend
-
-
-def _levels(channel: Channel) -> Array:
-    """On a scale where errors are about even. The offset keeps troughs from dominating."""
-    if (channel.values < 0).any():
-        return channel.values
-    return np.log(channel.values + max(0.1 * channel.values.mean(), channel.whole))
-
-
-def spikes(observed: Observed) -> list[tuple[Channel, int]]:
-    """The values that stand far out from both neighbours, as a slip of the pen does."""
-    found = []
-    # The total of a flow comes in real bursts, so one that stands alone is no sign of a slip.
-    for channel in (c for c in observed.channels if not c.observation.totals):
-        steps = np.diff(_levels(channel))
-        up, down = np.append(-steps[0], steps), np.append(-steps, steps[-1])
-        size = np.where(up * down > 0, np.minimum(abs(up), abs(down)), 0.0)
-        odd = size > _SPIKE * (np.quantile(np.abs(steps), 0.9) or np.inf)
-        odd[[0, -1]] &= ~odd[[1, -2]]  # an end is not to blame for its neighbour
-        found += [(channel, int(row)) for row in np.flatnonzero(odd)]
-    return found
-
-
-def spike_text(found: list[tuple[Channel, int]]) -> str:
-    places = [f"{channel.values[row]:g} at time {channel.times[row]:g}" for channel, row in found]
-    return listing(places if len(places) < 6 else [*places[:4], f"{len(places) - 4} more"])
-
-
-def without(series: Series, found: list[tuple[Channel, int]]) -> Series:
-    columns = {name: values.copy() for name, values in series._columns.items()}
-    for channel, row in found:
-        columns[channel.column][series._times == channel.times[row]] = np.nan
-    return replace(series, _columns=columns)
 
 
 def trend(observed: Observed) -> list[str]:
@@ -60,17 +22,17 @@ def trend(observed: Observed) -> list[str]:
     for channel in observed.channels:
         if len(channel.values) < 16:
             continue
-        levels = _levels(channel)
+        values = levels(channel)
         means = np.array(
             [
                 (t.mean(), y.mean())
                 for t, y in zip(
-                    np.array_split(channel.times, 8), np.array_split(levels, 8), strict=True
+                    np.array_split(channel.times, 8), np.array_split(values, 8), strict=True
                 )
             ]
         )
         line = stats.linregress(*means.T)
-        spread = np.std(levels - line.slope * channel.times)
+        spread = np.std(values - line.slope * channel.times)
         if line.pvalue < 0.01 and abs(line.slope) * np.ptp(channel.times) > _DRIFT * spread:
             first, *_, last = (part.mean() for part in np.array_split(channel.values, 4))
             return [

@@ -11,7 +11,6 @@ from fitkit._provenance import repeatable
 from fitkit.data._measurements import Culture, Measurements
 from fitkit.data._series import Series, as_series
 from fitkit.dynamics._stability import MIN_COHERENCE, check_min_coherence
-from fitkit.hypotheses._assumptions import spike_text, spikes, without
 from fitkit.hypotheses._from_measurements import check_estimates, classify_culture
 from fitkit.hypotheses._from_series import classify_series
 from fitkit.hypotheses._scores import observed_in
@@ -23,6 +22,7 @@ from fitkit.inference._sample import sample_problem
 from fitkit.inference._set_up import Several, set_up, several
 from fitkit.likelihoods._choose import Choice
 from fitkit.likelihoods._measurements import SCORED
+from fitkit.likelihoods._suspects import named, suspects, without
 from fitkit.models._catalogue import ModelLike, as_model
 from fitkit.models._forcing import forced
 
@@ -120,14 +120,14 @@ def classify_cycles(
         elif isinstance(series, Culture):
             found = {"": on_culture(series, bar)}
         elif cultures := several(series):
-            verdicts = _guard_against_spikes(
+            verdicts = _guard_against_slips(
                 lambda x: on_series(dict(zip(cultures, x, strict=True)), bar),
                 list(cultures.values()),
             )
             found = dict(zip(cultures, verdicts, strict=True))
         else:
             found = {
-                "": _guard_against_spikes(lambda x: on_series(x[0], bar), [as_series(series)])[0]
+                "": _guard_against_slips(lambda x: on_series(x[0], bar), [as_series(series)])[0]
             }
     alone = not (isinstance(series, Measurements) or several(series))
     for name, verdict in found.items():
@@ -144,17 +144,15 @@ def refuse_one_sided(likelihood: str | None) -> None:
         )
 
 
-def _guard_against_spikes(
+def _guard_against_slips(
     classify: Callable[[list[Series]], list[Verdict]], cultures: list[Series]
 ) -> list[Verdict]:
     """A verdict must not rest on a few values that may be mistakes: retry without them."""
     found = classify(cultures)
-    odd = [spikes(observed_in(verdict.posterior._problem)) for verdict in found]
+    odd = [suspects(observed_in(verdict.posterior._problem)) for verdict in found]
     if not any(odd):
         return found
-    text = spike_text([spike for own in odd for spike in own])
-    doubt = f"Check {text}: far from both neighbours, as a mistyped value would be."
-    found = [replace(verdict, warnings=(doubt, *verdict.warnings)) for verdict in found]
+    text = named([suspect for own in odd for suspect in own])
     others = [INCONCLUSIVE] * len(found)
     if any(verdict.verdict != INCONCLUSIVE for verdict in found):
         with contextlib.suppress(DataError):

@@ -45,10 +45,6 @@ def designs_for(premises: Premises, lengths: Any, intervals: Any) -> list[tuple[
     return designs
 
 
-def amount(time: float, unit: str | None) -> str:
-    return f"{time:g} {unit or 'time unit'}{'' if time == 1 else 's'}"
-
-
 def _times(given: Any, name: str) -> list[float]:
     values = list(given) if np.iterable(given) else [plain(given)]
     numbers = all(isinstance(x, Real) and not isinstance(x, bool) for x in values)

@@ -129,8 +129,8 @@ def forecast(
 def _filter_for(posterior: Any) -> Kalman:
     if not isinstance(posterior, Posterior):
         raise SettingError(
-            "forecast takes the result of sample or of classify_cycles on one culture; got "
-            f"{type(posterior).__name__}."
+            "A forecast needs a posterior of one culture, from sample or from classify_cycles "
+            f"(fitkit cycles). This is a {type(posterior).__name__}."
         )
     problem = posterior._problem
     if len(problem.members) > 1:

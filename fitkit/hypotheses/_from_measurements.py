@@ -138,5 +138,6 @@ def _what_would_settle_it(
     ]
     kind = "A more precise" if name in culture._estimates else "An independent"
     what = f"the {meanings[name]} ({name})" if meanings[name] else name
-    given = f"given the estimate of {listing(culture._estimates)}, " if culture._estimates else ""
+    known = listing(culture._estimates) if culture._estimates else ""
+    given = f"among the fits that agree with the measured {known}, " * bool(known)
     return f"{kind} estimate of {what} would settle it: {given}it should be {listing(ranges)}."

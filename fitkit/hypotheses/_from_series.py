@@ -8,7 +8,7 @@ import numpy as np
 
 from fitkit._arrays import Array
 from fitkit._errors import ModelError, TooShort
-from fitkit._format import listing, number
+from fitkit._format import amount, listing, number
 from fitkit.dynamics._stability import (
     NO_CYCLE,
     PERSISTENT,
@@ -35,6 +35,7 @@ from fitkit.hypotheses._regions import (
 from fitkit.hypotheses._scores import observed_in
 from fitkit.hypotheses._seasons import against_forcing, weigh_forcing
 from fitkit.hypotheses._verdict import NEEDED, WORDS, Verdict, decide
+from fitkit.inference._doubts import data_doubts
 from fitkit.inference._posterior import Posterior
 from fitkit.inference._problem import Problem
 from fitkit.inference._progress import Progress
@@ -44,6 +45,7 @@ from fitkit.likelihoods._observed import Observed
 FEWEST_SCORED = 20
 FEWEST_CYCLES = 4
 _NEGLIGIBLE = 0.02
+_PERIODS_A_DELAY = 2  # the most that is believable
 
 
 def classify_series(
@@ -124,6 +126,10 @@ def _judge(
     predicted = predicted_summaries(posterior, observed)
     adequacy = series_adequacy(predicted)
     misfit = shortfall(adequacy)
+    # A fault in the data or the units comes first, since it may be the cause of the other warnings.
+    slips = [] if posterior._partial else data_doubts(problem)  # a joint fit's name their cultures
+    causes = [*slips, *_unit_doubt(observed, problem.space.longest_delay()), *drift]
+    doubts = _doubts(problem, verdict, roots, prior)
     return Verdict(
         verdict,
         statement,
@@ -136,13 +142,7 @@ def _judge(
         else None,
         adequate=not misfit,
         adequacy=adequacy,
-        warnings=(
-            *misfit,
-            *seasonal,
-            *drift,
-            *posterior.warnings,
-            *_doubts(observed, problem.space.longest_delay(), verdict, roots, prior),
-        ),
+        warnings=tuple(dict.fromkeys([*causes, *misfit, *seasonal, *posterior.warnings, *doubts])),
         posterior=posterior,
         posteriors={},
         _min_coherence=min_coherence,
@@ -199,6 +199,14 @@ def _data_obstacle(
             "an inflow and an outflow that are never negative, or model the logarithm as a "
             "signed state"
         )
+    delay = observed.system.delays(typical[None]).max(initial=0)
+    if delay > _PERIODS_A_DELAY * observed.scales.period and clearly_cycles(
+        observed, min_coherence
+    ):
+        return (
+            f"the fitted delay, {number(delay)}, is over twice the period of the cycle that it "
+            "should cause. Check the unit of its prior"
+        )
     if probabilities[NO_CYCLE] > 0.5 and drifts:
         return "the fit has followed a drift in the level, which can hide a cycle"
     if probabilities[NO_CYCLE] > 0.5 and clearly_cycles(observed, min_coherence):
@@ -209,19 +217,25 @@ def _data_obstacle(
     return None
 
 
-def _doubts(
-    observed: Observed, longest_delay: float, verdict: str, roots: Array, prior: Array
-) -> list[str]:
+def _unit_doubt(observed: Observed, longest_delay: float) -> list[str]:
+    period, unit = observed.scales.period, observed.data.time_unit
+    if not longest_delay or period / 25 < longest_delay < _PERIODS_A_DELAY * period:
+        return []
+    return [
+        f"The longest delay allowed is {number(longest_delay)}, and the series' period is about "
+        f"{amount(float(number(period)), unit)}. Check that both are in the same unit of time: a "
+        f"prior takes the unit of the column {observed.data._time_name!r}."
+    ]
+
+
+def _doubts(problem: Problem, verdict: str, roots: Array, prior: Array) -> list[str]:
+    observed = observed_in(problem)
     scales, doubts = observed.scales, []
-    if not scales.period / 25 < longest_delay < 2 * scales.period and longest_delay:
-        doubts.append(
-            f"The longest delay allowed is {number(longest_delay)}, and the series' period is "
-            f"about {number(scales.period)}. Check that both are in the same unit of time."
-        )
     if verdict != NO_CYCLE and scales.span < FEWEST_CYCLES * scales.period:
         doubts.append(
-            f"The record holds only {scales.span / scales.period:.1f} of its apparent cycles. The "
-            "default priors follow that uncertain period, so give a prior for the delay if you can."
+            f"The record holds only {scales.span / scales.period:.1f} of its apparent cycles."
+            + " The default priors follow that uncertain period, so give a prior for the delay if "
+            "you can." * bool(problem.unmeasured_delays)
         )
     if verdict != NO_CYCLE and scales.period < 4 * np.median(np.diff(observed.times)):
         doubts.append("There are under four observations a cycle, so the period may be an alias.")

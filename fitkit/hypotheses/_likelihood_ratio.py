@@ -19,7 +19,7 @@ from fitkit._format import number
 from fitkit._provenance import repeatable
 from fitkit._result import Result
 from fitkit.data._series import Series, as_series
-from fitkit.hypotheses._assumptions import spike_text, spikes, trend
+from fitkit.hypotheses._assumptions import trend
 from fitkit.hypotheses._classify import refuse_one_sided
 from fitkit.hypotheses._from_series import check_can_classify
 from fitkit.hypotheses._regime_fits import STABLE, UNSTABLE, Peak, best_on_side, growth
@@ -32,6 +32,7 @@ from fitkit.inference._search import find_modes
 from fitkit.inference._set_up import set_up
 from fitkit.likelihoods._choose import Choice
 from fitkit.likelihoods._kalman import Kalman
+from fitkit.likelihoods._suspects import doubts_about, suspects
 from fitkit.models._catalogue import ModelLike, as_model
 
 NAMES = {STABLE: "stable", UNSTABLE: "persistent"}
@@ -198,9 +199,7 @@ def _test(
     ratios = -loser * _refit_all(refit, cases, executor, progress)
     failed = int((~np.isfinite(ratios)).sum())
     p_value = (1 + failed + int((ratios[np.isfinite(ratios)] >= statistic).sum())) / (1 + count)
-    doubts = trend(observed)
-    if odd := spikes(observed):
-        doubts.append(f"Check {spike_text(odd)}: one mistyped value can decide this test.")
+    doubts = [*doubts_about(suspects(observed)), *trend(observed)]
     if failed:
         doubts.append(
             f"{failed} of {count} replicates blew up or could not be fitted. They count for the "

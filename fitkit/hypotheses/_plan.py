@@ -16,12 +16,13 @@ from scipy import stats
 
 from fitkit._arrays import generator, resolve_seed, whole_number
 from fitkit._errors import SettingError, warn
+from fitkit._format import amount
 from fitkit._provenance import repeatable
 from fitkit._result import Result
 from fitkit._version import __version__
 from fitkit.dynamics._stability import REGIMES
 from fitkit.hypotheses._classify import classify_cycles
-from fitkit.hypotheses._designs import amount, designs_for
+from fitkit.hypotheses._designs import designs_for
 from fitkit.hypotheses._premises import Given, Premises, Source, premises_of
 from fitkit.hypotheses._recording import Recording, Truth
 from fitkit.hypotheses._verdict import NEEDED, WITHHELD

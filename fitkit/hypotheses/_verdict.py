@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from fitkit._arrays import Array
-from fitkit._format import listing, number, probability
+from fitkit._format import bounded, listing, probability
 from fitkit._result import Result
 from fitkit.dynamics._stability import NO_CYCLE, PERSISTENT, QUASI_CYCLE
 from fitkit.inference._posterior import Posterior
@@ -91,10 +91,8 @@ class Verdict(Result):
 
     @property
     def _factor_text(self) -> str:
-        bound = {"lower": "at least ", "upper": "at most ", None: ""}[self.bayes_factor_bound]
-        return (
-            "not measured" if np.isnan(self.bayes_factor) else bound + number(self.bayes_factor, 2)
-        )
+        bound = {"lower": "at least", "upper": "at most", None: ""}[self.bayes_factor_bound]
+        return "not measured" if np.isnan(self.bayes_factor) else bounded(self.bayes_factor, bound)
 
     def _content(self) -> Mapping[str, Any]:
         return self._public_fields() | {

@@ -9,10 +9,22 @@ from fitkit.inference._cloud import Cloud
 from fitkit.inference._problem import Problem
 from fitkit.inference._search import Mode, climb
 from fitkit.likelihoods._noisy import Noisy
+from fitkit.likelihoods._stepped import Stepped
+from fitkit.likelihoods._suspects import doubts_about, suspects
 
 _RIVAL_GAP = 4.0  # in log density
 _LARGEST_NOISE = 2.0
 _LARGEST_SHIFT = 0.5  # in standard deviations
+
+
+def data_doubts(problem: Problem) -> list[str]:
+    """Suspect values, where the model is of a population that fluctuates about a level."""
+    return [
+        f"{name}: {doubt}" if name else doubt
+        for name, part, _ in problem.members
+        if part.needs_equilibrium and isinstance(part.likelihood, Stepped)
+        for doubt in doubts_about(suspects(part.likelihood))
+    ]
 
 
 def noisy_doubts(cloud: Cloud, positions: Array) -> list[str]:
@@ -57,8 +69,9 @@ def rival_modes(problem: Problem, modes: list[Mode]) -> list[str]:
             named, axis = [*named, mode], int(distances(mode, best).argmax())
             own, other = problem.space.values(np.array([best.position, mode.position]))[:, axis]
             doubts.append(
-                f"A rival mode has {problem.space.names[axis]} = {number(other)} instead of "
-                f"{number(own)}, and a log density only {gap:.1f} lower."
+                f"A rival mode, with {problem.space.names[axis]} = {number(other)} instead of "
+                f"{number(own)}, fits nearly as well: its log density is only {gap:.1f} lower. If "
+                "you know which is right, give a prior that leaves the other out."
             )
     return doubts[:2]
 

@@ -20,7 +20,13 @@ from fitkit._result import Result
 from fitkit.inference._checkpoint import Checkpoint, checkpointed
 from fitkit.inference._cloud import Cloud, explore
 from fitkit.inference._curvature import Density, curvature
-from fitkit.inference._doubts import mode_table, noisy_doubts, rival_modes, step_moves_fit
+from fitkit.inference._doubts import (
+    data_doubts,
+    mode_table,
+    noisy_doubts,
+    rival_modes,
+    step_moves_fit,
+)
 from fitkit.inference._problem import Problem
 from fitkit.inference._progress import Progress
 from fitkit.inference._search import Mode, at_wall, find_modes, finish_climbs
@@ -189,7 +195,7 @@ def _result(
 ) -> Fit:
     position, height = modes[0].position, modes[0].height
     params, aic = _parameters(problem, position, covariance), 2 * len(position) - 2 * height
-    doubted = (*doubts, *problem.notes)
+    doubted = (*data_doubts(problem), *doubts, *problem.notes)
     return Fit(params, height, aic, problem.score_from, doubted, seed, problem, modes, cloud)
 
 

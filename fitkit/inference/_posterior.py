@@ -15,7 +15,13 @@ from fitkit._provenance import repeatable
 from fitkit._result import Result
 from fitkit.inference._cloud import Cloud
 from fitkit.inference._diagnostics import effective_size, r_hat
-from fitkit.inference._doubts import mode_table, noisy_doubts, rival_modes, step_moves_draws
+from fitkit.inference._doubts import (
+    data_doubts,
+    mode_table,
+    noisy_doubts,
+    rival_modes,
+    step_moves_draws,
+)
 from fitkit.inference._ensembles import ENSEMBLES, FEWEST_STEPS, Chains, extend_ensembles
 from fitkit.inference._problem import Member, Problem
 from fitkit.inference._progress import Progress
@@ -178,6 +184,7 @@ def posterior_of(
     space, flat = problem.space, chains.flat
     some = flat[generator(seed, "step").permutation(len(flat))[:400]]
     doubts = [
+        *data_doubts(problem),
         *_not_converged(problem, chains),
         *_against_edges(problem, flat),
         *(noisy_doubts(cloud, some[:16]) if cloud else rival_modes(problem, modes)),

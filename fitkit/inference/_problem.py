@@ -85,6 +85,16 @@ class Problem:
     def notes(self) -> list[str]:
         return list(dict.fromkeys(x for one in self.members for x in one.problem.likelihood.notes))
 
+    @property
+    def unmeasured_delays(self) -> list[str]:
+        """The parameters of a delay that have only their default priors."""
+        space, delays = self.space, self.system.delay_parameters
+        return [
+            name
+            for name, prior in space.priors.items()
+            if prior.default and space.parameters[name].name in delays
+        ]
+
     def allowed(self, positions: Array) -> Array:
         """Which positions lie within the prior."""
         inside: Array = np.logical_and.reduce((positions >= 0) & (positions <= 1), axis=1)

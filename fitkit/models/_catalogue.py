@@ -37,7 +37,10 @@ def get(name: str | PathLike[str], **constants: float) -> Model:
     Keywords replace the file's `[constants]`, as in ``get("nicholson-gamma", stages=3)``.
     """
     if not isinstance(name, str | PathLike):
-        raise ModelError(f"Give a model's name or the path of its file; got {type(name).__name__}.")
+        raise ModelError(
+            f"Give a model's name or the path of its file; got {type(name).__name__}. Check the "
+            "order of the arguments: fit and sample take the model first, and the series second."
+        )
     path = _path(name)
     if not path.is_file():
         raise ModelError(

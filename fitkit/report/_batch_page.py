@@ -18,7 +18,7 @@ _FAILED = "failed"
 def _(batch: Batch) -> Page:
     results = batch.results
     tally = Counter(result["verdict"] or _FAILED for result in results.values())
-    header = ["series", "verdict", *REGIMES, "adequate", "converged", "read"]
+    header = ["series", "verdict", *REGIMES, "adequate", "converged"]
     rows = [[name, *_cells(result)] for name, result in results.items()]
     tables = [Table("verdicts", "Verdicts and probabilities", header, rows, REGIMES)]
     # A verdict can be withheld although its probability is high.
@@ -31,6 +31,8 @@ def _(batch: Batch) -> Page:
         tables.append(Table("errors", "Errors", ["series", "error"], errors))
     if doubts := [[name, doubt] for name, x in results.items() for doubt in x["warnings"]]:
         tables.append(Table("warnings", "Warnings", ["series", "warning"], doubts))
+    if read := [[name, _read(x)] for name, x in results.items() if not x["error"]]:
+        tables.append(Table("data", "What was read", ["series", "data"], read))
     done = [x for x in results.values() if x["verdict"]]
     details = [
         f"A verdict needs a probability of {NEEDED} and a converged sampler, so among many series "
@@ -63,7 +65,7 @@ def _(batch: Batch) -> Page:
 
 def _cells(result: Mapping[str, Any]) -> list[str]:
     if result["error"]:
-        return [_FAILED, *[""] * 6]
+        return [_FAILED, *[""] * 5]
     chances = []
     for regime in REGIMES:
         chance = result[f"p_{regime.replace('-', '_')}"]
@@ -71,15 +73,23 @@ def _cells(result: Mapping[str, Any]) -> list[str]:
         bound = "at most" if regime in result["upper_limits"] else ""
         bound = "at least" if result["upper_limits"] and regime == result["verdict"] else bound
         chances.append("not tested" if untested else probability(chance, bound))
-    data, read = result["posterior"]["data"], "summaries"
-    if "rows" in data:
-        read = f"{data['rows']} rows of {listing(data['variables'])}, "
-        read += f"{data['time_unit'] or 'time'} {data['start']:g} to {data['end']:g}"
     checks = ("yes" if x else "NO" for x in (result["adequate"], result["posterior"]["converged"]))
-    return [result["verdict"], *chances, *checks, read]
+    return [result["verdict"], *chances, *checks]
+
+
+def _read(result: Mapping[str, Any]) -> str:
+    if "rows" not in (data := result["posterior"]["data"]):
+        return "summaries"
+    return (
+        f"{data['rows']} rows of {listing(data['variables'])}, {data['time_unit'] or 'time'} "
+        f"{data['start']:g} to {data['end']:g}"
+    )
 
 
 @sections.register
 def _(batch: Batch) -> list[Section]:
-    text = f"Classify a series alone with seed {batch.seed}, which gives the same verdict."
+    text = (
+        "A batch keeps no draws, and so has no figures. For those of one series, run it alone with "
+        f"the same options and seed {batch.seed}, which gives the same verdict."
+    )
     return [Section("Figures", [text])]

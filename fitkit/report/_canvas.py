@@ -28,10 +28,19 @@ _SETTINGS: dict[Any, Any] = {
 
 
 class OwnFigure(Figure):
-    """pyplot knows nothing of it, so it never opens a window or lingers."""
+    """pyplot knows nothing of it, so it never lingers, or opens a window unasked."""
 
     def _repr_png_(self) -> bytes:
         return image(self, "png", 110)
+
+    def show(self, warn: bool = True) -> None:
+        """Hand it to pyplot, and show it."""
+        from matplotlib import pyplot
+
+        manager: Any = pyplot.figure(figsize=tuple(self.get_size_inches())).canvas.manager
+        self.set_canvas(manager.canvas)
+        manager.canvas.figure = self
+        pyplot.show()
 
 
 class Canvas:
@@ -75,7 +84,9 @@ class Canvas:
         if self._given is None:
             self.figure.legend(handles=handles, loc="outside upper center", ncols=columns, **style)
         else:
-            self._first.legend(handles=handles, **style)
+            place = {"loc": "lower center", "bbox_to_anchor": (0.5, 1), "frameon": False}
+            place |= {"borderaxespad": 2 if self._first.get_title() else 0.2}
+            self._first.legend(handles=handles, ncols=2, **place | {"fontsize": "small"} | style)
 
 
 def drawn(picture: Picture, ax: Any = None) -> Figure:

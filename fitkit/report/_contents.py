@@ -6,7 +6,7 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any, TypeVar
 
-from fitkit._errors import SettingError, choices
+from fitkit._errors import SettingError, choices, warn
 from fitkit._files import write_whole
 from fitkit._result import Result
 from fitkit.hypotheses._verdict import Verdicts
@@ -69,7 +69,8 @@ def tables(result: Result) -> dict[str, Table]:
 
 
 def plot(result: Result, name: str | None, ax: Any) -> Any:
-    found = by_name(result, Picture)
+    if not (found := by_name(result, Picture)):
+        raise SettingError("This result has no figures. See its tables instead.")
     if (name := next(iter(found), None) if name is None else name) not in found:
         raise SettingError(f"This result has no figure named {name!r}. {choices(name, found)}")
     return drawn(found[str(name)], ax)
@@ -92,6 +93,7 @@ def export(result: Result, folder: Path, formats: Collection[str] | None) -> lis
     except OSError as error:
         raise SettingError(f"Cannot make the folder {folder}: {error.strerror}.") from None
     written: list[Path] = []
+    exported_before = (folder / "methods.txt").exists()
 
     def write(name: str, kind: str, content: str | bytes) -> None:
         stem = re.sub(r"\W+", "-", name)[:80].strip("-")
@@ -110,4 +112,10 @@ def export(result: Result, folder: Path, formats: Collection[str] | None) -> lis
             write(name, kind, table.to_csv() if kind == "csv" else table.to_latex())
     if text := methods(result):
         write("methods", "txt", text + "\n")
+    left = sorted(x.name for x in folder.iterdir() if x.suffix[1:] in wanted and x not in written)
+    if exported_before and left:
+        warn(
+            f"{folder} also holds {left[0]}{f' and {len(left) - 1} more' * (len(left) > 1)}, which "
+            "this result did not make. Give each result a folder of its own."
+        )
     return written

@@ -15,8 +15,13 @@ from fitkit.report._tables import fit_table, posterior_table, prior_table, unit_
 _MOST_NAMED = 6
 _OTHER_MODEL = (
     "Another mechanism. These values, and their uncertainty, hold only if this model does. Rank "
-    "the rivals with fitkit compare, and check this one with fitkit cycles."
+    "the rivals with fitkit compare."
 )
+
+
+def _unchecked(problem: Problem) -> list[str]:
+    text = "Whether the model reproduces the data has NOT been checked."
+    return [text + " fitkit cycles checks that." * problem.needs_equilibrium]
 
 
 def _in_words(problem: Problem, table: Table, spread: str) -> str:
@@ -52,7 +57,7 @@ def _(posterior: Posterior) -> Page:
         + " (not converged)" * (not posterior.converged),
         problem.subject(),
         _in_words(problem, table, ""),
-        [*details, *shared.failures(problem)],
+        [*details, *_unchecked(problem), *shared.failures(problem)],
         posterior.warnings,
         [table, prior_table(problem)],
         posterior,
@@ -103,7 +108,7 @@ def _(fit: Fit) -> Page:
         f"Best fit of the {problem.system.name} model",
         problem.subject(),
         _in_words(problem, table, "± "),
-        [*details, *shared.failures(problem)],
+        [*details, *_unchecked(problem), *shared.failures(problem)],
         fit.warnings,
         [table],
         fit,

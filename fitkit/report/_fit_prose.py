@@ -3,9 +3,8 @@
 from collections.abc import Mapping
 from typing import Any
 
-from fitkit._format import listing, number
+from fitkit._format import amount, listing, number
 from fitkit.data._series import Series
-from fitkit.hypotheses._designs import amount
 from fitkit.inference._posterior import Posterior
 from fitkit.inference._problem import Problem
 from fitkit.likelihoods._observed import Observed

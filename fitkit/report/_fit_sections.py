@@ -42,13 +42,7 @@ def failures(problem: Problem) -> list[str]:
 
 
 def unmeasured_delay(problem: Problem) -> list[str]:
-    space = problem.space
-    names = [
-        name
-        for name, prior in space.priors.items()
-        if prior.default and space.parameters[name].name in problem.system.delay_parameters
-    ]
-    if not names:
+    if not (names := problem.unmeasured_delays):
         return []
     return [
         f"A measurement of the delay, which here had only its wide default prior. Give "

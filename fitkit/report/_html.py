@@ -10,7 +10,7 @@ import jinja2
 from matplotlib.figure import Figure
 from PIL import Image
 
-from fitkit._files import check_writable, write_whole
+from fitkit._files import check_suffix, check_writable, write_whole
 from fitkit._result import Result
 from fitkit._version import __version__
 from fitkit.report._canvas import drawn, image
@@ -30,6 +30,7 @@ class _Shown(NamedTuple):
 
 
 def write_report(result: Result, path: Path) -> Path:
+    check_suffix(path, ".html")
     check_writable(path)
     parts = [(page, body(page)) for page in pages(result)]
     shown: dict[int, _Shown] = {}

@@ -1,17 +1,18 @@
 """A methods paragraph, written from what a result says was run."""
 
+from collections.abc import Mapping
 from functools import singledispatch
+from typing import Any
 
 import numpy as np
 
-from fitkit._format import listing, probability
+from fitkit._format import amount, listing, probability
 from fitkit._provenance import software
 from fitkit._result import Result
 from fitkit.dynamics._summary import Summary
 from fitkit.hypotheses._adequacy import SMALLEST_P, label
 from fitkit.hypotheses._batch import Batch
 from fitkit.hypotheses._comparison import Comparison
-from fitkit.hypotheses._designs import amount
 from fitkit.hypotheses._forecast import Forecast
 from fitkit.hypotheses._likelihood_ratio import LikelihoodRatio
 from fitkit.hypotheses._plan import Plan
@@ -22,7 +23,7 @@ from fitkit.inference._posterior import Posterior
 from fitkit.inference._profile import DROP, Profile
 from fitkit.report import _fit_prose as prose
 from fitkit.report._page import Listing, Section
-from fitkit.report._references import REFERENCES
+from fitkit.report._references import cited_in
 
 
 def methods_section(result: Result) -> list[Section]:
@@ -33,7 +34,7 @@ def methods_section(result: Result) -> list[Section]:
         own = versions.pop("fitkit")
         text = " ".join(sentences)
         text += f" We used fitkit {own}, with {listing(' '.join(x) for x in versions.items())}."
-        cited = [entry for citation, entry in REFERENCES.items() if citation in text]
+        cited = cited_in(text)
         blocks += [text, *(["References:", *cited] if cited else [])]
     if made and (made.command or made.python):
         how = (
@@ -52,6 +53,12 @@ def _sentences(result: Result) -> list[str]:
 
 def _seed(seed: int) -> str:
     return f"The random seed was {seed}."
+
+
+def _forcing(test: Mapping[str, Any] | None) -> str:
+    if not test:
+        return "Seasonal forcing was not tested."
+    return f"The same model with sinusoidal forcing of period {test['period']:g} was its rival."
 
 
 def _rule(threshold: float) -> str:
@@ -112,13 +119,8 @@ def _(verdict: Verdict) -> list[str]:
             f"was {probability(verdict.adequacy['p'].min())}, against a limit of {SMALLEST_P}, so "
             f"the model {'passed' if verdict.adequate else 'failed'} this check."
         )
-    forcing = "Seasonal forcing was not tested."
-    if verdict.forcing:
-        forcing = (
-            f"The same model with sinusoidal forcing of period {verdict.forcing['period']:g} was "
-            f"fitted as a rival. {verdict.forcing['statement']}"
-        )
-    return [*fitted, forcing, seed]
+    outcome = [verdict.forcing["statement"]] if verdict.forcing else []
+    return [*fitted, _forcing(verdict.forcing), *outcome, seed]
 
 
 @_sentences.register
@@ -182,8 +184,13 @@ def _(batch: Batch) -> list[str]:
     }
     given = "".join(f" The prior of {name} was {text}." for name, text in priors.items())
     fixed = prose.fixed_text(done[0]["posterior"]["fixed"])
+    equations = "; ".join(f"{k}: {x}" for k, x in done[0]["posterior"]["equations"].items())
+    units = dict.fromkeys(x["posterior"]["data"].get("time_unit") for x in done)
+    timed = f", with time in {listing((f'{x}s' for x in units), 'or')}" * (None not in units)
+    forcing = done[0]["forcing"]
     return [
-        f"We fitted the {batch.model} model to each of {len(done)} series alone. The likelihood "
+        f"We fitted the {batch.model} model (with rates of change {equations}) to each of "
+        f"{len(done)} series alone{timed}. The likelihood "
         f"came from {listing((prose.LIKELIHOODS[kind] for kind in kinds), 'or')}.{given}{fixed} "
         "Any other prior was fitkit's default, which follows the scales of each series.",
         "Posteriors were sampled with emcee (Foreman-Mackey et al. 2013), and convergence was "
@@ -191,6 +198,7 @@ def _(batch: Batch) -> list[str]:
         f"{sum(x['posterior']['converged'] for x in done)} runs converged.",
         *[_rule(done[0]["min_coherence"])] * (list(kinds) != ["measurements"]),
         f"The model reproduced the summaries of {sum(x['adequate'] for x in done)} of the series.",
+        _forcing(forcing),
         _seed(batch.seed),
     ]
 

@@ -5,8 +5,7 @@ from itertools import cycle
 
 from matplotlib.ticker import PercentFormatter
 
-from fitkit._format import listing
-from fitkit.hypotheses._designs import amount
+from fitkit._format import amount, listing
 from fitkit.hypotheses._plan import Plan
 from fitkit.hypotheses._verdict import WORDS
 from fitkit.report._canvas import Canvas
@@ -17,7 +16,16 @@ from fitkit.report._table import Table
 
 @page_of.register
 def _(plan: Plan) -> Page:
-    header = ["length", "interval", "visits to make", "right", "95% interval", "wrong", "undecided"]
+    unit = f" ({x}s)" if (x := plan._premises.recording.time_unit) else ""
+    header = [
+        f"length{unit}",
+        f"interval{unit}",
+        "visits to make",
+        "right",
+        "95% interval",
+        "wrong",
+        "undecided",
+    ]
     rows = [
         [
             *(f"{x:g}" for x in (row.length, row.interval, row.visits)),

@@ -6,9 +6,15 @@ import re
 import unicodedata
 from collections.abc import Sequence
 from dataclasses import dataclass
+from os import PathLike
 from typing import Any
 
+from fitkit._files import as_path, write_whole
+
 _NUMBER = re.compile(r"[-+][\d.]+(e[-+]?\d+)?")
+_INTERVAL = re.compile(
+    r"(?P<lower>\S+) to (?P<upper>\S+)|(?P<only_lower>\S+) or more|(?P<only_upper>\S+) or less"
+)
 _GREEK = "alpha beta gamma delta epsilon zeta eta theta iota kappa lambda mu nu xi _ pi rho _ sigma"
 _LATEX = {
     **{mark: "\\" + mark for mark in "&%$#_{}"},
@@ -49,20 +55,29 @@ class Table:
     rows: Sequence[Sequence[str]]
     _numeric: Sequence[str] = ()  # the columns that line up on the right
 
-    def to_csv(self) -> str:
-        """Text that starts like a formula gains an apostrophe, so that no spreadsheet runs it."""
-        text = io.StringIO()
-        lines = ([_inert(cell) for cell in row] for row in (self.header, *self.rows))
-        csv.writer(text, lineterminator="\n").writerows(lines)
-        return text.getvalue()
+    def to_csv(self, path: str | PathLike[str] | None = None) -> str:
+        """The text, which is also written to any `path`.
 
-    def to_latex(self) -> str:
-        """A `table` environment, which needs the booktabs package."""
+        An interval has a column for each end. Text that starts like a formula gains an apostrophe,
+        so that no spreadsheet runs it.
+        """
+        columns = [
+            part
+            for name, *cells in zip(self.header, *self.rows, strict=True)
+            for part in (_ends(name, cells) if name in self._numeric else [[name, *cells]])
+        ]
+        lines = ([_inert(cell) for cell in row] for row in zip(*columns, strict=True))
+        csv.writer(text := io.StringIO(), lineterminator="\n").writerows(lines)
+        return _written(text.getvalue(), path)
+
+    def to_latex(self, path: str | PathLike[str] | None = None) -> str:
+        """A `table` environment, which needs the booktabs package. It is written to any `path`."""
         kinds = "".join("r" if name in self._numeric else "l" for name in self.header)
         head, *body = (" & ".join(map(_latex, row)) + r" \\" for row in (self.header, *self.rows))
         lines = [r"\begin{table}", r"\centering", f"\\caption{{{_latex(self.caption)}}}"]
         lines += [f"\\begin{{tabular}}{{{kinds}}}", r"\toprule", head, r"\midrule", *body]
-        return "\n".join([*lines, r"\bottomrule", r"\end{tabular}", r"\end{table}", ""])
+        lines += [r"\bottomrule", r"\end{tabular}", r"\end{table}", ""]
+        return _written("\n".join(lines), path)
 
     def __str__(self) -> str:
         lines = [self.header, *self.rows]
@@ -73,6 +88,23 @@ class Table:
             for row in lines
         )
         return "\n".join([self.caption, *(line.rstrip() for line in padded)])
+
+
+def _ends(name: str, cells: list[str]) -> list[list[str]]:
+    """A column of intervals as two columns, in which an end that is not known is empty."""
+    if not any(map(_INTERVAL.fullmatch, cells)):
+        return [[name, *cells]]
+    found = [_INTERVAL.fullmatch(cell) for cell in cells]
+    return [
+        [f"{name}, {end}", *((x and (x[end] or x[f"only_{end}"])) or "" for x in found)]
+        for end in ("lower", "upper")
+    ]
+
+
+def _written(text: str, path: str | PathLike[str] | None) -> str:
+    if path is not None:
+        write_whole(as_path(path), text)
+    return text
 
 
 def _latex(text: str) -> str:

@@ -64,11 +64,14 @@ def fit_table(fit: Fit) -> Table:
 
 def prior_table(problem: Problem) -> Table:
     rows = [
-        [name, str(prior), "default" if prior.default else "given"]
+        [name, str(prior), unit_of(problem, name), "default" if prior.default else "given"]
         for name, prior in problem.space.priors.items()
     ]
-    rows += [[name, f"fixed at {value:g}", ""] for name, value in problem.space.fixed.items()]
-    return Table("priors", "Priors", ["parameter", "prior", "source"], rows)
+    rows += [
+        [name, f"fixed at {value:g}", unit_of(problem, name), ""]
+        for name, value in problem.space.fixed.items()
+    ]
+    return Table("priors", "Priors", ["parameter", "prior", "unit", "source"], rows)
 
 
 def diagnostics_table(posterior: Posterior) -> Table:

@@ -11,6 +11,11 @@ from fitkit.report._posterior_figures import adequacy_figure
 from fitkit.report._table import Table
 from fitkit.report._tables import posterior_table
 
+_ADEQUATE = "The model is adequate: it reproduces the observed summaries of the cycle."
+_ADEQUATE_TO_MEASUREMENTS = (
+    "The model can match the published summaries. It was fitted to them, so that is a weak check."
+)
+
 
 @page_of.register
 def _(verdict: Verdict) -> Page:
@@ -25,8 +30,7 @@ def _(verdict: Verdict) -> Page:
         f"A verdict needs a probability of {NEEDED}.",
         f"Bayes factor for persistent against quasi-cycle: {verdict._factor_text}.",
         *["The sampler converged."] * converged,
-        *["The model is adequate: it reproduces the observed summaries of the cycle."]
-        * verdict.adequate,
+        *[_ADEQUATE_TO_MEASUREMENTS if verdict.posteriors else _ADEQUATE] * verdict.adequate,
     ]
     if verdict.forcing and verdict.forcing["statement"] not in verdict.statement:
         details.append(verdict.forcing["statement"])
@@ -51,6 +55,7 @@ def _changes(verdict: Verdict, converged: bool) -> list[str]:
             "Seasonal forcing was not ruled out.",
         ]
     found = [shared.MORE_STEPS] * (not converged)
+    found += ["Dealing with the warnings above."] * (len(verdict.warnings) > len(found))
     if verdict.verdict == INCONCLUSIVE:
         found.append("A longer record. fitkit plan says how much longer to count, and how often.")
     found += shared.unmeasured_delay(verdict.posterior._problem)

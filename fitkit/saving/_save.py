@@ -42,4 +42,6 @@ def load(path: str | PathLike[str]) -> Any:
         raise damaged(path, str(error).rstrip(".")) from None
     except Exception as error:  # any part may be missing, or of any type
         raise damaged(path, f"its record makes no sense ({error})") from None
+    if (made := result._provenance) and made.command:  # for what Python goes on to make from it
+        result._note(made._replace(python=f"fk.load({str(path)!r})"))
     return result

@@ -133,7 +133,7 @@ def test_own_codes_blank_values_but_not_times():
     series = read(table([-1, 0, 1, 2], ["ND", "-1,0", 7, 8], "day"), missing=[-1, "nd"])
     assert series.times.tolist() == [-1, 0, 1, 2]
     np.testing.assert_array_equal(values_of(series), [np.nan, np.nan, 7, 8])
-    assert "(counts)" in repr(series)
+    assert "(counts, 2 missing)" in repr(series)
 
 
 def test_a_wide_table_has_a_series_in_each_column():
@@ -142,7 +142,7 @@ def test_a_wide_table_has_a_series_in_each_column():
     assert (list(many), values_of(many["A"])) == (["A", "B", "C"], [1, 4, 7])
     with pytest.raises(fk.DataError, match="line 3: 'five'"):
         many["B"]
-    with pytest.raises(fk.DataError, match="read_many, or --wide"):
+    with pytest.raises(fk.DataError, match="read_many, or fitkit cycles --wide"):
         fk.summarize(read(content, values=["A", "C"]))
     across = fk.read_many(io.StringIO("cage,0,2,4,6\nA,1,2,3,4\nB,5,6,7,8\n"))
     assert across["B"].to_frame()["B"].to_dict() == {0: 5, 2: 6, 4: 7, 6: 8}

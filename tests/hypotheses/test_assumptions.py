@@ -7,9 +7,10 @@ import pandas as pd
 import pytest
 
 import fitkit as fk
-from fitkit.hypotheses._assumptions import backward_flows, spikes, trend
-from fitkit.hypotheses._from_series import _data_obstacle, _doubts
+from fitkit.hypotheses._assumptions import backward_flows, trend
+from fitkit.hypotheses._from_series import _data_obstacle, _unit_doubt
 from fitkit.likelihoods._observed import Observed
+from fitkit.likelihoods._suspects import suspects
 
 pytestmark = pytest.mark.filterwarnings("ignore::fitkit.FitkitWarning")
 
@@ -60,7 +61,41 @@ def test_only_the_mistyped_count_is_named(nicholson, quasi_cycle, day, factor):
     observed = Observed(
         nicholson._system, as_series(np.where(day == DAYS, factor, 1) * quasi_cycle)
     )
-    assert [DAYS[row] for _, row in spikes(observed)] == [day] * (factor != 1)
+    assert [DAYS[x.rows].tolist() for x in suspects(observed)] == [[day]] * (factor != 1)
+
+
+@pytest.mark.parametrize(
+    ("factors", "first", "last", "ending"),
+    [
+        (~np.isin(DAYS, [200, 202]), 200, 202, False),
+        (DAYS >= 20, 0, 18, False),
+        (DAYS < 320, 320, 358, True),
+        (0.5 ** (DAYS / 2 - 158).clip(0), 320, 358, True),
+    ],
+)
+def test_a_run_of_zeros_or_a_collapse_is_found(
+    nicholson, quasi_cycle, factors, first, last, ending
+):
+    (found,) = suspects(Observed(nicholson._system, as_series(factors * quasi_cycle)))
+    assert DAYS[found.rows][[0, -1]] == pytest.approx([first, last], abs=2 * ending)
+    assert found.ending == ending
+
+
+def test_a_fit_and_a_posterior_warn_of_a_collapse_too(quasi_cycle):
+    series, fixed = as_series((DAYS < 320) * quasi_cycle), dict(list(RINGING.items())[1:])
+    for found in (
+        fk.fit("nicholson", series, fixed=fixed),
+        fk.sample("nicholson", series, fixed=fixed, likelihood="kalman", max_steps=8),
+    ):
+        assert "lies outside its earlier range" in found.warnings[0]
+
+
+def test_a_delay_of_several_periods_withholds_the_verdict(rough, nicholson, culture):
+    in_weeks = fk.read_series(culture[1].assign(day=culture[1]["day"] / 7))
+    found = _data_obstacle(
+        rough.posterior, Observed(nicholson._system, in_weeks), {"no-cycle": 0}, False, 0.3
+    )
+    assert "Check the unit of its prior" in found
 
 
 def test_a_steady_series_has_no_trend(nicholson, quasi_cycle):
@@ -79,7 +114,5 @@ def test_a_flow_that_changes_sign_is_found(quasi_cycle):
 
 @pytest.mark.parametrize(("delay", "questioned"), [(20, False), (20 / 24, True), (20 * 24, True)])
 def test_a_delay_in_the_wrong_unit_is_questioned(nicholson, counts, delay, questioned):
-    doubts = _doubts(
-        Observed(nicholson._system, counts), delay, "persistent", np.array([1j]), np.ones(3)
-    )
+    doubts = _unit_doubt(Observed(nicholson._system, counts), delay)
     assert any("same unit of time" in doubt for doubt in doubts) == questioned

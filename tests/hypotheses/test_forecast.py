@@ -62,5 +62,5 @@ def test_a_change_in_the_held_out_values_is_named_and_so_is_a_mistake(linear):
     ]:
         with pytest.raises(fk.FitkitError, match=words):
             fk.forecast(posterior, **options)
-    with pytest.raises(fk.SettingError, match="got Summary"):
+    with pytest.raises(fk.SettingError, match="This is a Summary"):
         fk.forecast(fk.summarize(series))

@@ -16,7 +16,7 @@ from PIL import Image
 from report.layout import faults
 
 import fitkit as fk
-from fitkit._format import estimate, interval, number, probability, with_error
+from fitkit._format import bounded, estimate, interval, number, probability, with_error
 from fitkit.report import _html
 
 pytestmark = pytest.mark.filterwarnings("ignore::fitkit.FitkitWarning")
@@ -177,3 +177,49 @@ def test_numbers_are_rounded_to_their_uncertainty():
         "0.54",
         "under 0.001",
     ]
+
+
+def test_a_figure_can_be_shown(verdict, monkeypatch):
+    from matplotlib import pyplot
+
+    shown = []
+    mpl.use("agg")
+    monkeypatch.setattr(pyplot, "show", lambda: shown.append(pyplot.gcf()))
+    (figure := verdict.plot()).show()
+    pyplot.close("all")
+    assert shown == [figure]
+
+
+def test_a_bound_is_rounded_so_that_it_holds():
+    assert probability(0.00138, "at most") == "at most 0.002"
+    assert probability(0.99753, "at least") == "at least 0.997"
+    assert [bounded(118, x) for x in ("at least", "")] == ["at least 110", "120"]
+    assert bounded(0.0041, "at most") == "at most 0.0041"
+
+
+def test_an_interval_is_exported_as_two_numbers(tmp_path):
+    rows = [["a to b", "-2 to 3"], ["c", "2.8 or more"], ["d", "–"]]
+    fk.Table("t", "", ["name", "range"], rows, ["range"]).to_csv(tmp_path / "t.csv")
+    lines = (tmp_path / "t.csv").read_text("utf-8").splitlines()
+    assert lines == ['name,"range, lower","range, upper"', "a to b,-2,3", "c,2.8,", "d,,"]
+
+
+def test_another_results_files_in_the_folder_are_named(verdict, tmp_path):
+    verdict.export(tmp_path, "csv")
+    with pytest.warns(fk.FitkitWarning, match="also holds adequacy.csv and"):
+        saved("summary").export(tmp_path, "csv")
+
+
+def test_a_name_that_promises_another_format_is_refused(verdict, tmp_path):
+    for write, name in [(verdict.report, "out.PDF"), (verdict.save, "counts.csv")]:
+        with pytest.raises(fk.SettingError, match="would not be a"):
+            write(tmp_path / name)
+    assert not list(tmp_path.iterdir())
+
+
+def test_the_models_own_sources_are_among_the_references(verdict):
+    for entry in (
+        "Gurney, W. S. C., Blythe, S. P. and Nisbet, R. M. (1980)",
+        "Blythe, S. P. (1982)",
+    ):
+        assert f"\n{entry}" in verdict.methods()
