@@ -70,6 +70,7 @@ def least_effort(monkeypatch):
         (_evidence, "_MOST_BATCHES", 1),
         (_regions, "DRAWS", 128),
         (_from_series, "DRAWS", 128),
+        (_from_series, "evidence_ceiling", lambda *_: float("inf")),
         # The tests of reports render every figure.
         *((module, "image", lambda *_: BLANK) for module in (_contents, _html)),
         (_fit_sections, "corner_figure", lambda _, canvas: canvas.panel(1)),
