@@ -122,13 +122,15 @@ def series_of(table: Table, name: str, layout: Layout, settings: Settings) -> Se
     timed = table if len(rows) == len(table.places) else table.part(rows)
     times, dated = _times(timed, layout, settings)
     order = _order(timed, layout.time, times)
-    _warn_of_strays(timed, layout.time, times)
+    doubts = _stray_doubts(timed, layout.time, times)
+    for doubt in doubts:
+        warn(doubt)
     origin = timed.columns[layout.time][order[0]] if dated else None
     ordered = {table.label(i): column[rows][order] for i, column in columns.items()}
     counts = counted(table, columns, settings.counts)
     label = table.label(layout.time)
     unit = "day" if dated else time_unit(label)
-    return Series(name, unit, times[order], ordered, counts, label, _origin=origin)
+    return Series(name, unit, times[order], ordered, counts, label, _origin=origin, _doubts=doubts)
 
 
 def _timed_rows(table: Table, time: int, columns: dict[int, Array]) -> list[int]:
@@ -178,10 +180,11 @@ def _order(table: Table, column: int, times: Array) -> Array:
     return order
 
 
-def _warn_of_strays(table: Table, column: int, times: Array) -> None:
-    if rows := strays(times):
-        more = f", as are {len(rows) - 1} more" * (len(rows) > 1)
-        warn(
-            f"{table.places[rows[0]]}: {table.label(column)} {table.columns[column][rows[0]]} is "
-            f"out of step with the other times{more}. It was read as it stands; check it."
-        )
+def _stray_doubts(table: Table, column: int, times: Array) -> tuple[str, ...]:
+    if not (rows := strays(times)):
+        return ()
+    more = f", as are {len(rows) - 1} more" * (len(rows) > 1)
+    return (
+        f"{table.places[rows[0]]}: {table.label(column)} {table.columns[column][rows[0]]} is out "
+        f"of step with the other times{more}. It was read as it stands; check it.",
+    )

@@ -34,6 +34,7 @@ class Series(Traced):
     _time_name: str = "time"
     _default: str | None = None
     _origin: str | None = None  # the date of time 0, as it was written
+    _doubts: tuple[str, ...] = ()  # from reading it, for each fit to repeat
 
     @property
     def times(self) -> Array:

@@ -9,6 +9,7 @@ from fitkit.inference._cloud import Cloud
 from fitkit.inference._problem import Problem
 from fitkit.inference._search import Mode, climb
 from fitkit.likelihoods._noisy import Noisy
+from fitkit.likelihoods._observed import Observed
 from fitkit.likelihoods._stepped import Stepped
 from fitkit.likelihoods._suspects import doubts_about, suspects
 
@@ -18,13 +19,14 @@ _LARGEST_SHIFT = 0.5  # in standard deviations
 
 
 def data_doubts(problem: Problem) -> list[str]:
-    """Suspect values, where the model is of a population that fluctuates about a level."""
-    return [
-        f"{name}: {doubt}" if name else doubt
-        for name, part, _ in problem.members
-        if part.needs_equilibrium and isinstance(part.likelihood, Stepped)
-        for doubt in doubts_about(suspects(part.likelihood))
-    ]
+    """Suspect times, and suspect values where the model fluctuates about a level."""
+    doubts = []
+    for name, part, _ in problem.members:
+        found = list(part.likelihood.data._doubts) if isinstance(part.likelihood, Observed) else []
+        if part.needs_equilibrium and isinstance(part.likelihood, Stepped):
+            found += doubts_about(suspects(part.likelihood))
+        doubts += [f"{name}: {doubt}" if name else doubt for doubt in found]
+    return doubts
 
 
 def noisy_doubts(cloud: Cloud, positions: Array) -> list[str]:

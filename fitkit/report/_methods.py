@@ -184,15 +184,17 @@ def _(batch: Batch) -> list[str]:
     }
     given = "".join(f" The prior of {name} was {text}." for name, text in priors.items())
     fixed = prose.fixed_text(done[0]["posterior"]["fixed"])
-    equations = "; ".join(f"{k}: {x}" for k, x in done[0]["posterior"]["equations"].items())
+    equations = "; ".join(
+        f"{k} changes at the rate {x}" for k, x in done[0]["posterior"]["equations"].items()
+    )
     units = dict.fromkeys(x["posterior"]["data"].get("time_unit") for x in done)
     timed = f", with time in {listing((f'{x}s' for x in units), 'or')}" * (None not in units)
     forcing = done[0]["forcing"]
     return [
-        f"We fitted the {batch.model} model (with rates of change {equations}) to each of "
+        f"We fitted the {batch.model} model ({equations}) to each of "
         f"{len(done)} series alone{timed}. The likelihood "
         f"came from {listing((prose.LIKELIHOODS[kind] for kind in kinds), 'or')}.{given}{fixed} "
-        "Any other prior was fitkit's default, which follows the scales of each series.",
+        "Each prior not stated here was fitkit's default, which follows the scales of each series.",
         "Posteriors were sampled with emcee (Foreman-Mackey et al. 2013), and convergence was "
         "judged by R-hat across independent ensembles (Vehtari et al. 2021); "
         f"{sum(x['posterior']['converged'] for x in done)} runs converged.",

@@ -53,6 +53,7 @@ def _series_parts(series: Series) -> dict[str, Any]:
         "counted": sorted(series._counted),
         "default": series._default,
         "origin": series._origin,
+        "doubts": list(series._doubts),
     }
 
 
@@ -65,13 +66,24 @@ def _series(
     counted: list[str],
     default: str | None,
     origin: str | None,
+    doubts: list[str],
 ) -> Series:
     times, columns = np.array(times, float), {k: np.array(x, float) for k, x in columns.items()}
     rising = times.ndim == 1 and np.isfinite(times).all() and (np.diff(times) > 0).all()
     require(rising and len(times), "its times do not rise")
     whole = all(x.shape == times.shape and not np.isinf(x).any() for x in columns.values())
     require(whole, "its values do not match its times")
-    return Series(name, time_unit, times, columns, frozenset(counted), time_name, default, origin)
+    return Series(
+        name,
+        time_unit,
+        times,
+        columns,
+        frozenset(counted),
+        time_name,
+        default,
+        origin,
+        tuple(doubts),
+    )
 
 
 def _culture_parts(culture: Culture) -> dict[str, Any]:

@@ -21,6 +21,14 @@ def test_a_wrong_year_is_named_with_its_line(rows, year, way, tmp_path):
         fk.read_series(tmp_path / "a.csv")
 
 
+@pytest.mark.filterwarnings("ignore::fitkit.FitkitWarning")
+def test_a_fit_keeps_the_doubt_for_its_report(culture, tmp_path):
+    frame = culture[1][:40].copy()
+    frame.loc[30, "day"] = 5
+    found = fk.fit("nicholson", fk.read_series(frame), fixed=culture[0].drop(["regime", "P"]))
+    assert "day 5 is out of step" in fk.load(found.save(tmp_path / "fit.nc")).warnings[0]
+
+
 @pytest.mark.parametrize(
     "order",
     [np.r_[:30, 31:104, 30], np.r_[50:104, :50], np.random.default_rng(1).permutation(104)],
