@@ -134,7 +134,6 @@ class Series(Traced):
             "end": self._times[-1],
             "spacing": np.median(np.diff(self._times)) if len(self) > 1 else None,
             "time_unit": self.time_unit,
-            "origin": self._origin,
         }
 
 
