@@ -1,5 +1,6 @@
 """`fitkit plan`."""
 
+import sys
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Annotated, Any
@@ -9,6 +10,7 @@ from typer import Argument, Option
 import fitkit as fk
 from fitkit._errors import SettingError, TooShort
 from fitkit._files import is_netcdf
+from fitkit._format import visible
 from fitkit.cli._inputs import (
     given,
     load_model,
@@ -110,6 +112,7 @@ def plan(
             recorded = given(counts=False if reading.index else None, values=reading.values or None)
             return fk.plan(source, chosen, **recorded, **fitting, **options)
         series = load_series(Source(data=[str(data)], **vars(reading)), "A plan")
+        print(f"Read {visible(repr(series))}", file=sys.stderr)
         try:
             found: Any = fk.classify_cycles(
                 series, chosen, seed, **fitting, **given(min_coherence=min_coherence)

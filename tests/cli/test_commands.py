@@ -88,7 +88,8 @@ def test_the_comparisons_and_checks(run, culture, line, words):
 def test_plan_from_counts_and_from_a_saved_fit(run, culture, tmp_path):
     fixes = " ".join(f"--fix {k}={v}" for k, v in culture[0].drop(["regime", "P"]).items())
     design = "--length 200 --interval 4 --replicates 1 --no-keep"
-    status, out, _ = run(f"plan counts.csv {fixes} --between 0 40 {design} --json")
+    status, out, err = run(f"plan counts.csv {fixes} --between 0 40 {design} --json")
+    assert "21 rows of 'adults' (counts); time from 'day', 0 to 40, in days" in err
     assert (status, strict(out)["elapsed"], strict(out)["table"][0]["visits"]) == (0, 40, 40)
     (tmp_path / "fit.json").write_text(run(f"fit counts.csv {fixes} --json")[1])
     assert "Count at intervals of 4 days for 200 days" in run(f"plan fit.json {design}")[1]
