@@ -11,7 +11,7 @@ from os import PathLike
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from fitkit._files import as_path, check_suffix
+from fitkit._files import as_path
 from fitkit._provenance import Traced
 
 if TYPE_CHECKING:
@@ -80,7 +80,6 @@ class Result(Traced, ABC):
         """Write one NetCDF file, which `fitkit.load` and ArviZ open, and return its path."""
         from fitkit.saving._save import save
 
-        check_suffix(as_path(path), ".nc")
         return save(self, as_path(path))
 
     def __str__(self) -> str:

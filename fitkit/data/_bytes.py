@@ -12,7 +12,7 @@ from typing import Any
 from fitkit._errors import DataError
 from fitkit.data._limits import LARGEST_FILE, LARGEST_UNPACKED
 
-ZIP = b"PK\x03\x04"
+ZIP, XLS = b"PK\x03\x04", b"\xd0\xcf\x11\xe0"
 _PACKERS: dict[bytes, Any] = {rb"\x1f\x8b": gzip, rb"BZh[1-9](1AY|\x17rE)": bz2, rb"\xfd7zXZ": lzma}
 
 

@@ -6,14 +6,12 @@ from pathlib import Path, PurePosixPath
 from typing import Any
 
 from fitkit._errors import DataError, SettingError, choices
-from fitkit.data._bytes import ZIP, read_bytes, read_stream, unpack, unzip
+from fitkit.data._bytes import XLS, ZIP, read_bytes, read_stream, unpack, unzip
 from fitkit.data._frames import IN_MEMORY, frame_table
 from fitkit.data._r_files import is_r_file, r_tables
 from fitkit.data._sheets import is_workbook, sheet_tables
 from fitkit.data._table import Hints, Table
 from fitkit.data._text import text_table
-
-_XLS = b"\xd0\xcf\x11\xe0"
 
 
 def open_table(source: Any, time: Any, sheet: str | None, hints: Hints) -> tuple[str, Table]:
@@ -48,7 +46,7 @@ def _file_table(content: bytes, name: str, sheet: str | None, hints: Hints) -> t
         if len(files) != 1 or parts[files[0]].startswith(ZIP):
             raise DataError(f"{name} is an archive, but not of one table. Unpack it first.")
         content = parts[files[0]]
-    if content.startswith(_XLS):
+    if content.startswith(XLS):
         return _choose(sheet_tables(content, name, sheet, hints), name, "sheet", sheet)
     if is_r_file(content):
         name, table = _choose(r_tables(content, name, sheet), name, "object", sheet)

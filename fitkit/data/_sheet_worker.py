@@ -62,7 +62,7 @@ def _sheets(
                 or sheet.width > most[1]
             ):
                 break
-            entry["merged"] = getattr(sheet, "merged_cell_ranges", None) or []
+            entry["merged"] = sheet.merged_cell_ranges or []
             entry["rows"] = [_trimmed(row, longest) for row in sheet.to_python()]
     return found
 

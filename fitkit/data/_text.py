@@ -9,7 +9,7 @@ from pathlib import Path
 
 from fitkit._errors import DataError
 from fitkit._files import NETCDF_START
-from fitkit.data._bytes import read_bytes
+from fitkit.data._bytes import XLS, ZIP, read_bytes
 from fitkit.data._cells import is_missing, is_value
 from fitkit.data._limits import (
     LONGEST_CELL,
@@ -30,7 +30,7 @@ _MARKS = (
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
-_BINARY = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0", b"\x1f\x8b", b"BZh9", b"\xfd7zXZ", b"%PDF")
+_BINARY = (ZIP, XLS, b"\x1f\x8b", b"BZh9", b"\xfd7zXZ", b"%PDF")
 # A spreadsheet's errors, such as #DIV/0! and the #### of a narrow column, are cells.
 _COMMENT = re.compile(r"\s*#(?!N/A|[A-Z/0]+[!?]|#{2,}[,;\t] *\d)|\"?sep=.\"?\s*$")
 _RULE = re.compile(r"[-=+|: \t]*[-=]{3}[-=+|: \t]*$")

@@ -8,7 +8,6 @@ the call. Here each build is one file, named by all that it depends on and seale
 import contextlib
 import hashlib
 import pickle
-import secrets
 import sys
 from pathlib import Path
 from typing import Any
@@ -17,6 +16,8 @@ import llvmlite
 import numba
 import numpy as np
 from numba.core import caching, compiler, config, serialize
+
+from fitkit._files import replacing
 
 # Those of numba's settings that change the code it makes. Its own key has none of them.
 _SETTINGS = ("BOUNDSCHECK", "OPT", "LOOP_VECTORIZE", "SLP_VECTORIZE", "DEBUGINFO_DEFAULT")
@@ -56,15 +57,10 @@ class MachineCode(caching.NullCache):
         if cres.library.has_dynamic_globals:  # addresses, which hold in this process alone
             return
         path, payload = self._path(sig), serialize.dumps(cres._reduce())
-        partial = path.with_suffix(f".{secrets.token_hex(8)}.part")
-        try:
-            with contextlib.suppress(OSError):
-                self._folder.mkdir(parents=True, exist_ok=True)
+        with contextlib.suppress(OSError):
+            self._folder.mkdir(parents=True, exist_ok=True)
+            with replacing(path) as partial:
                 partial.write_bytes(_seal(path, payload) + payload)
-                partial.replace(path)
-        finally:
-            with contextlib.suppress(OSError):
-                partial.unlink()
 
     def _prefix(self) -> str:
         config.reload_config()  # as numba does before it compiles

@@ -10,6 +10,7 @@ from fitkit.hypotheses._batch import Batch
 from fitkit.hypotheses._verdict import INCONCLUSIVE, NEEDED
 from fitkit.report._page import Page, Section, page_of, sections
 from fitkit.report._table import Table
+from fitkit.report._verdict_page import bounds_of
 
 _FAILED = "failed"
 
@@ -66,13 +67,11 @@ def _(batch: Batch) -> Page:
 def _cells(result: Mapping[str, Any]) -> list[str]:
     if result["error"]:
         return [_FAILED, *[""] * 5]
-    chances = []
+    chances, bounds = [], bounds_of(result["verdict"], result["upper_limits"])
     for regime in REGIMES:
         chance = result[f"p_{regime.replace('-', '_')}"]
         untested = chance is None or (result["posteriors"] and regime not in result["posteriors"])
-        bound = "at most" if regime in result["upper_limits"] else ""
-        bound = "at least" if result["upper_limits"] and regime == result["verdict"] else bound
-        chances.append("not tested" if untested else probability(chance, bound))
+        chances.append("not tested" if untested else probability(chance, bounds.get(regime, "")))
     checks = ("yes" if x else "NO" for x in (result["adequate"], result["posterior"]["converged"]))
     return [result["verdict"], *chances, *checks]
 

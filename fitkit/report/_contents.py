@@ -71,9 +71,9 @@ def tables(result: Result) -> dict[str, Table]:
 def plot(result: Result, name: str | None, ax: Any) -> Any:
     if not (found := by_name(result, Picture)):
         raise SettingError("This result has no figures. See its tables instead.")
-    if (name := next(iter(found), None) if name is None else name) not in found:
+    if (name := next(iter(found)) if name is None else name) not in found:
         raise SettingError(f"This result has no figure named {name!r}. {choices(name, found)}")
-    return drawn(found[str(name)], ax)
+    return drawn(found[name], ax)
 
 
 def methods(result: Result) -> str:
@@ -102,11 +102,11 @@ def export(result: Result, folder: Path, formats: Collection[str] | None) -> lis
         write_whole(path := folder / f"{stem}.{kind}", content)
         written.append(path)
 
-    for name, picture in by_name(result, Picture).items():
-        kinds = [kind for kind in wanted if kind in FIGURE_FORMATS]
-        figure: Any = kinds and drawn(picture)
-        for kind in kinds:
-            write(name, kind, image(figure, kind, _PRINT_DPI))
+    if kinds := [kind for kind in wanted if kind in FIGURE_FORMATS]:
+        for name, picture in by_name(result, Picture).items():
+            figure = drawn(picture)
+            for kind in kinds:
+                write(name, kind, image(figure, kind, _PRINT_DPI))
     for name, table in tables(result).items():
         for kind in (kind for kind in wanted if kind in TABLE_FORMATS):
             write(name, kind, table.to_csv() if kind == "csv" else table.to_latex())

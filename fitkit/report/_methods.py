@@ -25,6 +25,11 @@ from fitkit.report import _fit_prose as prose
 from fitkit.report._page import Listing, Section
 from fitkit.report._references import cited_in
 
+_SAMPLED = (
+    "Posteriors were sampled with emcee (Foreman-Mackey et al. 2013), and convergence was judged "
+    "by R-hat across independent ensembles (Vehtari et al. 2021)"
+)
+
 
 def methods_section(result: Result) -> list[Section]:
     """The paragraph, its references, and what repeats the run, as far as a result has these."""
@@ -150,9 +155,7 @@ def _(found: Comparison) -> list[str]:
         f"in the logarithms, to {prose.data_text(first)}.",
         prose.likelihood_text(first.describe(), first.likelihood.data.time_unit),
         *(f"For {name}, t{prose.prior_text(x, True)[1:]}" for name, x in problems.items()),
-        "Posteriors were sampled with emcee (Foreman-Mackey et al. 2013), and convergence was "
-        "judged by R-hat across independent ensembles (Vehtari et al. 2021); "
-        f"{'every' if found.table['converged'].all() else 'not every'} run converged.",
+        f"{_SAMPLED}; {'every' if found.table['converged'].all() else 'not every'} run converged.",
         "Models were ranked by their marginal likelihood, estimated by importance sampling.",
     ]
     if found._held_out:
@@ -195,9 +198,7 @@ def _(batch: Batch) -> list[str]:
         f"{len(done)} series alone{timed}. The likelihood "
         f"came from {listing((prose.LIKELIHOODS[kind] for kind in kinds), 'or')}.{given}{fixed} "
         "Each prior not stated here was fitkit's default, which follows the scales of each series.",
-        "Posteriors were sampled with emcee (Foreman-Mackey et al. 2013), and convergence was "
-        "judged by R-hat across independent ensembles (Vehtari et al. 2021); "
-        f"{sum(x['posterior']['converged'] for x in done)} runs converged.",
+        f"{_SAMPLED}; {sum(x['posterior']['converged'] for x in done)} runs converged.",
         *[_rule(done[0]["min_coherence"])] * (list(kinds) != ["measurements"]),
         f"The model reproduced the summaries of {sum(x['adequate'] for x in done)} of the series.",
         _forcing(forcing),

@@ -23,11 +23,10 @@ def corner_figure(posterior: Posterior, canvas: Canvas) -> None:
     for name, draws in posterior.draws.items():
         values = draws.to_numpy()
         wide = 0 < 10 * np.quantile(values, 0.005) < np.quantile(values, 0.995)
-        columns.append(np.log10(values) if wide and values.min() > 0 else values)
+        logged = bool(wide and values.min() > 0)
+        columns.append(np.log10(values) if logged else values)
         unit = unit_of(posterior._problem, str(name))
-        names.append(
-            "log10 " * bool(wide and values.min() > 0) + str(name) + f"\n({unit})" * bool(unit)
-        )
+        names.append("log10 " * logged + str(name) + f"\n({unit})" * bool(unit))
         ranges.append(_limits(columns[-1], 0.001))
     if len(columns) == 1:
         axes = canvas.panel(2.8)

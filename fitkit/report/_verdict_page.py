@@ -1,5 +1,6 @@
 """The report of a verdict."""
 
+from collections.abc import Collection
 from functools import partial
 
 from fitkit._format import estimate, listing, number, probability
@@ -102,9 +103,14 @@ def _(verdict: Verdict) -> list[Section]:
     ]
 
 
+def bounds_of(verdict: str, upper_limits: Collection[str]) -> dict[str, str]:
+    """The probabilities that are only bounds. If a rival's is, so is the winner's."""
+    winner = {verdict: "at least"} if upper_limits else {}
+    return winner | dict.fromkeys(upper_limits, "at most")
+
+
 def probability_table(verdict: Verdict) -> Table:
-    bounds = {verdict.verdict: "at least"} if verdict.upper_limits else {}
-    bounds |= dict.fromkeys(verdict.upper_limits, "at most")
+    bounds = bounds_of(verdict.verdict, verdict.upper_limits)
     rows = [
         [name, probability(value, bounds.get(name, ""))]
         for name, value in verdict._probabilities.items()

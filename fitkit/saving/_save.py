@@ -5,7 +5,7 @@ from pathlib import Path
 from typing import Any
 
 from fitkit._errors import FitkitError, SettingError
-from fitkit._files import as_path, check_writable
+from fitkit._files import as_path, check_suffix, check_writable
 from fitkit._provenance import software
 from fitkit._result import Result
 from fitkit.saving._kinds import KINDS
@@ -15,6 +15,7 @@ from fitkit.saving._views import views
 
 
 def save(result: Result, path: Path) -> Path:
+    check_suffix(path, ".nc")
     check_writable(path)
     try:
         record, numbers = encode(result, KINDS)
