@@ -5,8 +5,9 @@ import pandas as pd
 from cultures import count_cultures, draw_truths
 
 import fitkit as fk
+from fitkit.diagnostics._outliers import find_outliers
 from fitkit.likelihoods._observed import Observed
-from fitkit.likelihoods._suspects import suspects
+from fitkit.models._catalogue import system_of
 
 ROWS = np.arange(180)
 FACTORS = {
@@ -19,7 +20,7 @@ FACTORS = {
 
 def is_flagged(frame: pd.DataFrame, factors: np.ndarray) -> bool:
     series = fk.read_series(frame.assign(adults=np.floor(frame["adults"] * factors)))
-    return bool(suspects(Observed(fk.models.get("nicholson")._system, series)))
+    return bool(find_outliers(Observed(system_of(fk.models.get("nicholson")), series)))
 
 
 if __name__ == "__main__":

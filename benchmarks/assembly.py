@@ -17,6 +17,7 @@ from workloads import FLIES, TIMES
 
 import fitkit as fk
 from fitkit.kernels._load import load
+from fitkit.models._catalogue import system_of
 
 LOOPS = {
     "fixed-step solver": ("period", "cross_period"),
@@ -40,7 +41,7 @@ def inspect() -> dict[str, dict[str, list[float]]]:
     ]
     found = {}
     for (name, (module, function)), result in zip(LOOPS.items(), results, strict=True):
-        (text,) = getattr(load(model._system, module), function).inspect_asm().values()
+        (text,) = getattr(load(system_of(model), module), function).inspect_asm().values()
         kinds = _ARITHMETIC.findall(text)
         counts = [kinds.count(("p", "z")), kinds.count(("p", "y")), len(kinds)]
         found[name] = {"result": result, "counts": counts}

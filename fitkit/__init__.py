@@ -10,19 +10,22 @@ from typing import TYPE_CHECKING, Any
 from fitkit._errors import (
     DataError,
     FitkitError,
-    FitkitWarning,
     ModelError,
     SettingError,
     SolverError,
 )
 from fitkit._version import __version__
+from fitkit._warnings import FitkitWarning
 
 if TYPE_CHECKING:
     from fitkit import datasets, models
-    from fitkit.data._many import read_many
+    from fitkit.comparison._compare import compare
+    from fitkit.comparison._comparison import Comparison
+    from fitkit.comparison._likelihood_ratio import LikelihoodRatio, likelihood_ratio_test
     from fitkit.data._measurements import Culture, Measurements
-    from fitkit.data._read import read_series
     from fitkit.data._series import Series
+    from fitkit.data.readers._many import read_many
+    from fitkit.data.readers._read import read_series
     from fitkit.dynamics._attractor import Attractor
     from fitkit.dynamics._bifurcations import Bifurcations
     from fitkit.dynamics._long_delay import LongDelayMap
@@ -30,24 +33,15 @@ if TYPE_CHECKING:
     from fitkit.dynamics._stability import Stability
     from fitkit.dynamics._summary import Summary, summarize
     from fitkit.dynamics._switches import Switches
-    from fitkit.hypotheses._batch import Batch, classify_many
-    from fitkit.hypotheses._classify import classify_cycles
-    from fitkit.hypotheses._compare import compare
-    from fitkit.hypotheses._comparison import Comparison
-    from fitkit.hypotheses._forecast import Forecast, forecast
-    from fitkit.hypotheses._likelihood_ratio import LikelihoodRatio, likelihood_ratio_test
-    from fitkit.hypotheses._plan import Plan, plan
-    from fitkit.hypotheses._sensitivity import Sensitivity, check_sensitivity
-    from fitkit.hypotheses._verdict import Verdict, Verdicts
-    from fitkit.inference._estimate import Estimate
+    from fitkit.estimates._estimate import Estimate
+    from fitkit.estimates._maturation import fit_maturation
+    from fitkit.estimates._vital_rates import estimate_death_rate, estimate_fecundity
+    from fitkit.forecasting._forecast import Forecast, forecast
     from fitkit.inference._fit import Fit, fit
-    from fitkit.inference._maturation import fit_maturation
     from fitkit.inference._posterior import Posterior
     from fitkit.inference._profile import Profile, profile_likelihood
     from fitkit.inference._sample import sample
-    from fitkit.inference._study import run_study
-    from fitkit.inference._vital_rates import estimate_death_rate, estimate_fecundity
-    from fitkit.likelihoods._choose import log_likelihood
+    from fitkit.likelihoods._evaluate import log_likelihood
     from fitkit.models._analyses import (
         find_attractor,
         find_switches,
@@ -57,13 +51,19 @@ if TYPE_CHECKING:
     )
     from fitkit.models._model import Model
     from fitkit.models._simulator import Simulator
+    from fitkit.planning._plan import Plan, plan
     from fitkit.report._table import Table
+    from fitkit.runtime._study import run_study
     from fitkit.saving._save import load
+    from fitkit.verdict._batch import Batch, classify_many
+    from fitkit.verdict._classify import classify_cycles
+    from fitkit.verdict._sensitivity import Sensitivity, check_sensitivity
+    from fitkit.verdict._verdict import Verdict, Verdicts
 
 _HOMES = {
-    "data._many": ("read_many",),
+    "data.readers._many": ("read_many",),
     "data._measurements": ("Culture", "Measurements"),
-    "data._read": ("read_series",),
+    "data.readers._read": ("read_series",),
     "data._series": ("Series",),
     "dynamics._attractor": ("Attractor",),
     "dynamics._bifurcations": ("Bifurcations",),
@@ -72,24 +72,24 @@ _HOMES = {
     "dynamics._stability": ("Stability",),
     "dynamics._summary": ("Summary", "summarize"),
     "dynamics._switches": ("Switches",),
-    "hypotheses._batch": ("Batch", "classify_many"),
-    "hypotheses._classify": ("classify_cycles",),
-    "hypotheses._compare": ("compare",),
-    "hypotheses._comparison": ("Comparison",),
-    "hypotheses._forecast": ("Forecast", "forecast"),
-    "hypotheses._likelihood_ratio": ("LikelihoodRatio", "likelihood_ratio_test"),
-    "hypotheses._plan": ("Plan", "plan"),
-    "hypotheses._sensitivity": ("Sensitivity", "check_sensitivity"),
-    "hypotheses._verdict": ("Verdict", "Verdicts"),
-    "inference._estimate": ("Estimate",),
+    "verdict._batch": ("Batch", "classify_many"),
+    "verdict._classify": ("classify_cycles",),
+    "comparison._compare": ("compare",),
+    "comparison._comparison": ("Comparison",),
+    "forecasting._forecast": ("Forecast", "forecast"),
+    "comparison._likelihood_ratio": ("LikelihoodRatio", "likelihood_ratio_test"),
+    "planning._plan": ("Plan", "plan"),
+    "verdict._sensitivity": ("Sensitivity", "check_sensitivity"),
+    "verdict._verdict": ("Verdict", "Verdicts"),
+    "estimates._estimate": ("Estimate",),
     "inference._fit": ("Fit", "fit"),
-    "inference._maturation": ("fit_maturation",),
+    "estimates._maturation": ("fit_maturation",),
     "inference._posterior": ("Posterior",),
     "inference._profile": ("Profile", "profile_likelihood"),
     "inference._sample": ("sample",),
-    "inference._study": ("run_study",),
-    "inference._vital_rates": ("estimate_death_rate", "estimate_fecundity"),
-    "likelihoods._choose": ("log_likelihood",),
+    "runtime._study": ("run_study",),
+    "estimates._vital_rates": ("estimate_death_rate", "estimate_fecundity"),
+    "likelihoods._evaluate": ("log_likelihood",),
     "models._analyses": (
         "find_attractor",
         "find_switches",

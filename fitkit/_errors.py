@@ -1,14 +1,7 @@
-"""The errors and the warning that fitkit raises."""
+"""The errors that fitkit raises."""
 
-import contextlib
 import difflib
-import sys
-import warnings
-from collections.abc import Iterable, Iterator
-from contextvars import ContextVar
-from types import FrameType
-
-_held: ContextVar[list[str] | None] = ContextVar("held", default=None)
+from collections.abc import Iterable
 
 
 class FitkitError(Exception):
@@ -33,33 +26,6 @@ class SettingError(FitkitError):
 
 class SolverError(FitkitError):
     """The equations could not be solved with these values."""
-
-
-class FitkitWarning(UserWarning):
-    """A result was returned, but there is a reason to doubt it."""
-
-
-def warn(message: str) -> None:
-    """Issue a `FitkitWarning` that points at the caller's own line, outside fitkit."""
-    if (held := _held.get()) is not None:
-        held.append(message)
-        return
-    frame: FrameType | None = sys._getframe()
-    level = 1
-    while frame and frame.f_globals.get("__name__", "").split(".")[0] == "fitkit":
-        frame, level = frame.f_back, level + 1
-    warnings.warn(message, FitkitWarning, stacklevel=level)
-
-
-@contextlib.contextmanager
-def held_warnings() -> Iterator[list[str]]:
-    """A list that takes this thread's warnings. `warnings.catch_warnings` would take them all."""
-    held: list[str] = []
-    token = _held.set(held)
-    try:
-        yield held
-    finally:
-        _held.reset(token)
 
 
 def choices(name: object, known: Iterable[str]) -> str:

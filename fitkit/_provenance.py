@@ -42,12 +42,21 @@ class Traced:
         """The traced things within it: how Python reaches each, its key if any, and itself."""
         return iter(())
 
-    def _note(self, made: Provenance, within: bool = True) -> None:
-        """A part that was made earlier, and then passed in, keeps its own."""
-        object.__setattr__(self, "_provenance", made)
-        for path, _, part in self._parts() if within else ():
-            if part._provenance is None or made.command:
-                part._note(made._replace(python=made.python and made.python + path))
+
+def provenance_of(made: Traced) -> Provenance | None:
+    return made._provenance  # noqa: SLF001
+
+
+def parts_of(whole: Traced) -> Iterator[tuple[str, str, Any]]:
+    return whole._parts()  # noqa: SLF001
+
+
+def note_provenance(whole: Traced, made: Provenance, within: bool = True) -> None:
+    """A part that was made earlier, and then passed in, keeps its own."""
+    object.__setattr__(whole, "_provenance", made)
+    for path, _, part in parts_of(whole) if within else ():
+        if provenance_of(part) is None or made.command:
+            note_provenance(part, made._replace(python=made.python and made.python + path))
 
 
 def repeatable(name: str = "") -> Callable[[Callable[Arguments, Made]], Callable[Arguments, Made]]:
@@ -64,7 +73,7 @@ def repeatable(name: str = "") -> Callable[[Callable[Arguments, Made]], Callable
             found = function(*bound.args, **bound.kwargs)
             made = bound.arguments.pop("self") if function.__name__ == "__init__" else found
             if isinstance(made, Traced):
-                made._note(Provenance(software(), _call(name, function.__name__, bound)))
+                note_provenance(made, Provenance(software(), _call(name, function.__name__, bound)))
             return found
 
         return run
@@ -91,7 +100,8 @@ def _call(name: str, method: str, bound: inspect.BoundArguments) -> str:
 def _spelled(value: Any, stand_in: str) -> str:
     """As Python. What cannot be written out, such as a DataFrame, is left as a name."""
     if isinstance(value, Traced):
-        return (value._provenance and value._provenance.python) or stand_in
+        made = provenance_of(value)
+        return (made and made.python) or stand_in
     if isinstance(value, os.PathLike):
         return repr(os.fspath(value))
     if hasattr(value, "columns"):

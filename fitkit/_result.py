@@ -3,7 +3,6 @@
 The packages that show and save results import them all, so the imports of those wait for a call.
 """
 
-import importlib
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Collection, Iterator, Mapping
@@ -13,6 +12,7 @@ from typing import TYPE_CHECKING, Any
 
 from fitkit._files import as_path
 from fitkit._provenance import Traced
+from fitkit._warnings import CodedWarning
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -41,11 +41,16 @@ class Result(Traced, ABC):
 
     def to_dict(self) -> dict[str, Any]:
         """The result as strict JSON values. A number that is not finite becomes None."""
-        return plain(self._content())
+        content = dict(self._content())
+        if "warnings" in content:
+            content["warning_codes"] = [warning.code for warning in content["warnings"]]
+        return plain(content)
 
     def report(self, path: str | PathLike[str]) -> Path:
         """Write a self-contained HTML report, and return its path."""
-        return _report("html").write_report(self, as_path(path))
+        from fitkit.report.render._html import write_report
+
+        return write_report(self, as_path(path))
 
     def plot(self, name: str | None = None, *, ax: Any = None) -> "Figure":
         """One of the report's figures, by default the first. `figures` has their names.
@@ -53,19 +58,27 @@ class Result(Traced, ABC):
         It is drawn on `ax` if that is given: one matplotlib Axes, or a list with one for each
         panel.
         """
-        return _report("contents").plot(self, name, ax)
+        from fitkit.report._contents import plot
+
+        return plot(self, name, ax)
 
     def figures(self) -> dict[str, "Figure"]:
         """Each of the report's figures, by name."""
-        return _report("contents").figures(self)
+        from fitkit.report._contents import figures
+
+        return figures(self)
 
     def tables(self) -> dict[str, "Table"]:
         """Each of the report's tables, by name."""
-        return _report("contents").tables(self)
+        from fitkit.report._contents import tables
+
+        return tables(self)
 
     def methods(self) -> str:
         """A paragraph on what was run, its references, and the call or command that repeats it."""
-        return _report("contents").methods(self)
+        from fitkit.report._contents import methods
+
+        return methods(self)
 
     def export(
         self, folder: str | PathLike[str], formats: Collection[str] | None = None
@@ -74,7 +87,9 @@ class Result(Traced, ABC):
 
         `formats` chooses among "pdf", "svg" and "png" for figures, and "csv" and "tex" for tables.
         """
-        return _report("contents").export(self, as_path(folder), formats)
+        from fitkit.report._contents import export
+
+        return export(self, as_path(folder), formats)
 
     def save(self, path: str | PathLike[str]) -> Path:
         """Write one NetCDF file, which `fitkit.load` and ArviZ open, and return its path."""
@@ -83,17 +98,18 @@ class Result(Traced, ABC):
         return save(self, as_path(path))
 
     def __str__(self) -> str:
-        return _report("terminal").as_text(_report("contents").pages(self))
+        from fitkit.report._contents import pages
+        from fitkit.report.render._terminal import as_text
+
+        return as_text(pages(self))
 
     def __repr__(self) -> str:
         return str(self)
 
     def _repr_html_(self) -> str:
-        return _report("html").notebook_html(self)
+        from fitkit.report.render._html import notebook_html
 
-
-def _report(part: str) -> Any:
-    return importlib.import_module(f"fitkit.report._{part}")
+        return notebook_html(self)
 
 
 def plain(value: Any) -> Any:
@@ -108,6 +124,8 @@ def plain(value: Any) -> Any:
         return {str(key): plain(item) for key, item in value.items()}
     if isinstance(value, list | tuple):
         return [plain(item) for item in value]
+    if isinstance(value, CodedWarning):
+        return str(value)
     if isinstance(value, complex):
         return {"real": plain(value.real), "imag": plain(value.imag)}
     if isinstance(value, float) and not math.isfinite(value):

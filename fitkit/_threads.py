@@ -14,7 +14,7 @@ from threadpoolctl import ThreadpoolController
 from fitkit._errors import SettingError
 
 Item = TypeVar("Item")
-Outcome = TypeVar("Outcome")
+Done = TypeVar("Done")
 
 _libraries = functools.cache(ThreadpoolController)
 _alone = ContextVar("alone", default=False)
@@ -60,7 +60,7 @@ def thread_count() -> int:
     return os.cpu_count() or 1
 
 
-def map_threads(work: Callable[[Item], Outcome], items: Sequence[Item]) -> list[Outcome]:
+def map_threads(work: Callable[[Item], Done], items: Sequence[Item]) -> list[Done]:
     """`work` applied to each item, in order. The result never depends on the thread count."""
     threads = min(thread_count(), len(items))
     with _serial_algebra:

@@ -9,24 +9,11 @@ import pytest
 from cultures import count_cultures, draw_truths
 
 import fitkit as fk
-from fitkit.hypotheses import _from_series, _premises, _regions, _seasons
-from fitkit.inference import _cloud, _ensembles, _search
-from fitkit.report import _html
+from fitkit.report.render import _html
+from fitkit.runtime._effort import Effort, current_effort
 
 # Most tests fit two or three parameters, for which less will do. The rule for convergence stays.
-EFFORTS = [
-    (module, name, getattr(module, name), brisk)
-    for module, name, brisk in [
-        (_search, "BANDS", 3),
-        (_search, "_PRIOR_DRAWS", 1024),
-        (_search, "_GENERATIONS", 12),
-        (_ensembles, "WARM_UP", (16, 20)),
-        (_ensembles, "FIRST_ROUND", 60),
-        (_cloud, "FIRST_ROUND", 60),
-        *((module, "DRAWS", 1024) for module in (_from_series, _premises, _regions, _seasons)),
-        (_html, "_DPI", 50),
-    ]
-]
+BRISK = Effort(bands=3, prior_draws=1024, warm_up=(16, 20), first_round=60, regime_draws=1024)
 TWO_SPECIES = """
 name = "host-parasitoid"
 
@@ -51,6 +38,7 @@ def pytest_configure(config):
     gc.set_threshold(100_000)  # as the command line does, which shortens compiling
     config.addinivalue_line("markers", "counts: needs Nicholson's counts in FITKIT_DATA_DIR")
     config.addinivalue_line("markers", "thorough: searches and samples with the product's effort")
+    config.addinivalue_line("markers", "slow: thorough, and left out unless -m slow is given")
 
 
 def pytest_collection_modifyitems(items):
@@ -63,8 +51,9 @@ def pytest_collection_modifyitems(items):
 
 @pytest.hookimpl(tryfirst=True)
 def pytest_runtest_setup(item):
-    for module, name, full, brisk in EFFORTS:
-        setattr(module, name, full if item.get_closest_marker("thorough") else brisk)
+    full = item.get_closest_marker("thorough") or item.get_closest_marker("slow")
+    current_effort.set(Effort() if full else BRISK)
+    _html._DPI = 50  # no test looks closely at a pixel
     if item.get_closest_marker("counts") and not os.environ.get("FITKIT_DATA_DIR"):
         pytest.skip("needs Nicholson's counts: set FITKIT_DATA_DIR to a folder that holds them")
 

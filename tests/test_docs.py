@@ -4,22 +4,42 @@ import glob
 import re
 import shlex
 from pathlib import Path
+from typing import get_args
 
 import matplotlib
 import pandas as pd
 import pytest
 
 import fitkit as fk
+from fitkit._warnings import Code
 from fitkit.cli._app import app, main
-from fitkit.hypotheses import _adequacy, _from_series, _likelihood_ratio, _plan, _regions
-from fitkit.hypotheses._designs import designs_for
-from fitkit.inference import _cloud, _ensembles, _evidence, _kept, _profile, _sample, _search
-from fitkit.report import _canvas, _contents, _fit_sections, _html
+from fitkit.comparison import _likelihood_ratio
+from fitkit.planning import _plan
+from fitkit.planning._designs import designs_for
+from fitkit.report import _contents
+from fitkit.report.parts import _sections
+from fitkit.report.render import _canvas, _html
+from fitkit.runtime._effort import Effort, current_effort
+from fitkit.verdict import _regime_evidence
 
 ROOT = Path(__file__).parents[1]
 PAGES = {path.stem: path for path in [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]}
 STUDIES = "accuracy", "comparison-studies", "speed"  # their commands label measurements
 BLANK = _canvas.image(_canvas.OwnFigure((1, 1)), "png", 8)
+LEAST = Effort(
+    bands=1,
+    prior_draws=256,
+    generations=2,
+    warm_up=(),
+    first_round=8,
+    max_steps=8,
+    importance_rounds=1,
+    pilot_sets=2,
+    evidence_batches=1,
+    profile_points=2,
+    regime_draws=128,
+    replicates=20,
+)
 pytestmark = pytest.mark.filterwarnings("ignore::fitkit.FitkitWarning")
 
 
@@ -57,30 +77,17 @@ def folder(culture, tmp_path, monkeypatch):
 
 @pytest.fixture
 def least_effort(monkeypatch):
+    current_effort.set(LEAST)
     for module, name, value in [
-        (_search, "BANDS", 1),
-        (_search, "_PRIOR_DRAWS", 256),
-        (_search, "_GENERATIONS", 2),
-        (_ensembles, "WARM_UP", ()),
-        (_sample, "MAX_STEPS", 8),
-        (_cloud, "MOST_ROUNDS", 1),
-        (_cloud, "_PILOT_SETS", 2),
-        (_profile, "_MOST_POINTS", 2),
-        (_adequacy, "REPLICATES", 20),
-        (_evidence, "_MOST_BATCHES", 1),
-        (_regions, "DRAWS", 128),
-        (_from_series, "DRAWS", 128),
-        (_from_series, "evidence_ceiling", lambda *_: float("inf")),
+        (_regime_evidence, "upper_bound", lambda *_: float("inf")),
         # The tests of reports render every figure.
         *((module, "image", lambda *_: BLANK) for module in (_contents, _html)),
-        (_fit_sections, "corner_figure", lambda _, canvas: canvas.panel(1)),
+        (_sections, "corner_figure", lambda _, canvas: canvas.panel(1)),
         (_plan, "whole_number", lambda *_: 1),
         (_plan, "designs_for", lambda *given: designs_for(*given)[:1]),
         (_likelihood_ratio, "whole_number", lambda *_: 1),
     ]:
         monkeypatch.setattr(module, name, value)
-    # What is made with so little effort must not be kept for any other run.
-    monkeypatch.setattr(_kept, "cache_folder", Path)
 
 
 @pytest.mark.parametrize(
@@ -130,3 +137,15 @@ def test_links_lead_somewhere(page):
         assert not anchor or anchor in [
             re.sub(r"[^\w -]", "", x.lower()).replace(" ", "-") for x in headings
         ]
+
+
+def test_the_table_of_warnings_has_every_code_once():
+    listed = re.findall(r"^\| `([a-z-]+)` \|", PAGES["warnings"].read_text("utf-8"), re.M)
+    assert sorted(listed) == sorted(get_args(Code))
+
+
+def test_the_architecture_names_files_that_exist():
+    named = re.findall(r"`([\w/]+\.py)`", PAGES["architecture"].read_text("utf-8"))
+    folders = ("fitkit", "tests", "analyses")
+    paths = [x.as_posix() for folder in folders for x in (ROOT / folder).rglob("*.py")]
+    assert [name for name in named if not any(x.endswith(f"/{name}") for x in paths)] == []

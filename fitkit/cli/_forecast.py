@@ -7,8 +7,9 @@ from typing import Annotated, Any
 from typer import Option
 
 import fitkit as fk
-from fitkit._errors import SettingError, held_warnings
+from fitkit._errors import SettingError
 from fitkit._files import is_netcdf
+from fitkit._warnings import held_warnings
 from fitkit.cli._inputs import fit_arguments, load_series, refuse_others
 from fitkit.cli._options import Fitting, MaxSteps, ModelChoice, Output, Scoring, Source
 from fitkit.cli._output import deliver

@@ -3,7 +3,7 @@
 import io
 import math
 import sys
-from dataclasses import MISSING, fields, replace
+from dataclasses import MISSING, fields
 from functools import lru_cache, partial
 from pathlib import Path
 from typing import Any
@@ -11,6 +11,7 @@ from typing import Any
 import fitkit as fk
 from fitkit._errors import DataError, SettingError, choices
 from fitkit.cli._options import Fitting, ModelChoice, Scoring, Source
+from fitkit.data._series import revised
 
 _FLAGS = {
     "a file": {"time", "values", "by", "between", "index", "decimal", "day_first"}
@@ -22,7 +23,7 @@ _FLAGS = {
 
 def load(source: Source) -> Any:
     """The series, measurements or culture that the options describe, or several series by name."""
-    from fitkit.data._many import OnDemand, names_for
+    from fitkit.data.readers._many import OnDemand, names_for
 
     if source.wide and source.by is not None:
         raise SettingError("--by is for a long table, and --wide for a wide one. Drop one.")
@@ -48,7 +49,7 @@ def load_series(source: Source, purpose: str) -> Any:
 
 
 def _load_file(source: Source, name: str) -> Any:
-    from fitkit.data._many import OnDemand
+    from fitkit.data.readers._many import OnDemand
 
     def within(series: Any) -> Any:
         return series.between(*source.between) if source.between else series
@@ -75,7 +76,7 @@ def _standard_input() -> io.BytesIO:
 @lru_cache(maxsize=1)
 def _drain(stream: Any) -> bytes:
     """Kept, because a pipe can be read only once."""
-    from fitkit.data._bytes import read_stream
+    from fitkit.data.readers.formats._bytes import read_stream
 
     return read_stream(getattr(stream, "buffer", stream), "standard input")
 
@@ -101,7 +102,7 @@ def _load_one(source: Source, name: str) -> Any:
     if kind == "measurements":
         return data if source.culture is None else data[source.culture]
     data = data.select(*source.values) if source.values else data
-    data = replace(data, _counted=frozenset()) if source.index else data
+    data = revised(data, counted=frozenset()) if source.index else data
     return data.between(*source.between) if source.between else data
 
 

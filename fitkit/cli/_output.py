@@ -11,13 +11,14 @@ from contextvars import ContextVar
 from pathlib import Path
 from typing import Any
 
-from fitkit._errors import FitkitWarning, SettingError
+from fitkit._errors import SettingError
 from fitkit._files import check_suffix, check_writable
 from fitkit._format import visible
-from fitkit._provenance import Provenance, software
+from fitkit._provenance import Provenance, note_provenance, software
 from fitkit._result import Result
+from fitkit._warnings import CodedWarning, FitkitWarning
 from fitkit.cli._options import Output
-from fitkit.report._terminal import console, print_page
+from fitkit.report.render._terminal import console, print_page
 
 typed: ContextVar[list[str]] = ContextVar("typed")  # the arguments of the running command
 
@@ -27,7 +28,7 @@ def deliver(compute: Callable[[], Result], output: Output, *inputs: str | Path |
     from fitkit.report._contents import pages
 
     check_output(output, inputs)
-    with collected_warnings() as doubts:
+    with collected_warnings() as cautions:
         result = compute()
     if output.report:
         gc.collect()  # what compiling left, so that the report does not add to it
@@ -37,8 +38,8 @@ def deliver(compute: Callable[[], Result], output: Output, *inputs: str | Path |
             print_page(page, console())
         if output.as_json:
             print_json(result.to_dict())
-        said = [warning for page in shown for warning in page.warnings]
-        print_warnings([doubt for doubt in doubts if not any(text in doubt for text in said)])
+        said = {warning.code for page in shown for warning in page.warnings}
+        print_warnings([caution for caution in cautions if caution.code not in said])
 
 
 def check_output(output: Output, inputs: Sequence[str | Path | None], *more: Path | None) -> None:
@@ -81,13 +82,13 @@ def writing(result: Result, output: Output) -> Iterator[None]:
 
     def write(what: str, method: Callable[[Path], Any], path: Path | None) -> None:
         if path is not None:
-            with collected_warnings() as doubts:
+            with collected_warnings() as cautions:
                 method(path)
-            print_warnings(doubts)
+            print_warnings(cautions)
             print(f"{what} to {path}", file=sys.stderr)
 
     if (words := typed.get())[:1] != ["report"]:  # which shows an earlier command's result
-        result._note(Provenance(software(), command=shlex.join(["fitkit", *words])))
+        note_provenance(result, Provenance(software(), command=shlex.join(["fitkit", *words])))
     with ExitStack() as stack:
         stack.callback(write, "Figures and tables written", result.export, output.export)
         stack.callback(write, "Report written", result.report, output.report)
@@ -97,16 +98,18 @@ def writing(result: Result, output: Output) -> Iterator[None]:
 
 
 @contextmanager
-def collected_warnings() -> Iterator[list[str]]:
-    """A list that holds the text of each warning, once the block has ended."""
-    messages: list[str] = []
+def collected_warnings() -> Iterator[list[CodedWarning]]:
+    """A list that holds each warning, once the block has ended."""
+    messages: list[CodedWarning] = []
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always", FitkitWarning)
         yield messages
-    messages += dict.fromkeys(str(item.message) for item in caught)
+    messages += dict.fromkeys(
+        CodedWarning(getattr(item.message, "code", "unknown"), str(item.message)) for item in caught
+    )
 
 
-def print_warnings(messages: list[str]) -> None:
+def print_warnings(messages: Sequence[str]) -> None:
     for message in messages:
         print(f"Warning: {visible(message)}", file=sys.stderr)
 

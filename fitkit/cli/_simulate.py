@@ -51,11 +51,11 @@ def simulate(
     ] = None,
 ) -> None:
     """Solve a model, with or without noise, and print the path as CSV."""
-    from fitkit.inference._simulation import Simulation
+    from fitkit.models._simulation import Simulation
 
     check_output(output, [model, covariates], csv)
     chosen, params = load_model(model, constant), named_values(param, "--param", "tau=14.8")
-    with collected_warnings() as doubts:
+    with collected_warnings() as cautions:
         frame = chosen.simulate(
             params,
             _times(times),
@@ -67,11 +67,11 @@ def simulate(
             rtol=rtol,
             covariates=None if covariates is None else fk.read_series(covariates),
         )
-    result = Simulation(chosen, params, seed if noise else None, frame, tuple(doubts))
+    result = Simulation(chosen, params, seed if noise else None, frame, tuple(cautions))
     text = frame.to_csv(float_format="%.15g", lineterminator="\n")
     if csv:
         write_whole(csv, text)
-    print_warnings(doubts)
+    print_warnings(cautions)
     with writing(result, output):
         if output.as_json:
             print_json(result.to_dict())

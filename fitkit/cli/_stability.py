@@ -29,6 +29,7 @@ from fitkit.cli._options import (
     Start,
 )
 from fitkit.cli._output import deliver
+from fitkit.data._series import observed_values, only_variable
 
 
 @dataclass(frozen=True)
@@ -116,7 +117,7 @@ def stability(analysis: Analysis, measuring: Measuring, output: Output) -> None:
         refuse_others(analysis, set(), "an estimate")
         refuse_others(
             measuring,
-            {kind, "values", "between", *["survival"] * (kind == "fecundity")},
+            {kind, "values", "between", *(["survival"] if kind == "fecundity" else [])},
             "this estimate",
         )
         deliver(lambda: _estimate(kind, data, measuring), output, data)
@@ -164,7 +165,7 @@ def _estimate(kind: str, data: str, chosen: Measuring) -> Result:
     if kind == "death_rate":
         return fk.estimate_death_rate(series)
     if kind == "maturation":
-        return fk.fit_maturation(*series._observed(series._only_variable()))
+        return fk.fit_maturation(*observed_values(series, only_variable(series)))
     if not chosen.values or len(series.variables) != 2:
         raise SettingError("--fecundity needs two columns, as in --values adults --values eggs.")
     adults, eggs = series.variables

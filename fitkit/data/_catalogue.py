@@ -14,7 +14,8 @@ from fitkit._errors import DataError, SettingError, choices
 from fitkit._provenance import repeatable
 from fitkit.data._download import fetch
 from fitkit.data._measurements import read_measurements
-from fitkit.data._read import read_series
+from fitkit.data._series import revised
+from fitkit.data.readers._read import read_series
 
 _HERE = Path(__file__).parent
 # A wheel carries the repository's datasets/ folder as bundled/.
@@ -80,7 +81,7 @@ def load(name: str, *, all_rows: bool = False) -> Any:
     if "every" in entry and not all_rows:
         frame = frame[frame[time] % entry["every"] == 0]
     series = read_series(frame, time, entry["values"], counts=entry["counts"])
-    return replace(series, name=name, _default=entry["values"][0])
+    return revised(replace(series, name=name), default=entry["values"][0])
 
 
 def _read_rda(path: Path) -> pd.DataFrame:

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -44,30 +44,35 @@ class Measured:
         return -0.5 * self.deviation(true) ** 2 - math.log(math.sqrt(2 * math.pi) * width / 2)
 
 
+class CultureInternals(NamedTuple):
+    summaries: Mapping[str, Measured]  # delay, period_in_delays, coherence_number, amplitude_ratio
+    estimates: Mapping[str, Measured]  # independent ones, by parameter or derived quantity
+
+
 @dataclass(frozen=True, eq=False, repr=False)
 class Culture(Traced):
     """The measurements of one culture: an item of `Measurements`."""
 
     name: str
     time_unit: str | None
-    _summaries: Mapping[str, Measured]  # delay, period_in_delays, coherence_number, amplitude_ratio
-    _estimates: Mapping[str, Measured]  # independent ones, by parameter or derived quantity
+    _internals: CultureInternals
 
     def __repr__(self) -> str:
-        return f"{self.name}: measurements of {', '.join([*self._summaries, *self._estimates])}"
+        names = [*self._internals.summaries, *self._internals.estimates]
+        return f"{self.name}: measurements of {', '.join(names)}"
 
     def to_frame(self) -> pd.DataFrame:
         """A row for each measurement, with the values one standard deviation below and above."""
         rows = {
             name: (item.low, item.high, "lognormal" if item.lognormal else "normal", independent)
-            for independent, group in ((False, self._summaries), (True, self._estimates))
+            for independent, group in (
+                (False, self._internals.summaries),
+                (True, self._internals.estimates),
+            )
             for name, item in group.items()
         }
         columns = ["low", "high", "distribution", "independent"]
         return pd.DataFrame.from_dict(rows, orient="index", columns=columns)
-
-    def _description(self) -> dict[str, Any]:
-        return {"name": self.name, "time_unit": self.time_unit, "measurements": self.to_frame()}
 
 
 class _UnknownCulture(DataError, KeyError):
@@ -115,6 +120,6 @@ def read_measurements(name: str, time_unit: str, document: Mapping[str, Any]) ->
     def culture(label: str, table: Mapping[str, Any]) -> Culture:
         summaries = {key: measured(key, item) for key, item in table.items() if key != "estimates"}
         estimates = {key: measured(key, item) for key, item in table.get("estimates", {}).items()}
-        return Culture(label, time_unit, summaries, estimates)
+        return Culture(label, time_unit, CultureInternals(summaries, estimates))
 
     return Measurements(name, {label: culture(label, table) for label, table in document.items()})

@@ -3,15 +3,27 @@
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from numbers import Real
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from fitkit._arrays import Array
 from fitkit._errors import DataError, choices
+from fitkit._internals import internals
 from fitkit._provenance import Traced, repeatable
+from fitkit._warnings import CodedWarning
 from fitkit.data._measurements import Culture, Measurements
+
+
+class SeriesInternals(NamedTuple):
+    times: Array
+    columns: Mapping[str, Array]  # NaN where missing
+    counted: frozenset[str]  # the variables that count individuals
+    time_name: str = "time"
+    default: str | None = None
+    origin: str | None = None  # the date of time 0, as it was written
+    warnings: tuple[CodedWarning, ...] = ()  # from reading it, for each fit to repeat
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -28,113 +40,70 @@ class Series(Traced):
 
     name: str
     time_unit: str | None
-    _times: Array
-    _columns: Mapping[str, Array]  # NaN where missing
-    _counted: frozenset[str]  # the variables that count individuals
-    _time_name: str = "time"
-    _default: str | None = None
-    _origin: str | None = None  # the date of time 0, as it was written
-    _doubts: tuple[str, ...] = ()  # from reading it, for each fit to repeat
+    _internals: SeriesInternals
 
     @property
     def times(self) -> Array:
         """The times of observation."""
-        return self._times.copy()
+        return self._internals.times.copy()
 
     @property
     def variables(self) -> list[str]:
         """The names of the value columns."""
-        return list(self._columns)
+        return list(self._internals.columns)
 
     def __len__(self) -> int:
-        return len(self._times)
+        return len(self._internals.times)
 
     def __repr__(self) -> str:
         def column(name: str) -> str:
-            missing = np.isnan(self._columns[name]).sum()
-            kind = "counts" if name in self._counted else "not counts"
-            return f"'{name}' ({kind}{f', {missing} missing' * bool(missing)})"
+            missing = np.isnan(self._internals.columns[name]).sum()
+            kind = "counts" if name in self._internals.counted else "not counts"
+            return f"'{name}' ({kind}, {missing} missing)" if missing else f"'{name}' ({kind})"
 
-        columns = ", ".join(map(column, self._columns))
+        columns = ", ".join(map(column, self._internals.columns))
         unit = f"in {self.time_unit}s" if self.time_unit else "unit not stated"
-        unit += f" since {self._origin}" * bool(self._origin)
+        unit += f" since {self._internals.origin}" if self._internals.origin else ""
         return (
-            f"{self.name}: {len(self)} rows of {columns}; time from '{self._time_name}', "
-            f"{self._times[0]:g} to {self._times[-1]:g}, {unit}"
+            f"{self.name}: {len(self)} rows of {columns}; time from '{self._internals.time_name}', "
+            f"{self._internals.times[0]:g} to {self._internals.times[-1]:g}, {unit}"
         )
 
     def to_frame(self) -> pd.DataFrame:
         """A column for each variable, indexed by time."""
-        return pd.DataFrame(dict(self._columns), index=pd.Index(self.times, name="time"), copy=True)
+        return pd.DataFrame(
+            dict(self._internals.columns), index=pd.Index(self.times, name="time"), copy=True
+        )
 
     @repeatable()
     def between(self, start: float, end: float) -> "Series":
         """The rows from `start` to `end`, both included."""
         if not (isinstance(start, Real) and isinstance(end, Real)):
             raise DataError(
-                f"between takes two numbers, within {self._times[0]:g} to {self._times[-1]:g}; got "
-                f"{start!r} and {end!r}. Dates count as days since the first."
+                f"between takes two numbers, within {self._internals.times[0]:g} to "
+                f"{self._internals.times[-1]:g}; got {start!r} and {end!r}. Dates count as days "
+                "since the first."
             )
-        keep = (self._times >= start) & (self._times <= end)
+        keep = (self._internals.times >= start) & (self._internals.times <= end)
         if not keep.any():
             raise DataError(
                 f"{self.name} has no rows from {start:g} to {end:g}. Choose a stretch within "
-                f"{self._times[0]:g} to {self._times[-1]:g}."
+                f"{self._internals.times[0]:g} to {self._internals.times[-1]:g}."
             )
-        columns = {name: values[keep] for name, values in self._columns.items()}
-        return replace(self, _times=self._times[keep], _columns=columns)
+        columns = {name: values[keep] for name, values in self._internals.columns.items()}
+        return revised(self, times=self._internals.times[keep], columns=columns)
 
     @repeatable()
     def select(self, *variables: str) -> "Series":
         """The same series with only these variables."""
         for name in variables or [None]:
-            if not isinstance(name, str) or name not in self._columns:
+            if not isinstance(name, str) or name not in self._internals.columns:
                 raise DataError(
-                    f"{self.name} has no column {name!r}. {choices(name, self._columns)}"
+                    f"{self.name} has no column {name!r}. {choices(name, self._internals.columns)}"
                 )
-        default = self._default if self._default in variables else None
-        columns = {name: self._columns[name] for name in variables}
-        return replace(self, _columns=columns, _default=default)
-
-    def _only_variable(self, ignoring: tuple[str, ...] = ()) -> str:
-        """The variable to use where just one is wanted."""
-        names = [name for name in self._columns if name not in ignoring]
-        if len(names) == 1:
-            return names[0]
-        if self._default in names:
-            return str(self._default)
-        raise DataError(
-            f"{self.name} has {len(names)} value columns, and one is needed: {', '.join(names)}. "
-            "Name it with values= in read_series, or with --values. If each is a culture of its "
-            "own, use read_many, or fitkit cycles --wide."
-        )
-
-    def _observed(self, variable: str) -> tuple[Array, Array]:
-        """A variable's times and values, without the missing ones. It must vary."""
-        present = ~np.isnan(self._columns[variable])
-        times, values = self._times[present], self._columns[variable][present]
-        if len(values) < 2:
-            raise DataError(
-                f"{self.name}: {variable!r} has fewer than two values. Give a longer series."
-            )
-        if np.ptp(values) == 0:
-            raise DataError(
-                f"{self.name}: {variable!r} is constant at {values[0]:g}, so there is no "
-                "fluctuation to describe. Check that this is the right column (values=, --values)."
-            )
-        return times, values
-
-    def _description(self) -> dict[str, Any]:
-        return {
-            "name": self.name,
-            "variables": self.variables,
-            "counts": [name for name in self._columns if name in self._counted],
-            "rows": len(self),
-            "start": self._times[0],
-            "end": self._times[-1],
-            "spacing": np.median(np.diff(self._times)) if len(self) > 1 else None,
-            "time_unit": self.time_unit,
-        }
+        default = self._internals.default if self._internals.default in variables else None
+        columns = {name: self._internals.columns[name] for name in variables}
+        return revised(self, columns=columns, default=default)
 
 
 def as_series(series: object) -> Series:
@@ -149,3 +118,58 @@ def as_series(series: object) -> Series:
             "fitkit.read_series(file or DataFrame) or fitkit.datasets.load(name)."
         )
     return series
+
+
+def only_variable(series: Series, ignoring: tuple[str, ...] = ()) -> str:
+    """The variable to use where just one is wanted."""
+    names = [name for name in internals(series).columns if name not in ignoring]
+    if len(names) == 1:
+        return names[0]
+    if internals(series).default in names:
+        return str(internals(series).default)
+    raise DataError(
+        f"{series.name} has {len(names)} value columns, and one is needed: {', '.join(names)}. "
+        "Name it with values= in read_series, or with --values. If each is a culture of its "
+        "own, use read_many, or fitkit cycles --wide."
+    )
+
+
+def observed_values(series: Series, variable: str) -> tuple[Array, Array]:
+    """A variable's times and values, without the missing ones. It must vary."""
+    present = ~np.isnan(internals(series).columns[variable])
+    times, values = internals(series).times[present], internals(series).columns[variable][present]
+    if len(values) < 2:
+        raise DataError(
+            f"{series.name}: {variable!r} has fewer than two values. Give a longer series."
+        )
+    if np.ptp(values) == 0:
+        raise DataError(
+            f"{series.name}: {variable!r} is constant at {values[0]:g}, so there is no "
+            "fluctuation to describe. Check that this is the right column (values=, --values)."
+        )
+    return times, values
+
+
+def describe_data(series: Series | Culture) -> dict[str, Any]:
+    """What a result's JSON says of its data."""
+    if isinstance(series, Culture):
+        return {
+            "name": series.name,
+            "time_unit": series.time_unit,
+            "measurements": series.to_frame(),
+        }
+    return {
+        "name": series.name,
+        "variables": series.variables,
+        "counts": [name for name in internals(series).columns if name in internals(series).counted],
+        "rows": len(series),
+        "start": internals(series).times[0],
+        "end": internals(series).times[-1],
+        "spacing": np.median(np.diff(internals(series).times)) if len(series) > 1 else None,
+        "time_unit": series.time_unit,
+    }
+
+
+def revised(series: Series, **changes: Any) -> Series:
+    """A copy with other times, columns or the like: any fields of `SeriesInternals`."""
+    return replace(series, _internals=internals(series)._replace(**changes))

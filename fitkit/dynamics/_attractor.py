@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -24,6 +24,11 @@ _BLEW_UP = (
 )
 _SAME = 2e-5  # of the range: peaks closer than this are the same peak
 _CHAOTIC = 0.02  # growth of a departure in one cycle
+
+
+class AttractorInternals(NamedTuple):
+    point: Point
+    path: pd.DataFrame  # the last few cycles
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -60,15 +65,14 @@ class Attractor(Result):
     lyapunov_exponent: float
     table: pd.DataFrame
     notes: tuple[str, ...]
-    _point: Point
-    _path: pd.DataFrame  # the last few cycles
+    _internals: AttractorInternals
 
     def __repr__(self) -> str:
         span = f"{self.minimum:.6g} to {self.maximum:.6g}"
         return f"<Attractor: {self.kind}, period {self.period:.6g}, {span}>"
 
     def _content(self) -> Mapping[str, Any]:
-        return self._point.describe() | self._public_fields()
+        return self._internals.point.describe() | self._public_fields()
 
 
 def find(point: Point, past: Past | None, cycles: int) -> Attractor:
@@ -111,7 +115,7 @@ def _describe(
         kind, path = "unbounded", np.full_like(path[:16], np.nan)
         notes = [*notes, _BLEW_UP]
     else:
-        exponent, doubt = _exponent(point, path, spacing)
+        exponent, caution = _exponent(point, path, spacing)
         if at_rest(values, point.rest[0], start, 1e-7):
             kind, path = "equilibrium", np.tile(path[-1], (16, 1))
         elif not (discrete or system.states[0].signed) and np.abs(values).min() < 1e-270:
@@ -122,7 +126,7 @@ def _describe(
             # Deep troughs magnify the method's error alike at both spacings.
             deep = not discrete and 0 < values.min() < 1e-12 * values.max()
             drifts = not discrete and repeat > 0 and abs(exponent) * period > _CHAOTIC
-            if deep or drifts or doubt > max(_CHAOTIC / period, abs(exponent) / 4):
+            if deep or drifts or caution > max(_CHAOTIC / period, abs(exponent) / 4):
                 exponent = np.nan
                 notes = [*notes, "The path changes too sharply to measure its Lyapunov exponent."]
             chaotic = exponent * period > _CHAOTIC and growth < 2
@@ -138,7 +142,17 @@ def _describe(
     frame = pd.DataFrame(shown[:, : len(table)], spacing * np.arange(len(shown)), table.index)
     ratio = high / low if low > 0 else np.nan
     return Attractor(
-        kind, period, repeat, low, high, ratio, count, exponent, table, tuple(notes), point, frame
+        kind,
+        period,
+        repeat,
+        low,
+        high,
+        ratio,
+        count,
+        exponent,
+        table,
+        tuple(notes),
+        AttractorInternals(point, frame),
     )
 
 

@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -18,6 +18,11 @@ from fitkit.kernels._past import Past
 
 _MEASURED = 64
 _SAME = 1e-3  # of the range
+
+
+class BifurcationsInternals(NamedTuple):
+    point: Point
+    sweep: Sweep
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -37,17 +42,16 @@ class Bifurcations(Result):
 
     table: pd.DataFrame
     peaks: pd.DataFrame
-    _point: Point
-    _sweep: Sweep
+    _internals: BifurcationsInternals
 
     def __repr__(self) -> str:
-        return f"<Bifurcations along {self._sweep.name}: {len(self.table)} values>"
+        return f"<Bifurcations along {self._internals.sweep.name}: {len(self.table)} values>"
 
     def _content(self) -> Mapping[str, Any]:
         tables = {
             name: frame.to_dict(orient="list") for name, frame in self._public_fields().items()
         }
-        return self._point.describe(self._sweep) | tables
+        return self._internals.point.describe(self._internals.sweep) | tables
 
 
 def trace(
@@ -82,7 +86,7 @@ def trace(
     table.insert(0, "value", values)
     heights = [tops for _, tops in found]
     dots = {"value": np.repeat(values, list(map(len, heights))), "peak": np.concatenate(heights)}
-    return Bifurcations(table, pd.DataFrame(dots), point, sweep)
+    return Bifurcations(table, pd.DataFrame(dots), BifurcationsInternals(point, sweep))
 
 
 def _measure(

@@ -7,7 +7,7 @@ its period doublings are those of the delay equation in the limit.
 
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -23,6 +23,11 @@ from fitkit.equations._expressions import evaluate
 
 FEIGENBAUM = 4.6692016
 _LONGEST_CYCLE = 32  # whose doubling is sought
+
+
+class LongDelayMapInternals(NamedTuple):
+    point: Point
+    sweep: Sweep | None
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -49,12 +54,11 @@ class LongDelayMap(Result):
     slope: float
     thresholds: pd.DataFrame
     notes: tuple[str, ...]
-    _point: Point
-    _sweep: Sweep | None
+    _internals: LongDelayMapInternals
 
     def _content(self) -> Mapping[str, Any]:
         listed = {"thresholds": self.thresholds.to_dict(orient="records")}
-        return self._point.describe() | self._public_fields() | listed
+        return self._internals.point.describe() | self._public_fields() | listed
 
 
 class PlateauMap:
@@ -119,7 +123,12 @@ def find(point: Point, sweep: Sweep | None) -> LongDelayMap:
         notes.append("The population cannot recover from the lower bound: a long delay can end it.")
     table = pd.DataFrame(_thresholds(point, sweep) if sweep else [], columns=["value", "behaviour"])
     return LongDelayMap(
-        upper, lower, float(plateau.slope(rest, rest)), table, tuple(notes), point, sweep
+        upper,
+        lower,
+        float(plateau.slope(rest, rest)),
+        table,
+        tuple(notes),
+        LongDelayMapInternals(point, sweep),
     )
 
 

@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -12,9 +12,16 @@ from fitkit._result import Result
 from fitkit.dynamics._point import Point, Sweep
 from fitkit.dynamics._roots import coherence_of, dominant_roots, growing, neutral, period_of
 from fitkit.dynamics._settle import cycle_lengths, period_and_ratio
-from fitkit.dynamics._stability import REGIMES, regimes_of
+from fitkit.dynamics._stability import regimes_of
 
 _CYCLES = 32
+
+
+class ParameterMapInternals(NamedTuple):
+    point: Point
+    sweeps: tuple[Sweep, Sweep]
+    roots: Array  # (first, second)
+    min_coherence: float
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -33,17 +40,14 @@ class ParameterMap(Result):
 
     table: pd.DataFrame
     boundary: pd.DataFrame
-    _point: Point
-    _sweeps: tuple[Sweep, Sweep]
-    _roots: Array  # (first, second)
-    _min_coherence: float
+    _internals: ParameterMapInternals
 
     def __repr__(self) -> str:
         return f"<ParameterMap over {' and '.join(self.boundary)}: {len(self.table)} points>"
 
     def _content(self) -> Mapping[str, Any]:
         grid = {name: self.table.index.get_level_values(name) for name in self.boundary}
-        return self._point.describe(*self._sweeps) | {
+        return self._internals.point.describe(*self._internals.sweeps) | {
             "grid": grid,
             "table": self.table.to_dict(orient="list"),
             "boundary": self.boundary.to_dict(orient="list"),
@@ -59,7 +63,7 @@ def draw(
     sets = point.varied(**dict(zip(names, grid.T, strict=True)))
     equilibria, linear = point.follow(sets)
     roots = dominant_roots(linear)
-    regimes = np.array([*REGIMES, "no-equilibrium"], object)[regimes_of(roots, min_coherence)]
+    regimes = regimes_of(roots, min_coherence).astype(object)
     regimes[neutral(roots)] = "neutral"
     period, ratio = period_of(roots), np.full(len(sets), np.nan)
     if attractor and (rows := growing(roots)).any():
@@ -79,7 +83,9 @@ def draw(
     roots = roots.reshape(count, count)
     boundary = _boundary(point, names, grid.reshape(count, count, 2), roots)
     return ParameterMap(
-        table, pd.DataFrame(boundary, columns=names), point, sweeps, roots, min_coherence
+        table,
+        pd.DataFrame(boundary, columns=names),
+        ParameterMapInternals(point, sweeps, roots, min_coherence),
     )
 
 

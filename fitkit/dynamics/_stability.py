@@ -3,13 +3,14 @@
 from collections.abc import Mapping
 from dataclasses import dataclass
 from numbers import Real
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from fitkit._arrays import Array
-from fitkit._errors import ModelError, SettingError, warn
+from fitkit._errors import ModelError, SettingError
 from fitkit._result import Result
+from fitkit._warnings import CodedWarning, warn
 from fitkit.dynamics._collocation import points_needed
 from fitkit.dynamics._equilibria import positive_equilibrium
 from fitkit.dynamics._linear import Linear
@@ -25,8 +26,14 @@ from fitkit.dynamics._roots import (
 from fitkit.equations._system import System
 
 PERSISTENT, QUASI_CYCLE, NO_CYCLE = REGIMES = ("persistent", "quasi-cycle", "no-cycle")
+NO_EQUILIBRIUM = "no-equilibrium"
 MIN_COHERENCE = 0.3
 _MOST_POINTS = 256
+
+
+class StabilityInternals(NamedTuple):
+    point: Point
+    min_coherence: float
 
 
 @dataclass(frozen=True, repr=False)
@@ -66,14 +73,13 @@ class Stability(Result):
     coherence_number: float
     others: tuple["Stability", ...]
     notes: tuple[str, ...]
-    _point: Point
-    _min_coherence: float
+    _internals: StabilityInternals
 
     def __repr__(self) -> str:
         return f"<Stability: {self.regime} at {self.equilibrium}, dominant root {self.root:.4g}>"
 
     def _content(self) -> Mapping[str, Any]:
-        return self._point.describe() | self._public_fields()
+        return self._internals.point.describe() | self._public_fields()
 
 
 def check_min_coherence(value: float) -> float:
@@ -83,13 +89,13 @@ def check_min_coherence(value: float) -> float:
 
 
 def regimes_of(roots: Array, min_coherence: float) -> Array:
-    """Each root's position in REGIMES, or -1 for NaN."""
+    """The name of each root's regime, or NO_EQUILIBRIUM for NaN."""
     cases = [
         np.isnan(roots),
         roots.real > 0,
         (roots.imag > 0) & (coherence_of(roots) > min_coherence),
     ]
-    return np.select(cases, [-1, 0, 1], default=2)
+    return np.select(cases, [NO_EQUILIBRIUM, PERSISTENT, QUASI_CYCLE], default=NO_CYCLE)
 
 
 def roots_at_positive_equilibrium(
@@ -121,7 +127,13 @@ def analyse(point: Point, min_coherence: float) -> Stability:
         )
     collocated = system.lags and not (linear.is_scalar or system.time_step)
     if collocated and points_needed(linear.take(np.array([chosen])))[0] > _MOST_POINTS:
-        warn("The rates are so fast beside the delay that a root of high frequency may be missed.")
+        warn(
+            CodedWarning(
+                "missed-root",
+                "The rates are so fast beside the delay that a root of high frequency may be "
+                "missed.",
+            )
+        )
 
     def describe(row: int, others: tuple[Stability, ...], notes: list[str]) -> Stability:
         found, regime = roots[row][np.isfinite(roots[row])], "neutral"
@@ -129,7 +141,7 @@ def analyse(point: Point, min_coherence: float) -> Stability:
             found[0] = 1j * found[0].imag
             notes.append("Departures neither grow nor decay to first order.")
         else:
-            regime = REGIMES[regimes_of(found, min_coherence)[0]]
+            regime = str(regimes_of(found, min_coherence)[0])
         if regime == PERSISTENT and found[0].imag == 0:
             notes.append("The dominant root is real: departures grow without oscillating.")
         return Stability(
@@ -142,8 +154,7 @@ def analyse(point: Point, min_coherence: float) -> Stability:
             float(coherence_of(found)[0]),
             others,
             tuple(notes),
-            point,
-            min_coherence,
+            StabilityInternals(point, min_coherence),
         )
 
     rest = [row for row in range(len(states)) if row != chosen and not np.isnan(roots[row, 0])]

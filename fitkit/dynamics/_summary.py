@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -11,7 +11,8 @@ from fitkit._arrays import Array
 from fitkit._errors import DataError
 from fitkit._provenance import repeatable
 from fitkit._result import Result
-from fitkit.data._series import Series, as_series
+from fitkit._warnings import CodedWarning
+from fitkit.data._series import Series, as_series, describe_data, observed_values, only_variable
 from fitkit.dynamics._estimators import (
     GREATEST_COHERENCE,
     LEAST_COHERENCE,
@@ -24,6 +25,10 @@ from fitkit.dynamics._jackknife import left_out, margin_of
 
 SUMMARIES = ("period", "coherence_number", "amplitude_ratio")
 FEWEST_VALUES = 12
+
+
+class SummaryInternals(NamedTuple):
+    series: Series
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -48,12 +53,12 @@ class Summary(Result):
     coherence_number: float
     amplitude_ratio: float
     table: pd.DataFrame
-    warnings: tuple[str, ...]
-    _series: Series
+    warnings: tuple[CodedWarning, ...]
+    _internals: SummaryInternals
 
     def _content(self) -> Mapping[str, Any]:
         fields = {name: getattr(self, name) for name in (*SUMMARIES, "table", "warnings")}
-        return {**fields, "data": self._series._description()}
+        return {**fields, "data": describe_data(self._internals.series)}
 
 
 @repeatable("fk.summarize")
@@ -63,8 +68,8 @@ def summarize(series: Series) -> Summary:
     The intervals come from a jackknife that leaves out a tenth of the record at a time.
     """
     series = as_series(series)
-    variable = series._only_variable()
-    times, values = series._observed(variable)
+    variable = only_variable(series)
+    times, values = observed_values(series, variable)
     if len(values) < FEWEST_VALUES:
         raise DataError(
             f"{series.name} has {len(values)} values, too few to measure a cycle. At least "
@@ -80,9 +85,11 @@ def summarize(series: Series) -> Summary:
     if not signed and measure_windows(times, values[None], rows[:1, 0])[0, 1] > 0.5:
         rows[2, 2] = np.inf  # the troughs are below what was recorded
     table = pd.DataFrame(rows.T, index=list(SUMMARIES), columns=["estimate", "lower", "upper"])
-    doubts = _doubts(times, values, rows, signed)
+    cautions = _warnings(times, values, rows, signed)
     period, coherence, ratio = rows[0].tolist()
-    return Summary(period, coherence, ratio, table, doubts, series.select(variable))
+    return Summary(
+        period, coherence, ratio, table, cautions, SummaryInternals(series.select(variable))
+    )
 
 
 def _stabilise(summaries: Array) -> Array:
@@ -97,21 +104,40 @@ def _restore(scaled: Array) -> Array:
     return np.column_stack([np.exp(scaled[:, 0]), damping**-2.0, np.exp(scaled[:, 2].clip(0))])
 
 
-def _doubts(times: Array, values: Array, rows: Array, signed: bool) -> tuple[str, ...]:
+def _warnings(times: Array, values: Array, rows: Array, signed: bool) -> tuple[CodedWarning, ...]:
     (period, coherence, _), lower, upper = rows
     shortest, _ = period_limits(correlate(times, values[None], signed))
     cycles = (times[-1] - times[0]) / period
-    doubts = []
+    cautions = []
     if coherence < 0.5 or upper[0] > 2 * lower[0]:
-        doubts.append("No clear cycle stands out, so the period and Amax/Amin mean little.")
+        cautions.append(
+            CodedWarning(
+                "no-clear-cycle",
+                "No clear cycle stands out, so the period and Amax/Amin mean little.",
+            )
+        )
     if cycles < 4:
-        doubts.append(f"The record holds only {cycles:.1f} cycles, too few for reliable intervals.")
+        cautions.append(
+            CodedWarning(
+                "few-cycles",
+                f"The record holds only {cycles:.1f} cycles, too few for reliable intervals.",
+            )
+        )
     if period < 2 * shortest:
-        doubts.append(
-            "With under four values a cycle, peaks are missed and the period may be an alias."
+        cautions.append(
+            CodedWarning(
+                "aliasing",
+                "With under four values a cycle, peaks are missed and the period may be an alias.",
+            )
         )
     if signed:
-        doubts.append("Some values are negative, so there is no Amax/Amin.")
+        cautions.append(
+            CodedWarning("negative-values", "Some values are negative, so there is no Amax/Amin.")
+        )
     elif upper[2] == np.inf:
-        doubts.append("Most troughs reach zero, so Amax/Amin is only a rough lower limit.")
-    return tuple(doubts)
+        cautions.append(
+            CodedWarning(
+                "zero-troughs", "Most troughs reach zero, so Amax/Amin is only a rough lower limit."
+            )
+        )
+    return tuple(cautions)

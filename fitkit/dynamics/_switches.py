@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -15,6 +15,13 @@ from fitkit.dynamics._roots import growing, neutral, roots_through_stable
 
 _MOST_POINTS = 96
 _COLUMNS = ["value", "change", "unstable_pairs", "period", "type", "lyapunov_coefficient"]
+
+
+class SwitchesInternals(NamedTuple):
+    point: Point
+    sweep: Sweep
+    values: Array
+    roots: Array  # the leading ones at each of those values
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -34,14 +41,14 @@ class Switches(Result):
 
     table: pd.DataFrame
     notes: tuple[str, ...]
-    _point: Point
-    _sweep: Sweep
-    _values: Array
-    _roots: Array  # the leading ones at each of those values
+    _internals: SwitchesInternals
 
     def _content(self) -> Mapping[str, Any]:
         switches = self.table.to_dict(orient="records")
-        return self._point.describe(self._sweep) | {"switches": switches, "notes": self.notes}
+        return self._internals.point.describe(self._internals.sweep) | {
+            "switches": switches,
+            "notes": self.notes,
+        }
 
 
 def changes(state_of: Callable[[Array], Array], values: Array) -> list[tuple[float, Array, Array]]:
@@ -86,7 +93,9 @@ def find(point: Point, sweep: Sweep, count: int) -> Switches:
         rows.append([value, *_describe(here, before, after, roots_at(np.append(sides, value)))])
     roots = roots_at(values)
     table = pd.DataFrame(rows, columns=_COLUMNS)
-    return Switches(table, _notes(roots, bool(rows)), point, sweep, values, roots)
+    return Switches(
+        table, _notes(roots, bool(rows)), SwitchesInternals(point, sweep, values, roots)
+    )
 
 
 def _unstable_dimension(roots: Array, time_step: float) -> Array:

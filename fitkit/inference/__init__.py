@@ -1,1 +1,1 @@
-"""Optimising with lmfit, sampling with emcee, and their diagnostics. Internal."""
+"""`fit`, `sample` and `profile_likelihood`, and their results. Internal."""

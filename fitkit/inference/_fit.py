@@ -6,38 +6,44 @@ Both are computed from the log-likelihood instead.
 
 from collections.abc import Collection, Mapping
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import lmfit
 import numpy as np
 import pandas as pd
 
 from fitkit._arrays import Array, resolve_seed
-from fitkit._errors import warn
 from fitkit._format import listing
+from fitkit._internals import internals
 from fitkit._provenance import repeatable
 from fitkit._result import Result
-from fitkit.inference._checkpoint import Checkpoint, checkpointed
-from fitkit.inference._cloud import Cloud, explore
-from fitkit.inference._curvature import Density, curvature
-from fitkit.inference._doubts import (
-    data_doubts,
+from fitkit._warnings import CodedWarning, warn_of
+from fitkit.density._problem import Problem, problem_of
+from fitkit.density._set_up import Data, set_up
+from fitkit.diagnostics._data_checks import data_warnings
+from fitkit.diagnostics._fit_checks import (
+    estimator_warnings,
     mode_table,
-    noisy_doubts,
     rival_modes,
     step_moves_fit,
 )
-from fitkit.inference._problem import Problem
-from fitkit.inference._progress import Progress
-from fitkit.inference._search import Mode, at_wall, find_modes, finish_climbs
-from fitkit.inference._set_up import Data, set_up
-from fitkit.inference._summit import find_summit
-from fitkit.likelihoods._choose import Choice
+from fitkit.likelihoods._interface import Choice
 from fitkit.models._catalogue import Fittable, as_system
+from fitkit.optimize._curvature import Density, curvature
+from fitkit.optimize._search import Mode, at_boundary, find_modes, refine_modes
+from fitkit.runtime._checkpoint import Checkpoint, checkpointed
+from fitkit.runtime._progress import Progress
+from fitkit.samplers._importance import ImportanceSample, adapt_importance
+from fitkit.samplers._noisy_maximum import maximise_noisy
 
-_ESTIMATED = "The log-likelihood is an estimate"
 _EDGE = 1e-4  # of the cube
 _FLAT = 4.0  # a curvature under this gives an error of half the cube
+
+
+class FitInternals(NamedTuple):
+    problem: Problem
+    modes: list[Mode]
+    importance: ImportanceSample | None
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -64,11 +70,9 @@ class Fit(Result):
     log_likelihood: float
     aic: float
     score_from: float | None
-    warnings: tuple[str, ...]
+    warnings: tuple[CodedWarning, ...]
     seed: int
-    _problem: Problem
-    _modes: list[Mode]
-    _cloud: Cloud | None
+    _internals: FitInternals
 
     def summary(self) -> pd.DataFrame:
         """A row for each free parameter: its `estimate` and `stderr`."""
@@ -84,9 +88,9 @@ class Fit(Result):
         return {
             **fields,
             "parameters": self.summary(),
-            "modes": mode_table(self._problem, self._modes),
-            "failed_evaluations": self._problem.failures,
-            **self._problem.describe(),
+            "modes": mode_table(self._internals.problem, self._internals.modes),
+            "failed_evaluations": self._internals.problem.failures,
+            **self._internals.problem.describe(),
         }
 
 
@@ -129,7 +133,8 @@ def fit(
 ) -> Fit:
     """Maximise the likelihood, by a wide search that needs no start values.
 
-    The arguments are those of `sample`. Only the range of a prior matters here, not its shape.
+    The arguments are those of `sample`, but the default likelihood for a series is "kalman". Only
+    the range of a prior matters here, not its shape.
     """
     choice = Choice(
         likelihood, step, particles, statistics, simulations, hypothesis, resolve_seed(seed)
@@ -137,69 +142,91 @@ def fit(
     with Progress(progress) as bar:
         problem = set_up(as_system(model), series, priors, fixed, choice, score_from, shared)
         found = fit_problem(problem, choice.seed, bar)
-    for doubt in found.warnings:
-        if doubt not in problem.notes and not doubt.startswith(_ESTIMATED):
-            warn(doubt)
+    warn_of((x for x in found.warnings if x.code != "estimated-likelihood"), problem.notes)
     return found
 
 
 def fit_problem(problem: Problem, seed: int, progress: Progress) -> Fit:
     if problem.noisy:
-        return _fit_noisy(explore(problem, seed, progress, use_prior=False), seed)
+        return _fit_noisy(adapt_importance(problem, seed, progress, use_prior=False), seed)
     return _fit_smooth(problem, find_modes(problem, problem.log_likelihood, seed, progress), seed)
 
 
 def fit_from(fit: Fit, position: Array) -> Fit:
     """The fit again, now that this higher position is known."""
-    height = float(fit._problem.log_likelihood(position[None])[0])
-    better = Mode(position, height, fit._modes[0].covariance)
-    return _fit_smooth(fit._problem, [better, *fit._modes], fit.seed)
+    log_density = float(problem_of(fit).log_likelihood(position[None])[0])
+    better = Mode(position, log_density, internals(fit).modes[0].covariance)
+    return _fit_smooth(problem_of(fit), [better, *internals(fit).modes], fit.seed)
 
 
 def _fit_smooth(problem: Problem, modes: list[Mode], seed: int) -> Fit:
-    modes = finish_climbs(problem.log_likelihood, modes)
-    covariance, doubts = _covariance(problem, problem.log_likelihood, modes[0].position)
-    if at_wall(problem.log_likelihood, modes[0].position):
-        doubts.append(
-            "The best fit lies at the edge of what this likelihood can score, as where the "
-            "equilibrium is lost or, under whittle, turns unstable. The data want values beyond "
-            "it, so doubt the model and any intervals."
+    modes = refine_modes(problem.log_likelihood, modes)
+    covariance, cautions = _covariance(problem, problem.log_likelihood, modes[0].position)
+    if at_boundary(problem.log_likelihood, modes[0].position):
+        cautions.append(
+            CodedWarning(
+                "likelihood-edge",
+                "The best fit lies at the edge of what this likelihood can score, as where the "
+                "equilibrium is lost or, under whittle, turns unstable. The data want values "
+                "beyond it, so doubt the model and any intervals.",
+            )
         )
-    doubts += rival_modes(problem, modes)
-    doubts += step_moves_fit(problem, modes[0].position, np.sqrt(np.diag(covariance)))
-    return _result(problem, modes, covariance, doubts, seed, None)
+    cautions += rival_modes(problem, modes)
+    cautions += step_moves_fit(problem, modes[0].position, np.sqrt(np.diag(covariance)))
+    return _result(problem, modes, covariance, cautions, seed, None)
 
 
-def _fit_noisy(cloud: Cloud, seed: int) -> Fit:
-    problem, (mode, error) = cloud.problem, find_summit(cloud)
-    if cloud.surface and cloud.surface.distance(mode.position[None])[0] < cloud.surface.reach:
-        covariance, doubts = _covariance(problem, cloud.surface, mode.position)
+def _fit_noisy(importance: ImportanceSample, seed: int) -> Fit:
+    problem, (mode, error) = importance.problem, maximise_noisy(importance)
+    if (
+        importance.surrogate
+        and importance.surrogate.distance(mode.position[None])[0] < importance.surrogate.reach
+    ):
+        covariance, cautions = _covariance(problem, importance.surrogate, mode.position)
     else:
         covariance = np.full_like(mode.covariance, np.nan)
-        doubts = [
-            "The likelihood has no one smooth peak, so this is only the best point found, and has "
-            "no standard errors. Use sample."
+        cautions = [
+            CodedWarning(
+                "no-smooth-peak",
+                "The likelihood has no one smooth peak, so this is only the best point found, "
+                "and has no standard errors. Use sample.",
+            )
         ]
-    doubts += noisy_doubts(cloud, np.vstack([mode.position, cloud.draws[:15]]))
-    doubts.append(f"{_ESTIMATED}, with a standard error of {error:.2f}.")
-    return _result(problem, [mode], covariance, doubts, seed, cloud)
+    cautions += estimator_warnings(importance, np.vstack([mode.position, importance.draws[:15]]))
+    cautions.append(
+        CodedWarning(
+            "estimated-likelihood",
+            f"The log-likelihood is an estimate, with a standard error of {error:.2f}.",
+        )
+    )
+    return _result(problem, [mode], covariance, cautions, seed, importance)
 
 
 def _result(
     problem: Problem,
     modes: list[Mode],
     covariance: Array,
-    doubts: list[str],
+    cautions: list[CodedWarning],
     seed: int,
-    cloud: Cloud | None,
+    importance: ImportanceSample | None,
 ) -> Fit:
-    position, height = modes[0].position, modes[0].height
-    params, aic = _parameters(problem, position, covariance), 2 * len(position) - 2 * height
-    doubted = (*data_doubts(problem), *doubts, *problem.notes)
-    return Fit(params, height, aic, problem.score_from, doubted, seed, problem, modes, cloud)
+    position, log_density = modes[0].position, modes[0].log_density
+    params, aic = _parameters(problem, position, covariance), 2 * len(position) - 2 * log_density
+    warnings = (*data_warnings(problem), *cautions, *problem.notes)
+    return Fit(
+        params,
+        log_density,
+        aic,
+        problem.score_from,
+        warnings,
+        seed,
+        FitInternals(problem, modes, importance),
+    )
 
 
-def _covariance(problem: Problem, smooth: Density, position: Array) -> tuple[Array, list[str]]:
+def _covariance(
+    problem: Problem, smooth: Density, position: Array
+) -> tuple[Array, list[CodedWarning]]:
     """The inverse curvature in the cube, with NaN for the parameters that it says nothing of."""
     names = np.array(problem.space.names)
     at_edge = (position < _EDGE) | (position > 1 - _EDGE)
@@ -222,20 +249,26 @@ def _covariance(problem: Problem, smooth: Density, position: Array) -> tuple[Arr
         lost = (axes[:, flat] ** 2).sum(axis=1) / _FLAT > np.diag(block)
         block[lost], block[:, lost] = np.nan, np.nan
         covariance[np.ix_(inside, inside)] = block
-    doubts = []
+    cautions = []
     if at_edge.any():
-        doubts.append(
-            f"The best fit has {listing(names[at_edge])} at the end of the range allowed, with no "
-            "standard error; the other errors take that value as known. Widen the prior, or use "
-            "sample."
+        cautions.append(
+            CodedWarning(
+                "prior-edge",
+                f"The best fit has {listing(names[at_edge])} at the end of the range allowed, "
+                "with no standard error; the other errors take that value as known. Widen the "
+                "prior, or use sample.",
+            )
         )
     if (lost := np.isnan(np.diag(covariance)) & ~at_edge).any():
-        doubts.append(
-            f"There is no standard error for {listing(names[lost])}: the likelihood is flat or not "
-            "smooth there, so the data may not identify a value. Others may be tied to it, with "
-            "errors that are too small. Fix one, or use sample."
+        cautions.append(
+            CodedWarning(
+                "no-standard-error",
+                f"There is no standard error for {listing(names[lost])}: the likelihood is flat "
+                "or not smooth there, so the data may not identify a value. Others may be tied "
+                "to it, with errors that are too small. Fix one, or use sample.",
+            )
         )
-    return covariance, doubts
+    return covariance, cautions
 
 
 def _parameters(problem: Problem, position: Array, covariance: Array) -> lmfit.Parameters:

@@ -12,23 +12,26 @@ import numpy as np
 import pandas as pd
 
 from fitkit._arrays import Array, resolve_seed
-from fitkit._errors import SettingError, choices, warn
+from fitkit._errors import SettingError, choices
 from fitkit._format import listing, number
+from fitkit._internals import internals
 from fitkit._provenance import repeatable
 from fitkit._result import Result
 from fitkit._threads import map_threads
-from fitkit.inference._checkpoint import Checkpoint, checkpointed
-from fitkit.inference._curvature import Density
+from fitkit._warnings import CodedWarning, warn_of
+from fitkit.density._problem import problem_of
+from fitkit.density._set_up import Data, set_up
 from fitkit.inference._fit import Fit, fit_from, fit_problem
-from fitkit.inference._progress import Progress
-from fitkit.inference._search import Mode, at_wall, climb, slide
-from fitkit.inference._set_up import Data, set_up
-from fitkit.likelihoods._choose import Choice
+from fitkit.likelihoods._interface import Choice
 from fitkit.models._catalogue import Fittable, as_system
 from fitkit.models._priors import Space
+from fitkit.optimize._curvature import Density
+from fitkit.optimize._search import Mode, at_boundary, maximise_at_boundary, maximise_locally
+from fitkit.runtime._checkpoint import Checkpoint, checkpointed
+from fitkit.runtime._progress import Progress
 
 DROP = 1.9207  # half the 95% point of chi-square with one degree of freedom
-_LAST_DROP, _MOST_POINTS = 3.5, 40
+_LAST_DROP = 3.5
 _EDGE = 1e-4  # of the cube
 _STRIDE = 0.5  # in standard deviations, as the profile itself shows them
 
@@ -54,7 +57,7 @@ class Profile(Result):
     table: pd.DataFrame
     curves: dict[str, pd.DataFrame]
     fit: Fit
-    warnings: tuple[str, ...]
+    warnings: tuple[CodedWarning, ...]
 
     def _content(self) -> Mapping[str, Any]:
         curves = {name: curve.to_dict(orient="list") for name, curve in self.curves.items()}
@@ -87,8 +90,15 @@ def profile_likelihood(
     The other arguments are those of `fit`.
     """
     choice = Choice(
-        likelihood, step, particles, statistics, simulations, hypothesis, resolve_seed(seed)
-    ).calibrated()
+        likelihood,
+        step,
+        particles,
+        statistics,
+        simulations,
+        hypothesis,
+        resolve_seed(seed),
+        call="profile_likelihood",
+    )
     with Progress(progress) as bar:
         problem = set_up(as_system(model), series, priors, fixed, choice, score_from, shared)
         free = problem.space.names
@@ -97,35 +107,34 @@ def profile_likelihood(
             if name not in free:
                 raise SettingError(f"{name!r} is not a free parameter. {choices(name, free)}")
         found = _profile(fit_problem(problem, choice.seed, bar), names, bar)
-    for doubt in found.warnings:
-        if doubt not in problem.notes:
-            warn(doubt)
+    warn_of(found.warnings, except_for=problem.notes)
     return found
 
 
 def _profile(fit: Fit, names: list[str], progress: Progress) -> Profile:
-    density, space = _smooth(fit), fit._problem.space
+    density, space = _smooth(fit), problem_of(fit).space
     axes = [space.names.index(name) for name in names]
+    importance, most = internals(fit).importance, problem_of(fit).effort.profile_points
     for _ in range(3):
         progress.begin("Profiling", len(axes))
 
-        def trace(axis: int, modes: list[Mode] = fit._modes) -> tuple[Array, Array]:
-            curve = _curve(density, modes, axis)
+        def trace(axis: int, start: Fit = fit) -> tuple[Array, Array]:
+            curve = _curve(density, internals(start).modes, axis, most)
             progress.advance()
             return curve
 
         traced = map_threads(trace, axes)
-        points, heights = (np.concatenate(part) for part in zip(*traced, strict=True))
-        if fit._cloud or heights.max() < fit.log_likelihood + 0.01:
+        points, log_densities = (np.concatenate(part) for part in zip(*traced, strict=True))
+        if importance or log_densities.max() < fit.log_likelihood + 0.01:
             break
-        fit = fit_from(fit, points[heights.argmax()])  # the search had stopped short
-    rows, curves, doubts = {}, {}, []
+        fit = fit_from(fit, points[log_densities.argmax()])  # the search had stopped short
+    rows, curves, cautions = {}, {}, []
     for name, axis, (points, own) in zip(names, axes, traced, strict=True):
-        prior, drops = space.priors[name], heights.max() - own
+        prior, drops = space.priors[name], log_densities.max() - own
         ends = _crossings(points[:, axis], drops)
-        if fit._cloud and fit._cloud.surface:  # beyond its reach, the surface falls by decree
+        if importance and importance.surrogate:  # beyond its reach, the surrogate falls by decree
             outside = _first_outside(drops).clip(0, len(points) - 1)
-            far = fit._cloud.surface.distance(points[outside]) > 1.05 * fit._cloud.surface.reach
+            far = importance.surrogate.distance(points[outside]) > 1.05 * importance.surrogate.reach
             ends = np.where(far, [-np.inf, np.inf], ends)
         lower, upper = np.where(np.isfinite(ends), prior.value(ends.clip(0, 1)), ends).tolist()
         held = _held_by_others(space, axis, points, drops, ends)
@@ -139,30 +148,35 @@ def _profile(fit: Fit, names: list[str], progress: Progress) -> Profile:
             {"value": prior.value(points[:, axis]), "log_likelihood": fit.log_likelihood - drops}
         )
         tried = curves[name]["value"][drops <= DROP]
-        doubts += _doubts(name, lower, upper, (tried.min(), tried.max()), drops) + held
-    if fit._cloud:
-        doubts.append(
-            "The likelihood is noisy, so these are the profiles of a smooth surface fitted to it."
+        cautions += _warnings(name, lower, upper, (tried.min(), tried.max()), drops) + held
+    if importance:
+        cautions.append(
+            CodedWarning(
+                "surrogate-profile",
+                "The likelihood is noisy, so these are the profiles of a smooth surface fitted "
+                "to it.",
+            )
         )
     table = pd.DataFrame.from_dict(
         rows, orient="index", columns=["estimate", "lower", "upper", "identified"]
     )
-    kept = [doubt for doubt in fit.warnings if not doubt.startswith("There is no standard error")]
-    return Profile(table, curves, fit, (*doubts, *kept))
+    kept = [caution for caution in fit.warnings if caution.code != "no-standard-error"]
+    return Profile(table, curves, fit, (*cautions, *kept))
 
 
 def _smooth(fit: Fit) -> Density:
-    if fit._cloud is None:
-        return fit._problem.log_likelihood
-    if fit._cloud.surface is None:
+    importance = internals(fit).importance
+    if importance is None:
+        return problem_of(fit).log_likelihood
+    if importance.surrogate is None:
         raise SettingError(
-            f"The {fit._problem.likelihood.name} likelihood is noisy, and here too far from one "
+            f"The {problem_of(fit).likelihood.name} likelihood is noisy, and here too far from one "
             "smooth peak to be profiled. Use sample for its intervals, or fix some parameters."
         )
-    return fit._cloud.surface.within_reach
+    return importance.surrogate.within_reach
 
 
-def _curve(density: Density, modes: list[Mode], axis: int) -> tuple[Array, Array]:
+def _curve(density: Density, modes: list[Mode], axis: int, most: int) -> tuple[Array, Array]:
     """Positions and heights along one axis, walking out from each mode that may be in range."""
     starts = np.array([mode.position for mode in modes])
     peaks = density(starts)
@@ -171,43 +185,47 @@ def _curve(density: Density, modes: list[Mode], axis: int) -> tuple[Array, Array
         if peak > peaks[0] - DROP:
             found += [(mode.position, peak)]
             for sign in (-1, 1):
-                found += _walk(density, mode, axis, sign, starts[:3], peaks[0])
+                found += _walk(density, mode, axis, sign, starts[:3], peaks[0], most)
     found.sort(key=lambda item: item[0][axis])
-    points, heights = np.array([x for x, _ in found]), np.array([y for _, y in found])
+    points, log_densities = np.array([x for x, _ in found]), np.array([y for _, y in found])
     # Where two walks overlap, the profile is the higher of them.
-    dips = np.zeros(len(heights), bool)
-    for _ in range(5 * (len(found) > 0 and (peaks > peaks[0] - DROP).sum() > 1)):
+    dips = np.zeros(len(log_densities), bool)
+    for _ in range(5 if (peaks > peaks[0] - DROP).sum() > 1 else 0):
         rows = np.flatnonzero(~dips)
-        low = heights[rows[1:-1]] < np.minimum(heights[rows[:-2]], heights[rows[2:]])
-        dips[rows[1:-1][low & (heights[rows[1:-1]] > peaks[0] - DROP)]] = True
-    return points[~dips], heights[~dips]
+        low = log_densities[rows[1:-1]] < np.minimum(
+            log_densities[rows[:-2]], log_densities[rows[2:]]
+        )
+        dips[rows[1:-1][low & (log_densities[rows[1:-1]] > peaks[0] - DROP)]] = True
+    return points[~dips], log_densities[~dips]
 
 
 def _walk(
-    density: Density, mode: Mode, axis: int, sign: int, others: Array, top: float
+    density: Density, mode: Mode, axis: int, sign: int, others: Array, top: float, most: int
 ) -> list[tuple[Array, float]]:
     stride = sign * min(_STRIDE * np.sqrt(mode.covariance[axis, axis]), 0.05)
     position, slope, score = mode.position, mode.covariance[axis] / mode.covariance[axis, axis], 0.0
     found: list[tuple[Array, float]] = []
-    for _ in range(_MOST_POINTS):
+    for _ in range(most):
         value = float(np.clip(position[axis] + stride, 0, 1))
         if value == position[axis]:
             break
         guesses = np.array([position + slope * (value - position[axis]), position]).clip(0, 1)
         guesses[:, axis] = value
-        new, height = _best_at(density, guesses[density(guesses).argmax()], axis, value)
-        if top - height > DROP >= score**2 / 2:  # an end must not be set by a climb that stalled
+        new, log_density = _best_at(density, guesses[density(guesses).argmax()], axis, value)
+        if (
+            top - log_density > DROP >= score**2 / 2
+        ):  # an end must not be set by an optimiser that stalled
             tries = [_best_at(density, start, axis, value) for start in (new, *others)]
-            new, height = max(tries, key=lambda peak: peak[1])
-        reached = np.sqrt(2 * max(top - height, 0))
+            new, log_density = max(tries, key=lambda peak: peak[1])
+        reached = np.sqrt(2 * max(top - log_density, 0))
         if found and reached - score > 3 * _STRIDE and abs(stride) > 1e-6:
             stride /= 3
             continue
-        if not np.isfinite(height) and abs(stride) > 1e-6:
+        if not np.isfinite(log_density) and abs(stride) > 1e-6:
             stride /= 3
             continue
-        found.append((new, max(height, top - 1e3)))
-        if top - height > _LAST_DROP:
+        found.append((new, max(log_density, top - 1e3)))
+        if top - log_density > _LAST_DROP:
             break
         slope = (new - position) / (value - position[axis])
         stride = sign * min(
@@ -223,10 +241,12 @@ def _best_at(density: Density, start: Array, axis: int, value: float) -> tuple[A
     def held(points: Array) -> Array:
         return density(np.insert(points, axis, value, axis=1))
 
-    best, height = climb(held, rest, 1e-10) if len(rest) else (rest, float(held(rest[None])[0]))
-    if len(rest) and at_wall(held, best):
-        best, height = slide(held, best)
-    return np.insert(best, axis, value), height
+    best, log_density = (
+        maximise_locally(held, rest, 1e-10) if len(rest) else (rest, float(held(rest[None])[0]))
+    )
+    if len(rest) and at_boundary(held, best):
+        best, log_density = maximise_at_boundary(held, best)
+    return np.insert(best, axis, value), log_density
 
 
 def _first_outside(drops: Array) -> Array:
@@ -244,7 +264,9 @@ def _crossings(places: Array, drops: Array) -> Array:
     return ends
 
 
-def _held_by_others(space: Space, axis: int, points: Array, drops: Array, ends: Array) -> list[str]:
+def _held_by_others(
+    space: Space, axis: int, points: Array, drops: Array, ends: Array
+) -> list[CodedWarning]:
     """An end is not the data's doing if another parameter has run out of range there.
 
     A noise that has fallen to nothing could go no further anyway.
@@ -256,30 +278,48 @@ def _held_by_others(space: Space, axis: int, points: Array, drops: Array, ends: 
     if not others:
         return []
     return [
-        f"The data alone do not identify {space.names[axis]}: its interval ends where "
-        f"{listing(others)} can go no further. Widen that prior, or fix it from other knowledge."
+        CodedWarning(
+            "not-identified",
+            f"The data alone do not identify {space.names[axis]}: its interval ends where "
+            f"{listing(others)} can go no further. Widen that prior, or fix it from other "
+            "knowledge.",
+        )
     ]
 
 
-def _doubts(
+def _warnings(
     name: str, lower: float, upper: float, tried: tuple[float, float], drops: Array
-) -> list[str]:
+) -> list[CodedWarning]:
     low, high = map(number, tried)
     if np.isinf(lower) and np.isinf(upper):
         return [
-            f"The data do not identify {name}: every value tried, from {low} to {high}, fits "
-            "about as well. Fix it from other knowledge, and do not report its estimate."
+            CodedWarning(
+                "not-identified",
+                f"The data do not identify {name}: every value tried, from {low} to {high}, fits "
+                "about as well. Fix it from other knowledge, and do not report its estimate.",
+            )
         ]
     if np.isinf(lower):
         return [
-            f"The data do not identify {name}: they say only that it is under {number(upper)}. "
-            f"Values down to {low} fit about as well."
+            CodedWarning(
+                "not-identified",
+                f"The data do not identify {name}: they say only that it is under {number(upper)}. "
+                f"Values down to {low} fit about as well.",
+            )
         ]
     if np.isinf(upper):
         return [
-            f"The data do not identify {name}: they say only that it is over {number(lower)}. "
-            f"Values up to {high} fit about as well."
+            CodedWarning(
+                "not-identified",
+                f"The data do not identify {name}: they say only that it is over {number(lower)}. "
+                f"Values up to {high} fit about as well.",
+            )
         ]
     if np.ptp(inside := np.flatnonzero(drops <= DROP)) >= len(inside):
-        return [f"The interval of {name} spans separate peaks, with poorer values between them."]
+        return [
+            CodedWarning(
+                "rival-mode",
+                f"The interval of {name} spans separate peaks, with poorer values between them.",
+            )
+        ]
     return []

@@ -5,20 +5,19 @@ from typing import Any
 
 from fitkit._arrays import Array, resolve_seed, whole_number
 from fitkit._provenance import repeatable
-from fitkit.inference._checkpoint import Checkpoint, checkpointed
-from fitkit.inference._cloud import explore
-from fitkit.inference._ensembles import FEWEST_STEPS, run_ensembles
-from fitkit.inference._posterior import Posterior, posterior_of
-from fitkit.inference._problem import Problem
-from fitkit.inference._progress import Progress
-from fitkit.inference._pseudo_marginal import run_pseudo_marginal
-from fitkit.inference._search import find_modes
-from fitkit.inference._set_up import Data, set_up
-from fitkit.likelihoods._choose import Choice
-from fitkit.likelihoods._particle import Particle
+from fitkit._warnings import warn_of
+from fitkit.density._problem import Problem
+from fitkit.density._set_up import Data, set_up
+from fitkit.inference._posterior import Posterior, checked_posterior
+from fitkit.likelihoods._interface import Choice
 from fitkit.models._catalogue import Fittable, as_system
-
-MAX_STEPS, MAX_PARTICLE_STEPS = 3200, 600
+from fitkit.optimize._search import find_modes
+from fitkit.runtime._checkpoint import Checkpoint, checkpointed
+from fitkit.runtime._progress import Progress
+from fitkit.samplers._draws import Draws
+from fitkit.samplers._ensembles import FEWEST_STEPS, run_ensembles
+from fitkit.samplers._importance import adapt_importance
+from fitkit.samplers._pseudo_marginal import run_pseudo_marginal
 
 
 @checkpointed
@@ -83,12 +82,20 @@ def sample(
         Show a progress bar, if standard error is a terminal.
     """
     choice = Choice(
-        likelihood, step, particles, statistics, simulations, hypothesis, resolve_seed(seed)
-    ).calibrated()
+        likelihood,
+        step,
+        particles,
+        statistics,
+        simulations,
+        hypothesis,
+        resolve_seed(seed),
+        call="sample",
+    )
     with Progress(progress) as bar:
         problem = set_up(as_system(model), series, priors, fixed, choice, score_from, shared)
         posterior = sample_problem(problem, choice.seed, max_steps, bar)
-    return posterior._warned()
+    warn_of(posterior.warnings, except_for=problem.notes)
+    return posterior
 
 
 def sample_problem(
@@ -100,16 +107,21 @@ def sample_problem(
 ) -> Posterior:
     """`wanted` may ask a noisy sampler for a greater effective size, given its draws so far."""
     if max_steps is None:
-        max_steps = MAX_PARTICLE_STEPS if isinstance(problem.likelihood, Particle) else MAX_STEPS
+        max_steps = min(
+            problem.effort.max_steps, problem.traits.max_steps or problem.effort.max_steps
+        )
     max_steps = whole_number(max_steps, "max_steps", FEWEST_STEPS)
-    cloud, modes = None, []
+    importance, modes = None, []
     if problem.noisy:
-        cloud = explore(problem, seed, progress)
+        importance = adapt_importance(problem, seed, progress)
         problem, chains = (
-            cloud.problem,
-            run_pseudo_marginal(cloud, seed, max_steps, progress, wanted),
+            importance.problem,
+            run_pseudo_marginal(importance, seed, max_steps, progress, wanted),
         )
     else:
         modes = find_modes(problem, problem.log_posterior, seed, progress)
-        chains = run_ensembles(problem.log_posterior, modes, seed, max_steps, progress)
-    return posterior_of(problem, chains, modes, cloud, seed)
+        chains = run_ensembles(
+            problem.log_posterior, modes, seed, max_steps, problem.effort, progress
+        )
+    values = problem.space.values(chains.flat)
+    return checked_posterior(Draws(problem, chains, values, modes, importance, seed))

@@ -27,7 +27,7 @@ TIGHTEST_TOLERANCE = 1e-15
 REFINEMENT = 16
 
 
-class Job(NamedTuple):
+class AdaptiveJob(NamedTuple):
     """The solver's inputs. Times count from `origin`; closer than `instant`, two are the same."""
 
     sets: Array
@@ -87,7 +87,7 @@ def integrate(
     instant = 4e-15 * (origin + span)
     delays = system.delays(sets)
     delays[delays < 16 * instant] = 0.0
-    job = Job(
+    job = AdaptiveJob(
         np.array(sets, order="C"),
         delays,
         _breakpoints(system, sets, delays, past, course),
@@ -120,7 +120,7 @@ def integrate(
     return Paths(values, status)
 
 
-def _take(job: Job, rows: Array) -> Job:
+def _take(job: AdaptiveJob, rows: Array) -> AdaptiveJob:
     return job._replace(
         sets=job.sets[rows],
         delays=job.delays[rows],

@@ -18,7 +18,7 @@ _MOST_DELAYS, _MOST_EDGES = 3, 40
 _SHORTEST_PERIOD = 1e-290  # the loop finds a step from the inverse, which must be finite
 
 
-class Job(NamedTuple):
+class AlignedJob(NamedTuple):
     sets: Array
     delays: Array
     edges: Array
@@ -85,7 +85,7 @@ def solve_aligned(
         )
         wanted = np.searchsorted(ladder, 1.001 * rising[:, -1] / widest).clip(first)
         breaks = _breaks(rising, past.edges[1:-1])
-    job = Job(
+    job = AlignedJob(
         np.ascontiguousarray(sets),
         delays,
         past.edges,

@@ -16,7 +16,7 @@ from fitkit.kernels._schedule import Counts, Grid
 LONGEST_LINE = 1200
 
 
-class Batch(NamedTuple):
+class FilterJob(NamedTuple):
     """What differs between parameter sets, a row each."""
 
     sets: Array
@@ -28,7 +28,7 @@ class Batch(NamedTuple):
     order: Array  # by rising delay, since lanes with like delays read the same few nodes
 
 
-class Space(NamedTuple):
+class FilterSpace(NamedTuple):
     works: Array
     mean: Array
     covariance: Array
@@ -99,7 +99,7 @@ class Filter:
         starts: Array,
         spreads: Array,
         predict: bool,
-    ) -> tuple[Array, Array, Batch, Space]:
+    ) -> tuple[Array, Array, FilterJob, FilterSpace]:
         loop = load(self.system, "kalman")
         delays = self.system.delays(sets)
         longest = delays.max(axis=1, initial=0.0)
@@ -117,10 +117,12 @@ class Filter:
         sets, starts, spreads = (np.array(part, order="C") for part in (sets, starts, spreads))
         sizes = size, size * (size + 1) // 2, states * size, delays.shape[1] * depth
         lanes, ends = lane_array(sum(sizes)), itertools.accumulate(sizes, initial=0)
-        space = Space(lane_record(loop.WORK), *(lanes[a:b] for a, b in itertools.pairwise(ends)))
+        space = FilterSpace(
+            lane_record(loop.WORK), *(lanes[a:b] for a, b in itertools.pairwise(ends))
+        )
         totals = np.empty(len(sets))
         predictions = np.full((len(sets) if predict else 0, len(counts.values), 2), np.nan)
-        batch = Batch(sets, delays, openings, starts, spreads, depths, np.argsort(longest))
+        batch = FilterJob(sets, delays, openings, starts, spreads, depths, np.argsort(longest))
         shapes = lane_record(loop.cumulants.SHAPE) if self._skewed else None
         loop.run(self.grid, counts, batch, space, shapes, totals, predictions)
         return totals, predictions, batch, space

@@ -115,7 +115,7 @@ def _row(context: Any, builder: Any, kind: Any, data: Any, count: Any) -> Any:
     context.populate_array(
         view, data=data, shape=[count], strides=[size], itemsize=size, meminfo=None
     )
-    return view._getvalue()
+    return view._getvalue()  # noqa: SLF001
 
 
 @intrinsic

@@ -44,7 +44,7 @@ def load(system: System | None, loop: str) -> Any:
 def is_compiled(system: System, loop: str, name: str) -> bool:
     """Whether there is machine code for this kernel, in memory or on disk."""
     kernel = getattr(load(system, loop), name)
-    return bool(kernel.signatures) or kernel._cache.has_build()
+    return bool(kernel.signatures) or kernel._cache.has_build()  # noqa: SLF001
 
 
 class _Importer(MetaPathFinder, Loader):
@@ -70,7 +70,7 @@ class _Importer(MetaPathFinder, Loader):
         folder = cache_folder("kernels").absolute() / package
         for name, item in vars(module).items():
             if is_kernel(item) and item.__module__ == module.__name__:
-                item._cache = MachineCode(folder, f"{loop}.{name}", item.targetctx)
+                item._cache = MachineCode(folder, f"{loop}.{name}", item.targetctx)  # noqa: SLF001
 
 
 @functools.cache

@@ -51,12 +51,12 @@ class MachineCode(caching.NullCache):
         seal, payload = content[:_SEAL_BYTES], content[_SEAL_BYTES:]
         if seal != _seal(path, payload):
             return None
-        return compiler.CompileResult._rebuild(target_context, *pickle.loads(payload))
+        return compiler.CompileResult._rebuild(target_context, *pickle.loads(payload))  # noqa: SLF001
 
     def save_overload(self, sig: Any, cres: Any) -> None:
         if cres.library.has_dynamic_globals:  # addresses, which hold in this process alone
             return
-        path, payload = self._path(sig), serialize.dumps(cres._reduce())
+        path, payload = self._path(sig), serialize.dumps(cres._reduce())  # noqa: SLF001
         with contextlib.suppress(OSError):
             self._folder.mkdir(parents=True, exist_ok=True)
             with replacing(path) as partial:

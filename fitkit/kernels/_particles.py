@@ -33,7 +33,7 @@ class Trial(NamedTuple):
     sizes: Array  # by row of the counts: how many particles go to meet it
 
 
-class Space(NamedTuple):
+class ParticleSpace(NamedTuple):
     works: Array
     swarms: Array
     parents: Array
@@ -43,7 +43,7 @@ class Space(NamedTuple):
     tilts: Array
 
 
-class Outcome(NamedTuple):
+class ParticleRun(NamedTuple):
     """By row of the counts. Rows that share a time share the entry of the first of them."""
 
     terms: Array  # of the log-likelihood; NaN where every particle failed
@@ -60,7 +60,7 @@ def run_particles(
     sizes: Array,
     random: np.random.Generator,
     weigh: bool,
-) -> Outcome:
+) -> ParticleRun:
     """Filter, or without `weigh` simulate freely. Each of `sizes` is rounded up to whole lanes."""
     loop, times, rows = load(system, "particles"), grid.times, len(counts.nodes)
     delays = system.delays(params[None])
@@ -68,7 +68,7 @@ def run_particles(
         # The loop has no place in the past to read, or no first observation to go to.
         paths = np.full((0 if weigh else int(sizes.max(initial=0)), rows), np.nan)
         terms = np.full(rows, np.nan if np.isnan(delays).any() else 0.0)
-        return Outcome(terms, np.full(rows, np.nan), paths)
+        return ParticleRun(terms, np.full(rows, np.nan), paths)
     reads = times[:-1] if system.time_step else (times[:-1] + times[1:]) / 2
     nodes = np.arange(len(times))
     positions = np.interp(reads[:, None] - delays, times, nodes)
@@ -81,7 +81,7 @@ def run_particles(
             f"{most} particles, each with {depth} steps of its past, need over 2 GB. Use fewer "
             "particles, or a longer step."
         )
-    space = Space(
+    space = ParticleSpace(
         lane_record(loop.WORK),
         np.empty(shape),
         np.empty(most, np.int64),
@@ -91,7 +91,7 @@ def run_particles(
         np.empty(loop.TILTS),
     )
     seed_stream(space.works["stream"], random)
-    outcome = Outcome(
+    outcome = ParticleRun(
         np.zeros(rows), np.full(rows, np.nan), np.full((0 if weigh else most, rows), np.nan)
     )
     trial = Trial(np.array(params), *opening, positions, depth, sizes)

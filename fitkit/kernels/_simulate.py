@@ -19,7 +19,7 @@ _MOST_STEPS = 200_000
 MOST_DISCRETE_STEPS = 100_000_000
 
 
-class Job(NamedTuple):
+class NoiseJob(NamedTuple):
     """The simulator's inputs. Times count from `origin`."""
 
     sets: Array
@@ -73,7 +73,7 @@ def simulate(
 
     def simulate_chunk(task: tuple[slice, np.random.Generator]) -> None:
         rows, stream = task
-        job = Job(
+        job = NoiseJob(
             np.array(sets[rows], order="C"),
             delays[rows],
             history_times,

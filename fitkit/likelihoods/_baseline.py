@@ -9,17 +9,18 @@ observed, and the partial autocorrelations of its two parts, which keep it stati
 invertible.
 """
 
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 from scipy import fft
 
 from fitkit._arrays import Array
+from fitkit._internals import internals
 from fitkit.data._series import Series
 from fitkit.equations._system import System
 from fitkit.kernels._load import load
 from fitkit.likelihoods._channels import Channel
-from fitkit.likelihoods._interface import Likelihood
+from fitkit.likelihoods._interface import Likelihood, Traits
 from fitkit.likelihoods._observed import Observed
 from fitkit.likelihoods._synthetic import Synthetic
 from fitkit.likelihoods._whittle import Whittle
@@ -76,9 +77,11 @@ class _Process:
 
 
 class _Exact(Observed):
+    traits = Traits("the exact likelihood of an ARMA(2, 2) series")
+
     def __init__(self, system: System, series: Series, process: _Process, beside: Observed) -> None:
         super().__init__(system, series)
-        self.name, self.needs, self._process = beside.name, self.parameters(noisy=True), process
+        self.name, self._process = beside.name, process
         channel = process.channel
         # A count stands for all values that round to it, which matters only while it is small.
         self._binned = (channel.values < 30) & channel.whole & process.logged
@@ -119,10 +122,11 @@ class _Spectral(Whittle):
 def baseline(beside: Observed, channel: Channel) -> Likelihood:
     """The baseline for one of a likelihood's channels, scored in the same way."""
     process, series = _Process(channel), beside.data.select(channel.column)
-    system: Any = Simulator(process, _RANGES, error=None, batched=True, name=BASELINE)._system
-    if isinstance(beside, Synthetic):
+    system: Any = internals(Simulator(process, _RANGES, error=None, batched=True, name=BASELINE))
+    if beside.traits.scores == "statistics":
+        beside = cast(Synthetic, beside)
         count = beside.effort if beside.effort_given else None
         return Synthetic(system, series, None, beside.wanted, count, beside.seed)
-    if isinstance(beside, Whittle):
+    if beside.traits.scores == "spectrum":
         return _Spectral(system, series, process)
     return _Exact(system, series, process, beside)

@@ -7,7 +7,9 @@ import numpy as np
 from fitkit._arrays import Array
 from fitkit._errors import DataError
 from fitkit._format import listing
-from fitkit.data._series import Series
+from fitkit._internals import internals
+from fitkit._warnings import CodedWarning
+from fitkit.data._series import Series, observed_values, only_variable
 from fitkit.equations._system import Observation, System
 
 
@@ -34,34 +36,46 @@ def match_channels(system: System, series: Series) -> list[Channel]:
     return [_channel(system, series, *pair) for pair in _match(system, series)]
 
 
-def guesses(system: System, series: Series, channels: list[Channel]) -> list[str]:
+def guesses(system: System, series: Series, channels: list[Channel]) -> list[CodedWarning]:
     """Notes on what had to be assumed about the columns."""
     notes = []
     for channel in channels:
         column, item, gaps = channel.column, channel.observation, np.diff(channel.times)
-        names = {name.casefold() for name in (item.name, str(item.value), series._default or "")}
+        names = {
+            name.casefold()
+            for name in (item.name, str(item.value), internals(series).default or "")
+        }
         if len(system.observations) > 1 and column.casefold() not in names:
             notes.append(
-                f"The column {column!r} is taken to be the {item.name}. If it is not, name it "
-                f"{listing((x.name for x in system.observations if x != item), 'or')}."
+                CodedWarning(
+                    "column-guessed",
+                    f"The column {column!r} is taken to be the {item.name}. If it is not, name it "
+                    f"{listing((x.name for x in system.observations if x != item), 'or')}.",
+                )
             )
         if item.totals and not np.allclose(gaps, gaps[0]):
             notes.append(
-                f"The intervals of {column!r} are uneven. Each total is taken to run from the "
-                "value before it, or from a blank row one usual interval before it."
+                CodedWarning(
+                    "uneven-times",
+                    f"The intervals of {column!r} are uneven. Each total is taken to run from the "
+                    "value before it, or from a blank row one usual interval before it.",
+                )
             )
-    gaps = np.diff(series._times)
+    gaps = np.diff(series.times)
     if not system.states and not np.allclose(gaps, gaps[0]):
         notes.append(
-            f"The times of {series.name} are uneven, so {system.name} must follow them, and not "
-            "take one step for each."
+            CodedWarning(
+                "uneven-times",
+                f"The times of {series.name} are uneven, so {system.name} must follow them, and "
+                "not take one step for each.",
+            )
         )
     return notes
 
 
 def _match(system: System, series: Series) -> list[tuple[Observation, str]]:
     if len(system.observations) == 1:
-        return [(system.observations[0], series._only_variable(ignoring=system.covariates))]
+        return [(system.observations[0], only_variable(series, ignoring=system.covariates))]
     columns = {name.casefold(): name for name in series.variables} | {
         n: n for n in series.variables
     }
@@ -72,10 +86,10 @@ def _match(system: System, series: Series) -> list[tuple[Observation, str]]:
             pairs.setdefault(column, item)
     unmatched = [name for name in series.variables if name not in (*pairs, *system.covariates)]
     usual = next((item for item in system.observations if item.default), None)
-    if usual and usual not in pairs.values() and (len(unmatched) == 1 or series._default):
+    if usual and usual not in pairs.values() and (len(unmatched) == 1 or internals(series).default):
         # One column is left over, or a dataset has many and names its usual one.
         others = [(x, column) for column, x in pairs.items() if len(unmatched) == 1 or x.totals]
-        return [(usual, series._only_variable(ignoring=(*pairs, *system.covariates))), *others]
+        return [(usual, only_variable(series, ignoring=(*pairs, *system.covariates))), *others]
     if unmatched or not pairs:
         raise DataError(
             f"{system.name} observes {', '.join(item.name for item in system.observations)}, and "
@@ -86,8 +100,8 @@ def _match(system: System, series: Series) -> list[tuple[Observation, str]]:
 
 
 def _channel(system: System, series: Series, observation: Observation, column: str) -> Channel:
-    times, values = series._observed(column)
-    whole, error = column in series._counted, observation.error
+    times, values = observed_values(series, column)
+    whole, error = column in internals(series).counted, observation.error
     outside = (values < 0) & (error != "normal") | (values > 1) & (error == "proportion")
     if outside.any():
         allowed = "from 0 to 1" if error == "proportion" else "of zero or more"
@@ -110,6 +124,6 @@ def _interval_starts(series: Series, times: Array) -> Array:
     gaps = np.diff(times)
     usual = np.quantile(gaps, 0.5, method="lower")
     starts = np.append(times[0] - usual, times[:-1])
-    rows = np.searchsorted(series._times, times - usual * (1 + 1e-9))
-    lost = np.isclose(series._times[rows], times - usual, rtol=0, atol=1e-9 * usual)
-    return np.where(lost, np.maximum(series._times[rows], starts), starts)
+    rows = np.searchsorted(series.times, times - usual * (1 + 1e-9))
+    lost = np.isclose(series.times[rows], times - usual, rtol=0, atol=1e-9 * usual)
+    return np.where(lost, np.maximum(series.times[rows], starts), starts)

@@ -1,5 +1,7 @@
 """The Kalman likelihoods: each observation given the earlier ones, by a delay-line filter."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from fitkit._arrays import Array
@@ -8,8 +10,11 @@ from fitkit.equations._system import System
 from fitkit.kernels._filter import Filter
 from fitkit.kernels._past import TERMS, Past
 from fitkit.kernels._schedule import Counts
+from fitkit.likelihoods._interface import Traits
+from fitkit.likelihoods._observed import Observed
 from fitkit.likelihoods._stepped import HIDDEN_SPREAD, Stepped
 
+_METHOD = "an extended Kalman filter over the present state and one delay of its past"
 _VAGUE = 1000.0  # an observed state starts this many times its own size from known
 
 
@@ -17,16 +22,17 @@ class Kalman(Stepped):
     """As if all noise were Gaussian."""
 
     name = "kalman"
+    traits = Traits(_METHOD, settings=("step",), stepped=True, approximation=name)
+    skewed = False
 
     def __init__(self, system: System, series: Series, step: float | None = None) -> None:
         super().__init__(system, series, step)
-        self._filter = Filter(self.tallied, self.grid, isinstance(self, Skewed))
+        self._filter = Filter(self.tallied, self.grid, self.skewed)
 
     def __call__(self, sets: Array, score_from: float | None) -> Array:
         return self._filter.run(sets, *self._inputs(sets, score_from))[0]
 
-    def predict(self, sets: Array, score_from: float | None) -> list[Array]:
-        """For each channel, the mean and variance predicted one step ahead: (sets, times, 2)."""
+    def one_step(self, sets: Array, score_from: float | None) -> list[Array]:
         rows = self._filter.run(sets, *self._inputs(sets, score_from), predict=True)[1]
         return self.by_channel(rows, score_from)
 
@@ -66,3 +72,18 @@ class Skewed(Kalman):
     """With the skewness and kurtosis of the model's own noise."""
 
     name = "skewed"
+    traits = replace(
+        Kalman.traits,
+        method=f"{_METHOD}, which also carries the third and fourth cumulants of the noise and "
+        "scores each value by a normal inverse Gaussian density (Barndorff-Nielsen 1997)",
+        approximation=name,
+    )
+    skewed = True
+
+
+def one_step_by_filter(observed: Observed, sets: Array, score_from: float | None) -> list[Array]:
+    """The Kalman filter's predictions, for a likelihood that makes none of its own."""
+    if not observed.system.states:
+        return Observed.one_step(observed, sets, score_from)
+    step = observed.chosen().get("step")
+    return Kalman(observed.system, observed.data, step).one_step(sets, score_from)

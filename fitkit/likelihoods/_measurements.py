@@ -5,13 +5,15 @@ persistent fluctuation is scored on its period and Amax/Amin, which come from it
 are scored on the delay. Independent estimates are never scored here: they are kept for the test.
 """
 
-from collections.abc import Sequence
-from typing import Any
+from collections.abc import Collection, Sequence
+from typing import Any, Self
 
 import numpy as np
 
 from fitkit._arrays import Array
 from fitkit._errors import ModelError, SettingError, choices
+from fitkit._internals import internals
+from fitkit._warnings import CodedWarning
 from fitkit.data._measurements import Culture
 from fitkit.dynamics._equilibria import positive_equilibrium
 from fitkit.dynamics._linear import Linear
@@ -20,11 +22,11 @@ from fitkit.dynamics._settle import period_and_ratio
 from fitkit.dynamics._stability import (
     PERSISTENT,
     QUASI_CYCLE,
-    REGIMES,
     regimes_of,
     require_constant_conditions,
 )
 from fitkit.equations._system import System
+from fitkit.likelihoods._interface import Choice, LikelihoodDefaults, Traits
 from fitkit.models._priors import Scales
 
 SCORED = {
@@ -34,11 +36,14 @@ SCORED = {
 _CYCLES = 16  # of the culture's own period: so many are discarded, and as many measured
 
 
-class Summaries:
+class Summaries(LikelihoodDefaults):
     """With a `hypothesis`, sets of the other regime are impossible; without, each meets its own."""
 
     name = "measurements"
-    notes: Sequence[str] = ()
+    traits = Traits(
+        "the published summaries and their uncertainties (Gurney et al. 1980)", "measurements"
+    )
+    notes: Sequence[CodedWarning] = ()
 
     def __init__(
         self, system: System, culture: Culture, hypothesis: str | None, min_coherence: float
@@ -52,9 +57,19 @@ class Summaries:
             )
         self.system, self.data, self.hypothesis = system, culture, hypothesis
         self.min_coherence, self.covariates = min_coherence, np.zeros(0)
-        period = culture._summaries["delay"].centre * culture._summaries["period_in_delays"].centre
+        period = (
+            internals(culture).summaries["delay"].centre
+            * internals(culture).summaries["period_in_delays"].centre
+        )
         self.scales = Scales(period, np.inf, 1.0, 1.0)
         self.needs = [item for item in system.parameters if item.name in system.dynamic_parameters]
+
+    @classmethod
+    def bind(cls, system: System, data: Any, choice: Choice, named: Collection[str]) -> Self:
+        return cls(system, data, choice.hypothesis, choice.min_coherence)
+
+    def chosen(self) -> dict[str, Any]:
+        return {"hypothesis": self.hypothesis, "min_coherence": self.min_coherence}
 
     def settings(self) -> dict[str, Any]:
         return {"hypothesis": self.hypothesis}
@@ -70,9 +85,10 @@ class Summaries:
         regimes, predicted = self.predict(sets)
         total = np.full(len(sets), -np.inf)
         for hypothesis in [self.hypothesis] if self.hypothesis else SCORED:
-            rows = regimes == REGIMES.index(hypothesis)
+            rows = regimes == hypothesis
             terms = (
-                self.data._summaries[k].log_density(predicted[k][rows]) for k in SCORED[hypothesis]
+                internals(self.data).summaries[k].log_density(predicted[k][rows])
+                for k in SCORED[hypothesis]
             )
             total[rows] = sum(terms)
         return total
@@ -83,7 +99,7 @@ class Summaries:
         roots = dominant_roots(Linear.at(self.system, sets, rest.jacobians))
         regimes = regimes_of(roots, self.min_coherence)
         period, ratio = period_of(roots), np.full(len(sets), np.nan)
-        unstable = regimes == REGIMES.index(PERSISTENT)
+        unstable = regimes == PERSISTENT
         if unstable.any() and self.hypothesis != QUASI_CYCLE:
             period[unstable], ratio[unstable] = self._attractor(
                 sets[unstable], rest.states[unstable]

@@ -2,14 +2,18 @@
 
 import copy
 from abc import ABC, abstractmethod
-from typing import ClassVar, Self
+from collections.abc import Mapping
+from typing import Any, ClassVar, Self
 
 import numpy as np
 
 from fitkit._arrays import Array
+from fitkit._warnings import CodedWarning
+from fitkit.likelihoods._kalman import one_step_by_filter
+from fitkit.likelihoods._stepped import Stepped
 
 
-class Noisy(ABC):
+class Noisy(Stepped, ABC):
     """The random numbers follow from the seed and the parameter values themselves.
 
     So each set gets independent noise, as a pseudo-marginal sampler needs, and yet no result
@@ -30,6 +34,18 @@ class Noisy(ABC):
         """Each `repeat` is another independent estimate."""
         return np.array([self.estimate(x, score_from, self.stream(x, repeat)) for x in sets])
 
+    def chosen(self) -> dict[str, Any]:
+        return super().chosen() | {self.unit: self.effort, "seed": self.seed}
+
+    def tuning(self) -> dict[str, Any]:
+        return {"effort_given": self.effort_given}
+
+    def restore(self, tuning: Mapping[str, Any], score_from: float | None) -> None:
+        self.effort_given = bool(tuning["effort_given"])
+
+    def one_step(self, sets: Array, score_from: float | None) -> list[Array]:
+        return one_step_by_filter(self, sets, score_from)
+
     def stream(self, params: Array, repeat: int = 0) -> np.random.Generator:
         return np.random.default_rng([self.seed, repeat, *params.copy().view(np.uint32).tolist()])
 
@@ -43,9 +59,11 @@ class Noisy(ABC):
         """The same likelihood, with its effort spent where sets like these need it."""
         return self
 
-    def checked_estimate(self, params: Array, score_from: float | None) -> tuple[float, list[str]]:
-        """The log-likelihood of one set, and the doubts about it."""
-        return float(self(params[None], score_from)[0]), self.doubts(params[None], score_from)
+    def checked_value(
+        self, params: Array, score_from: float | None
+    ) -> tuple[float, list[CodedWarning]]:
+        """The log-likelihood of one set, and any warnings."""
+        return float(self(params[None], score_from)[0]), self.warnings(params[None], score_from)
 
     @abstractmethod
     def estimate(
@@ -54,5 +72,5 @@ class Noisy(ABC):
         """The log-likelihood of one set."""
 
     @abstractmethod
-    def doubts(self, sets: Array, score_from: float | None) -> list[str]:
+    def warnings(self, sets: Array, score_from: float | None) -> list[CodedWarning]:
         """Reasons not to trust the estimates at sets like these."""

@@ -1,8 +1,7 @@
 """A model bound to a series."""
 
 import copy
-from collections.abc import Sequence
-from dataclasses import replace
+from collections.abc import Collection, Sequence
 from functools import cached_property
 from typing import Any, Self
 
@@ -11,7 +10,9 @@ from scipy.interpolate import PchipInterpolator
 
 from fitkit._arrays import Array
 from fitkit._errors import DataError, SettingError
-from fitkit.data._series import Series
+from fitkit._internals import internals
+from fitkit._warnings import CodedWarning
+from fitkit.data._series import Series, revised
 from fitkit.dynamics._equilibria import positive_equilibrium
 from fitkit.dynamics._estimators import cycle_summaries
 from fitkit.dynamics._summary import FEWEST_VALUES
@@ -21,19 +22,21 @@ from fitkit.kernels._past import Course, Past, piecewise_past
 from fitkit.kernels._simulate import simulate
 from fitkit.likelihoods._channels import Channel, guesses, match_channels
 from fitkit.likelihoods._error_models import draw
+from fitkit.likelihoods._interface import Choice, LikelihoodDefaults, Traits
 from fitkit.models._history import fill_chains
 from fitkit.models._priors import Scales
 from fitkit.models._simulator import OwnSystem
 from fitkit.models._values import as_number, check_on_steps, covariate_table
 
 
-class Observed:
+class Observed(LikelihoodDefaults):
     """The part that all likelihoods of a series share.
 
     `tallied` is the system to run along the series: the model, with the totals that it must keep.
     """
 
     name: str
+    traits: Traits
     last_scored = np.inf
     exact_errors = False  # it uses each error's own distribution, and not just its variance
 
@@ -52,7 +55,15 @@ class Observed:
         self.covariates = self.covariates_at(self.times).mean(axis=0)
         self.demographic = all(channel.whole for channel in self.channels)
         self.direct = {c.state: c for c in self.channels if c.state is not None}
-        self.notes: Sequence[str] = guesses(system, series, self.channels)
+        self.notes: Sequence[CodedWarning] = guesses(system, series, self.channels)
+
+    @classmethod
+    def bind(cls, system: System, data: Any, choice: Choice, named: Collection[str]) -> Self:
+        return cls(system, data)
+
+    @cached_property
+    def needs(self) -> list[Parameter]:
+        return self.parameters(noisy=True)
 
     def until(self, last_scored: float) -> Self:
         """The same likelihood, with nothing scored after this time."""
@@ -142,7 +153,7 @@ class Observed:
         It is given the times of blank rows too, since it may well take one step for each.
         """
         assert isinstance(self.system, OwnSystem)
-        times, names = self.data._times, [channel.observation.name for channel in self.channels]
+        times, names = self.data.times, [channel.observation.name for channel in self.channels]
         if random is None:
             paths = self.system.run_without_noise(sets, times, names)
         else:
@@ -227,10 +238,10 @@ class Observed:
 
     def with_values(self, rows: list[Array]) -> Series:
         """The series, with these values for each channel instead."""
-        columns = {name: values.copy() for name, values in self.data._columns.items()}
+        columns = {name: values.copy() for name, values in internals(self.data).columns.items()}
         for channel, values in zip(self.channels, rows, strict=True):
-            columns[channel.column][np.isin(self.data._times, channel.times)] = values
-        return replace(self.data, _columns=columns)
+            columns[channel.column][np.isin(self.data.times, channel.times)] = values
+        return revised(self.data, columns=columns)
 
     def error_size(self, channel: Channel, sets: Array) -> Array:
         noise = channel.observation.noise

@@ -1,8 +1,9 @@
 """A series cut into time steps, for the likelihoods that follow a noisy model along it."""
 
 import math
+from collections.abc import Collection
 from numbers import Real
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 
@@ -13,6 +14,7 @@ from fitkit.equations._system import System
 from fitkit.kernels._particles import Opening
 from fitkit.kernels._schedule import Counts, Grid
 from fitkit.likelihoods._channels import Channel
+from fitkit.likelihoods._interface import Choice
 from fitkit.likelihoods._observed import Observed
 
 STEPS_PER_PERIOD = 32
@@ -25,7 +27,6 @@ class Stepped(Observed):
 
     def __init__(self, system: System, series: Series, step: float | None = None) -> None:
         super().__init__(system, series)
-        self.needs = self.parameters(noisy=True)
         spacing, span = float(np.median(np.diff(self.times))), self.scales.span
         if system.time_step:
             if step is not None:
@@ -48,6 +49,13 @@ class Stepped(Observed):
         self.step = float(step)
         self.grid = self._grid(self._nodes())
         self._rows: dict[object, tuple[Counts, Array]] = {}
+
+    @classmethod
+    def bind(cls, system: System, data: Any, choice: Choice, named: Collection[str]) -> Self:
+        return cls(system, data, choice.step)
+
+    def chosen(self) -> dict[str, Any]:
+        return {"step": None if self.system.time_step else self.settings().get("step")}
 
     def settings(self) -> dict[str, Any]:
         return {"step": self.step}

@@ -4,7 +4,8 @@ The statistics are taken to be normal, with the simulations' mean and covariance
 dies out or blows up has none, and the density is multiplied by the share that do not.
 """
 
-from typing import Any
+from collections.abc import Collection, Mapping
+from typing import Any, Self
 
 import numpy as np
 from scipy import linalg, stats
@@ -12,12 +13,13 @@ from scipy import linalg, stats
 from fitkit._arrays import Array, whole_number
 from fitkit._errors import DataError, SettingError
 from fitkit._format import listing, number
+from fitkit._warnings import CodedWarning
 from fitkit.data._series import Series
 from fitkit.equations._system import System
 from fitkit.kernels._particles import run_particles
+from fitkit.likelihoods._interface import Choice, Traits
 from fitkit.likelihoods._noisy import Noisy
 from fitkit.likelihoods._statistics import BUILT_IN, read_statistics
-from fitkit.likelihoods._stepped import Stepped
 from fitkit.models._simulator import OwnSystem
 
 DEFAULT_SIMULATIONS = 1000
@@ -27,10 +29,20 @@ _RESOLUTION = 0.005  # the least spread of a built-in statistic, all of which ar
 _TAIL, _MOST_IN_TAIL = 0.01, 0.05
 
 
-class Synthetic(Noisy, Stepped):
+class Synthetic(Noisy):
     """Simulations share the opening, and the statistics are of the values that are scored."""
 
     name, unit = "synthetic", "simulations"
+    traits = Traits(
+        "a normal approximation to summary statistics of simulations (Wood 2010)",
+        "statistics",
+        settings=("step", "statistics", "simulations"),
+        stepped=True,
+        noisy=True,
+        approximation="kalman",
+        takes_functions=True,
+        evidence_draws=2000,
+    )
     wanted_noise = 0.7
 
     def __init__(
@@ -52,6 +64,19 @@ class Synthetic(Noisy, Stepped):
         self.efforts = (self.pilot_effort, 8 * self.pilot_effort)
         given = DEFAULT_SIMULATIONS if simulations is None else simulations
         self.effort = whole_number(given, "simulations", 2 * len(self.names) + 8, 10**6)
+
+    @classmethod
+    def bind(cls, system: System, data: Any, choice: Choice, named: Collection[str]) -> Self:
+        return cls(system, data, choice.step, choice.statistics, choice.simulations, choice.seed)
+
+    def chosen(self) -> dict[str, Any]:
+        alone = isinstance(self.wanted, str) or callable(self.wanted)
+        wanted = [self.wanted] if alone else self.wanted and [*self.wanted]
+        return super().chosen() | {"statistics": wanted}
+
+    def restore(self, tuning: Mapping[str, Any], score_from: float | None) -> None:
+        super().restore(tuning, score_from)
+        self.target(score_from)  # which names the statistics
 
     def settings(self) -> dict[str, Any]:
         step = super().settings() if self.system.states else {}
@@ -77,8 +102,8 @@ class Synthetic(Noisy, Stepped):
         if not np.isfinite(root).all():
             return np.nan
         scores = linalg.solve_triangular(root, self.target(score_from) - mean, lower=True)
-        height = -np.log(np.sqrt(2 * np.pi) * np.diag(root)).sum()
-        return float(height - 0.5 * scores @ scores + np.log(len(kept) / len(table)))
+        log_scale = -np.log(np.sqrt(2 * np.pi) * np.diag(root)).sum()
+        return float(log_scale - 0.5 * scores @ scores + np.log(len(kept) / len(table)))
 
     def simulate(
         self, params: Array, score_from: float | None, count: int, random: np.random.Generator
@@ -127,16 +152,19 @@ class Synthetic(Noisy, Stepped):
             table[good] = np.column_stack(list(found.values()))
         return table
 
-    def doubts(self, sets: Array, score_from: float | None) -> list[str]:
+    def warnings(self, sets: Array, score_from: float | None) -> list[CodedWarning]:
         """Wood's check: normal statistics have chi-square squared distances from their mean."""
         spread = sets.std(axis=0) + 1e-300
         params = sets[(np.abs(sets - np.median(sets, axis=0)) / spread).sum(axis=1).argmin()]
         table = self.sample_statistics(params, score_from, _CHECKED, self.stream(params, 1))
-        kept, doubts = table[np.isfinite(table).all(axis=1)], []
+        kept, cautions = table[np.isfinite(table).all(axis=1)], []
         if len(kept) < _CHECKED / 2:
             return [
-                f"{1 - len(kept) / _CHECKED:.0%} of simulations die out or blow up, unlike the "
-                "data."
+                CodedWarning(
+                    "simulations-fail",
+                    f"{1 - len(kept) / _CHECKED:.0%} of simulations die out or blow up, unlike the "
+                    "data.",
+                )
             ]
         mean, root = shrunk_normal(kept, self._floors(score_from))
         offsets = np.vstack([self.target(score_from), kept]) - mean
@@ -145,19 +173,26 @@ class Synthetic(Noisy, Stepped):
         lean = (offsets[1:] ** 3).mean(axis=0) / np.diag(root @ root.T) ** 1.5
         if far > _MOST_IN_TAIL or np.abs(lean).max() > 2:
             worst = int(np.abs(lean).argmax())
-            doubts.append(
-                f"The statistics are not normal, as the synthetic likelihood assumes: {far:.0%} of "
-                f"simulations lie where {_TAIL:.0%} should, and {self.names[worst]} has a skewness "
-                f"of {number(lean[worst], 2)}. Treat the result as rough, or use other statistics."
+            cautions.append(
+                CodedWarning(
+                    "statistics-not-normal",
+                    "The statistics are not normal, as the synthetic likelihood assumes: "
+                    f"{far:.0%} of simulations lie where {_TAIL:.0%} should, and "
+                    f"{self.names[worst]} has a skewness of {number(lean[worst], 2)}. Treat the "
+                    "result as rough, or use other statistics.",
+                )
             )
         if np.mean(np.array(others) >= own) < _TAIL:
             ranks = np.argsort(-np.abs(offsets[0]) / np.sqrt(np.diag(root @ root.T)))[:2]
-            doubts.append(
-                "The model does not reproduce the statistics together, least of all "
-                f"{listing(self.names[i] for i in ranks)}. So the likelihood rests on the far tail "
-                "of a normal distribution, where it is unreliable."
+            cautions.append(
+                CodedWarning(
+                    "statistics-misfit",
+                    "The model does not reproduce the statistics together, least of all "
+                    f"{listing(self.names[i] for i in ranks)}. So the likelihood rests on the far "
+                    "tail of a normal distribution, where it is unreliable.",
+                )
             )
-        return doubts
+        return cautions
 
     def _floors(self, score_from: float | None) -> Array:
         """The least standard deviations. A statistic stuck at a limit has none of its own.

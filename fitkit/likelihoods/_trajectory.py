@@ -6,16 +6,19 @@ state starts the whole path from level histories at the first time.
 """
 
 from collections.abc import Collection
+from typing import Any, Self
 
 import numpy as np
 
 from fitkit._arrays import Array
 from fitkit._errors import SettingError
+from fitkit._warnings import CodedWarning
 from fitkit.data._series import Series
 from fitkit.equations._system import Parameter, Role, System
 from fitkit.kernels._past import Course, level_past
 from fitkit.kernels._solve import solve_for_fitting
-from fitkit.likelihoods._error_models import log_density
+from fitkit.likelihoods._error_models import log_density, variance
+from fitkit.likelihoods._interface import Choice, Traits
 from fitkit.likelihoods._observed import Observed
 from fitkit.models._history import fill_chains
 from fitkit.models._simulator import OwnSystem
@@ -27,6 +30,12 @@ class Trajectory(Observed):
     """`named` are the parameters for which the user gave a value or a prior."""
 
     name = "trajectory"
+    traits = Traits(
+        "one deterministic path, with all misfit put down to observation error",
+        "path",
+        takes_functions=True,
+        bias="favours persistence, since a quasi-cycle's noiseless path dies away",
+    )
     exact_errors = True
 
     def __init__(self, system: System, series: Series, named: Collection[str]) -> None:
@@ -48,19 +57,26 @@ class Trajectory(Observed):
             )
         notes = [
             *self.notes,
-            "The trajectory likelihood allows no process noise, and so favours persistent cycles.",
+            CodedWarning(
+                "no-process-noise",
+                "The trajectory likelihood allows no process noise, and so favours persistent "
+                "cycles.",
+            ),
         ]
         if not self._level_history:
             notes.append(
-                "The opening observations are taken as an exact history, so their error is not in "
-                f"the intervals. To fit a level history instead, give {labels[min(self.direct)]} "
-                "a prior."
+                CodedWarning(
+                    "exact-history",
+                    "The opening observations are taken as an exact history, so their error is "
+                    "not in the intervals. To fit a level history instead, give "
+                    f"{labels[min(self.direct)]} a prior.",
+                )
             )
         self.notes = notes
 
     def __call__(self, sets: Array, score_from: float | None) -> Array:
         total = np.zeros(len(sets))
-        for channel, expected in zip(self.channels, self.predict(sets, score_from), strict=True):
+        for channel, expected in zip(self.channels, self.paths(sets, score_from), strict=True):
             scored, kind = self.scored(channel, score_from), channel.observation.error
             sigma = self.error_size(channel, sets)
             with np.errstate(all="ignore"):
@@ -75,7 +91,20 @@ class Trajectory(Observed):
             total += terms.sum(axis=1)
         return total
 
-    def predict(self, sets: Array, score_from: float | None) -> list[Array]:
+    @classmethod
+    def bind(cls, system: System, data: Any, choice: Choice, named: Collection[str]) -> Self:
+        return cls(system, data, named)
+
+    def one_step(self, sets: Array, score_from: float | None) -> list[Array]:
+        """With no process noise, the earlier values add nothing to the path."""
+        found = []
+        for channel, path in zip(self.channels, self.paths(sets, score_from), strict=True):
+            sigma = self.error_size(channel, sets)
+            spread = variance(channel.observation.error, channel.whole, path, 0 * path, sigma)
+            found.append(np.stack(np.broadcast_arrays(path, spread), axis=-1))
+        return found
+
+    def paths(self, sets: Array, score_from: float | None) -> list[Array]:
         """For each channel, the path at its times, (sets, times); NaN before the path starts."""
         if isinstance(self.system, OwnSystem):
             return self.own_paths(sets, None)

@@ -11,6 +11,7 @@ from scipy.special import polygamma
 
 from fitkit._arrays import Array
 from fitkit._errors import DataError
+from fitkit._warnings import CodedWarning
 from fitkit.data._series import Series
 from fitkit.dynamics._equilibria import positive_equilibrium
 from fitkit.dynamics._linear import Linear
@@ -19,6 +20,8 @@ from fitkit.dynamics._roots import dominant_roots
 from fitkit.dynamics._stability import require_constant_conditions
 from fitkit.equations._system import System
 from fitkit.likelihoods._error_models import variance
+from fitkit.likelihoods._interface import Traits
+from fitkit.likelihoods._kalman import one_step_by_filter
 from fitkit.likelihoods._observed import Observed
 
 _FOLDS = 2  # on each side. The rest of the tail is taken to fall as the square of the frequency.
@@ -29,11 +32,15 @@ class Whittle(Observed):
     """An unstable equilibrium has no spectrum, so its likelihood is zero."""
 
     name = "whittle"
+    traits = Traits(
+        "the periodogram and the spectrum of the linearised model (Whittle 1953)",
+        "spectrum",
+        bias="describes only the stable side",
+    )
 
     def __init__(self, system: System, series: Series) -> None:
         require_constant_conditions(system)
         super().__init__(system, series)
-        self.needs = self.parameters(noisy=True)
         gaps = np.diff(self.times)
         self._slots = np.append(
             0, np.cumsum(np.rint(gaps / np.quantile(gaps, 0.5, method="lower")))
@@ -51,9 +58,16 @@ class Whittle(Observed):
             )
         self.notes = [
             *self.notes,
-            "The whittle likelihood assumes small departures from a stable equilibrium, so it "
-            "says nothing for or against a persistent cycle.",
-            *["Covariates are held at their means."] * bool(system.covariates),
+            CodedWarning(
+                "stable-only",
+                "The whittle likelihood assumes small departures from a stable equilibrium, so it "
+                "says nothing for or against a persistent cycle.",
+            ),
+            *(
+                [CodedWarning("covariates-at-mean", "Covariates are held at their means.")]
+                if system.covariates
+                else []
+            ),
         ]
 
     def __call__(self, sets: Array, score_from: float | None) -> Array:
@@ -63,6 +77,16 @@ class Whittle(Observed):
             with np.errstate(all="ignore"):
                 total[rows] = self.score(levels, spectra, score_from)
         return total
+
+    def checked_value(
+        self, params: Array, score_from: float | None
+    ) -> tuple[float, list[CodedWarning]]:
+        value = float(self(params[None], score_from)[0])
+        text = "These values have no stable equilibrium, so no spectrum and no likelihood."
+        return value, [CodedWarning("likelihood-failed", text)] if value == -np.inf else []
+
+    def one_step(self, sets: Array, score_from: float | None) -> list[Array]:
+        return one_step_by_filter(self, sets, score_from)
 
     def frequencies(self, score_from: float | None) -> Array:
         """From zero up to the highest that the sampling shows, in radians per unit time."""
@@ -96,7 +120,7 @@ class Whittle(Observed):
         weights = np.where(2 * np.arange(terms.shape[1]) % len(present) == 0, 0.5, 1.0)
         return -(terms @ weights) * present.mean()
 
-    def predict(self, sets: Array, score_from: float | None) -> Array:
+    def spectra(self, sets: Array, score_from: float | None) -> Array:
         """Each channel's spectrum for the sets that are stable, (sets, frequencies, channels)."""
         return np.diagonal(self._stable_spectra(sets, score_from)[2], axis1=2, axis2=3).real
 

@@ -16,7 +16,7 @@ from fitkit.dynamics._stability import (
     require_constant_conditions,
 )
 from fitkit.kernels._past import Past
-from fitkit.models._catalogue import ModelLike, as_model
+from fitkit.models._catalogue import ModelLike, system_of
 from fitkit.models._history import History, Levels, build_past, check_populations
 from fitkit.models._points import as_point, as_sweeps
 
@@ -40,7 +40,7 @@ def find_switches(
     --------
     >>> find_switches("hutchinson", {"r": 0.2, "K": 100}, {"tau": (0, 50)}).table  # doctest: +SKIP
     """
-    system = as_model(model)._system
+    system = system_of(model)
     (sweep,) = as_sweeps(system, along, 1)
     return _switches.find(
         as_point(system, params, near, sweep), sweep, whole_number(points, "points", 2, 100_000)
@@ -62,7 +62,7 @@ def map_parameters(
     With `attractor`, each unstable point is also run for 64 cycles, and the last 32 give its period
     and Amax/Amin. Very near the boundary, that is too short for the cycle to have settled.
     """
-    system = as_model(model)._system
+    system = system_of(model)
     first, second = as_sweeps(system, along, 2)
     if attractor:
         require_constant_conditions(system)
@@ -88,7 +88,7 @@ def find_attractor(
     `history` and `start` are as in `simulate`. By default each population starts at half its
     equilibrium. A model can have several attractors, so try more than one history.
     """
-    system = as_model(model)._system
+    system = system_of(model)
     require_constant_conditions(system)
     point = as_point(system, params, None)
     past = _past(point, point.params[None], history, start)
@@ -106,7 +106,7 @@ def trace_bifurcations(
     cycles: int = 200,
 ) -> _bifurcations.Bifurcations:
     """The bifurcation diagram along one parameter. For the rest, see `find_attractor`."""
-    system = as_model(model)._system
+    system = system_of(model)
     require_constant_conditions(system)
     (sweep,) = as_sweeps(system, along, 1)
     point, values = (
@@ -126,7 +126,7 @@ def long_delay_map(
 
     The model must have one state and one fixed delay, or be such a map itself.
     """
-    system = as_model(model)._system
+    system = system_of(model)
     sweeps = [] if along is None else as_sweeps(system, along, 1)
     return _long_delay.find(as_point(system, params, None, *sweeps), sweeps[0] if sweeps else None)
 

@@ -8,13 +8,14 @@ from pathlib import Path
 from typing import Any
 
 from fitkit._errors import ModelError, choices
+from fitkit._internals import internals
 from fitkit._provenance import repeatable
-from fitkit.data._text import read_text
+from fitkit.data.readers.formats._text import read_text
 from fitkit.equations._entries import read_number
 from fitkit.equations._limits import MAX_TABLE_DEPTH, MAX_TEXT
 from fitkit.equations._schema import read_system
 from fitkit.equations._system import System
-from fitkit.models._model import Model
+from fitkit.models._model import Model, model_of
 from fitkit.models._simulator import Simulator
 
 _CATALOGUE = Path(__file__).parent / "catalogue"
@@ -53,7 +54,7 @@ def get(name: str | PathLike[str], **constants: float) -> Model:
         )
     numbers = tuple((key, read_number(value, key)) for key, value in constants.items())
     try:
-        return Model._of(_read(read_text(path), path.stem, numbers))
+        return model_of(_read(read_text(path), path.stem, numbers))
     except tomllib.TOMLDecodeError as error:
         raise ModelError(
             f"{path} is not valid TOML: {error}. Is every expression in quotes?"
@@ -80,12 +81,17 @@ def as_model(model: ModelLike) -> Model:
     return model if isinstance(model, Model) else get(model)
 
 
+def system_of(model: ModelLike) -> System:
+    """Of a model that has equations."""
+    return internals(as_model(model))
+
+
 def as_system(model: Fittable) -> System:
     if callable(model):
         raise ModelError(
             "A function needs its parameters named: pass fitkit.Simulator(function, ...)."
         )
-    return (model if isinstance(model, Simulator) else as_model(model))._system
+    return internals(model) if isinstance(model, Simulator) else system_of(model)
 
 
 def _tables(text: str) -> dict[str, Any]:

@@ -2,15 +2,16 @@
 
 from collections.abc import Collection, Mapping
 from functools import cached_property
-from typing import Any, Self
+from typing import Any
 
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
 from fitkit._arrays import Array, generator, resolve_seed
-from fitkit._errors import SettingError, SolverError, warn
+from fitkit._errors import SettingError, SolverError
 from fitkit._provenance import Traced, repeatable
+from fitkit._warnings import CodedWarning, warn
 from fitkit.data._series import Series
 from fitkit.dynamics._stability import MIN_COHERENCE, Stability, analyse, check_min_coherence
 from fitkit.equations._short_form import read_equations
@@ -63,34 +64,28 @@ class Model(Traced):
         signed: Collection[str] | None = None,
         covariates: Collection[str] = (),
     ) -> None:
-        self._system = read_equations(equations, name, signed, covariates)
-
-    @classmethod
-    def _of(cls, system: System) -> Self:
-        model = cls.__new__(cls)
-        model._system = system
-        return model
+        self._internals = read_equations(equations, name, signed, covariates)
 
     @property
     def name(self) -> str:
         """What reports call the model."""
-        return self._system.name
+        return self._internals.name
 
     @property
     def states(self) -> list[str]:
         """The names of the states."""
-        return list(self._system.visible_states)
+        return list(self._internals.visible_states)
 
     @property
     def parameters(self) -> list[str]:
         """The names of the parameters, those of the noise included."""
-        return list(self._system.parameter_names)
+        return list(self._internals.parameter_names)
 
     def __repr__(self) -> str:
         return f"<Model {self.name}: states {', '.join(self.states)}>"
 
     def __str__(self) -> str:
-        return model_text(self._system)
+        return model_text(self._internals)
 
     def simulate(
         self,
@@ -130,7 +125,7 @@ class Model(Traced):
         SolverError
             If the solution blows up.
         """
-        sets, times = one_set(self._system, params, self._needs(noise)), as_times(times)
+        sets, times = one_set(self._internals, params, self._needs(noise)), as_times(times)
         paths = self._run(sets, times, history, start, noise, demographic, seed, rtol, covariates)
         if paths.status[0] in _FAILURES:
             reached = times[max(np.isfinite(paths.values[0]).all(axis=1).sum() - 1, 0)]
@@ -156,13 +151,18 @@ class Model(Traced):
 
         A set that fails is NaN from that time on, and a `FitkitWarning` names it.
         """
-        sets, times = many_sets(self._system, frame, self._needs(noise)), as_times(times)
+        sets, times = many_sets(self._internals, frame, self._needs(noise)), as_times(times)
         if not len(sets):
             return np.empty((0, len(times), len(self.states)))
         paths = self._run(sets, times, history, start, noise, demographic, seed, rtol, covariates)
         for outcome, (what, advice) in _FAILURES.items():
             if (failed := paths.status == outcome).any():
-                warn(f"{_which(failed)} {what}; the values from then on are NaN. {advice}")
+                warn(
+                    CodedWarning(
+                        "solve-failed",
+                        f"{_which(failed)} {what}; the values from then on are NaN. {advice}",
+                    )
+                )
         return paths.values
 
     def stability(
@@ -178,7 +178,7 @@ class Model(Traced):
         rates that depend on time. A damped oscillation counts as a quasi-cycle
         when its coherence number is above `min_coherence`.
         """
-        point = as_point(self._system, params, near)
+        point = as_point(self._internals, params, near)
         return analyse(point, check_min_coherence(min_coherence))
 
     @cached_property
@@ -187,7 +187,10 @@ class Model(Traced):
         return pd.Index(self.states)
 
     def _needs(self, noise: bool) -> list[str]:
-        return [*self._system.dynamic_parameters, *(self._system.process_noise if noise else ())]
+        return [
+            *self._internals.dynamic_parameters,
+            *(self._internals.process_noise if noise else ()),
+        ]
 
     def _run(
         self,
@@ -203,7 +206,7 @@ class Model(Traced):
     ) -> Paths:
         if not isinstance(rtol, float | np.floating) or not 1e-12 <= rtol < 1:
             raise SettingError(f"rtol must be at least 1e-12 and under 1; got {rtol!r}.")
-        system, rtol = self._system, float(rtol)
+        system, rtol = self._internals, float(rtol)
         check_on_steps(system, times, "The times")
         past = build_past(system, sets, history, start, times[0], rtol)
         course = Course(times, covariate_table(system, covariates, times[0], times[-1]))
@@ -215,9 +218,12 @@ class Model(Traced):
         paths = solve(system, sets, past, course, rtol)
         if (rough := paths.status == INACCURATE).any():
             warn(
-                f"{_which(rough)} could not be brought within rtol = {rtol:g}: small errors grow, "
-                "as they do in chaos. Trust the pattern but not the late values, or shorten the "
-                "span."
+                CodedWarning(
+                    "inaccurate",
+                    f"{_which(rough)} could not be brought within rtol = {rtol:g}: small errors "
+                    "grow, as they do in chaos. Trust the pattern but not the late values, or "
+                    "shorten the span.",
+                )
             )
         return paths
 
@@ -228,3 +234,9 @@ def _which(chosen: Array) -> str:
     rows = np.flatnonzero(chosen)
     shown = ", ".join(map(str, rows[:5])) + (", ..." if len(rows) > 5 else "")
     return f"{len(rows)} of {len(chosen)} solutions (at positions {shown})"
+
+
+def model_of(system: System) -> Model:
+    model = Model.__new__(Model)
+    model._internals = system  # noqa: SLF001 (this is its other constructor)
+    return model

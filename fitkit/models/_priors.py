@@ -184,6 +184,12 @@ class Space:
         lows, widths, growths = self._axes
         return lows * np.exp(positions * growths) + positions * widths
 
+    def positions(self, values: Array) -> Array:
+        """The inverse of `values`."""
+        columns = zip(self.priors.values(), np.moveaxis(values, -1, 0), strict=True)
+        with np.errstate(invalid="ignore", divide="ignore"):
+            return np.stack([prior.position(column) for prior, column in columns], axis=-1)
+
     @cached_property
     def _axes(self) -> Array:
         """`Prior.value` for all axes at once: each has either a width or a growth."""

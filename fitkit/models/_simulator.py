@@ -162,7 +162,7 @@ class Simulator(Traced):
             for key, ends in parameters.items()
         ]
         own += [Parameter(x, role, {}, f"{role} in observing") for x in noises if x]
-        self._system = OwnSystem(
+        self._internals = OwnSystem(
             str(name or getattr(function, "__name__", "simulator")),
             (),
             (),
@@ -180,12 +180,12 @@ class Simulator(Traced):
     @property
     def name(self) -> str:
         """What reports call the model."""
-        return self._system.name
+        return self._internals.name
 
     @property
     def parameters(self) -> list[str]:
         """The names of the parameters, that of the error included."""
-        return list(self._system.parameter_names)
+        return list(self._internals.parameter_names)
 
     def __repr__(self) -> str:
         return f"<Simulator {self.name}: parameters {', '.join(self.parameters)}>"

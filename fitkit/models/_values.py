@@ -9,6 +9,7 @@ import pandas as pd
 
 from fitkit._arrays import Array
 from fitkit._errors import DataError, ModelError, SettingError, choices
+from fitkit._internals import internals
 from fitkit.data._series import Series, as_series
 from fitkit.equations._expressions import show
 from fitkit.equations._system import System
@@ -150,7 +151,7 @@ def covariate_table(system: System, series: Series | None, first: float, last: f
         )
     chosen = as_series(series).select(*system.covariates)
     times, columns = chosen.times, []
-    for name, values in chosen._columns.items():
+    for name, values in internals(chosen).columns.items():
         known = ~np.isnan(values)
         if known.sum() < 2 or times[known][0] > first or times[known][-1] < last:
             raise DataError(

@@ -6,23 +6,33 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any, TypeVar
 
-from fitkit._errors import SettingError, choices, warn
+from fitkit._errors import SettingError, choices
 from fitkit._files import write_whole
+from fitkit._format import listing
+from fitkit._provenance import provenance_of, software
 from fitkit._result import Result
-from fitkit.hypotheses._verdict import Verdicts
-from fitkit.report import (  # noqa: F401 (they register their pages)
-    _analysis_pages,
-    _batch_page,
-    _check_pages,
-    _fit_pages,
-    _forecast_page,
-    _plan_page,
-    _verdict_page,
-)
-from fitkit.report._canvas import drawn, image
-from fitkit.report._methods import methods_section
-from fitkit.report._page import Listing, Page, Picture, Section, page_of, sections
+from fitkit._warnings import CodedWarning, warn
+from fitkit.report._page import Listing, Page, Picture, Section, methods_of, page_of, sections
 from fitkit.report._table import Table
+from fitkit.report.pages import (  # noqa: F401 (they register themselves)
+    _analyses,
+    _batch,
+    _comparison,
+    _estimate,
+    _fit,
+    _forecast,
+    _likelihood_ratio,
+    _plan,
+    _posterior,
+    _profile,
+    _sensitivity,
+    _simulation,
+    _summary,
+    _verdict,
+)
+from fitkit.report.parts._references import cited_in
+from fitkit.report.render._canvas import drawn, image
+from fitkit.verdict._verdict import Verdicts
 
 Block = TypeVar("Block", Picture, Table)
 
@@ -114,8 +124,32 @@ def export(result: Result, folder: Path, formats: Collection[str] | None) -> lis
         write("methods", "txt", text + "\n")
     left = sorted(x.name for x in folder.iterdir() if x.suffix[1:] in wanted and x not in written)
     if exported_before and left:
+        more = f" and {len(left) - 1} more" if len(left) > 1 else ""
         warn(
-            f"{folder} also holds {left[0]}{f' and {len(left) - 1} more' * (len(left) > 1)}, which "
-            "this result did not make. Give each result a folder of its own."
+            CodedWarning(
+                "folder-not-empty",
+                f"{folder} also holds {left[0]}{more}, which "
+                "this result did not make. Give each result a folder of its own.",
+            )
         )
     return written
+
+
+def methods_section(result: Result) -> list[Section]:
+    """The paragraph, its references, and what repeats the run, as far as a result has these."""
+    made, blocks = provenance_of(result), list[str | Listing]()
+    if sentences := methods_of(result):
+        versions = dict(made.versions if made else software())
+        own = versions.pop("fitkit")
+        text = " ".join(sentences)
+        text += f" We used fitkit {own}, with {listing(' '.join(x) for x in versions.items())}."
+        cited = cited_in(text)
+        blocks += [text, *(["References:", *cited] if cited else [])]
+    if made and (made.command or made.python):
+        how = (
+            "This command repeats it:"
+            if made.command
+            else "After import fitkit as fk, this repeats it:"
+        )
+        blocks += [how, Listing(str(made.command or made.python))]
+    return [Section("Methods", blocks)] if blocks else []

@@ -6,6 +6,7 @@ from functools import singledispatch
 from typing import Any, NamedTuple
 
 from fitkit._result import Result
+from fitkit._warnings import CodedWarning
 from fitkit.report._table import Table
 
 
@@ -43,7 +44,7 @@ class Page:
     subject: str  # what was read
     answer: str
     details: Sequence[str]
-    warnings: Sequence[str]
+    warnings: Sequence[CodedWarning]
     tables: Sequence[Table]
     result: Result
     changes: Sequence[str] = ()
@@ -60,3 +61,9 @@ def page_of(result: Result) -> Page:
 def sections(result: Result) -> list[Section]:
     """What follows the head in the HTML report. Each kind of result registers its own."""
     raise NotImplementedError(f"{type(result).__name__} has no sections.")
+
+
+@singledispatch
+def methods_of(result: Result) -> list[str]:
+    """The sentences of a methods paragraph, for the kinds of result that register one."""
+    return []

@@ -53,7 +53,7 @@ class Table:
     caption: str
     header: Sequence[str]
     rows: Sequence[Sequence[str]]
-    _numeric: Sequence[str] = ()  # the columns that line up on the right
+    _internals: Sequence[str] = ()  # the numeric columns, which line up on the right
 
     def to_csv(self, path: str | PathLike[str] | None = None) -> str:
         """The text, which is also written to any `path`.
@@ -64,7 +64,7 @@ class Table:
         columns = [
             part
             for name, *cells in zip(self.header, *self.rows, strict=True)
-            for part in (_ends(name, cells) if name in self._numeric else [[name, *cells]])
+            for part in (_ends(name, cells) if name in self._internals else [[name, *cells]])
         ]
         lines = ([_inert(cell) for cell in row] for row in zip(*columns, strict=True))
         csv.writer(text := io.StringIO(), lineterminator="\n").writerows(lines)
@@ -72,7 +72,7 @@ class Table:
 
     def to_latex(self, path: str | PathLike[str] | None = None) -> str:
         """A `table` environment, which needs the booktabs package. It is written to any `path`."""
-        kinds = "".join("r" if name in self._numeric else "l" for name in self.header)
+        kinds = "".join("r" if name in self._internals else "l" for name in self.header)
         head, *body = (" & ".join(map(_latex, row)) + r" \\" for row in (self.header, *self.rows))
         lines = [r"\begin{table}", r"\centering", f"\\caption{{{_latex(self.caption)}}}"]
         lines += [f"\\begin{{tabular}}{{{kinds}}}", r"\toprule", head, r"\midrule", *body]
@@ -82,7 +82,7 @@ class Table:
     def __str__(self) -> str:
         lines = [self.header, *self.rows]
         widths = [max(map(len, column)) for column in zip(*lines, strict=True)]
-        pads = [str.rjust if name in self._numeric else str.ljust for name in self.header]
+        pads = [str.rjust if name in self._internals else str.ljust for name in self.header]
         padded = (
             "  ".join(pad(x, width) for pad, x, width in zip(pads, row, widths, strict=True))
             for row in lines

@@ -5,32 +5,30 @@ from typing import Any
 
 import lmfit
 import numpy as np
-import pandas as pd
 
 from fitkit._arrays import Array
+from fitkit._internals import internals
+from fitkit._warnings import CodedWarning
 from fitkit.data._series import Series
+from fitkit.density._joint import Joint
+from fitkit.density._problem import Problem
 from fitkit.equations._system import System
-from fitkit.inference._cloud import Cloud
-from fitkit.inference._ensembles import Chains, Rule
-from fitkit.inference._fit import AnyNames, Fit, bounded
-from fitkit.inference._joint import Joint
-from fitkit.inference._posterior import Posterior
-from fitkit.inference._problem import Problem
-from fitkit.inference._search import Mode
-from fitkit.inference._surface import Surface
-from fitkit.likelihoods._choose import Choice, bind
-from fitkit.likelihoods._interface import Likelihood
-from fitkit.likelihoods._measurements import Summaries
-from fitkit.likelihoods._noisy import Noisy
+from fitkit.inference._fit import AnyNames, Fit, FitInternals, bounded
+from fitkit.inference._posterior import Posterior, posterior_of
+from fitkit.likelihoods._interface import Choice, Likelihood, Traits
 from fitkit.likelihoods._observed import Observed
-from fitkit.likelihoods._particle import Particle
-from fitkit.likelihoods._synthetic import Synthetic
+from fitkit.likelihoods._registry import bind, traits_of
 from fitkit.models._priors import Prior, Space
 from fitkit.models._simulator import OwnSystem
+from fitkit.optimize._search import Mode
+from fitkit.samplers._draws import Draws
+from fitkit.samplers._ensembles import Chains, Rule
+from fitkit.samplers._importance import ImportanceSample
+from fitkit.samplers._surrogate import Surrogate
+from fitkit.saving._codec import Kind, instance_of
 from fitkit.saving._inputs import lost_function, named, require
-from fitkit.saving._record import Kind, instance_of
 
-_SURFACE = ("_centre", "_noises", "_typical", "_whiten", "_slopes", "scatter", "reach")
+_SURROGATE = ("centre", "noises", "typical", "whiten", "slopes", "scatter", "reach")
 
 
 class Lost(Observed):
@@ -38,7 +36,8 @@ class Lost(Observed):
 
     def __init__(self, system: System, series: Series, name: str, settings: dict[str, Any]) -> None:
         super().__init__(system, series)
-        self.name, self._settings, self.needs = name, settings, self.parameters(noisy=True)
+        self.name, self._settings = name, settings
+        self.traits = Traits(traits_of(name).method, "nothing")
 
     def settings(self) -> dict[str, Any]:
         return self._settings
@@ -65,27 +64,8 @@ def _problem_parts(problem: Problem) -> dict[str, Any]:
         "settings": likelihood.settings(),
         "choice": _choice(likelihood),
         "notes": list(likelihood.notes),
-        "effort_given": isinstance(likelihood, Noisy) and likelihood.effort_given,
-        "shares": likelihood._shares if isinstance(likelihood, Particle) else None,
+        "tuning": likelihood.tuning(),
     }
-
-
-def _choice(likelihood: Likelihood) -> dict[str, Any] | None:
-    """The arguments that bind it again, or None if one of them is a Python function."""
-    settings = likelihood.settings()
-    choice = {key: settings.get(key) for key in ("step", "particles", "simulations", "hypothesis")}
-    if likelihood.system.time_step:
-        choice["step"] = None
-    if isinstance(likelihood, Summaries):
-        choice["min_coherence"] = likelihood.min_coherence
-    if isinstance(likelihood, Noisy):
-        choice["seed"] = likelihood.seed
-    if isinstance(likelihood, Synthetic) and (wanted := likelihood.wanted) is not None:
-        choice["statistics"] = (
-            [wanted] if isinstance(wanted, str) or callable(wanted) else [*wanted]
-        )
-    own = isinstance(likelihood, Lost) or isinstance(likelihood.system, OwnSystem)
-    return None if own or any(map(callable, choice.get("statistics") or ())) else choice
 
 
 def _problem(evaluations: int, failures: int, version: str, **parts: Any) -> Problem:
@@ -103,76 +83,123 @@ def _single(
     likelihood: str,
     settings: dict[str, Any],
     choice: dict[str, Any] | None,
-    notes: Sequence[str],
-    effort_given: bool,
-    shares: Array | None,
+    notes: Sequence[CodedWarning],
+    tuning: dict[str, Any],
 ) -> Problem:
     bound: Likelihood
     if choice is None:
         bound = Lost(system, data, likelihood, settings)
     else:
         bound = bind(Choice(likelihood, **choice), system, data, named=[*priors, *fixed])
+        bound.restore(tuning, score_from)
     bound.notes = notes
-    if isinstance(bound, Noisy):
-        bound.effort_given = effort_given
-    if isinstance(bound, Particle):
-        assert shares is not None
-        require(shares.shape == bound.times.shape and (shares > 0).all(), "it has no particles")
-        bound._shares = shares.clip(max=100)
-    if isinstance(bound, Synthetic):
-        bound.target(score_from)
     space = Space(system, bound.needs, bound.scales, priors, fixed)
     require(space.names == list(priors), "its priors are not those of its model")
     return Problem(bound, space, score_from)
 
 
-def _check_positions(problem: Problem, *parts: Array) -> None:
-    for positions in parts:
-        inside = (np.abs(positions - 0.5) <= 0.5 + 1e-6).all()
-        require(
-            inside and positions.shape[-1] == len(problem.space.names), "a draw is out of range"
-        )
+def _choice(likelihood: Likelihood) -> dict[str, Any] | None:
+    """The arguments that bind it again, or None if one of them is a Python function."""
+    choice = likelihood.chosen()
+    own = likelihood.traits.scores == "nothing" or isinstance(likelihood.system, OwnSystem)
+    return None if own or any(map(callable, choice.get("statistics") or ())) else choice
 
 
-def _chains(rule: Sequence[Any], **parts: Any) -> Chains:
-    return Chains(rule=Rule(*rule), **parts)
+def _natural(space: Space, positions: Array, values: Array) -> dict[str, Array]:
+    """Points are saved in natural units, which no change in the cube can spoil. The `rounding`
+    that separates them from their positions lets a loaded chain go on exactly as it would have.
+    """
+    values = values.reshape(positions.shape)
+    return {"values": values, "rounding": positions - space.positions(values)}
 
 
-def _chains_parts(chains: Chains) -> dict[str, Any]:
-    parts = named("positions", "r_hat", "effective_size", "steps", "acceptance")(chains)
-    return {**parts, "rule": list(chains.rule)}
+def _positions(space: Space, values: Array, rounding: Array) -> Array:
+    require(values.shape[-1] == len(space.names), "a draw is out of range")
+    positions = space.positions(values) + rounding.clip(-1e-9, 1e-9)
+    require((np.abs(positions - 0.5) <= 0.5 + 1e-6).all(), "a draw is out of range")
+    return positions
 
 
-def _cloud_parts(cloud: Cloud) -> dict[str, Any]:
-    parts = named("problem", "noise", "draws", "proposal", "broad", "leaders")(cloud)
-    return {**parts, "surface": cloud.surface and named(*_SURFACE)(cloud.surface)}
+def _modes_parts(space: Space, modes: list[Mode]) -> list[dict[str, Any]]:
+    return [
+        _natural(space, x.position, space.values(x.position))
+        | named("log_density", "covariance")(x)
+        for x in modes
+    ]
 
 
-def _cloud(problem: Problem, surface: dict[str, Any] | None, **parts: Any) -> Cloud:
+def _modes(space: Space, modes: list[dict[str, Any]]) -> list[Mode]:
+    return [
+        Mode(_positions(space, x["values"], x["rounding"]), x["log_density"], x["covariance"])
+        for x in modes
+    ]
+
+
+def _importance_parts(sample: ImportanceSample) -> dict[str, Any]:
+    """The sampler's working state, in the cube. It guides proposals, and is in no result."""
+    parts = named("problem", "noise", "draws", "proposal", "broad")(sample)
+    surrogate = sample.surrogate and named(*_SURROGATE)(sample.surrogate)
+    return parts | {"leaders": sample.best_positions, "surface": surrogate}
+
+
+def _importance(
+    problem: Problem, surface: dict[str, Any] | None, leaders: Array, **parts: Any
+) -> ImportanceSample:
     fitted = None
     if surface:
-        fitted = Surface.__new__(Surface)
-        vars(fitted).update({name: surface[name.lstrip("_")] for name in _SURFACE})
-        fitted._space = problem.space
-        fitted._guide = problem.kalman() if isinstance(problem.likelihood, Particle) else None
-    return Cloud(problem, surface=fitted, **parts)
+        fitted = Surrogate.__new__(Surrogate)
+        vars(fitted).update({name: surface[name] for name in _SURROGATE}, space=problem.space)
+        fitted.guide = problem.kalman() if problem.traits.scores == "values" else None
+    return ImportanceSample(problem, surrogate=fitted, best_positions=leaders, **parts)
+
+
+def _posterior_parts(posterior: Posterior) -> dict[str, Any]:
+    draws = internals(posterior)
+    chains, space = draws.chains, draws.problem.space
+    return {
+        **named("converged", "warnings", "seed")(posterior),
+        **named("problem", "importance", "partial")(draws),
+        "modes": _modes_parts(space, draws.modes),
+        "draws": _natural(space, chains.positions, draws.values),
+        "chains": named("r_hat", "effective_size", "steps", "acceptance")(chains)
+        | {"rule": list(chains.rule)},
+    }
 
 
 def _posterior(
     problem: Problem,
-    chains: Chains,
-    modes: list[Mode],
-    cloud: Cloud | None,
+    draws: dict[str, Array],
+    chains: dict[str, Any],
+    modes: list[dict[str, Any]],
+    importance: ImportanceSample | None,
     partial: bool,
     converged: bool,
-    warnings: tuple[str, ...],
+    warnings: tuple[CodedWarning, ...],
     seed: int,
 ) -> Posterior:
-    _check_positions(problem, chains.positions, *(mode.position for mode in modes))
     space = problem.space
-    draws = pd.DataFrame(space.values(chains.flat), columns=space.names)
-    stated = dict(space.describe()), dict(space.fixed), problem.score_from, warnings, seed
-    return Posterior(draws, converged, *stated, problem, chains, modes, cloud, partial)
+    chains["rule"] = Rule(*chains["rule"])
+    whole = Chains(_positions(space, **draws), **chains)
+    values = draws["values"].reshape(whole.flat.shape)
+    found = Draws(problem, whole, values, _modes(space, modes), importance, seed, partial)
+    return posterior_of(found, converged, warnings)
+
+
+def _fit_parts(fit: Fit) -> dict[str, Any]:
+    problem, modes, importance = internals(fit)
+    parts = named("params", "log_likelihood", "aic", "warnings", "seed")(fit)
+    return parts | {
+        "problem": problem,
+        "modes": _modes_parts(problem.space, modes),
+        "importance": importance,
+    }
+
+
+def _fit(
+    problem: Problem, modes: list[dict[str, Any]], importance: ImportanceSample | None, **parts: Any
+) -> Fit:
+    own = FitInternals(problem, _modes(problem.space, modes), importance)
+    return Fit(**parts, score_from=problem.score_from, _internals=own)
 
 
 def _params_parts(params: lmfit.Parameters) -> dict[str, Any]:
@@ -188,22 +215,10 @@ def _params(rows: dict[str, dict[str, Any]]) -> lmfit.Parameters:
     return params
 
 
-def _fit(problem: Problem, modes: list[Mode], cloud: Cloud | None, **parts: Any) -> Fit:
-    _check_positions(problem, *(mode.position for mode in modes))
-    return Fit(**parts, score_from=problem.score_from, _problem=problem, _modes=modes, _cloud=cloud)
-
-
-_SHARED = ("_problem", "_modes", "_cloud", "warnings", "seed")
 FITS = [
     Kind("problem", instance_of(Problem), _problem_parts, _problem),
-    Kind("chains", instance_of(Chains), _chains_parts, _chains),
-    Kind("cloud", instance_of(Cloud), _cloud_parts, _cloud),
+    Kind("cloud", instance_of(ImportanceSample), _importance_parts, _importance),
     Kind("parameters", instance_of(lmfit.Parameters), _params_parts, _params),
-    Kind("fit", instance_of(Fit), named(*_SHARED, "params", "log_likelihood", "aic"), _fit),
-    Kind(
-        "posterior",
-        instance_of(Posterior),
-        named(*_SHARED, "_chains", "_partial", "converged"),
-        _posterior,
-    ),
+    Kind("fit", instance_of(Fit), _fit_parts, _fit),
+    Kind("posterior", instance_of(Posterior), _posterior_parts, _posterior),
 ]

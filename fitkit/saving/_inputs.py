@@ -5,7 +5,6 @@ its own text.
 """
 
 import json
-from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any, NoReturn
 
@@ -14,19 +13,21 @@ from scipy import stats
 
 from fitkit._arrays import Array
 from fitkit._errors import ModelError
+from fitkit._internals import internals
 from fitkit._provenance import scipy_name
-from fitkit.data._measurements import Culture, Measured
-from fitkit.data._series import Series
+from fitkit._warnings import CodedWarning
+from fitkit.data._measurements import Culture, CultureInternals, Measured
+from fitkit.data._series import Series, SeriesInternals
 from fitkit.dynamics._point import Point
 from fitkit.equations._schema import read_system
 from fitkit.equations._short_form import read_equations
 from fitkit.equations._system import System
 from fitkit.models._forcing import PERIOD, UNIT, forced
-from fitkit.models._model import Model
+from fitkit.models._model import Model, model_of
 from fitkit.models._priors import Prior
 from fitkit.models._simulator import OwnSystem, Simulator
 from fitkit.models._values import check_signs
-from fitkit.saving._record import Kind, instance_of
+from fitkit.saving._codec import Kind, instance_of
 
 _KNOTS = 2049
 
@@ -47,13 +48,13 @@ def _series_parts(series: Series) -> dict[str, Any]:
     return {
         "name": series.name,
         "time_unit": series.time_unit,
-        "time_name": series._time_name,
-        "times": series._times,
-        "columns": dict(series._columns),
-        "counted": sorted(series._counted),
-        "default": series._default,
-        "origin": series._origin,
-        "doubts": list(series._doubts),
+        "time_name": internals(series).time_name,
+        "times": series.times,
+        "columns": dict(internals(series).columns),
+        "counted": sorted(internals(series).counted),
+        "default": internals(series).default,
+        "origin": internals(series).origin,
+        "doubts": list(internals(series).warnings),
     }
 
 
@@ -66,7 +67,7 @@ def _series(
     counted: list[str],
     default: str | None,
     origin: str | None,
-    doubts: list[str],
+    doubts: list[CodedWarning],
 ) -> Series:
     times, columns = np.array(times, float), {k: np.array(x, float) for k, x in columns.items()}
     rising = times.ndim == 1 and np.isfinite(times).all() and (np.diff(times) > 0).all()
@@ -76,20 +77,16 @@ def _series(
     return Series(
         name,
         time_unit,
-        times,
-        columns,
-        frozenset(counted),
-        time_name,
-        default,
-        origin,
-        tuple(doubts),
+        SeriesInternals(
+            times, columns, frozenset(counted), time_name, default, origin, tuple(doubts)
+        ),
     )
 
 
 def _culture_parts(culture: Culture) -> dict[str, Any]:
     summaries, estimates = (
         {name: [x.low, x.high, x.lognormal] for name, x in group.items()}
-        for group in (culture._summaries, culture._estimates)
+        for group in (internals(culture).summaries, internals(culture).estimates)
     )
     named = {"name": culture.name, "time_unit": culture.time_unit}
     return named | {"summaries": summaries, "estimates": estimates}
@@ -97,7 +94,7 @@ def _culture_parts(culture: Culture) -> dict[str, Any]:
 
 def _culture(name: str, time_unit: str | None, summaries: Any, estimates: Any) -> Culture:
     groups = ({key: Measured(*x) for key, x in group.items()} for group in (summaries, estimates))
-    return Culture(name, time_unit, *groups)
+    return Culture(name, time_unit, CultureInternals(*groups))
 
 
 def _system_parts(system: System) -> dict[str, Any]:
@@ -118,7 +115,7 @@ def _system_parts(system: System) -> dict[str, Any]:
 
 def _system(**parts: Any) -> System:
     if "function" in parts:
-        return Simulator(lost_function, **parts["function"])._system
+        return internals(Simulator(lost_function, **parts["function"]))
     if "forced" in parts:
         return forced(*parts["forced"])
     typed = json.loads(parts["definition"])
@@ -159,7 +156,7 @@ def _distribution_parts(frozen: Any) -> dict[str, Any]:
     if name := scipy_name(frozen):
         return {"scipy": name, "arguments": list(frozen.args), "keywords": dict(frozen.kwds)}
     if isinstance(frozen, _Tabulated):
-        return dict(vars(frozen))
+        return named("description", "values", "shares", "log_densities")(frozen)
     shares = (1 - np.cos(np.linspace(0, np.pi, _KNOTS)[1:-1])) / 2
     values = frozen.ppf(shares)
     table = {"values": values, "shares": shares, "log_densities": frozen.logpdf(values)}
@@ -181,20 +178,16 @@ def _prior(low: float, high: float, distribution: Any, default: bool) -> Prior:
     return Prior(float(low), float(high), distribution, default)
 
 
-def named(*names: str) -> Any:
-    """A function that takes these attributes, and files a private one without its underscore."""
-
-    def parts(value: Any) -> Mapping[str, Any]:
-        return {name.lstrip("_"): getattr(value, name) for name in names}
-
-    return parts
+def named(*keys: str) -> Any:
+    """A function that takes the attributes with these names."""
+    return lambda value: {key: getattr(value, key) for key in keys}
 
 
 INPUTS = [
     Kind("series", instance_of(Series), _series_parts, _series),
     Kind("culture", instance_of(Culture), _culture_parts, _culture),
     Kind("system", instance_of(System), _system_parts, _system),
-    Kind("model", instance_of(Model), named("_system"), Model._of),
+    Kind("model", instance_of(Model), lambda x: {"system": internals(x)}, model_of),
     Kind("point", instance_of(Point), named("system", "params", "conditions", "near"), _point),
     Kind("prior", instance_of(Prior), named("low", "high", "distribution", "default"), _prior),
     Kind("distribution", lambda x: hasattr(x, "logpdf"), _distribution_parts, _distribution),

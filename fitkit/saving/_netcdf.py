@@ -19,7 +19,7 @@ from fitkit._arrays import Array
 from fitkit._errors import DataError
 from fitkit._files import NETCDF_START, write_whole
 
-FORMAT = 1
+FORMAT = 2
 LARGEST_FILE = 2**31  # packed or unpacked
 
 _SEAL = b"\nfitkit sha256 "
@@ -80,8 +80,8 @@ def damaged(path: Path, sign: str) -> DataError:
     return DataError(f"{path} is damaged: {sign}. Copy it again, or repeat the run that saved it.")
 
 
-def read_file(path: Path) -> tuple[Any, Array]:
-    """The record and its numbers."""
+def read_file(path: Path) -> tuple[Any, Array, int]:
+    """The record, its numbers and its format."""
     content = _checked_bytes(path)
     try:
         with h5netcdf.File(io.BytesIO(content), "r") as file:
@@ -89,7 +89,8 @@ def read_file(path: Path) -> tuple[Any, Array]:
             parts = [file.variables[name] for name in ("record", "numbers")]
             if sum(x.dtype.itemsize * np.prod(x.shape, dtype=float) for x in parts) > LARGEST_FILE:
                 raise damaged(path, f"it would unpack to over {LARGEST_FILE >> 30} GB")
-            return json.loads(parts[0][...].tobytes()), np.asarray(parts[1][...], float).ravel()
+            numbers = np.asarray(parts[1][...], float).ravel()
+            return json.loads(parts[0][...].tobytes()), numbers, int(file.attrs["fitkit_format"])
     except DataError:
         raise
     except Exception:  # HDF5 has an error of almost every kind

@@ -6,12 +6,13 @@ from typing import Any
 
 from fitkit._errors import FitkitError, SettingError
 from fitkit._files import as_path, check_suffix, check_writable
-from fitkit._provenance import software
+from fitkit._provenance import note_provenance, provenance_of, software
 from fitkit._result import Result
-from fitkit.saving._kinds import KINDS
+from fitkit.saving._arviz import views
+from fitkit.saving._codec import decode, encode
+from fitkit.saving._format_1 import from_format_1
 from fitkit.saving._netcdf import damaged, read_file, write_file
-from fitkit.saving._record import decode, encode
-from fitkit.saving._views import views
+from fitkit.saving._schema import KINDS
 
 
 def save(result: Result, path: Path) -> Path:
@@ -21,7 +22,7 @@ def save(result: Result, path: Path) -> Path:
         record, numbers = encode(result, KINDS)
     except TypeError as error:
         raise SettingError(f"This result cannot be saved, since {error}. Use to_dict.") from None
-    versions = result._provenance.versions if result._provenance else software()
+    versions = made.versions if (made := provenance_of(result)) else software()
     attributes = {f"{name.lower()}_version": version for name, version in versions.items()}
     write_file(
         path, record, numbers, {"result": next(iter(record[-1])), **attributes}, views(result)
@@ -35,14 +36,14 @@ def load(path: str | PathLike[str]) -> Any:
     The file holds no code, and none is run. So a result that used a Python function of yours comes
     back with all its numbers, but cannot simulate or score anything new.
     """
-    record, numbers = read_file(path := as_path(path))
+    record, numbers, version = read_file(path := as_path(path))
     try:
-        result = decode(record, numbers, KINDS)
+        result = decode(record, numbers, KINDS, from_format_1 if version == 1 else None)
         result.to_dict()
     except FitkitError as error:
         raise damaged(path, str(error).rstrip(".")) from None
     except Exception as error:  # any part may be missing, or of any type
         raise damaged(path, f"its record makes no sense ({error})") from None
-    if (made := result._provenance) and made.command:  # for what Python goes on to make from it
-        result._note(made._replace(python=f"fk.load({str(path)!r})"))
+    if (made := provenance_of(result)) and made.command:  # for what Python goes on to make from it
+        note_provenance(result, made._replace(python=f"fk.load({str(path)!r})"))
     return result

@@ -10,6 +10,7 @@ from fitkit.dynamics._linear import Linear
 from fitkit.dynamics._plane import choose_plane
 from fitkit.dynamics._roots import dominant_roots
 from fitkit.dynamics._stability import roots_at_positive_equilibrium
+from fitkit.models._catalogue import system_of
 from fitkit.models._values import one_set
 
 
@@ -74,7 +75,7 @@ def test_two_species_root_is_how_a_small_departure_behaves(two_species, hosts_an
 
 
 def test_the_diagram_of_nicholson_is_the_exact_one_per_delay(nicholson, flies):
-    system = nicholson._system
+    system = system_of(nicholson)
     plane = choose_plane(
         system,
         one_set(system, flies, []),

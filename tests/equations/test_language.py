@@ -5,10 +5,11 @@ import sympy
 
 import fitkit as fk
 from fitkit.equations._expressions import evaluate
+from fitkit.models._catalogue import system_of
 
 
 def rate(text, **values):
-    return float(evaluate(fk.Model({"N": text})._system.drift[0], values))
+    return float(evaluate(system_of(fk.Model({"N": text})).drift[0], values))
 
 
 @pytest.mark.parametrize(
@@ -37,7 +38,7 @@ def test_any_name_may_be_a_parameter_or_a_state(name):
 
 def test_flows_do_not_depend_on_how_the_equation_is_typed():
     texts = "r * N * (1 - N(t - tau) / K)", "-(N(t-tau) - K) * N * r / K", "r*N - r*N*N(t-tau)/K"
-    first, *others = ([flow.rate for flow in fk.Model({"N": x})._system.flows] for x in texts)
+    first, *others = ([flow.rate for flow in system_of(fk.Model({"N": x})).flows] for x in texts)
     assert first[0] == sympy.Symbol("r") * sympy.Symbol("N")
     assert others == [first, first]
 

@@ -8,6 +8,7 @@ import pytest
 
 import fitkit as fk
 from fitkit.equations._expressions import evaluate
+from fitkit.models._catalogue import system_of
 
 SCRIPT = """
 import json, resource, sys, time
@@ -109,5 +110,5 @@ def test_it_ends_quickly_under_caps_on_memory_and_time(outcomes, name):
 
 
 def test_a_long_flat_sum_is_not_deep():
-    drift = fk.Model({"N": "N" + "+N-1" * 1200})._system.drift[0]
+    drift = system_of(fk.Model({"N": "N" + "+N-1" * 1200})).drift[0]
     assert evaluate(drift, {"N": 2.0}) == 1202

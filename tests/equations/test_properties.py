@@ -15,6 +15,8 @@ from fitkit.equations._schema import read_system
 from fitkit.equations._scope import Scope
 from fitkit.equations._short_form import read_equations
 from fitkit.kernels._generate import model_source
+from fitkit.models._catalogue import system_of
+from fitkit.models._model import model_of
 
 seeded = settings(
     derandomize=True,
@@ -78,7 +80,7 @@ def assert_usable_or_refused(read, *given):
     else:
         compile(model_source(system), "model.py", "exec")
         assert json.loads(system.definition)
-        message = str(fk.Model._of(system))
+        message = str(model_of(system))
     assert message.encode()
 
 
@@ -130,7 +132,7 @@ def test_any_json_in_any_place_is_a_model_or_a_model_error():
 )
 @pytest.mark.filterwarnings("error")
 def test_odd_equations_give_source_that_runs(text):
-    source = model_source(fk.Model({"N": text})._system)
+    source = model_source(system_of(fk.Model({"N": text})))
     exec(source.replace("@step", ""), module := {})
     for name in ("rates", "drift", "jacobian"):
         assert set(module[name].__code__.co_names) <= {*module, "nan"}

@@ -10,6 +10,7 @@ from fitkit.kernels._compile import kernel, step
 from fitkit.kernels._lanes import WIDTH, copy_row, in_lanes, lane_array, lane_record, rows_in_lanes
 from fitkit.kernels._particles import Opening, run_particles
 from fitkit.likelihoods._stepped import Stepped
+from fitkit.models._catalogue import system_of
 from fitkit.models._values import one_set
 
 NOISE = {"sigma_p": 0.5, "sigma_d": 0.3, "sigma_y": 0.1}
@@ -110,7 +111,7 @@ def test_a_filter_gives_a_log_probability_or_refuses(nicholson, flies, times, li
 
 @pytest.mark.parametrize(("tau", "node", "total"), [(np.nan, 3, np.nan), (2.0, 30, 0.0)])
 def test_particles_with_no_past_or_no_count_ahead(nicholson, flies, tau, node, total):
-    system = nicholson._system
+    system = system_of(nicholson)
     stepped, params = Stepped(system, counted(EVEN), 2.0), one_set(system, flies | NOISE, [])[0]
     params[system.parameter_names.index("tau")] = tau
     opening, sizes = Opening(node, np.ones((node + 1, 1)), np.zeros(1)), np.full(len(EVEN), 16)

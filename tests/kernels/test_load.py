@@ -8,6 +8,7 @@ import numba
 import pytest
 
 import fitkit as fk
+from fitkit._internals import internals
 from fitkit.kernels._compile import step
 from fitkit.kernels._load import load
 from fitkit.kernels._machine_code import MachineCode
@@ -74,7 +75,7 @@ def test_a_write_that_runs_out_of_room_leaves_nothing_behind(trials):
 def test_another_processors_build_is_not_taken(tmp_path, monkeypatch):
     context = numba.njit(lambda: 0).targetctx
     store = MachineCode(tmp_path, "kernel", context)
-    store._path(()).touch()
+    internals(store).path(()).touch()
     assert store.has_build()
     monkeypatch.setattr(context.codegen(), "_tm_features", "+other")
     assert not store.has_build()

@@ -15,6 +15,7 @@ from fitkit.kernels import _adaptive
 from fitkit.kernels._adaptive import integrate
 from fitkit.kernels._aligned import solve_aligned, suits
 from fitkit.kernels._past import Course, level_past, piecewise_past
+from fitkit.models._catalogue import system_of
 from fitkit.models._values import many_sets, one_set
 
 TIMES = np.arange(0, 121, 2.0)
@@ -73,16 +74,16 @@ def test_matches_the_method_of_steps(nicholson, flies, tau, history, start, end)
 def test_steps_may_be_longer_than_the_delay(nicholson, flies):
     params, times = flies | {"tau": 0.04}, np.linspace(0, 24, 13)
     exact = method_of_steps(blowflies(**params), lambda t: 1000, 1000, 0.04, times)
-    sets, level = one_set(nicholson._system, params, []), np.array([[1000.0]])
+    sets, level = one_set(system_of(nicholson), params, []), np.array([[1000.0]])
     paths = integrate(
-        nicholson._system, sets, level_past(level, level), Course(times), 1e-9, most_steps=300
+        system_of(nicholson), sets, level_past(level, level), Course(times), 1e-9, most_steps=300
     )
     assert error(paths.values[0], exact) < 1e-6  # in under half as many steps as delays
 
 
 def test_a_delay_may_outgrow_the_history_and_the_ring(nicholson, flies, monkeypatch):
     """The history is stored for one day, and the first ring holds 256 of a delay's 1,000 steps."""
-    system, level, retries = nicholson._system, np.array([[1000.0]]), []
+    system, level, retries = system_of(nicholson), np.array([[1000.0]]), []
     take = _adaptive._take
     monkeypatch.setattr(_adaptive, "_take", lambda *given: retries.append(given) or take(*given))
     inputs = system, one_set(system, flies, []), level_past(level, level), Course(TIMES)
@@ -107,7 +108,7 @@ def test_a_batch_meets_rtol(nicholson, flies, rtol):
 
 @pytest.mark.parametrize("solver", ["aligned", "adaptive"])
 def test_order_of_convergence_is_above_four(nicholson, flies, solver):
-    system, level = nicholson._system, np.array([[1000.0]])
+    system, level = system_of(nicholson), np.array([[1000.0]])
     inputs = system, one_set(system, flies, []), level_past(level, level), Course(TIMES)
     exact = method_of_steps(blowflies(**flies), lambda t: 1000, 1000, 14.8, TIMES)
     steps = np.array([32, 64, 128, 256])
@@ -136,8 +137,8 @@ def test_delayed_logistic():
 
 def test_long_steps_at_rest_do_not_start_a_cycle_of_their_own():
     model, times = fk.models.get("hutchinson"), np.append(0, np.linspace(400, 800, 200))
-    sets, level = one_set(model._system, {"r": 0.3, "K": 100, "tau": 1}, []), np.array([[50.0]])
-    paths = integrate(model._system, sets, level_past(level, level), Course(times), 1e-7)
+    sets, level = one_set(system_of(model), {"r": 0.3, "K": 100, "tau": 1}, []), np.array([[50.0]])
+    paths = integrate(system_of(model), sets, level_past(level, level), Course(times), 1e-7)
     assert paths.values[0, 1:] == pytest.approx(100, rel=1e-5)
 
 
@@ -159,7 +160,7 @@ def test_the_two_solvers_agree_whatever_the_delays(
 ):
     """Among the pairs of delays are equal ones, whole ratios, and either one the longer."""
     model, centre = (nicholson, flies) if delays == 1 else (two_species, hosts_and_wasps)
-    random, system = np.random.default_rng(2), model._system
+    random, system = np.random.default_rng(2), system_of(model)
     frame = pd.DataFrame(random.uniform(0.7, 1.3, (60, len(centre))), columns=[*centre])
     frame *= pd.Series(centre)
     if delays == 2:

@@ -4,6 +4,7 @@ from scipy import stats
 
 import fitkit as fk
 from fitkit.likelihoods._measurements import Summaries
+from fitkit.models._catalogue import system_of
 from fitkit.models._values import one_set
 
 
@@ -22,8 +23,8 @@ def point(fecundity, deaths):
     [(47.8, 4.0, 2.391378, 43.5483), (55, 2.9, 2.634322, 37.2496), (140, 4.7, 2.390747, 248.976)],
 )
 def test_period_and_ratio_of_the_attractor(nicholson, adult, fecundity, deaths, period, ratio):
-    sets = one_set(nicholson._system, point(fecundity, deaths), [])
-    _, found = Summaries(nicholson._system, adult, None, 0.3).predict(sets)
+    sets = one_set(system_of(nicholson), point(fecundity, deaths), [])
+    _, found = Summaries(system_of(nicholson), adult, None, 0.3).predict(sets)
     assert found["period_in_delays"][0] == pytest.approx(period, rel=1e-3)
     assert found["amplitude_ratio"][0] == pytest.approx(ratio, rel=0.02)
 

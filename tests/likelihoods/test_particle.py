@@ -7,6 +7,7 @@ from scipy.integrate import solve_ivp
 from scipy.special import logsumexp
 
 import fitkit as fk
+from fitkit.density._problem import problem_of
 
 
 def pooled(model, series, params, runs, **options):
@@ -113,7 +114,7 @@ def test_a_noisy_sampler_and_fit_find_what_the_exact_filter_does(linear, tmp_pat
     assert (sampler["largest_r_hat"], sampler["smallest_effective_size"]) == (1.05, 200)
     # This model is so easy that tuning stops at the fewest particles, short of the noise it wants.
     assert 0 < sampler["likelihood_noise"] < 1
-    assert noisy._problem.likelihood.settings()["particles"] == 100
+    assert problem_of(noisy).likelihood.settings()["particles"] == 100
     assert "every R-hat under 1.05" in noisy.report(tmp_path / "out.html").read_text("utf-8")
     best, found = (fk.fit(linear, series, likelihood=x, **options) for x in ("kalman", "particle"))
     assert found.log_likelihood == pytest.approx(best.log_likelihood, abs=0.6)

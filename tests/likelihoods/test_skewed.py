@@ -10,6 +10,7 @@ from panels import from_prior
 
 import fitkit as fk
 from fitkit.likelihoods._kalman import Skewed
+from fitkit.models._catalogue import system_of
 
 
 @pytest.mark.filterwarnings("ignore:The particle filter collapses")
@@ -46,7 +47,7 @@ def test_days_or_hours_give_the_same_likelihood(nicholson, culture, counts):
 
 
 def test_a_set_scores_the_same_alone_and_among_others_even_across_gaps(nicholson, culture):
-    system, frame = nicholson._system, culture[1].drop(range(60, 90))
+    system, frame = system_of(nicholson), culture[1].drop(range(60, 90))
     centre = culture[0][system.parameter_names].to_numpy(float)
     sets = centre * np.random.default_rng(1).uniform(0.1, 2, (20, len(centre)))
     skewed = Skewed(system, fk.read_series(frame))

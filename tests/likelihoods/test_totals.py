@@ -6,6 +6,7 @@ import pytest
 
 import fitkit as fk
 from fitkit.likelihoods._kalman import Kalman
+from fitkit.models._catalogue import system_of
 
 TRUTH = {"P": 3.0, "delta": 0.2, "N0": 800, "tau": 12, "S": 0.5}
 NOISE = {"sigma_e": 0.1, "sigma_p": 0.1, "sigma_d": 0, "sigma_y": 0.1, "sigma_y_deaths": 0.05}
@@ -58,7 +59,7 @@ def test_the_total_after_a_blank_row_covers_its_own_interval_only(records):
 
 def test_a_column_of_another_name_is_not_silently_taken_for_the_adults(records):
     series = fk.read_series(records[["eggs", "deaths"]].rename(columns={"deaths": "dead"}))
-    notes = Kalman(fk.models.get("nicholson-eggs")._system, series).notes
+    notes = Kalman(system_of(fk.models.get("nicholson-eggs")), series).notes
     assert notes == [
         "The column 'dead' is taken to be the adults. If it is not, name it eggs or deaths."
     ]

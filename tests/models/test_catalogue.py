@@ -2,12 +2,13 @@ import pytest
 
 import fitkit as fk
 from fitkit.likelihoods._observed import Observed
+from fitkit.models._catalogue import system_of
 from fitkit.models._priors import Scales, default_prior
 
 
 @pytest.mark.parametrize("name", fk.models.names())
 def test_each_model_has_its_source_units_and_default_priors(name):
-    system = fk.models.get(name)._system
+    system = system_of(fk.models.get(name))
     assert (system.name, "(19" in system.source or "(20" in system.source) == (name, True)
     for parameter in system.parameters:
         prior = default_prior(parameter, system, Scales(38, 360, 2000, 1000))
@@ -23,7 +24,7 @@ def test_a_constant_can_be_replaced():
 
 def test_a_lone_column_is_the_default_observation(counts):
     renamed = fk.read_series(counts.to_frame().set_axis(["flies"], axis=1))
-    (channel,) = Observed(fk.models.get("larval-cohort")._system, renamed).channels
+    (channel,) = Observed(system_of(fk.models.get("larval-cohort")), renamed).channels
     assert channel.observation.name == "adults"
 
 

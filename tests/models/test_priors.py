@@ -3,12 +3,15 @@ import pytest
 from scipy import stats
 
 import fitkit as fk
-from fitkit.inference._set_up import set_up
-from fitkit.likelihoods._choose import Choice
+from fitkit.density._set_up import set_up
+from fitkit.likelihoods._interface import Choice
+from fitkit.models._catalogue import system_of
 
 
 def space(series, priors=None, fixed=None):
-    return set_up(fk.models.get("nicholson")._system, series, priors, fixed, Choice(), None).space
+    return set_up(
+        system_of(fk.models.get("nicholson")), series, priors, fixed, Choice(), None
+    ).space
 
 
 def test_default_priors_follow_the_unit_of_time(culture, counts):

@@ -17,7 +17,7 @@ from report.layout import faults
 
 import fitkit as fk
 from fitkit._format import bounded, estimate, interval, number, probability, with_error
-from fitkit.report import _html
+from fitkit.report.render import _html
 
 pytestmark = pytest.mark.filterwarnings("ignore::fitkit.FitkitWarning")
 SAVED = Path(__file__).parents[1] / "saving" / "format-1"

@@ -14,7 +14,7 @@ from cultures import count_cultures, draw_truths
 from scipy import stats
 
 import fitkit as fk
-from fitkit.inference._simulation import Simulation
+from fitkit.models._simulation import Simulation
 
 FLIES = {"P": 8.8, "N0": 600, "delta": 0.27, "tau": 14.8}
 

@@ -12,8 +12,10 @@ import pytest
 from exact import PLAIN, autoregression
 
 import fitkit as fk
+from fitkit._provenance import parts_of
 from fitkit._result import Result
 from fitkit.cli._app import main
+from fitkit.models._priors import Space
 from fitkit.saving._netcdf import read_file, write_file
 
 pytestmark = pytest.mark.filterwarnings("ignore::fitkit.FitkitWarning")
@@ -46,7 +48,7 @@ def test_format_1_has_an_example_of_every_kind_of_result():
     public = [getattr(fk, name) for name in fk.__all__]
     kinds = {x for x in public if isinstance(x, type) and issubclass(x, Result)}
     loaded = [fk.load(path) for path in FIRST.glob("*.nc")]
-    loaded += [part for result in loaded for *_, part in result._parts()]
+    loaded += [part for result in loaded for *_, part in parts_of(result)]
     assert kinds <= set(map(type, loaded))
 
 
@@ -76,7 +78,7 @@ def test_arviz_opens_it_and_agrees(posterior, tmp_path):
     assert float(arviz.rhat(opened)["a"]) < 1.01
     assert float(arviz.ess(opened)["a"]) == pytest.approx(ours["effective_size"], rel=0.5)
     assert np.array_equal(opened.observed_data["x"], autoregression(80).to_frame()["x"])
-    assert (opened.posterior.attrs["seed"], opened.attrs["fitkit_format"]) == (3, 1)
+    assert (opened.posterior.attrs["seed"], opened.attrs["fitkit_format"]) == (3, 2)
     assert opened.attrs["numpy_version"] == np.__version__
     assert "b*x(t - tau)" in opened.posterior.attrs["model"]
 
@@ -110,7 +112,7 @@ def test_damage_anywhere_is_named(tmp_path):
 def test_a_newer_or_foreign_file_is_named(tmp_path):
     path = tmp_path / "out.nc"
     for attributes, advice in [
-        ({"fitkit_format": 2, "fitkit_version": "9.0"}, "fitkit 9.0 in format 2.*Upgrade"),
+        ({"fitkit_format": 99, "fitkit_version": "9.0"}, "fitkit 9.0 in format 99.*Upgrade"),
         ({}, "not a result that fitkit saved"),
     ]:
         with h5netcdf.File(memory := io.BytesIO(), "w") as file:
@@ -137,8 +139,14 @@ def test_a_newer_or_foreign_file_is_named(tmp_path):
 )
 def test_a_forged_record_runs_nothing_and_reaches_no_kernel(old, new, sign, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
-    record, numbers = read_file(FIRST / "verdict.nc")
-    write_file(Path("out.nc"), json.loads(re.sub(old, new, json.dumps(record))), numbers, {}, {})
+    record, numbers, _ = read_file(FIRST / "verdict.nc")
+    write_file(
+        Path("out.nc"),
+        json.loads(re.sub(old, new, json.dumps(record))),
+        numbers,
+        {"fitkit_format": 1},
+        {},
+    )
     with pytest.raises(fk.DataError, match=sign):
         fk.load("out.nc")
     assert [path.name for path in tmp_path.iterdir()] == ["out.nc"]
@@ -169,3 +177,17 @@ def test_the_report_command_rebuilds_what_was_shown(tmp_path, monkeypatch, capsy
     assert Path("lynx-2.html").read_bytes() == Path("lynx.html").read_bytes()
     assert run("report lynx.nc --json") == run("summarize lynx --json")
     assert run("report lynx.nc --report lynx.nc")[0] == run("report lynx.html")[0] == 2
+
+
+def test_the_warnings_of_format_1_gain_their_codes():
+    found = fk.load(FIRST / "verdict.nc")
+    assert found.withheld[0] == "not-converged"
+    assert "not-converged" in found.to_dict()["posterior"]["warning_codes"]
+    for name in CONTENTS:
+        assert '"unknown"' not in json.dumps(fk.load(FIRST / f"{name}.nc").to_dict())
+
+
+def test_saved_draws_do_not_depend_on_the_cube(posterior, tmp_path, monkeypatch):
+    path, inverse = posterior.save(tmp_path / "out.nc"), Space.positions
+    monkeypatch.setattr(Space, "positions", lambda self, values: 1 - inverse(self, values))
+    assert fk.load(path).draws.equals(posterior.draws)

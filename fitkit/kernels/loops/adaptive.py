@@ -44,7 +44,7 @@ WORK = np.dtype(
 
 @kernel
 def solve(job: Any, works: Array, rings: Array, out: Array, status: Array) -> None:
-    """Fill `out` (sets, times, states) and `status` for a `kernels._adaptive.Job`."""
+    """Fill `out` (sets, times, states) and `status` for a `kernels._adaptive.AdaptiveJob`."""
     work, lanes = works[0], len(rings)
     waiting = finished = 0
     for lane in range(lanes):

@@ -37,7 +37,7 @@ _THINNEST = 1e-12  # of the period: nodes that would coincide are set this far a
 
 @kernel
 def solve(job: Any, space: Array, out: Array, solved: Array) -> None:
-    """Fill `out` (sets, times, shown states) and `solved` for a `kernels._aligned.Job`."""
+    """Fill `out` (sets, times, shown states) and `solved` for a `kernels._aligned.AlignedJob`."""
     for rung in range(len(job.ladder)):
         count = 0
         for place in range(len(job.rows)):

@@ -55,7 +55,7 @@ WORK = np.dtype(
 
 @kernel
 def simulate(job: Any, random: Any, works: Array, ring: Array, out: Array, status: Array) -> None:
-    """Fill `out` (sets, times, states) and `status` for a `kernels._simulate.Job`.
+    """Fill `out` (sets, times, states) and `status` for a `kernels._simulate.NoiseJob`.
 
     A row of `ring` is a time and then the states.
     """

@@ -1,0 +1,1 @@
+"""Ranking models, and likelihood-ratio tests. Internal."""

@@ -1,0 +1,242 @@
+"""A likelihood-ratio test of a stable equilibrium against an unstable one.
+
+Neither regime is nested in the other, so no chi-square applies. The ratio's distribution comes from
+a parametric bootstrap: series simulated from the best fit of the losing regime, each fitted both
+ways.
+"""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from functools import partial
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from fitkit._arrays import Array, generator, resolve_seed, whole_number
+from fitkit._errors import DataError, ModelError, SettingError, SolverError
+from fitkit._format import number
+from fitkit._provenance import repeatable
+from fitkit._result import Result
+from fitkit._warnings import CodedWarning, warn_of
+from fitkit.comparison._regime_fits import STABLE, UNSTABLE, Maximum, best_on_side, growth
+from fitkit.data._series import Series, as_series
+from fitkit.density._problem import Problem
+from fitkit.density._set_up import set_up
+from fitkit.diagnostics._data_checks import trend
+from fitkit.diagnostics._outliers import find_outliers, outlier_warnings
+from fitkit.likelihoods._interface import Choice
+from fitkit.likelihoods._registry import bind, traits_of
+from fitkit.models._catalogue import ModelLike, system_of
+from fitkit.optimize._search import find_modes
+from fitkit.runtime._checkpoint import Checkpoint, checkpointed
+from fitkit.runtime._evaluation_cache import current_cache
+from fitkit.runtime._executors import Workers, check_executor, run_tasks
+from fitkit.runtime._progress import Progress
+from fitkit.verdict._classify import refuse_one_sided
+from fitkit.verdict._from_series import check_can_classify
+
+NAMES = {STABLE: "stable", UNSTABLE: "persistent"}
+LEVEL = 0.05
+_MEANINGS = {STABLE: "a stable equilibrium", UNSTABLE: "a persistent fluctuation"}
+_PROBES = 512
+
+
+class LikelihoodRatioInternals(NamedTuple):
+    problem: Problem
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class LikelihoodRatio(Result):
+    """Whether the regime that fits worse can be rejected, if the model is right.
+
+    Attributes
+    ----------
+    favoured, null : str
+        The regime that fits better, and the one that is tested: "persistent", or "stable", which
+        covers a quasi-cycle and noise with no cycle.
+    statistic : float
+        Twice the log-likelihood of the favoured regime's best fit, less twice that of the null's.
+    p_value : float
+        How often the null's best fit gives so large a statistic. It is never under one over one
+        more than the number of replicates.
+    statement : str
+    fits : DataFrame
+        A column for each regime: its best parameters, and their `log_likelihood`.
+    statistics : array
+        The statistic in each replicate; negative where the null fitted better.
+    warnings : tuple of str
+    seed : int
+    """
+
+    favoured: str
+    null: str
+    statistic: float
+    p_value: float
+    statement: str
+    fits: pd.DataFrame
+    statistics: Array
+    warnings: tuple[CodedWarning, ...]
+    seed: int
+    _internals: LikelihoodRatioInternals
+
+    def _content(self) -> Mapping[str, Any]:
+        return {**self._public_fields(), "fits": self.fits.T, **self._internals.problem.describe()}
+
+
+@checkpointed
+@repeatable("fk.likelihood_ratio_test")
+def likelihood_ratio_test(
+    series: Series,
+    model: ModelLike = "nicholson",
+    seed: int | None = 1,
+    *,
+    replicates: int = 199,
+    priors: Mapping[str, Any] | None = None,
+    fixed: Mapping[str, float] | None = None,
+    likelihood: str | None = None,
+    score_from: float | None = None,
+    step: float | None = None,
+    executor: Workers = None,
+    checkpoint: Checkpoint = True,
+    progress: bool = True,
+) -> LikelihoodRatio:
+    """Test the regime that fits worse, with a p-value from so many bootstrap `replicates`.
+
+    They are refitted on the `executor`, as in `classify_many`. The other arguments are those of
+    `classify_cycles`, but the default likelihood is "kalman". Only the range of a prior matters.
+    """
+    check_executor(executor)
+    refuse_one_sided(likelihood)
+    if likelihood is not None and traits_of(likelihood).noisy:
+        raise SettingError(
+            f"The bootstrap needs hundreds of exact maxima, and the {likelihood} likelihood is too "
+            "noisy and slow to give them. Its replicates have the model's true noise, so the "
+            "p-value already allows for the Kalman filter's approximation. Leave likelihood out."
+        )
+    count, choice = (
+        whole_number(replicates, "replicates", 19, 10**6),
+        Choice(likelihood, step, seed=resolve_seed(seed), call="likelihood_ratio_test"),
+    )
+    with Progress(progress) as bar:
+        problem = set_up(system_of(model), as_series(series), priors, fixed, choice, score_from)
+        check_can_classify(problem)
+        found = _test(problem, count, choice.seed, executor, bar)
+    warn_of(found.warnings)
+    return found
+
+
+class _Search(NamedTuple):
+    """What the fits of the data and of every replicate have in common."""
+
+    probes: dict[int, Array]  # by side
+    widths: Array
+
+    def both_ways(self, problem: Problem, starts: list[Array]) -> dict[int, Maximum]:
+        probed = {side: x[problem.log_likelihood(x).argmax()] for side, x in self.probes.items()}
+        return {
+            side: best_on_side(problem, side, np.array([*starts, x]), self.widths)
+            for side, x in probed.items()
+        }
+
+
+def _refit(problem: Problem, search: _Search, starts: list[Array], rows: list[Array]) -> float:
+    """Twice the log-likelihood ratio for an unstable equilibrium, given these values instead."""
+    observed = problem.observed
+    if not all(np.isfinite(values).all() for values in rows):
+        return np.nan
+    try:
+        twin = bind(
+            Choice(observed.name, **observed.chosen()), problem.system, observed.with_values(rows)
+        )
+    except DataError:
+        return np.nan
+    peaks = search.both_ways(
+        Problem(twin, problem.space, problem.score_from, problem.effort), starts
+    )
+    return 2 * (peaks[UNSTABLE].log_density - peaks[STABLE].log_density)
+
+
+def _refit_all(
+    refit: Callable[[Any], float], cases: dict[int, Any], executor: Workers, progress: Progress
+) -> Array:
+    """A checkpoint holds each replicate's ratio, and not the evaluations that led to it."""
+    cache, ratios = current_cache.get(), np.empty(len(cases))
+    keys = {row: b"replicate " + np.concatenate(rows).tobytes() for row, rows in cases.items()}
+    rest = dict(cases)
+    for row, key in keys.items():
+        if cache and (kept := cache.recall(key)) is not None:
+            ratios[row], _ = kept[0], rest.pop(row)
+    progress.begin("Refitting replicates", len(rest))
+    for row, outcome in run_tasks(refit, rest, executor):
+        if outcome.error is not None:
+            raise SolverError(f"A replicate of the bootstrap was lost. {outcome.error}")
+        ratios[row] = outcome.value
+        if cache:
+            cache.note(keys[row], ratios[[row]])
+        progress.advance()
+    return ratios
+
+
+def _test(
+    problem: Problem, count: int, seed: int, executor: Workers, progress: Progress
+) -> LikelihoodRatio:
+    observed = problem.observed
+    probes = problem.space.draw(8 * _PROBES, generator(seed, "scouts"))
+    sides = np.sign(growth(problem, probes))
+    by_side = {side: probes[sides == side][:_PROBES] for side in NAMES}
+    if empty := [_MEANINGS[side] for side, points in by_side.items() if not len(points)]:
+        raise ModelError(
+            f"With these priors and fixed values, {problem.system.name} leaves no room for "
+            f"{empty[0]}, so there is nothing to test. Widen them, or use another model."
+        )
+    modes = find_modes(problem, problem.log_likelihood, seed, progress)
+    search = _Search(by_side, np.sqrt(np.diag(modes[0].covariance)).clip(1e-4, 0.1))
+    peaks = search.both_ways(problem, [mode.position for mode in modes])
+    loser = min(peaks, key=lambda side: peaks[side].log_density)
+    statistic = 2 * (peaks[-loser].log_density - peaks[loser].log_density)
+    sets = problem.space.sets(np.tile(peaks[loser].position, (count, 1)))
+    simulated = observed.replicates(sets, problem.score_from, generator(seed, "bootstrap"))
+    refit = partial(_refit, problem, search, [peak.position for peak in peaks.values()])
+    cases = {row: [values[row] for values in simulated] for row in range(count)}
+    ratios = -loser * _refit_all(refit, cases, executor, progress)
+    failed = int((~np.isfinite(ratios)).sum())
+    p_value = (1 + failed + int((ratios[np.isfinite(ratios)] >= statistic).sum())) / (1 + count)
+    cautions = [*outlier_warnings(find_outliers(observed)), *trend(observed)]
+    if failed:
+        cautions.append(
+            CodedWarning(
+                "some-failed",
+                f"{failed} of {count} replicates blew up or could not be fitted. They count for "
+                "the null, so the p-value is too large.",
+            )
+        )
+    fits = {
+        NAMES[side]: [*problem.space.values(peak.position[None])[0], peak.log_density]
+        for side, peak in peaks.items()
+    }
+    table = pd.DataFrame(fits, index=[*problem.space.names, "log_likelihood"])
+    statement = _statement(problem.system.name, loser, statistic, p_value, count)
+    return LikelihoodRatio(
+        NAMES[-loser],
+        NAMES[loser],
+        statistic,
+        p_value,
+        statement,
+        table,
+        ratios,
+        (*cautions, *problem.notes),
+        seed,
+        LikelihoodRatioInternals(problem),
+    )
+
+
+def _statement(model: str, loser: int, statistic: float, p_value: float, count: int) -> str:
+    least = ", the least that so many replicates can give" if p_value == 1 / (1 + count) else ""
+    outcome = "is rejected" if p_value <= LEVEL else "cannot be rejected"
+    return (
+        f"Under the {model} model {_MEANINGS[-loser]} fits better, by a likelihood-ratio "
+        f"statistic of {number(statistic)}, and {_MEANINGS[loser]} {outcome} at the 5% level (p = "
+        f"{number(p_value, 2)} from {count} replicates{least}). This assumes that the model is "
+        "adequate, and that there is no seasonal forcing."
+    )

@@ -1,0 +1,191 @@
+"""The table among the rows of a text file or sheet, without its title, units and totals."""
+
+import itertools
+import re
+from collections import Counter
+
+from fitkit.data.readers._limits import check_size
+from fitkit.data.readers._raw_table import Fault, Hints, RawTable, Row
+from fitkit.data.readers.parsing._cells import is_missing, is_value, mostly_values
+from fitkit.data.readers.parsing._time_names import names_time, time_unit
+
+SUMMARY = re.compile(
+    r"(grand |sub-?)?(totals?|totale|sum|summe|gesamt|mean|average|avg)\b",
+    re.IGNORECASE,
+)
+STATISTIC = re.compile(r"((min|max)(imum)?|median|sd|std|stdev|overall|all):?", re.IGNORECASE)
+_SERIES = re.compile(r"(cage|culture|replicate|rep|series|site|population|species|id|name|)", re.I)
+_SPLIT_NUMBER = re.compile(r"(^|,)[0-9]{1,3},[0-9]{3}(,|\.|$)")
+
+
+def find_table(
+    rows: list[Row],
+    name: str,
+    hints: Hints,
+    delimiter: str | None = None,
+    comment: Row | None = None,
+) -> RawTable | None:
+    """`delimiter` is None for a sheet. The `comment` above the rows may serve as their header."""
+    width = max((len(row.cells) for row in rows), default=0)
+    check_size(name, len(rows), width)
+    if hints.missing:
+        rows = [
+            row._replace(cells=hints.mark(row.cells)) if any(map(is_value, row.cells)) else row
+            for row in rows
+        ]
+    where = f"{name}, {'line' if delimiter else 'row'}"
+    numeric = [i for i in range(width) if mostly_values([_cell(row, i) for row in rows])]
+    first = next((k for k, row in enumerate(rows) if _is_data(row, numeric)), None)
+    if first is None:
+        return None
+    if _runs_across(rows[first:], numeric):
+        return _turned(rows[first:], where, delimiter)
+    start = _first_faulty(rows[:first], numeric)
+    head = _find_header(rows[:start], numeric)
+    if not head and comment and len(comment.cells) == width and any(map(names_time, comment.cells)):
+        head = comment
+    while head and start and rows[start - 1].line > head.line and _is_time_alone(rows[start - 1]):
+        start -= 1
+    header = head.cells if head else []
+    data = _body(rows[start:], header, numeric, hints.labelled)
+    if not data:
+        return None
+    # R's write.table gives its row names no heading.
+    if header and _has_row_names(data, header, delimiter):
+        header = ["", *header]
+    usual = Counter(row.width for row in data).most_common(1)[0][0]
+    faults = {}
+    for k, row in enumerate(data):
+        fault = delimiter and _width_fault(row, len(header), usual, delimiter)
+        if not fault and row.line < rows[first].line and (words := _words(row, numeric)):
+            fault = f"{words[0]!r} is not a number. Correct it."
+        if fault:
+            faults[k] = Fault(f"{where} {row.line}: {fault}", row.cells)
+    if not (header and delimiter):
+        width = max(len(header), *(len(row.cells) for row in data))
+        header = header + [""] * (width - len(header))
+    columns = [[_cell(row, i) for row in data] for i in range(len(header))]
+    return RawTable(header, columns, [f"{where} {row.line}" for row in data], delimiter, faults)
+
+
+def _cell(row: Row, column: int) -> str:
+    return row.cells[column] if column < len(row.cells) else ""
+
+
+def _present(row: Row, numeric: list[int]) -> list[str]:
+    return [cell for i in numeric if not is_missing(cell := _cell(row, i))]
+
+
+def _words(row: Row, numeric: list[int]) -> list[str]:
+    return [cell for cell in _present(row, numeric) if not is_value(cell)]
+
+
+def _is_data(row: Row, numeric: list[int]) -> bool:
+    cells = _present(row, numeric)
+    # A lone year or date in a title is not a row of the table.
+    return len(numeric) > 1 and row.width > 1 and bool(cells) and all(map(is_value, cells))
+
+
+def _is_time_alone(row: Row) -> bool:
+    return len(row.cells) == 1 and is_value(row.cells[0])
+
+
+def _body(rows: list[Row], header: list[str], numeric: list[int], labelled: bool) -> list[Row]:
+    def is_summary(row: Row) -> bool:
+        column, label = next(pair for pair in enumerate(row.cells) if pair[1])
+        # "all" or "SD" could be a note or a name, except where a number belongs.
+        return bool(SUMMARY.match(label) or (STATISTIC.fullmatch(label) and column in numeric))
+
+    ends = (row for row in reversed(rows) if _is_data(row, numeric) and not is_summary(row))
+    last = next(ends, rows[-1]).line
+
+    def belongs(row: Row) -> bool:
+        if row.cells == header:
+            return False
+        if is_summary(row):
+            complete = all(_cell(row, i) for i in numeric)
+            return complete and (labelled or (row.line <= last and _is_data(row, numeric)))
+        return row.line <= last or row.cells[0][:1].isdigit() or any(map(is_value, row.cells))
+
+    return list(filter(belongs, rows))
+
+
+def _first_faulty(above: list[Row], numeric: list[int]) -> int:
+    """A first row of data with a fault in it must not pass for a header, such as "day,1,2"."""
+    above_wide = [k for k, row in enumerate(above) if len(row.cells) > 1]
+    for position, k in enumerate(above_wide):
+        cells, words = _present(above[k], numeric), _words(above[k], numeric)
+        last = position > 0 and k == above_wide[-1]
+        mixed = 0 < len(words) < len(cells) and not any(map(names_time, words))
+        if mixed and (last or is_value(cells[0])):
+            return k
+    return len(above)
+
+
+def _find_header(above: list[Row], numeric: list[int]) -> Row | None:
+    """The last full row above the data, unless that only gives the units of the row before."""
+    full = [
+        row
+        for row in above
+        if sum(map(bool, row.cells)) >= max(len(numeric) - 1, 1)
+        and len(row.cells) > 1
+        and not all(map(is_missing, row.cells))
+    ]
+    if len(full) > 1 and _gives_units(full[-1].cells, names := full[-2].cells):
+        units = [unit.strip("()[]") for unit in full[-1].cells] + [""] * len(names)
+        pairs = zip(names, units, strict=False)
+        return full[-2]._replace(cells=[f"{x} ({u})" if time_unit(u) else x for x, u in pairs])
+    return full[-1] if full else None
+
+
+def _gives_units(cells: list[str], above: list[str]) -> bool:
+    bracketed = all(cell[0] in "([" or is_missing(cell) for cell in cells if cell)
+    timed = any(
+        names_time(name) and (time_unit(cell) or re.search("yy", cell, re.IGNORECASE))
+        for name, cell in zip(above, cells, strict=False)
+    )
+    return len(cells) <= len(above) and (bracketed or timed)
+
+
+def _has_row_names(data: list[Row], header: list[str], delimiter: str | None) -> bool:
+    if not delimiter or any(len(row.cells) != len(header) + 1 for row in data):
+        return False
+    # Between commas, the extra cell could as well be the decimals of a number.
+    return delimiter != "," or (
+        all(row.cells[0] == str(k) for k, row in enumerate(data, start=1))
+        and names_time(header[0])
+        and all(a.cells[1].zfill(20) < b.cells[1].zfill(20) for a, b in itertools.pairwise(data))
+    )
+
+
+def _width_fault(row: Row, headings: int, usual: int, delimiter: str) -> str | None:
+    width, count = headings or usual, len(row.cells)
+    # An empty last column can hide the cell that an unquoted 1,250 adds.
+    spilled = delimiter == "," and row.width > max(width, usual)
+    if spilled and _SPLIT_NUMBER.search(",".join(row.cells[1:])):
+        count = row.width
+    # With spaces between columns, a short row does not show which cell is absent.
+    if count > width or (delimiter == " " and 1 < count < width):
+        return (
+            f"it has {count} cells, and the table {width} columns. Quote any number or name that "
+            "holds the separator, and write NA for a gap."
+        )
+    return None
+
+
+def _runs_across(rows: list[Row], numeric: list[int]) -> bool:
+    """Whether the first row holds the times, and each row below it a named series."""
+    corner, *times = rows[0].cells
+    labels = [row.cells[0] for row in rows[1:]]
+    named = bool(labels) and 0 not in numeric and all(labels) and corner not in labels
+    headed = names_time(corner) or (_SERIES.fullmatch(corner) and len(times) > 3)
+    return bool(named and headed) and all(map(is_value, times))
+
+
+def _turned(rows: list[Row], where: str, delimiter: str | None) -> RawTable:
+    rows = [row for row in rows if len(row.cells) > 1]
+    across = range(1, max(len(row.cells) for row in rows))
+    names = [row.cells[0] for row in rows]
+    names[0] = names[0] if names_time(names[0]) else "time"
+    places = [f"{where}s {rows[0].line} to {rows[-1].line}, column {i + 1}" for i in across]
+    return RawTable(names, [[_cell(row, i) for i in across] for row in rows], places, delimiter)

@@ -1,0 +1,246 @@
+"""A likelihood and its priors, as densities on the unit cube."""
+
+import threading
+from collections.abc import Callable, Mapping, Sequence
+from typing import Any, NamedTuple, Protocol, cast
+
+import numpy as np
+
+from fitkit._arrays import Array, generator
+from fitkit._errors import DataError
+from fitkit._format import number
+from fitkit._internals import HasInternals, internals
+from fitkit._threads import stop_if_unwanted
+from fitkit._version import __version__
+from fitkit._warnings import CodedWarning
+from fitkit.data._series import describe_data
+from fitkit.dynamics._equilibria import positive_equilibrium
+from fitkit.dynamics._stability import roots_at_positive_equilibrium
+from fitkit.likelihoods._interface import Choice, Likelihood, Traits
+from fitkit.likelihoods._kalman import Kalman
+from fitkit.likelihoods._noisy import Noisy
+from fitkit.likelihoods._observed import Observed
+from fitkit.likelihoods._registry import LIKELIHOODS
+from fitkit.likelihoods._stepped import Stepped
+from fitkit.models._priors import Space
+from fitkit.runtime._digest import digest
+from fitkit.runtime._effort import Effort, current_effort
+from fitkit.runtime._evaluation_cache import EvaluationCache, current_cache
+
+
+class Member(NamedTuple):
+    """One culture of a problem, and the axes of the cube that are its own."""
+
+    name: str
+    problem: "Problem"
+    axes: Array
+
+
+class Problem:
+    """Sets with no positive equilibrium are outside the prior, unless the model never has one."""
+
+    version = __version__  # of the fitkit that fitted it
+    _evaluation_cache: EvaluationCache | None = None
+
+    def __init__(
+        self,
+        likelihood: Likelihood,
+        space: Space,
+        score_from: float | None,
+        effort: Effort | None = None,
+    ) -> None:
+        self.effort = effort or current_effort.get()
+        self.likelihood, self.space, self.system = likelihood, space, likelihood.system
+        longest = space.longest_delay()
+        self.score_from = likelihood.first_scored(longest, score_from)
+        self.count = likelihood.count(self.score_from)
+        if self.score_from is not None and self.count <= len(space.names):
+            raise DataError(
+                f"{likelihood.data.name} is too short: with delays of up to {number(longest)}, "
+                f"only {self.count} values are left to fit {len(space.names)} parameters. Use a "
+                "longer series, allow only shorter delays, or fix some parameters."
+            )
+        steady = self.system.steady
+        self.needs_equilibrium = bool(steady.states and not steady.uses_time) and bool(
+            self._has_equilibrium(space.sets(space.draw(256, generator(0, "probe")))).any()
+        )
+        self._start_counting()
+        if cache := current_cache.get():
+            self._evaluation_cache, self._page = cache, cache.page(self._identity())
+
+    def _start_counting(self) -> None:
+        self.evaluations = self.failures = 0
+        self._lock = threading.Lock()
+
+    def _identity(self) -> str:
+        """What tells its likelihood from the others in one run."""
+        likelihood, system = self.likelihood, self.system
+        scored = self.score_from, self.count
+        kind = type(likelihood).__name__, likelihood.settings()
+        return digest([kind, system.name, system.definition, likelihood.data, scored])
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {
+            key: value
+            for key, value in vars(self).items()
+            if key not in ("_lock", "_evaluation_cache")
+        }
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update(state, _lock=threading.Lock())
+
+    @property
+    def members(self) -> list[Member]:
+        """Itself alone, unless it joins several cultures."""
+        return [Member("", self, np.arange(len(self.space.names)))]
+
+    @property
+    def traits(self) -> Traits:
+        return self.likelihood.traits
+
+    @property
+    def noisy(self) -> bool:
+        return self.traits.noisy
+
+    @property
+    def observed(self) -> Observed:
+        """The likelihood, for a caller that knows it to be of a series."""
+        return cast(Observed, self.likelihood)
+
+    @property
+    def notes(self) -> list[CodedWarning]:
+        return list(dict.fromkeys(x for one in self.members for x in one.problem.likelihood.notes))
+
+    @property
+    def unmeasured_delays(self) -> list[str]:
+        """The parameters of a delay that have only their default priors."""
+        space, delays = self.space, self.system.delay_parameters
+        return [
+            name
+            for name, prior in space.priors.items()
+            if prior.default and space.parameters[name].name in delays
+        ]
+
+    def allowed(self, positions: Array) -> Array:
+        """Which positions lie within the prior."""
+        inside: Array = np.logical_and.reduce((positions >= 0) & (positions <= 1), axis=1)
+        if self.needs_equilibrium and inside.any():
+            inside[inside] = self._has_equilibrium(self.space.sets(positions[inside]))
+        return inside
+
+    def log_likelihood(self, positions: Array, repeat: int = 0) -> Array:
+        """Minus infinity outside the prior, and where the computation fails.
+
+        For a noisy likelihood, each `repeat` is another independent estimate.
+        """
+        stop_if_unwanted()
+        values, rows = np.full(len(positions), -np.inf), np.flatnonzero(self.allowed(positions))
+        if len(rows):
+            found = self.evaluate(positions[rows], repeat)
+            values[rows] = np.where(found < np.inf, found, -np.inf)
+            with self._lock:
+                self.evaluations += len(rows)
+                self.failures += int((~(found < np.inf)).sum())
+        return values
+
+    def log_posterior(self, positions: Array) -> Array:
+        return self.log_likelihood(positions) + self.space.log_density(positions.clip(0, 1))
+
+    def changed(self, change: Callable[[Any, Member], Likelihood]) -> "Problem":
+        """The same priors, with each culture's likelihood replaced by a function of it."""
+        return Problem(
+            change(self.likelihood, self.members[0]), self.space, self.score_from, self.effort
+        )
+
+    def scored_from(self, times: Sequence[float]) -> "Problem":
+        """The same problem with a first scored time for each culture."""
+        return Problem(self.likelihood, self.space, times[0], self.effort)
+
+    def kalman(self, refinement: float = 1.0) -> "Problem | None":
+        """The same problem under a Kalman likelihood, if it has steps, each that much shorter."""
+        if not ((name := self.traits.approximation) and self.system.states):
+            return None
+
+        def filtered(old: Stepped, _: Member) -> Kalman:
+            step = None if self.system.time_step else old.step / refinement
+            bound = LIKELIHOODS[name].bind(self.system, old.data, Choice(step=step), ())
+            return cast(Kalman, bound).until(old.last_scored)
+
+        return self.changed(filtered)
+
+    def roots(self, sets: Array, most_points: int = 48) -> Array:
+        """The dominant root of each set, with covariates at their means and no forcing."""
+        covariates, level = self.likelihood.covariates, self.likelihood.scales.level
+        steady = self.system.steady
+        return roots_at_positive_equilibrium(steady, sets, covariates, level, most_points)
+
+    def derived(self, positions: Array) -> dict[str, Array]:
+        """The model's derived quantities."""
+        items = self.system.derived
+        table = self.system.tabulate([item.value for item in items], self.space.sets(positions))
+        return {item.name: column for item, column in zip(items, table.T, strict=True)}
+
+    def describe(self) -> Mapping[str, Any]:
+        """What was fitted to what, as every result's `to_dict` states it."""
+        likelihood = self.likelihood
+        return {
+            "model": self.system.name,
+            "equations": self.system.equations,
+            "data": describe_data(likelihood.data),
+            "likelihood": likelihood.name,
+            "hypothesis": None,
+            "step": None,
+            **likelihood.settings(),
+            "score_from": self.score_from,
+            "observations": self.count,
+            "priors": {
+                name: {
+                    "description": str(prior),
+                    "flat": prior.distribution is None,
+                    "low": prior.low,
+                    "high": prior.high,
+                    "default": prior.default,
+                }
+                for name, prior in self.space.priors.items()
+            },
+            "fixed": self.space.fixed,
+            "version": self.version,
+        }
+
+    def subject(self) -> str:
+        """What was read."""
+        return "\n".join(repr(member.problem.likelihood.data) for member in self.members)
+
+    def evaluate(self, positions: Array, repeat: int) -> Array:
+        """The log-likelihood of positions that are known to be allowed; NaN where it fails."""
+        sets = self.space.sets(positions)
+        if self._evaluation_cache is None:
+            return self._compute(sets, repeat)
+        key = b"%s %d %s" % (self._page, repeat, sets.tobytes())
+        return self._evaluation_cache.remember(key, lambda: self._compute(sets, repeat))
+
+    def _compute(self, sets: Array, repeat: int) -> Array:
+        """A set at which the arithmetic breaks down is a failure, and spoils no other."""
+        try:
+            if self.noisy:
+                return cast(Noisy, self.likelihood)(sets, self.score_from, repeat)
+            return self.likelihood(sets, self.score_from)
+        except (np.linalg.LinAlgError, FloatingPointError):
+            if len(sets) == 1:
+                return np.full(1, np.nan)
+            return np.concatenate([self._compute(half, repeat) for half in np.array_split(sets, 2)])
+
+    def _has_equilibrium(self, sets: Array) -> Array:
+        covariates, level = self.likelihood.covariates, self.likelihood.scales.level
+        found = positive_equilibrium(self.system.steady, sets, covariates, level, largest=False)
+        return ~np.isnan(found.states[:, 0])
+
+
+class _HasProblem(Protocol):
+    @property
+    def problem(self) -> Problem: ...
+
+
+def problem_of(result: HasInternals[_HasProblem]) -> Problem:
+    """What a fit, a posterior or a test was run on."""
+    return internals(result).problem

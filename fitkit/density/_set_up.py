@@ -1,0 +1,129 @@
+"""From the arguments of `fit` or `sample` to a problem."""
+
+from collections.abc import Collection, Mapping, Sequence
+from dataclasses import replace
+from typing import Any
+
+from fitkit._errors import DataError, FitkitError, ModelError, SettingError, choices
+from fitkit._format import listing
+from fitkit.data._measurements import Culture, Measurements
+from fitkit.data._series import Series, as_series
+from fitkit.density._joint import Joint
+from fitkit.density._problem import Problem
+from fitkit.equations._system import System
+from fitkit.likelihoods._interface import Choice
+from fitkit.likelihoods._registry import bind
+from fitkit.models._priors import Space
+from fitkit.models._values import as_mapping
+
+Several = Mapping[str, Series] | Sequence[Series]
+Data = Series | Culture | Several
+
+
+def set_up(
+    system: System,
+    data: Data,
+    priors: Any,
+    fixed: Any,
+    choice: Choice,
+    score_from: float | None,
+    shared: Collection[str] | None = None,
+) -> Problem:
+    priors, fixed = as_mapping(priors, "priors"), as_mapping(fixed, "fixed")
+    if (cultures := several(data)) is not None:
+        return _join(system, cultures, priors, fixed, choice, score_from, shared)
+    if shared is not None:
+        raise SettingError(
+            "shared applies only to several series. Give them in a list, or drop it."
+        )
+    bound = bind(choice, system, data, named=[*priors, *fixed])  # type: ignore[arg-type]
+    if bound.traits.scores == "measurements":
+        if choice.hypothesis is None:
+            raise SettingError(
+                "The two hypotheses score different measurements, so each is fitted apart. Pass "
+                'hypothesis="persistent" or "quasi-cycle" (--hypothesis), or use classify_cycles.'
+            )
+        # No summary depends on the population's scale, so a parameter that only sets it is moot.
+        sizes = [item.name for item in bound.needs if set(item.unit or ()) - {"time"}]
+        if len(sizes) == 1 and sizes[0] not in priors:
+            fixed.setdefault(sizes[0], 1.0)
+    return Problem(bound, Space(system, bound.needs, bound.scales, priors, fixed), score_from)
+
+
+def several(data: Any) -> dict[str, Series] | None:
+    """A list or mapping of series by name, or None for anything else."""
+    if isinstance(data, Measurements) or not isinstance(data, Mapping | list | tuple):
+        return None
+    items = [as_series(x) for x in (data.values() if isinstance(data, Mapping) else data)]
+    names = [str(name) for name in data] if isinstance(data, Mapping) else [x.name for x in items]
+    if not items or len(set(names)) < len(names):
+        raise DataError(
+            f"Each series needs a name of its own; got {', '.join(names) or 'none'}. Give them as "
+            'a mapping, such as {"a": first, "b": second}.'
+        )
+    return dict(zip(names, items, strict=True))
+
+
+def _join(
+    system: System,
+    cultures: dict[str, Series],
+    priors: dict[str, Any],
+    fixed: dict[str, Any],
+    choice: Choice,
+    score_from: float | None,
+    shared: Collection[str] | None,
+) -> Joint:
+    if not isinstance(shared, Collection):
+        raise SettingError(
+            'Say which parameters the cultures have in common, as in shared=["tau"] or --shared '
+            "tau. In Python, shared=[] makes none common, and classify_many takes them one by one."
+        )
+    shared = list(dict.fromkeys([shared] if isinstance(shared, str) else shared))
+    if len(units := {series.time_unit for series in cultures.values()} - {None}) > 1:
+        raise DataError(
+            f"The series are in {listing(sorted(map(str, units)))}s. Give them one unit."
+        )
+    given = [_by_culture(settings, cultures, shared) for settings in (priors, fixed)]
+
+    def part(name: str, common: Mapping[str, Any]) -> Problem:
+        # What is said of one culture overrides what is said of all.
+        own_priors, own_fixed = (settings[name] for settings in given)
+        all_priors, all_fixed = (
+            {k: v for k, v in settings[None].items() if k not in {*own_priors, *own_fixed}}
+            for settings in given
+        )
+        all_priors = {**all_priors, **own_priors, **common}
+        try:
+            return set_up(
+                system, cultures[name], all_priors, all_fixed | own_fixed, choice, score_from
+            )
+        except FitkitError as error:
+            raise type(error)(f"For {name}: {error}") from None
+
+    spaces = [part(name, {}).space for name in cultures]
+    common = {}
+    for name in shared:
+        if not all(name in space.priors or name in space.fixed for space in spaces):
+            raise ModelError(
+                f"shared names {name!r}, which is not a parameter of every culture's fit. "
+                + choices(name, spaces[0].names)
+            )
+        if found := [space.priors[name] for space in spaces if name in space.priors]:
+            low, high = min(prior.low for prior in found), max(prior.high for prior in found)
+            common[name] = replace(found[0], low=low, high=high)
+    return Joint({name: part(name, common) for name in cultures}, shared)
+
+
+def _by_culture(
+    settings: dict[str, Any], cultures: Collection[str], shared: Collection[str]
+) -> dict[str | None, dict[str, Any]]:
+    """Those named as in `P[culture]` under their culture, and the rest under None."""
+    found: dict[str | None, dict[str, Any]] = {name: {} for name in (None, *cultures)}
+    for key, value in settings.items():
+        name, bracket, culture = str(key).removesuffix("]").partition("[")
+        if bracket and culture not in cultures:
+            raise SettingError(f"{key} names no culture. {choices(culture, cultures)}")
+        if bracket and name in shared:
+            raise SettingError(f"{name} is shared, so {key} cannot differ. Write it as {name}.")
+        found[culture if bracket else None][name] = value
+    return found

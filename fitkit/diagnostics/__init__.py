@@ -1,0 +1,1 @@
+"""Checks on the data and on a fit. Each returns coded warnings. Internal."""

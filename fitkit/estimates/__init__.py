@@ -1,0 +1,1 @@
+"""Rates measured directly, with no fit of a whole model. Internal."""

@@ -1,0 +1,1 @@
+"""The values still to be observed. Internal."""

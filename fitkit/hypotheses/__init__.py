@@ -1,1 +1,0 @@
-"""The cycle verdict and its adequacy check. Internal."""

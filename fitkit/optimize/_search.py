@@ -1,0 +1,218 @@
+"""A wide search for the modes of a density on the unit cube.
+
+The likelihood of a delay model has several modes along the delay, and a broad plateau where there
+is no feedback at all. So the delay's range is cut into bands. In each, differential evolution from
+the best prior draws finds the basin, and lmfit then maximises within it.
+"""
+
+from dataclasses import dataclass
+from functools import lru_cache, partial
+
+import lmfit
+import numpy as np
+from scipy.optimize import differential_evolution
+
+from fitkit._arrays import Array, generator
+from fitkit._errors import SolverError
+from fitkit._threads import map_threads
+from fitkit.density._problem import Problem
+from fitkit.optimize._curvature import Density, curvature, value_and_gradient
+from fitkit.runtime._progress import Progress
+
+_BANDS_WITH_MEASURED_DELAY = 2
+_CONTENDING = 10.0  # in log density
+_IMPOSSIBLE = 1e100
+_NEAR = 1e-3  # of the cube
+
+
+@dataclass(frozen=True)
+class Mode:
+    """A local maximum, and the normal distribution that approximates the density around it."""
+
+    position: Array
+    log_density: float
+    covariance: Array
+
+    @property
+    def log_mass(self) -> float:
+        return self.log_density + 0.5 * float(np.linalg.slogdet(self.covariance)[1])
+
+
+def find_modes(problem: Problem, density: Density, seed: int, progress: Progress) -> list[Mode]:
+    """The distinct modes found, highest first."""
+    if len(problem.members) > 1:
+        return _joint_modes(problem, density, seed, progress)
+    effort, measured = problem.effort, problem.traits.scores == "measurements"
+    count = _BANDS_WITH_MEASURED_DELAY if measured else effort.bands
+    progress.begin("Searching", count + 1)
+    space, random = problem.space, generator(seed, "search")
+    draws = space.draw(effort.prior_draws, random)
+    log_densities = np.concatenate(map_threads(density, np.split(draws, 16)))
+    if not np.isfinite(log_densities).any():
+        raise SolverError(
+            f"The {problem.likelihood.name} likelihood is zero or fails for every set drawn from "
+            "the priors. Check the equations and any fixed values, or give priors nearer the "
+            "data."
+        )
+    progress.advance()
+    delays = [
+        axis
+        for axis, name in enumerate(space.names)
+        if space.parameters[name].name in problem.system.delay_parameters
+    ]
+    bands = np.array_split(np.argsort(draws[:, delays[0] if delays else 0]), count)
+
+    def search_band(task: tuple[Array, np.random.Generator]) -> tuple[Array, float]:
+        rows, stream = task
+        peak = maximise_locally(
+            density, _evolve(density, draws[rows], log_densities[rows], stream, effort.generations)
+        )
+        progress.advance()
+        return peak
+
+    tasks = [
+        task
+        for task in zip(bands, random.spawn(count), strict=True)
+        if np.isfinite(log_densities[task[0]]).any()
+    ]
+    return _distinct(density, map_threads(search_band, tasks))
+
+
+def _joint_modes(problem: Problem, density: Density, seed: int, progress: Progress) -> list[Mode]:
+    """Each culture is searched alone. Each of its best modes then sets the shared parameters."""
+    members = problem.members
+    alone = [find_modes(x.problem, x.problem.log_posterior, seed, progress)[:4] for x in members]
+    starts = []
+    for leader, leading in zip(members, alone, strict=True):
+        for mode in leading:
+            start = np.full(len(problem.space.names), np.nan)
+            start[leader.axes] = mode.position
+            for member, modes in zip(members, alone, strict=True):
+                free = np.isnan(start[member.axes])
+                tried = np.where(free, [x.position for x in modes], start[member.axes])
+                start[member.axes] = tried[member.problem.log_posterior(tried).argmax()]
+            starts.append(start)
+    starts = [start for start in starts if np.isfinite(density(start[None])[0])]
+    if not starts:
+        raise SolverError(
+            "The values that suit one culture are impossible for another. Share fewer parameters."
+        )
+    return refine_modes(
+        density, _distinct(density, map_threads(partial(maximise_locally, density), starts))
+    )
+
+
+def refine_modes(density: Density, modes: list[Mode]) -> list[Mode]:
+    """Maximise again from the modes that could yet be the best, since a ridge stalls the search."""
+
+    def finish(mode: Mode) -> tuple[Array, float]:
+        position, log_density = mode.position, mode.log_density
+        for _ in range(10 if log_density > modes[0].log_density - _CONTENDING else 0):
+            before, (position, log_density) = (
+                log_density,
+                maximise_locally(density, position, tolerance=1e-14),
+            )
+            if log_density < before + 1e-3:
+                break
+        if log_density > modes[0].log_density - _CONTENDING and at_boundary(density, position):
+            return maximise_at_boundary(density, position)
+        return position, log_density
+
+    return _distinct(density, map_threads(finish, modes))
+
+
+def at_boundary(density: Density, position: Array) -> bool:
+    """Whether the density is zero here or close by, as where an equilibrium is lost."""
+    offsets = _NEAR * np.vstack([np.eye(len(position)), -np.eye(len(position))])
+    return not np.isfinite(density(np.vstack([position, position + offsets]).clip(0, 1))).all()
+
+
+def maximise_at_boundary(density: Density, start: Array) -> tuple[Array, float]:
+    """A maximum on the edge of the density's support, where a gradient method stalls."""
+    random = np.random.default_rng(0)
+    sizes = np.geomspace(_NEAR, 0.1, 64)[:, None]
+    points = np.vstack([start, start + sizes * random.normal(size=(64, len(start)))]).clip(0, 1)
+    if not np.isfinite(log_densities := density(points)).any():
+        return start, -np.inf
+    top = _evolve(density, points, log_densities, random, 60 * len(start), (0, 1))
+    return top, float(density(top[None])[0])
+
+
+def _distinct(density: Density, peaks: list[tuple[Array, float]]) -> list[Mode]:
+    modes: list[Mode] = []
+    for position, log_density in sorted(peaks, key=lambda peak: -peak[1]):
+        if not any(_within(mode, position) for mode in modes):
+            modes.append(Mode(position, log_density, _covariance(density, position)))
+    return modes
+
+
+def _evolve(
+    density: Density,
+    draws: Array,
+    log_densities: Array,
+    random: np.random.Generator,
+    generations: int,
+    ends: tuple[float, float] | None = None,
+) -> Array:
+    """The best point that evolution finds between these `ends`, or in the box of the draws."""
+    size = max(16, 3 * draws.shape[1])
+    return differential_evolution(
+        lambda positions: np.minimum(-density(positions.T), _IMPOSSIBLE),
+        [ends or (column.min(), column.max()) for column in draws.T],
+        strategy="randtobest1bin",
+        init=draws[np.argsort(-log_densities)[:size]],
+        maxiter=generations,
+        recombination=0.9,
+        tol=0,
+        polish=False,
+        vectorized=True,
+        updating="deferred",
+        rng=random,
+    ).x
+
+
+def maximise_locally(
+    density: Density, start: Array, tolerance: float = 1e-8
+) -> tuple[Array, float]:
+    """The local maximum that `start` leads to. It is never lower than the start."""
+    top, top_density = start, float(density(start[None])[0])
+    if not np.isfinite(top_density):
+        return start, -np.inf
+    # A finite penalty lets the line search back away from an impossible point.
+    penalty = -top_density + 1000 + abs(top_density)
+    # The optimiser's first step has length one, which should be a small part of the cube.
+    stretch = 20.0
+
+    @lru_cache(maxsize=1)
+    def probe(*point: float) -> tuple[float, Array]:
+        """The cost and its slope, which the optimiser asks for in turn, from one batch."""
+        nonlocal top, top_density
+        position = np.array(point) / stretch
+        log_density, slope = value_and_gradient(density, position)
+        if log_density > top_density:
+            top, top_density = position, log_density
+        return min(-log_density, penalty), -slope / stretch
+
+    # The bounds go straight to L-BFGS-B, since lmfit's own transformation sticks at a bound.
+    params = lmfit.create_params(**{f"x{i}": value for i, value in enumerate(start * stretch)})
+    lmfit.minimize(
+        lambda params: probe(*params.valuesdict().values())[0],
+        params,
+        method="lbfgsb",
+        jac=lambda params: probe(*params.valuesdict().values())[1],
+        bounds=[(0, stretch)] * len(start),
+        options={"maxiter": 80, "maxls": 12, "ftol": tolerance, "maxcor": 20},
+        calc_covar=False,
+    )
+    return top, top_density
+
+
+def _within(mode: Mode, position: Array) -> bool:
+    offset = position - mode.position
+    return bool(offset @ np.linalg.solve(mode.covariance, offset) < 4)
+
+
+def _covariance(density: Density, position: Array) -> Array:
+    """From the curvature, but in no direction wider than the cube, whose variance is 1/12."""
+    precisions, axes = np.linalg.eigh(np.nan_to_num(curvature(density, position, drop=0.5)))
+    return (axes / (precisions.clip(0, 1e13) + 12)) @ axes.T

@@ -1,0 +1,61 @@
+"""The report of a best fit."""
+
+from fitkit._internals import internals
+from fitkit.density._problem import problem_of
+from fitkit.dynamics._stability import MIN_COHERENCE
+from fitkit.inference._fit import Fit
+from fitkit.report._page import Page, Section, methods_of, page_of, sections
+from fitkit.report.parts import _prose as prose
+from fitkit.report.parts import _sections as shared
+from fitkit.report.parts._prose import seed_text
+from fitkit.report.parts._sections import OTHER_MODEL, estimates_in_words, unchecked
+from fitkit.report.parts._tables import fit_table
+
+
+@page_of.register
+def _(fit: Fit) -> Page:
+    problem, table = problem_of(fit), fit_table(fit)
+    details = [
+        "These are the values that fit best, each ± a standard error.",
+        f"The {problem.likelihood.name} log-likelihood of {problem.count} values is "
+        f"{fit.log_likelihood:.2f} there, and the AIC is {fit.aic:.2f}.",
+    ]
+    errors = (
+        "A fuller account of the uncertainty. A standard error comes from the peak alone, and "
+        "tends to be too small. For intervals to publish, use fitkit sample."
+    )
+    return Page(
+        f"Best fit of the {problem.system.name} model",
+        problem.subject(),
+        estimates_in_words(problem, table, "± "),
+        [*details, *unchecked(problem), *shared.failures(problem)],
+        fit.warnings,
+        [table],
+        fit,
+        [errors, *shared.unmeasured_delay(problem), OTHER_MODEL],
+    )
+
+
+@sections.register
+def _(fit: Fit) -> list[Section]:
+    problem, best = problem_of(fit), internals(fit).modes[0].position[None]
+    caption = f"The best fit. One point gives no verdict; fitkit cycles does. {shared.REGIONS}"
+    return [
+        *shared.data_sections(problem, best, None),
+        *(
+            shared.diagram_section(
+                part, part.space.sets(best[:, axes]), MIN_COHERENCE, caption, name
+            )
+            for name, part, axes in problem.members
+            if problem.needs_equilibrium
+        ),
+        shared.settings_section(problem, fit.seed, [shared.RANGES_ONLY]),
+        shared.model_section(problem.system),
+    ]
+
+
+@methods_of.register
+def _(fit: Fit) -> list[str]:
+    search = prose.NOISY_SEARCH if internals(fit).importance else prose.SEARCH
+    errors = "Standard errors come from the curvature of the log-likelihood."
+    return [*prose.fitted_text(problem_of(fit), False), search, errors, seed_text(fit.seed)]

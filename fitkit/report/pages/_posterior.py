@@ -1,0 +1,83 @@
+"""The report of a posterior."""
+
+from fitkit._format import listing
+from fitkit._internals import internals
+from fitkit.density._problem import problem_of
+from fitkit.dynamics._stability import MIN_COHERENCE
+from fitkit.inference._posterior import Posterior, share_of
+from fitkit.report._page import Page, Section, methods_of, page_of, sections
+from fitkit.report.parts import _prose as prose
+from fitkit.report.parts import _sections as shared
+from fitkit.report.parts._prose import seed_text
+from fitkit.report.parts._sections import OTHER_MODEL, estimates_in_words, unchecked
+from fitkit.report.parts._tables import posterior_table, prior_table
+
+
+@page_of.register
+def _(posterior: Posterior) -> Page:
+    problem, chains, table = (
+        problem_of(posterior),
+        internals(posterior).chains,
+        posterior_table(posterior),
+    )
+    details = [
+        "Each value is a median, with an interval that has a probability of 95%.",
+        f"The sampler {'converged' if posterior.converged else 'did NOT converge'}: the largest "
+        f"R-hat is {chains.r_hat.max():.3f}, and the smallest effective sample size is "
+        f"{chains.effective_size.min():.0f}.",
+    ]
+    changes = ([shared.MORE_STEPS] if not posterior.converged else []) + shared.unmeasured_delay(
+        problem
+    )
+    if filled := _filled_priors(posterior):
+        changes.append(f"Another prior for {listing(filled)}, which the data hardly narrow.")
+    return Page(
+        f"Posterior of the {problem.system.name} model"
+        + (" (not converged)" if not posterior.converged else ""),
+        problem.subject(),
+        estimates_in_words(problem, table, ""),
+        [*details, *unchecked(problem), *shared.failures(problem)],
+        posterior.warnings,
+        [table, prior_table(problem)],
+        posterior,
+        [*changes, OTHER_MODEL],
+    )
+
+
+def _filled_priors(posterior: Posterior) -> list[str]:
+    """The parameters whose intervals span over half their flat priors."""
+    table = posterior.summary()
+    return [
+        name
+        for name, prior in problem_of(posterior).space.priors.items()
+        if prior.distribution is None
+        and prior.position(table["upper"][name]) - prior.position(table["lower"][name]) > 0.5
+    ]
+
+
+@sections.register
+def _(posterior: Posterior) -> list[Section]:
+    problem = problem_of(posterior)
+    return [
+        *shared.data_sections(
+            problem, internals(posterior).some_positions(200, "report"), posterior
+        ),
+        *(
+            shared.stability_section([share_of(posterior, member)], MIN_COHERENCE, member.name)
+            for member in problem.members
+            if problem.needs_equilibrium
+        ),
+        shared.draws_section(posterior),
+        shared.settings_section(problem, posterior.seed, [], posterior),
+        shared.model_section(problem.system),
+    ]
+
+
+@methods_of.register
+def _(posterior: Posterior) -> list[str]:
+    told = [*prose.fitted_text(problem_of(posterior), True), prose.sampler_text(posterior)]
+    if internals(posterior).partial:
+        told.insert(
+            1, "It was fitted jointly with other cultures, and the diagnostics are of the whole."
+        )
+    return [*told, "Estimates are medians with central 95% intervals.", seed_text(posterior.seed)]

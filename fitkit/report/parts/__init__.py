@@ -1,0 +1,1 @@
+"""The sentences, tables and sections that several pages share. Internal."""

@@ -1,0 +1,162 @@
+"""The sentences of a methods paragraph that say what was fitted, and how."""
+
+from collections.abc import Mapping
+from typing import Any
+
+from fitkit._format import amount, listing, number
+from fitkit._internals import internals
+from fitkit.data._series import Series
+from fitkit.density._problem import Problem
+from fitkit.inference._posterior import Posterior
+from fitkit.likelihoods._registry import traits_of
+from fitkit.models._forcing import PERIOD
+from fitkit.report.parts._tables import unit_of
+from fitkit.verdict._decide import NEEDED
+
+SEARCH = (
+    "The likelihood was maximised within those ranges by differential evolution from many starts, "
+    "followed by L-BFGS-B in lmfit (Newville et al. 2014)."
+)
+NOISY_SEARCH = (
+    "Since the likelihood is an estimate, its maximum was sought by rounds of importance sampling, "
+    "and on a smooth surface fitted to the estimates wherever one fitted."
+)
+SAMPLED = (
+    "Posteriors were sampled with emcee (Foreman-Mackey et al. 2013), and convergence was judged "
+    "by R-hat across independent ensembles (Vehtari et al. 2021)"
+)
+
+
+def data_text(problem: Problem) -> str:
+    told = []
+    for _, part, _ in problem.members:
+        data = part.likelihood.data
+        if not isinstance(data, Series):
+            told.append(f"the published measurements of the {data.name} culture")
+            continue
+        kinds = [
+            f"{x} ({'counts' if x in internals(data).counted else 'not counts'})"
+            for x in data.variables
+        ]
+        unit, (start, end) = data.time_unit or "time", data.times[[0, -1]]
+        told.append(
+            f"{listing(kinds)} in {data.name}, from {unit} {start:g} to {end:g}, scoring "
+            f"{part.count} values from {unit} {part.score_from:g} on"
+        )
+    return "; and to ".join(told)
+
+
+def model_text(problem: Problem) -> str:
+    system = problem.system.steady
+    source = f" ({system.source.rstrip('.')})" if system.source else ""
+    if not system.states:
+        return f"the simulator {system.name}"
+    step = f"change in {{}} per step of {system.time_step:g}" if system.time_step else "d{}/dt"
+    shown = [f"{step.format(x)} = {system.equations[x]}" for x in system.visible_states]
+    chains = [f"with a gamma-distributed delay of {len(x.helpers)} stages" for x in system.chains]
+    if problem.system.unforced:
+        chains.append(f"with sinusoidal forcing of period {problem.space.fixed[PERIOD]:g}")
+    return f"the {system.name} model{source}, {', '.join(shown + chains)},"
+
+
+def noise_text(problem: Problem) -> list[str]:
+    observed, system = problem.observed, problem.system
+    if problem.traits.scores == "measurements" or not system.states:
+        return []
+    kinds = dict.fromkeys(channel.observation.error for channel in observed.channels)
+    told = [f"{listing(kinds)} observation error"]
+    if problem.traits.scores != "path":
+        needed = {item.name for item in problem.likelihood.needs}
+        flows = [flow.name for flow in system.flows if flow.noise in needed]
+        states = [state.name for state in system.states if state.noise in needed]
+        told += ["demographic noise"] if observed.demographic else []
+        told += [f"environmental noise in {listing(flows)}"] if flows else []
+        told += [f"additive noise in {listing(states)}"] if states else []
+    return [f"The model had {'; '.join(told)}."]
+
+
+def likelihood_text(facts: Mapping[str, Any], unit: str | None) -> str:
+    settings = (
+        [f"time steps of at most {amount(float(number(facts['step'])), unit)}"]
+        if facts["step"]
+        else []
+    )
+    settings += [f"{facts[x]} {x} per estimate" for x in ("particles", "simulations") if x in facts]
+    settings += [f"the statistics {listing(facts['statistics'])}"] if "statistics" in facts else []
+    used = f"; it used {listing(settings)}" if settings else ""
+    return f"The likelihood came from {traits_of(facts['likelihood']).method}{used}."
+
+
+def prior_text(problem: Problem, shapes: bool) -> str:
+    """Without `shapes`, only the ranges, as for a maximum."""
+    space, told = problem.space, []
+    for name, prior in space.priors.items():
+        ends = f"{number(prior.low)} to {number(prior.high)} {unit_of(problem, name, words=True)}"
+        kind = f"{prior.kind}, " if shapes else ""
+        told.append(f"{name}, {kind}{ends.rstrip()}")
+    text = f"The {'priors' if shapes else 'ranges allowed'} were: {'; '.join(told)}."
+    usual = [k for k, x in space.priors.items() if x.default and not space.parameters[k].prior]
+    if usual:
+        which = "All" if len(usual) == len(told) else f"Those of {listing(usual)}"
+        text += f" {which} were fitkit's defaults, which follow the scales of the data."
+    return text + fixed_text(space.fixed)
+
+
+def fixed_text(fixed: Mapping[str, float]) -> str:
+    told = [f"{name} at {value:g}" for name, value in fixed.items()]
+    return f" We fixed {listing(told)}." if told else ""
+
+
+def fitted_text(problem: Problem, shapes: bool) -> list[str]:
+    facts = problem.describe()
+    shared = f", with {listing(facts['shared'])} in common" if facts.get("shared") else ""
+    found = [
+        f"We fitted {model_text(problem)} to {data_text(problem)}{shared}.",
+        *noise_text(problem),
+        likelihood_text(facts, problem.likelihood.data.time_unit),
+        prior_text(problem, shapes),
+    ]
+    if problem.failures:
+        found.append(f"{problem.failures} parameter sets could not be solved, and were rejected.")
+    return found
+
+
+def sampler_text(posterior: Posterior) -> str:
+    chains = internals(posterior).chains
+    importance, (ensembles, _, walkers, _) = internals(posterior).importance, chains.positions.shape
+    noisy = (
+        f", in pseudo-marginal form (Andrieu and Roberts 2009) on log-likelihood estimates with a "
+        f"standard deviation of {importance.noise:.1f}"
+        if importance
+        else ""
+    )
+    return (
+        f"The posterior was sampled with emcee (Foreman-Mackey et al. 2013){noisy}, by {ensembles} "
+        f"independent ensembles of {walkers} walkers that mixed differential-evolution moves (ter "
+        f"Braak 2006) with independent jumps, giving {len(chains.flat)} draws from {chains.steps} "
+        f"steps. The sampler {'converged' if posterior.converged else 'did not converge'}: the "
+        f"largest rank-normalised R-hat across ensembles (Vehtari et al. 2021) was "
+        f"{chains.r_hat.max():.3f} and the smallest effective sample size "
+        f"{chains.effective_size.min():.0f}, against limits of {chains.rule.r_hat} and "
+        f"{chains.rule.effective_size}."
+    )
+
+
+def seed_text(seed: int) -> str:
+    return f"The random seed was {seed}."
+
+
+def forcing_text(test: Mapping[str, Any] | None) -> str:
+    if not test:
+        return "Seasonal forcing was not tested."
+    return f"The same model with sinusoidal forcing of period {test['period']:g} was its rival."
+
+
+def rule_text(threshold: float) -> str:
+    return (
+        "Posterior draws were classified by the dominant root of the model linearised at its "
+        "positive equilibrium: as a persistent fluctuation if its real part was positive, as a "
+        f"quasi-cycle if it was negative and the coherence number exceeded {threshold:g}, and "
+        "otherwise as noise with no cycle. The three hypotheses were given equal prior weight, and "
+        f"a verdict required a posterior probability of {NEEDED} and a converged sampler."
+    )

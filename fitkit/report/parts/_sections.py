@@ -1,0 +1,185 @@
+"""The sections that the reports of fits share."""
+
+from collections.abc import Mapping, Sequence
+from functools import partial
+
+import numpy as np
+
+from fitkit._arrays import Array
+from fitkit._format import listing
+from fitkit._internals import internals
+from fitkit.data._measurements import Culture
+from fitkit.density._problem import Problem, problem_of
+from fitkit.equations._system import System
+from fitkit.inference._posterior import Posterior
+from fitkit.models._describe import model_text
+from fitkit.report._page import Listing, Picture, Section
+from fitkit.report._table import Table
+from fitkit.report.figures._likelihoods import spectrum_figure, statistics_figure
+from fitkit.report.figures._posterior import corner_figure
+from fitkit.report.figures._series import data_figure, prediction_figure, replicate_figure
+from fitkit.report.figures._stability import stability_figure
+from fitkit.report.parts import _tables as tables
+from fitkit.report.parts._tables import unit_of
+
+REGIONS = (
+    "The equilibrium loses its stability at the black line. Where the diagram is white, there is "
+    "no positive equilibrium."
+)
+RANGES_ONLY = "Only the ranges of the priors matter here."
+MORE_STEPS = "A longer run of the sampler. Run again with a greater max_steps (--max-steps)."
+_MOST_NAMED = 6
+
+OTHER_MODEL = (
+    "Another mechanism. These values, and their uncertainty, hold only if this model does. Rank "
+    "the rivals with fitkit compare."
+)
+
+
+def failures(problem: Problem) -> list[str]:
+    told = (
+        f"{problem.failures} of the {problem.evaluations} parameter sets tried could not be "
+        "solved, and were taken as impossible."
+    )
+    return [told] if problem.failures else []
+
+
+def unmeasured_delay(problem: Problem) -> list[str]:
+    if not (names := problem.unmeasured_delays):
+        return []
+    return [
+        f"A measurement of the delay, which here had only its wide default prior. Give "
+        f"{listing(names)} a narrow one with priors (--prior)."
+    ]
+
+
+def data_sections(problem: Problem, positions: Array, posterior: Posterior | None) -> list[Section]:
+    """For each culture, its data beside what these positions predict."""
+    if isinstance(data := problem.likelihood.data, Culture):
+        return [Section("Data", [tables.measurement_table(data)])]
+    found = []
+    if problem.traits.scores == "nothing":
+        caption = "The data alone: the fit used a Python function, which a saved file cannot hold."
+        return [
+            Section("Data", [Picture("data", caption, partial(data_figure, part))], name)
+            for name, part, _ in problem.members
+        ]
+    for member in problem.members:
+        sets = member.problem.space.sets(positions[:, member.axes])
+        pictures = [_prediction(member.problem, sets)]
+        if problem.traits.scores == "statistics" or (
+            posterior and problem.traits.scores == "values"
+        ):
+            caption = (
+                "Replicates from the fit, with observation error. They share any opening of the "
+                "data and then run freely, so compare the shapes of the cycles, not their timing."
+            )
+            pictures.append(
+                Picture("replicates", caption, partial(replicate_figure, member.problem, sets))
+            )
+        found.append(Section("Data and fit", pictures, member.name))
+    return found
+
+
+def _prediction(problem: Problem, sets: Array) -> Picture:
+    caption, draw = "Each value as predicted from all the earlier ones.", prediction_figure
+    match problem.traits.scores:
+        case "values" if problem.noisy:
+            caption += (
+                f" The Kalman filter drew this, at the {problem.likelihood.name} likelihood's "
+                "parameter values."
+            )
+        case "statistics":
+            caption, draw = (
+                "Each statistic in simulations from the fit, and in the data.",
+                statistics_figure,
+            )
+        case "spectrum":
+            caption, draw = (
+                "The periodogram, and the spectrum of the linearised model.",
+                spectrum_figure,
+            )
+        case "path":
+            caption = (
+                "The data and the noiseless path. Any range is that of the path, without error."
+            )
+    return Picture("fit", caption, partial(draw, problem, sets))
+
+
+def stability_section(
+    posteriors: Sequence[Posterior], min_coherence: float, culture: str = ""
+) -> Section:
+    sets = np.vstack([internals(posterior).some_sets(1500, "report") for posterior in posteriors])
+    caption = f"Posterior draws, each coloured by its own regime. {REGIONS}"
+    return diagram_section(problem_of(posteriors[0]), sets, min_coherence, caption, culture)
+
+
+def diagram_section(
+    problem: Problem, sets: Array, min_coherence: float, caption: str, culture: str
+) -> Section:
+    data = problem.likelihood.data
+    estimates = internals(data).estimates if isinstance(data, Culture) else {}
+    roots_of = partial(problem.roots, most_points=24)
+    draw = partial(
+        stability_figure,
+        problem.system.steady,
+        sets,
+        roots_of,
+        min_coherence,
+        data.time_unit,
+        estimates,
+    )
+    return Section("Stability", [Picture("stability", caption, draw)], culture)
+
+
+def draws_section(posterior: Posterior, of: str = "") -> Section:
+    caption = "Each parameter, and each pair with its 50% and 95% regions."
+    return Section(
+        "Posterior", [Picture("posterior", caption, partial(corner_figure, posterior))], of
+    )
+
+
+def settings_section(
+    problem: Problem,
+    seed: int,
+    remarks: list[str],
+    posterior: Posterior | None = None,
+    of: str = "",
+) -> Section:
+    blocks: list[str | Table] = [tables.prior_table(problem), *remarks]
+    if posterior:
+        chains = internals(posterior).chains
+        rule = (
+            f"Converged means every R-hat under {chains.rule.r_hat} and every effective sample "
+            f"size over {chains.rule.effective_size}. The sampler accepted {chains.acceptance:.0%} "
+            "of moves."
+        )
+        blocks += [tables.diagnostics_table(posterior), rule]
+    return Section("Priors and diagnostics", [*blocks, tables.settings_table(problem, seed)], of)
+
+
+def model_section(system: System) -> Section:
+    return Section("Model", [Listing(model_text(system))])
+
+
+def unchecked(problem: Problem) -> list[str]:
+    text = "Whether the model reproduces the data has NOT been checked."
+    return [f"{text} fitkit cycles checks that." if problem.needs_equilibrium else text]
+
+
+def estimates_in_words(problem: Problem, table: Table, spread: str) -> str:
+    """The rates, sizes and delays, without the noises if there is anything else."""
+    parameters = problem.space.parameters
+    rows: Mapping[str, tuple[str, str]] = {row[0]: (row[1], row[2]) for row in table.rows}
+    names = [
+        x for x in problem.space.names if parameters[x].role == "dynamics"
+    ] or problem.space.names
+    told = []
+    for name in names[:_MOST_NAMED]:
+        (value, error), unit = rows[name], unit_of(problem, name, words=True)
+        what = f"{name}, the {about}," if (about := parameters[name].about) else name
+        told.append(
+            f"{what} is {value} {unit}".rstrip() + (f" ({spread}{error})" if error != "–" else "")
+        )
+    more = ["the table has the rest"] if len(names) > _MOST_NAMED else []
+    return f"Under the {problem.system.name} model, {'; '.join(told + more)}."

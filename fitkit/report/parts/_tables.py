@@ -1,0 +1,150 @@
+"""The tables of each result, with numbers rounded to their uncertainty."""
+
+import math
+from collections.abc import Mapping
+
+import pandas as pd
+
+from fitkit._format import estimate, interval, number, with_error
+from fitkit.data._measurements import Culture
+from fitkit.density._problem import Problem, problem_of
+from fitkit.diagnostics._adequacy import LABELS
+from fitkit.dynamics._stability import Stability
+from fitkit.equations._units import show_unit
+from fitkit.inference._fit import Fit
+from fitkit.inference._posterior import Posterior
+from fitkit.report._table import Table
+
+
+def unit_of(problem: Problem, name: str, words: bool = False) -> str:
+    """As in "1/day", or in `words` "per day". A state's unit is its name, unless it is counted."""
+    parameter, likelihood = problem.space.parameters.get(name), problem.likelihood
+    if parameter is None or not parameter.unit:
+        return ""
+    time, unit = likelihood.data.time_unit or "time unit", parameter.unit
+    if getattr(likelihood, "demographic", False) and len(set(unit) - {"time"}) == 1:
+        unit = {base if base == "time" else "individual": power for base, power in unit.items()}
+    text = show_unit(unit, time)
+    if text in (time, "individual"):
+        return f"{text}s"
+    return text.replace("1/", "per ", 1).replace("/", " per ") if words else text
+
+
+def _meaning(problem: Problem, name: str) -> str:
+    known = {item.name: item.about for item in problem.system.derived}
+    parameters = problem.space.parameters
+    return parameters[name].about if name in parameters else known[name.partition("[")[0]]
+
+
+def posterior_table(
+    posterior: Posterior, title: str = "parameters", caption: str = "Parameters"
+) -> Table:
+    problem = problem_of(posterior)
+    rows = [
+        [
+            str(name),
+            *estimate(row["median"], row["lower"], row["upper"]),
+            unit_of(problem, str(name)),
+            _meaning(problem, str(name)),
+        ]
+        for name, row in posterior.summary().iterrows()
+    ]
+    header = ["parameter", "median", "95% interval", "unit", "meaning"]
+    return Table(title, caption, header, rows, header[1:3])
+
+
+def fit_table(fit: Fit) -> Table:
+    rows = []
+    for name, (value, error) in zip(fit.summary().index, fit.summary().to_numpy(), strict=True):
+        about = unit_of(problem_of(fit), name), _meaning(problem_of(fit), name)
+        rows.append([name, *with_error(value, error), *about])
+    header = ["parameter", "estimate", "standard error", "unit", "meaning"]
+    return Table("parameters", "Parameters", header, rows, header[1:3])
+
+
+def prior_table(problem: Problem) -> Table:
+    rows = [
+        [name, str(prior), unit_of(problem, name), "default" if prior.default else "given"]
+        for name, prior in problem.space.priors.items()
+    ]
+    rows += [
+        [name, f"fixed at {value:g}", unit_of(problem, name), ""]
+        for name, value in problem.space.fixed.items()
+    ]
+    return Table("priors", "Priors", ["parameter", "prior", "unit", "source"], rows)
+
+
+def diagnostics_table(posterior: Posterior) -> Table:
+    caption = "Convergence" + (" (NOT reached)" if not posterior.converged else "")
+    rows = [
+        [str(name), f"{row['r_hat']:.3f}", f"{row['effective_size']:.0f}"]
+        for name, row in posterior.summary().iterrows()
+    ]
+    header = ["parameter", "R-hat", "effective sample size"]
+    return Table("diagnostics", caption, header, rows, header[1:])
+
+
+def settings_table(problem: Problem, seed: int) -> Table:
+    facts = problem.describe()
+    shown = {
+        "likelihood": facts["likelihood"],
+        "hypothesis": facts["hypothesis"],
+        "values scored": facts["observations"],
+        "first time scored": None if facts["score_from"] is None else f"{facts['score_from']:g}",
+        "longest time step": facts["step"] and number(facts["step"]),
+        "particles": facts.get("particles"),
+        "simulations": facts.get("simulations"),
+        "statistics": ", ".join(facts.get("statistics", ())) or None,
+        "shared": ", ".join(facts.get("shared", ())) or None,
+        "failed evaluations": f"{problem.failures} of {problem.evaluations}",
+        "seed": seed,
+        "fitkit version": facts["version"],
+    }
+    rows = [[name, str(value)] for name, value in shown.items() if value is not None]
+    return Table("settings", "Settings", ["setting", "value"], rows)
+
+
+def measurement_table(culture: Culture) -> Table:
+    rows = [
+        [
+            LABELS.get(str(name), str(name)),
+            interval(row["low"], row["high"]),
+            "the test" if row["independent"] else "the fit",
+        ]
+        for name, row in culture.to_frame().iterrows()
+    ]
+    header = ["measurement", "one standard deviation each way", "used for"]
+    return Table("measurements", "Published measurements", header, rows, header[1:2])
+
+
+def estimate_table(caption: str, heading: str, table: pd.DataFrame) -> Table:
+    rows = [[LABELS.get(str(name), str(name)), *estimate(*row)] for name, row in table.iterrows()]
+    header = [heading, "estimate", "95% interval"]
+    return Table("estimates", caption, header, rows, header[1:])
+
+
+def state_text(states: Mapping[str, float]) -> str:
+    return ", ".join(f"{name} = {value:.6g}" for name, value in states.items())
+
+
+def equilibrium_table(stability: Stability) -> Table:
+    rows = [
+        [
+            state_text(item.equilibrium),
+            f"{item.root.real:.5g}" + (f" ± {item.root.imag:.5g}i" if item.root.imag else ""),
+            "unstable" if item.root.real > 0 and not item.root.imag else item.regime,
+            str(item.unstable_pairs),
+            number(item.period, 4),
+            number(item.coherence_number) if math.isfinite(item.coherence_number) else "–",
+        ]
+        for item in (stability, *stability.others)
+    ]
+    header = [
+        "equilibrium",
+        "dominant root",
+        "regime",
+        "unstable pairs",
+        "period",
+        "coherence number",
+    ]
+    return Table("equilibria", "Equilibria", header, rows, [header[1], *header[3:]])

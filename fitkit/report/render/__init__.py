@@ -1,0 +1,1 @@
+"""From a page to text, HTML or an image. Internal."""

@@ -1,0 +1,1 @@
+"""Running jobs: workers, checkpoints, cached results and progress. Internal."""

@@ -1,0 +1,28 @@
+"""How hard a run searches and samples. The rule for convergence is no part of it."""
+
+from contextvars import ContextVar
+from dataclasses import dataclass
+
+
+@dataclass(frozen=True)
+class Effort:
+    """The defaults are what users get. A `Problem` keeps the effort that was current when it was
+    set up, and hands it to each optimiser and sampler.
+    """
+
+    bands: int = 10  # of the delay's range, each searched apart
+    prior_draws: int = 4096  # from which the search starts
+    generations: int = 30  # of differential evolution, in each band
+    warm_up: tuple[int, ...] = (40, 40, 60)  # the steps in each round
+    first_round: int = 200  # the steps after which convergence is first judged
+    max_steps: int = 3200
+    importance_rounds: int = 16
+    pilot_sets: int = 16  # at which a noisy likelihood's noise is measured
+    evidence_batches: int = 6
+    profile_points: int = 40  # on each side of the estimate
+    regime_draws: int = 4096  # whose roots divide a prior or a posterior among the regimes
+    replicates: int = 500  # for the predictive check
+
+
+FULL_EFFORT = Effort()
+current_effort = ContextVar("effort", default=FULL_EFFORT)

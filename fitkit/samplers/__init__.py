@@ -1,0 +1,1 @@
+"""Draws from a log density, with emcee, and its evidence. Internal."""

@@ -1,0 +1,1 @@
+"""The verdict: evidence for each regime, combining it, guards, and the decision. Internal."""

@@ -1,0 +1,74 @@
+"""Step 3 of a verdict: reasons to withhold it, however high its probability."""
+
+import numpy as np
+
+from fitkit.diagnostics._data_checks import PERIODS_A_DELAY, backward_flows, clearly_cycles, trend
+from fitkit.diagnostics._outliers import Outlier, name_outliers
+from fitkit.dynamics._stability import NO_CYCLE, PERSISTENT, QUASI_CYCLE, REGIMES
+from fitkit.inference._posterior import Posterior
+from fitkit.likelihoods._observed import Observed
+from fitkit.samplers._draws import Draws
+from fitkit.verdict._combine import Support
+from fitkit.verdict._decide import INCONCLUSIVE, NEEDED, Reason, decide
+from fitkit.verdict._forcing import Forcing
+from fitkit.verdict._regime_evidence import Masses, RegimeEvidence
+
+
+def convergence_guard(*posteriors: Posterior) -> list[Reason]:
+    return [] if all(x.converged for x in posteriors) else [Reason("not-converged")]
+
+
+def prior_guard(found: RegimeEvidence, support: Support) -> list[Reason]:
+    """A regime that the priors all but exclude cannot be measured by counting draws in it."""
+    absent = [name for name in REGIMES if not found.prior_mass[name]]
+    if not (
+        {PERSISTENT, QUASI_CYCLE} & {*absent} or any(found.posterior_mass[x] > 0.01 for x in absent)
+    ):
+        absent = [name for name in found.bounded if support.probabilities[name] > 1 - NEEDED]
+    facts = {"regimes": absent, "masses": found.posterior_mass}
+    return [Reason("regime-excluded", facts)] if absent else []
+
+
+def model_guards(draws: Draws, min_coherence: float) -> list[Reason]:
+    """Signs that the model, or a prior, was not written as it was meant."""
+    observed, reasons = draws.problem.observed, []
+    typical = np.median(draws.some_sets(200, "flows"), axis=0)
+    if flows := backward_flows(observed, typical):
+        reasons.append(Reason("negative-flow", {"flows": flows}))
+    delay = observed.system.delays(typical[None]).max(initial=0)
+    if delay > PERIODS_A_DELAY * observed.scales.period and clearly_cycles(observed, min_coherence):
+        reasons.append(Reason("time-unit", {"delay": delay}))
+    return reasons
+
+
+def no_cycle_guards(observed: Observed, support: Support, min_coherence: float) -> list[Reason]:
+    """A fit can explain a real cycle away as noise."""
+    if not support.probabilities[NO_CYCLE] > 0.5:
+        return []
+    reasons = [Reason("trend")] if trend(observed) else []
+    return (
+        [*reasons, Reason("cycle-as-noise")] if clearly_cycles(observed, min_coherence) else reasons
+    )
+
+
+def forcing_guard(support: Support, forcing: Forcing, forced_mass: Masses) -> list[Reason]:
+    """A verdict must keep its probability with forcing as a fourth hypothesis.
+
+    And as far as the data favour the forced model, its draws must be of the same regime.
+    """
+    if (verdict := decide(support.probabilities)) == INCONCLUSIVE:
+        return []
+    chance, mass = support.probabilities[verdict], forced_mass[verdict]
+    mixed = mass + (chance - mass) / (1 + forcing.bayes_factor)
+    if min(mixed, chance * (1 - forcing.probability)) >= NEEDED:
+        return []
+    facts = {"verdict": verdict, "mass": mass, "forcing": forcing.statement}
+    return [Reason("forcing-not-excluded", facts)]
+
+
+def outlier_guard(verdict: str, without: str, outliers: list[Outlier]) -> list[Reason]:
+    """A verdict must not rest on a few values that may be mistakes."""
+    if verdict in (without, INCONCLUSIVE):
+        return []
+    facts = {"verdict": verdict, "without": without, "values": name_outliers(outliers)}
+    return [Reason("value-outlier", facts)]

@@ -1,0 +1,89 @@
+"""A verdict in words, written once it has been decided. Nothing reads these back."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from fitkit._format import bounded, listing, number, probability
+from fitkit.dynamics._stability import NO_CYCLE, PERSISTENT, QUASI_CYCLE
+from fitkit.verdict._combine import Support
+from fitkit.verdict._decide import INCONCLUSIVE, NEEDED, Reason, decide
+
+WORDS = {
+    PERSISTENT: "a persistent fluctuation",
+    QUASI_CYCLE: "a quasi-cycle",
+    NO_CYCLE: "noise with no cycle",
+}
+_MEANINGS = {
+    PERSISTENT: "the equilibrium is unstable, and the cycle sustains itself",
+    QUASI_CYCLE: "the equilibrium is stable, and noise keeps it ringing",
+    NO_CYCLE: "the equilibrium is stable, and disturbances die away without ringing",
+}
+
+
+def statement_of(support: Support, reasons: Sequence[Reason], subject: str) -> str:
+    """`subject` opens the sentence, as in "Under the nicholson model"."""
+    if reasons:
+        return withheld_statement(reasons[0])
+    probabilities, limits = support.probabilities, support.upper_limits
+    if (best := decide(probabilities)) != INCONCLUSIVE:
+        chance = probability(probabilities[best], "at least" if limits else "")
+        return f"{subject} this is {WORDS[best]}, with probability {chance}: {_MEANINGS[best]}."
+    ranked = sorted(probabilities, key=lambda name: -probabilities[name])
+    out = [name for name in ranked[2:] if probabilities[name] <= 1 - NEEDED]
+    bounds = {name: "at most" if name in limits else "" for name in ranked}
+    left = [
+        f"{WORDS[name]} (probability {probability(probabilities[name], bounds[name])})"
+        for name in ranked
+        if name not in out
+    ]
+    ruled_out = f"They rule out {WORDS[out[0]]}." if out else "Nothing is ruled out."
+    return f"{subject} the data cannot decide between {listing(left)}. {ruled_out}"
+
+
+def withheld_statement(reason: Reason) -> str:
+    facts = reason.facts
+    match reason.code:
+        case "forcing-not-excluded":
+            return (
+                f"There is no verdict once seasons are allowed for. {facts['forcing']} Without "
+                f"forcing, this would be {WORDS[facts['verdict']]}; with it, {facts['mass']:.0%} "
+                "of the draws are."
+            )
+        case "not-converged":
+            cause = "the sampler did not converge"
+        case "regime-excluded":
+            held = listing(f"{mass:.1%} {name}" for name, mass in facts["masses"].items())
+            cause = (
+                "the model with these priors and fixed values leaves next to no room for "
+                f"{listing((WORDS[x] for x in facts['regimes']), 'or')}, so the answer would not "
+                f"come from the data. The posterior draws are {held}"
+            )
+        case "negative-flow":
+            cause = (
+                f"the rate of {listing(facts['flows'])} is often negative, so its noise is wrong. "
+                "Write it as an inflow and an outflow that are never negative, or model the "
+                "logarithm as a signed state"
+            )
+        case "time-unit":
+            cause = (
+                f"the fitted delay, {number(facts['delay'])}, is over twice the period of the "
+                "cycle that it should cause. Check the unit of its prior"
+            )
+        case "trend":
+            cause = "the fit has followed a drift in the level, which can hide a cycle"
+        case "cycle-as-noise":
+            cause = (
+                "the series has a clear cycle, which the fit treats as noise. Check the model, the "
+                "priors and their units, and whether conditions were steady"
+            )
+        case "value-outlier":
+            cause = "it would be {verdict} with {values}, and {without} without".format(**facts)
+        case code:
+            raise ValueError(f"{code} is no reason to withhold a verdict")
+    return f"There is no verdict, because {cause}."
+
+
+def factor_text(factor: float, bound: str | None) -> str:
+    words = {"lower": "at least", "upper": "at most", None: ""}[bound]
+    return "not measured" if np.isnan(factor) else bounded(factor, words)

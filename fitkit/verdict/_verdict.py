@@ -1,0 +1,128 @@
+"""The verdict, as users get it."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import pandas as pd
+
+from fitkit._arrays import Array
+from fitkit._result import Result
+from fitkit._warnings import Code, CodedWarning
+from fitkit.dynamics._stability import NO_CYCLE, PERSISTENT, QUASI_CYCLE
+from fitkit.inference._posterior import Posterior
+from fitkit.verdict._combine import Support
+from fitkit.verdict._decide import Reason, decide
+
+
+class VerdictInternals(NamedTuple):
+    min_coherence: float
+    prior_mass: Mapping[str, float]
+    predicted: Mapping[str, tuple[float, Array]]  # each summary, observed and predicted
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Verdict(Result):
+    """Whether a cycle is a persistent fluctuation or a quasi-cycle, if the model is right.
+
+    Attributes
+    ----------
+    verdict : str
+        "persistent", "quasi-cycle", "no-cycle" or "inconclusive".
+    statement : str
+        The verdict in plain words, with what is ruled out or would settle it.
+    p_persistent, p_quasi_cycle, p_no_cycle : float
+        With equal prior weight on each hypothesis. Measurements do not test the third: it is 0.
+        All are NaN where the priors leave too little room for a hypothesis to test it.
+    upper_limits : tuple of str
+        The hypotheses with so few draws that their probability is only an upper limit.
+    bayes_factor : float
+        For persistent against quasi-cycle. NaN if the sampler visited neither.
+    bayes_factor_bound : str or None
+        "lower" or "upper" where one side had too few draws, so that the factor is only a bound.
+    adequate : bool
+        Whether the fitted model reproduces the observed summaries.
+    adequacy : DataFrame
+        For each summary: the `observed` value; the `median`, `lower` and `upper` of what the model
+        predicts; and the two-sided tail probability `p`.
+    warnings : tuple of str
+    posterior : Posterior
+        Under the priors as given, before the hypotheses are weighted equally. For measurements,
+        that of the more probable hypothesis.
+    posteriors : dict
+        For measurements, the posterior under each hypothesis. Empty for a series.
+    forcing : dict or None
+        None unless a `forcing_period` was given: seasonal forcing is then not ruled out. Otherwise
+        its `period`; its `probability` as the cause of the cycle, beside the three hypotheses;
+        whether it is `ruled_out`; the `bayes_factor` for the model with any forcing against the
+        model with none; and a `statement`. The three probabilities above take it to be absent.
+    withheld : tuple of str
+        The codes of whatever stopped a verdict, and empty if nothing did.
+    """
+
+    verdict: str
+    statement: str
+    p_persistent: float
+    p_quasi_cycle: float
+    p_no_cycle: float
+    upper_limits: tuple[str, ...]
+    bayes_factor: float
+    bayes_factor_bound: str | None
+    adequate: bool
+    adequacy: pd.DataFrame
+    warnings: tuple[CodedWarning, ...]
+    posterior: Posterior
+    posteriors: dict[str, Posterior]
+    _internals: VerdictInternals
+    forcing: dict[str, Any] | None = None
+    withheld: tuple[Code, ...] = ()
+
+    def _content(self) -> Mapping[str, Any]:
+        return self._public_fields() | {
+            "min_coherence": self._internals.min_coherence,
+            "prior_shares": self._internals.prior_mass,
+        }
+
+
+class Verdicts(Result, Mapping[str, Verdict]):
+    """A verdict for each culture, by name."""
+
+    def __init__(self, name: str, verdicts: Mapping[str, Verdict]) -> None:
+        self._internals, self._verdicts = name, dict(verdicts)  # the data's name
+
+    def __getitem__(self, name: str) -> Verdict:
+        return self._verdicts[name]
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self._verdicts)
+
+    def __len__(self) -> int:
+        return len(self._verdicts)
+
+    def _parts(self) -> Iterator[tuple[str, str, Result]]:
+        return ((f"[{name!r}]", name, verdict) for name, verdict in self.items())
+
+    def _content(self) -> Mapping[str, Any]:
+        return {"results": self._verdicts}
+
+
+def verdict_of(support: Support, reasons: Sequence[Reason], statement: str, **rest: Any) -> Verdict:
+    chances = support.probabilities
+    return Verdict(
+        decide(chances, reasons),
+        statement,
+        chances[PERSISTENT],
+        chances[QUASI_CYCLE],
+        chances.get(NO_CYCLE, 0.0),
+        support.upper_limits,
+        support.bayes_factor,
+        support.bayes_factor_bound,
+        withheld=tuple(reason.code for reason in reasons),
+        **rest,
+    )
+
+
+def probabilities_of(verdict: Verdict) -> dict[str, float]:
+    """Of the regimes that it tested."""
+    tested = {PERSISTENT: verdict.p_persistent, QUASI_CYCLE: verdict.p_quasi_cycle}
+    return tested if verdict.posteriors else tested | {NO_CYCLE: verdict.p_no_cycle}
