@@ -6,6 +6,7 @@ A truth is of the `nicholson` model, unless it has some of these further columns
     steepness          recruitment falls as this power of the population (Blythe's Model II)
     spread             this share of the delay is a gamma time of two stages
     season, swing      the period and the relative amplitude of a forcing of recruitment
+    spell, spell_size  the memory and the standard deviation of a noise in the log of recruitment
 """
 
 from collections.abc import Mapping
@@ -35,15 +36,22 @@ def root_per_delay(
     return complex(newton(misfit, root, disp=False)) if spread else root
 
 
+def gain_per_cycle(root: complex) -> float:
+    """g: the logarithm of the factor by which a small disturbance grows in one cycle."""
+    return 2 * np.pi * root.real / root.imag
+
+
 def draw_truths(
     count: int,
     random: np.random.Generator,
     ranges: Mapping[str, tuple[float, float]] = RANGES,
+    gains: Mapping[str, tuple[float, float]] | None = None,
     **departures: tuple[float, float],
 ) -> pd.DataFrame:
     """Quasi-cycles and persistent fluctuations in turn, with their `regime`.
 
     By default this is the standard panel. `departures` are the ranges of further columns.
+    `gains` bounds each regime's growth per cycle, in place of its growth per delay.
     """
     rows: list[dict[str, float | str]] = []
     while len(rows) < count:
@@ -52,8 +60,8 @@ def draw_truths(
         births = np.exp(random.uniform(np.log(10), np.log(200)))
         more = {name: random.uniform(*ends) for name, ends in departures.items()}
         root = root_per_delay(births, deaths, more.get("steepness", 0), more.get("spread", 0))
-        low, high = GROWTH_PER_DELAY[regime]
-        if root.imag > 1 and low < root.real < high:
+        low, high = (gains or GROWTH_PER_DELAY)[regime]
+        if root.imag > 1 and low < (gain_per_cycle(root) if gains else root.real) < high:
             row = {"P": births / tau, "delta": deaths / tau, "tau": tau}
             row |= {name: random.uniform(*ends) for name, ends in ranges.items()}
             rows.append({"regime": regime, **{name: row[name] for name in PARAMETERS}, **more})
@@ -71,6 +79,7 @@ def count_cultures(truths: pd.DataFrame, random: np.random.Generator) -> list[pd
     adults = np.empty((first + round((BURN_IN + SPACING * COUNTS) / STEP), len(truths)), int)
     adults[: first + 1] = np.round(N0 * np.log(P / delta))
     stages = np.array([delta * adults[0]] * 2)
+    weather = random.normal(size=len(truths)) if "spell" in more else 0
     for now in range(first, len(adults) - 1):
         parents = adults[now - back, each]
         if "steepness" in more:
@@ -82,6 +91,10 @@ def count_cultures(truths: pd.DataFrame, random: np.random.Generator) -> list[pd
             rate = stages[1]
         if "season" in more:
             rate = rate * (1 + more["swing"] * np.cos(2 * np.pi * now * STEP / more["season"]))
+        if "spell" in more:
+            kept = np.exp(-STEP / more["spell"])
+            weather = kept * weather + np.sqrt(1 - kept**2) * random.normal(size=len(truths))
+            rate = rate * np.exp(more["spell_size"] * weather - more["spell_size"] ** 2 / 2)
         recruits = random.poisson(rate * random.gamma(STEP / sigma_p**2, sigma_p**2))
         survival = np.exp(-hazard * random.gamma(STEP / sigma_d**2, sigma_d**2))
         adults[now + 1] = random.binomial(adults[now], survival) + recruits

@@ -55,15 +55,22 @@ def tens(count: int, random: np.random.Generator) -> list[Case]:
     return [alive[place % 2][place // 2] for place in range(count)]
 
 
-def red_noise(count: int, random: np.random.Generator) -> list[Case]:
+def red_noise(
+    count: int, random: np.random.Generator, memories: tuple[float, float] = (0.5, 0.9)
+) -> list[Case]:
     """The logarithm of the level is a first-order autoregression, counted with Poisson error."""
     cases = []
-    for memory, spread in random.uniform((0.5, 0.15), (0.9, 0.4), (count, 2)):
+    for memory, spread in random.uniform((memories[0], 0.15), (memories[1], 0.4), (count, 2)):
         shocks = random.normal(0, spread * np.sqrt(1 - memory**2), 100 + COUNTS)
         counts = random.poisson(2000 * np.exp(lfilter([1], [1, -memory], shocks)[100:]))
         frame = pd.DataFrame({"day": SPACING * np.arange(COUNTS), "adults": counts})
         cases.append(Case({"regime": "no-cycle"}, frame))
     return cases
+
+
+def white_noise(count: int, random: np.random.Generator) -> list[Case]:
+    """Independent log-normal levels, counted with Poisson error."""
+    return red_noise(count, random, memories=(0, 0))
 
 
 def draw_from_prior(count: int, random: np.random.Generator) -> pd.DataFrame:
@@ -106,4 +113,5 @@ PANELS: dict[str, tuple[Callable[[int, np.random.Generator], list[Case]], int]] 
     "model-2": (partial(standard, steepness=(2, 8)), 60),
     "gamma-delay": (partial(standard, spread=(0.2, 0.5)), 60),
     "forced": (partial(standard, season=(30, 50), swing=(0.2, 0.6)), 60),
+    "white-noise": (white_noise, 100),
 }
