@@ -6,9 +6,9 @@ from typer import Argument
 
 import fitkit as fk
 from fitkit._format import visible
+from fitkit._internals import internals
 from fitkit.cli._options import AsJson
 from fitkit.cli._output import print_json
-from fitkit.models._catalogue import system_of
 from fitkit.report._table import Table
 from fitkit.report.render._terminal import console, print_table
 
@@ -49,7 +49,7 @@ def models(
     from fitkit.models._describe import model_facts
 
     found = {key: fk.models.get(key) for key in ([name] if name else fk.models.names())}
-    facts = {key: model_facts(system_of(model)) for key, model in found.items()}
+    facts = {key: model_facts(internals(model)) for key, model in found.items()}
     if as_json:
         print_json(facts[name] if name else {"models": facts})
     elif name:

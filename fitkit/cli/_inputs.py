@@ -11,7 +11,6 @@ from typing import Any
 import fitkit as fk
 from fitkit._errors import DataError, SettingError, choices
 from fitkit.cli._options import Fitting, ModelChoice, Scoring, Source
-from fitkit.data._series import revised
 
 _FLAGS = {
     "a file": {"time", "values", "by", "between", "index", "decimal", "day_first"}
@@ -82,6 +81,8 @@ def _drain(stream: Any) -> bytes:
 
 
 def _load_one(source: Source, name: str) -> Any:
+    from fitkit.data._series import revised
+
     known = fk.datasets.names()
     if name in known and Path(name).is_file():
         raise DataError(

@@ -29,7 +29,6 @@ from fitkit.cli._options import (
     Start,
 )
 from fitkit.cli._output import deliver
-from fitkit.data._series import observed_values, only_variable
 
 
 @dataclass(frozen=True)
@@ -165,7 +164,9 @@ def _estimate(kind: str, data: str, chosen: Measuring) -> Result:
     if kind == "death_rate":
         return fk.estimate_death_rate(series)
     if kind == "maturation":
-        return fk.fit_maturation(*observed_values(series, only_variable(series)))
+        from fitkit.data._series import observed_values, only_variable
+
+    return fk.fit_maturation(*observed_values(series, only_variable(series)))
     if not chosen.values or len(series.variables) != 2:
         raise SettingError("--fecundity needs two columns, as in --values adults --values eggs.")
     adults, eggs = series.variables

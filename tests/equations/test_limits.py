@@ -25,7 +25,7 @@ for kind, text in json.load(sys.stdin):
             with open("model.toml", "w") as file:
                 file.write(text)
         model = fk.models.get("model.toml") if kind == "file" else fk.Model({"N": text})
-        str(model), compile(model_source(model._system), "model.py", "exec")
+        str(model), compile(model_source(model._internals), "model.py", "exec")
         said = "accepted"
     except fk.ModelError as error:
         said = str(error)

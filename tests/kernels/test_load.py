@@ -8,7 +8,6 @@ import numba
 import pytest
 
 import fitkit as fk
-from fitkit._internals import internals
 from fitkit.kernels._compile import step
 from fitkit.kernels._load import load
 from fitkit.kernels._machine_code import MachineCode
@@ -17,9 +16,9 @@ SCRIPT = """
 import fitkit as fk
 from fitkit.kernels._load import is_compiled, load
 model = fk.Model({"N": "%s"})
-print(is_compiled(model._system, "equilibrium", "search"))
+print(is_compiled(model._internals, "equilibrium", "search"))
 print(round(model.stability({"b": 6, "d": 2}).equilibrium["N"], 6))
-print(sum(load(model._system, "equilibrium").search.stats.cache_hits.values()))
+print(sum(load(model._internals, "equilibrium").search.stats.cache_hits.values()))
 """
 
 
@@ -75,7 +74,7 @@ def test_a_write_that_runs_out_of_room_leaves_nothing_behind(trials):
 def test_another_processors_build_is_not_taken(tmp_path, monkeypatch):
     context = numba.njit(lambda: 0).targetctx
     store = MachineCode(tmp_path, "kernel", context)
-    internals(store).path(()).touch()
+    store._path(()).touch()
     assert store.has_build()
     monkeypatch.setattr(context.codegen(), "_tm_features", "+other")
     assert not store.has_build()
