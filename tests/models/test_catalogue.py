@@ -13,7 +13,8 @@ def test_each_model_has_its_source_units_and_default_priors(name):
     for parameter in system.parameters:
         prior = default_prior(parameter, system, Scales(38, 360, 2000, 1000))
         assert parameter.about
-        assert 0 < prior.low < prior.high
+        assert prior.low < prior.high
+        assert prior.low > 0 or parameter.prior  # only a stated range may reach zero
 
 
 def test_a_constant_can_be_replaced():
