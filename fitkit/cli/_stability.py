@@ -166,7 +166,7 @@ def _estimate(kind: str, data: str, chosen: Measuring) -> Result:
     if kind == "maturation":
         from fitkit.data._series import observed_values, only_variable
 
-    return fk.fit_maturation(*observed_values(series, only_variable(series)))
+        return fk.fit_maturation(*observed_values(series, only_variable(series)))
     if not chosen.values or len(series.variables) != 2:
         raise SettingError("--fecundity needs two columns, as in --values adults --values eggs.")
     adults, eggs = series.variables

@@ -19,6 +19,7 @@ from fitkit.equations._expressions import TIME
 from fitkit.equations._system import Flow, Parameter, System
 
 COSINE, SINE, PERIOD, UNIT = "forcing_cos", "forcing_sin", "forcing_period", "forcing_unit"
+ORIGIN = "forcing_origin"
 _STRONGEST = 2.0  # at which the best season brings 55 times the inflow of the worst
 
 
@@ -27,10 +28,14 @@ def forced_flows(system: System) -> list[Flow]:
     return [flow for flow in system.flows if flow.source is None and flow.target in populations]
 
 
-def forced(system: System, period: float, spread: float) -> System:
-    """`spread` is the standard deviation of the data, which sets the size of an added push."""
-    values = {PERIOD: period, UNIT: 2 * math.pi / period * spread}
-    whole = _forced(system)
+def forced(system: System, period: float, spread: float, origin: float | None = None) -> System:
+    """`spread` is the standard deviation of the data, which sets the size of an added push.
+
+    The phase is that at time zero. Where the period is to be fitted, give an `origin` in the middle
+    of the record instead, at which the phase does not depend on the period.
+    """
+    values = {PERIOD: period, UNIT: 2 * math.pi / period * spread, ORIGIN: origin}
+    whole = _forced(system, origin is not None)
     return replace(
         whole,
         parameters=tuple(replace(x, fixed=values.get(x.name, x.fixed)) for x in whole.parameters),
@@ -38,13 +43,16 @@ def forced(system: System, period: float, spread: float) -> System:
 
 
 @functools.lru_cache(maxsize=16)
-def _forced(system: System) -> System:
+def _forced(system: System, shifted: bool) -> System:
     if not system.states:
         raise ModelError(f"{system.name} is a Python function. Write any forcing into it yourself.")
-    if taken := {COSINE, SINE, PERIOD, UNIT} & {*system.parameter_names, *system.state_names}:
+    if taken := {COSINE, SINE, PERIOD, UNIT, ORIGIN} & {
+        *system.parameter_names,
+        *system.state_names,
+    }:
         raise ModelError(f"{system.name} already uses the name {taken.pop()}. Rename it.")
     a, b, period, unit = map(sympy.Symbol, (COSINE, SINE, PERIOD, UNIT))
-    angle = 2 * sympy.pi * TIME / period
+    angle = 2 * sympy.pi * (TIME - sympy.Symbol(ORIGIN) if shifted else TIME) / period
     wave = a * sympy.cos(angle) + b * sympy.sin(angle)
     ends = (-_STRONGEST, _STRONGEST)
     added = [
@@ -52,6 +60,8 @@ def _forced(system: System) -> System:
         Parameter(SINE, unit={}, about="seasonal forcing, a quarter period later", prior=ends),
         Parameter(PERIOD, unit={"time": 1.0}, about="period of the forcing"),
     ]
+    if shifted:
+        added.append(Parameter(ORIGIN, unit={"time": 1.0}, about="time zero of the forcing"))
     if inflows := forced_flows(system):
         mean = sum(
             ((a**2 + b**2) / 4) ** k / math.factorial(k) ** 2 for k in range(7)

@@ -74,6 +74,13 @@ class Prior:
         )
         return self.position(value)
 
+    def quantile(self, position: Array) -> Array:
+        """The inverse of `at_quantile`."""
+        if self.distribution is None:
+            return position
+        below = self.distribution.cdf(self.value(position)) - self.distribution.cdf(self.low)
+        return below / self.mass
+
     def position(self, value: Array) -> Array:
         if self.logarithmic:
             return np.log(value / self.low) / math.log(self.high / self.low)

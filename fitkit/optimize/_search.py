@@ -75,7 +75,7 @@ def find_modes(problem: Problem, density: Density, seed: int, progress: Progress
         for task in zip(bands, random.spawn(count), strict=True)
         if np.isfinite(log_densities[task[0]]).any()
     ]
-    return _distinct(density, map_threads(search_band, tasks))
+    return distinct_modes(density, map_threads(search_band, tasks))
 
 
 def _joint_modes(problem: Problem, density: Density, seed: int, progress: Progress) -> list[Mode]:
@@ -98,7 +98,7 @@ def _joint_modes(problem: Problem, density: Density, seed: int, progress: Progre
             "The values that suit one culture are impossible for another. Share fewer parameters."
         )
     return refine_modes(
-        density, _distinct(density, map_threads(partial(maximise_locally, density), starts))
+        density, distinct_modes(density, map_threads(partial(maximise_locally, density), starts))
     )
 
 
@@ -118,7 +118,7 @@ def refine_modes(density: Density, modes: list[Mode]) -> list[Mode]:
             return maximise_at_boundary(density, position)
         return position, log_density
 
-    return _distinct(density, map_threads(finish, modes))
+    return distinct_modes(density, map_threads(finish, modes))
 
 
 def at_boundary(density: Density, position: Array) -> bool:
@@ -138,7 +138,7 @@ def maximise_at_boundary(density: Density, start: Array) -> tuple[Array, float]:
     return top, float(density(top[None])[0])
 
 
-def _distinct(density: Density, peaks: list[tuple[Array, float]]) -> list[Mode]:
+def distinct_modes(density: Density, peaks: list[tuple[Array, float]]) -> list[Mode]:
     modes: list[Mode] = []
     for position, log_density in sorted(peaks, key=lambda peak: -peak[1]):
         if not any(_within(mode, position) for mode in modes):

@@ -17,6 +17,8 @@ class Effort:
     first_round: int = 200  # the steps after which convergence is first judged
     max_steps: int = 3200
     importance_rounds: int = 16
+    population: int = 512  # draws in each round of weighing a rival
+    population_rounds: int = 12
     pilot_sets: int = 16  # at which a noisy likelihood's noise is measured
     evidence_batches: int = 6
     profile_points: int = 40  # on each side of the estimate

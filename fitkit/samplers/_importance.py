@@ -81,7 +81,7 @@ def adapt_importance(
             offered = [mixture.log_density(positions) + np.log(count) for mixture, count in rounds]
             logs = log_densities + log_prior(positions) - logsumexp(offered, axis=0)
             surrogate, points, enough = None, positions, wanted / (5 if exact else 10)
-        shares, power = _flattened(logs, enough)
+        shares, power = flattened(logs, enough)
         draws = points[random.choice(len(points), 3000, p=shares)]
         fitted = fit_mixture(draws, random, most=int(np.clip(enough // (4 * size), 1, 8)))
         proposal = blend([(0.7, fitted), (0.25, fitted.widened(3)), (0.05, broad)])
@@ -190,7 +190,7 @@ def tune(
     return problem, noise
 
 
-def _flattened(logs: Array, enough: float) -> tuple[Array, float]:
+def flattened(logs: Array, enough: float) -> tuple[Array, float]:
     """Shares from the highest power of the weights that leaves enough effective; that power."""
     power = 1.0
     while 1 / ((shares := softmax(power * logs)) ** 2).sum() < enough and power > 1e-9:

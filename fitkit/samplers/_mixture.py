@@ -71,7 +71,9 @@ def blend(parts: Sequence[tuple[float, Mixture]]) -> Mixture:
     )
 
 
-def fit_mixture(points: Array, random: np.random.Generator, most: int = 8) -> Mixture:
+def fit_mixture(
+    points: Array, random: np.random.Generator, most: int = 8, iterations: int = 25
+) -> Mixture:
     """Fitted roughly, by expectation-maximisation. A poor fit costs speed, never correctness."""
     # Repeats are kept: where walkers stick is where the mixture needs more weight.
     points = points[random.permutation(len(points))[:3000]]
@@ -82,7 +84,7 @@ def fit_mixture(points: Array, random: np.random.Generator, most: int = 8) -> Mi
     mixture = Mixture(
         np.full(count, 1 / count), points[:count], np.tile(overall + ridge, (count, 1, 1))
     )
-    for _ in range(25):
+    for _ in range(iterations):
         densities = mixture.component_densities(points)
         shares = np.exp(densities - _log_sum(densities))
         totals = shares.sum(axis=1) + 1e-9

@@ -45,10 +45,10 @@ from fitkit.verdict._regime_evidence import (
     regime_evidence,
     size_to_decide,
 )
+from fitkit.verdict._rivals import FEWEST_SCORED
 from fitkit.verdict._statements import statement_of
 from fitkit.verdict._verdict import Verdict, VerdictInternals, verdict_of
 
-FEWEST_SCORED = 20
 FEWEST_CYCLES = 4
 
 

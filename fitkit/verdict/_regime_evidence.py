@@ -58,13 +58,16 @@ def regime_evidence(
 
 
 def masses_of(roots: Array, min_coherence: float) -> Masses:
-    regimes = regimes_of(roots, min_coherence)
+    return masses_in(regimes_of(roots, min_coherence))
+
+
+def masses_in(regimes: Array) -> Masses:
     counts = {name: int((regimes == name).sum()) for name in REGIMES}
     return {name: count / max(sum(counts.values()), 1) for name, count in counts.items()}
 
 
-def prior_masses(problem: Problem, seed: int, min_coherence: float) -> Masses:
-    positions = problem.space.draw(problem.effort.regime_draws, generator(seed, "prior"))
+def prior_masses(problem: Problem, seed: int, min_coherence: float, count: int = 0) -> Masses:
+    positions = problem.space.draw(count or problem.effort.regime_draws, generator(seed, "prior"))
     return masses_of(problem.roots(problem.space.sets(positions), 24), min_coherence)
 
 

@@ -1,0 +1,156 @@
+"""The structures that a verdict weighs, each set up to score the same values."""
+
+import contextlib
+from collections.abc import Mapping
+from dataclasses import replace
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+
+from fitkit._errors import DataError
+from fitkit.data._series import Series, observed_values, only_variable, revised
+from fitkit.density._problem import Problem
+from fitkit.density._set_up import set_up
+from fitkit.equations._system import Parameter, System
+from fitkit.likelihoods._flexible import Flexible, Form
+from fitkit.likelihoods._interface import Choice
+from fitkit.likelihoods._observed import Observed
+from fitkit.models._catalogue import system_of
+from fitkit.models._forcing import COSINE, PERIOD, SINE, forced
+from fitkit.models._priors import Prior, Space
+
+FEWEST_SCORED = 20
+FIRST = "nicholson"  # the mechanism that the user's priors are written for
+FLEXIBLE, SEASONAL, NOISE = "flexible", "flexible, seasonal", "red noise"
+
+_OWN = Path(__file__).parent / "models"
+_CONTINUOUS = "blythe-2", "hutchinson", "rosenzweig-macarthur", _OWN / "coloured.toml"
+_GENERATIONS, _CENSUSES = "generation-cycles", ("lagged-ricker", "delayed-gompertz")
+_MOST_CENSUSES_A_CYCLE = 14
+_SEASONS = 0.6, 1.6  # the range of a hidden season's period, in periods of the series
+_STRONGEST_SEASON = 0.8  # in each of two phases: a factor of five from the worst time to the best
+_SEASONAL_PRIOR = 0.5  # a structure's weight with a hidden season, against that without
+
+
+class Rival(NamedTuple):
+    name: str
+    problem: Problem
+    mechanism: bool = True
+    prior_weight: float = 1.0
+
+
+def default_rivals(series: Series, first: Problem, choice: Choice, steady: bool) -> list[Rival]:
+    """`first` is the problem of `first_mechanism`. Populations have further mechanisms."""
+    rivals = [Rival(first.system.name, first)]
+    if first.system.name == FIRST:
+        rivals = aligned([*rivals, *_continuous(series, first, choice, steady)])
+        rivals += _censuses(series, rivals[0].problem, choice)
+    return [*rivals, *without_mechanism(rivals[0].problem, steady)]
+
+
+def first_mechanism(series: Series) -> tuple[System, dict[str, Prior]]:
+    """With any default priors of its own. Signed data are no population."""
+    _, values = observed_values(series, only_variable(series))
+    if values.min() >= 0:
+        return system_of(FIRST), {}
+    system, spread = system_of(_OWN / "oscillator.toml"), float(values.std())
+    period = Observed(system, series).scales.period
+    ranges = {
+        "a": (-8 / period, 30 / period),
+        "b": (0.5 / period, 60 / period),
+        "c": (0.003 / period / spread**2, 30 / period / spread**2),
+        "centre": (float(values.min()), float(values.max())),
+        "sigma": (0.03 * spread / period**0.5, 10 * spread / period**0.5),
+    }
+    return system, {name: Prior(*ends, default=True) for name, ends in ranges.items()}
+
+
+def aligned(rivals: list[Rival]) -> list[Rival]:
+    """Evidence can be compared only on the same values, so all start where the last can."""
+    start = max(float(x.problem.score_from or 0) for x in rivals)
+    return [x._replace(problem=x.problem.scored_from([start])) for x in rivals]
+
+
+def without_mechanism(beside: Problem, steady: bool) -> list[Rival]:
+    """For the first variable that this problem scores."""
+    observed = beside.observed
+    series, period = observed.data.select(observed.channels[0].column), observed.scales.period
+    forms = {FLEXIBLE: Form(), NOISE: Form(feedback=False)}
+    forms |= {} if steady else {SEASONAL: Form(seasonal=True)}
+    rivals = []
+    for name, form in forms.items():
+        bound = Flexible(name, series, form, period, _seasons(period))
+        space = Space(bound.system, bound.needs, bound.scales, {}, {})
+        problem = Problem(bound, space, beside.score_from, beside.effort)
+        rivals.append(Rival(name, problem, False, _SEASONAL_PRIOR if form.seasonal else 1.0))
+    return rivals
+
+
+def _seasons(period: float) -> tuple[float, float]:
+    return _SEASONS[0] * period, _SEASONS[1] * period
+
+
+def _continuous(series: Series, first: Problem, choice: Choice, steady: bool) -> list[Rival]:
+    scales = first.likelihood.scales
+    wanted: list[tuple[System, dict[str, tuple[float, float]], float]] = [
+        (system_of(model), {}, 1.0) for model in _CONTINUOUS
+    ]
+    if 4 * scales.period < scales.span:  # or the longer delay would take too much as history
+        wanted.append(
+            (system_of(_GENERATIONS), {"tau": (0.45 * scales.period, scales.period)}, 1.0)
+        )
+    if not steady:
+        seasonal = forced(first.system, scales.period, scales.spread, float(series.times.mean()))
+        ranges = dict.fromkeys((COSINE, SINE), (-_STRONGEST_SEASON, _STRONGEST_SEASON))
+        wanted.append((seasonal, ranges | {PERIOD: _seasons(scales.period)}, _SEASONAL_PRIOR))
+    rivals = []
+    for system, ranges, weight in wanted:
+        with contextlib.suppress(DataError):  # too short a series for this one
+            problem = _set_up(system, series, first, ranges, choice)
+            if problem.count >= FEWEST_SCORED and problem.needs_equilibrium:
+                rivals.append(Rival(system.name, problem, prior_weight=weight))
+    return rivals
+
+
+def _censuses(series: Series, beside: Problem, choice: Choice) -> list[Rival]:
+    """Where each value could be a generation of its own. Their time is counted in censuses."""
+    times = series.times
+    spacing = float(np.quantile(np.diff(times), 0.5, method="lower"))
+    steps = np.append(0, np.cumsum((np.diff(times) / spacing).round()))
+    even = np.abs(np.diff(times) / spacing - np.diff(steps)).max() < 0.1 and np.diff(steps).all()
+    if not even or beside.likelihood.scales.period > _MOST_CENSUSES_A_CYCLE * spacing:
+        return []
+    if not np.allclose(times - times[0], steps):
+        series = replace(revised(series, times=steps, origin=None), time_unit="step")
+    start = float(series.times[np.searchsorted(times, float(beside.score_from or 0))])
+    choice = replace(choice, step=None)
+    problems = (_set_up(system_of(model), series, beside, {}, choice) for model in _CENSUSES)
+    return [Rival(x.system.name, x.scored_from([start])) for x in problems]
+
+
+def _set_up(
+    system: System,
+    series: Series,
+    first: Problem,
+    ranges: Mapping[str, tuple[float, float]],
+    choice: Choice,
+) -> Problem:
+    """What the user said of the first mechanism holds for each parameter with the same meaning."""
+
+    def meaning(item: Parameter) -> str:
+        return item.role if item.role == "relative error" else item.about
+
+    space = first.space
+    said = {k: x for k, x in space.priors.items() if not x.default} | space.fixed
+    said = {meaning(space.parameters[name]): value for name, value in said.items()}
+    own = {
+        item.name: said[meaning(item)]
+        for item in Observed(system, series).needs
+        if meaning(item) in said and (item.role == "relative error" or not system.time_step)
+    }
+    fixed = {name: x for name, x in own.items() if not isinstance(x, Prior)}
+    priors = {name: Prior(*ends, default=True) for name, ends in ranges.items()} | own
+    return set_up(
+        system, series, {k: x for k, x in priors.items() if k not in fixed}, fixed, choice, None
+    )
