@@ -67,7 +67,8 @@ def _form(system: System, values: Mapping[str, float], vectors: tuple[Array, ...
 
 @functools.lru_cache(maxsize=16)
 def _derivatives(system: System, order: int) -> list[tuple[int, tuple[int, ...], sympy.Expr]]:
-    names = [*(system.state_names[i] for i in system.active_states), *(x.name for x in system.lags)]
+    names = [system.state_names[i] for i in system.active_states]
+    names += [system.lags[i].name for i in system.active_lags]
     found = []
     for row, change in enumerate(system.drift):
         read = [place for place, name in enumerate(names) if name in names_in(change)]

@@ -24,17 +24,20 @@ class Linear:
     delays: Array  # (sets, lags)
     lag_states: Array  # (lags,)
     time_step: float = 0.0
+    driving: Array | None = None  # (sets, drivers): the growth rate of each state that only drives
 
     @classmethod
     def at(cls, system: System, sets: Array, jacobians: Array) -> "Linear":
         active, rows = system.active_states, jacobians[:, system.active_states]
-        lagged = [active.index(system.state_names.index(lag.state)) for lag in system.lags]
+        lags, drivers = system.active_lags, list(system.drivers)
+        lagged = [active.index(system.state_names.index(system.lags[i].state)) for i in lags]
         return cls(
             rows[..., active],
-            rows[..., len(system.states) :],
-            system.delays(sets),
+            rows[..., len(system.states) :][..., lags],
+            system.delays(sets)[:, lags],
             np.array(lagged, dtype=int),
             system.time_step,
+            jacobians[:, drivers, drivers] if drivers else None,
         )
 
     @property
@@ -44,7 +47,11 @@ class Linear:
 
     def take(self, rows: Array) -> "Linear":
         return replace(
-            self, present=self.present[rows], lagged=self.lagged[rows], delays=self.delays[rows]
+            self,
+            present=self.present[rows],
+            lagged=self.lagged[rows],
+            delays=self.delays[rows],
+            driving=None if self.driving is None else self.driving[rows],
         )
 
     def combined(self, factors: Array) -> Array:

@@ -66,18 +66,22 @@ class PlateauMap:
 
     def __init__(self, point: Point, name: str = "") -> None:
         system, self.name = point.system, name
-        if len(system.active_states) != 1 or len(system.lags) != (0 if system.time_step else 1):
+        if len(system.active_states) != 1 or len(system.active_lags) != (
+            0 if system.time_step else 1
+        ):
             raise ModelError(
                 "The long-delay map needs one state and one fixed delay in continuous time, or one "
                 f"state and no delay in discrete time. {system.name} is neither."
             )
         self.state, self.values = system.active_states[0], point.named()
+        held = {system.state_names[i]: float(point.rest[i]) for i in system.drivers}
+        self.values |= held | {x.name: held[x.state] for x in system.lags if x.state in held}
         present, change = sympy.Symbol(system.state_names[self.state]), system.drift[self.state]
         if system.time_step:
             self.new, self.old = sympy.Symbol("new value"), present
             change = present + system.time_step * change - self.new
         else:
-            self.new, self.old = present, sympy.Symbol(system.lags[0].name)
+            self.new, self.old = present, sympy.Symbol(system.lags[system.active_lags[0]].name)
         self.parts = change, change.diff(self.new), change.diff(self.old)
         self.linear = self.parts[1].diff(self.new) == 0
 

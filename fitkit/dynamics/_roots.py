@@ -25,7 +25,20 @@ def dominant_roots(linear: Linear, most_points: int = 48) -> Array:
 
 
 def leading_roots(linear: Linear, count: int, most_points: int = 48) -> Array:
-    """Roots (sets, count) by falling real part, and then NaN where no more were found."""
+    """Roots (sets, count) by falling real part, and then NaN where no more were found.
+
+    The root of a state that only drives the others counts only if that state runs away.
+    """
+    roots = _feedback_roots(linear, count, most_points)
+    if linear.driving is None:
+        return roots
+    own, step = linear.driving.astype(complex), linear.time_step
+    with np.errstate(all="ignore"):
+        own = np.log(1 + step * own) / step if step else own
+    return _in_order(np.hstack([roots, np.where(own.real > 0, own, _NONE)]))[:, :count]
+
+
+def _feedback_roots(linear: Linear, count: int, most_points: int) -> Array:
     roots = np.full((len(linear.present), count), _NONE)
     finite = np.isfinite(np.concatenate([linear.present, linear.lagged], axis=2)).all(axis=(1, 2))
     delayed = (np.abs(linear.lagged).sum(axis=1) * linear.delays > 0).any(axis=1)

@@ -29,6 +29,7 @@ def away_from(system: System, equilibria: Array) -> Past:
     equilibria = np.nan_to_num(equilibria)
     halves = np.where(equilibria > 0, equilibria / 2, 1.0)
     levels = np.where(signed, equilibria + 0.1 * np.maximum(np.abs(equilibria), 1), halves)
+    levels[:, list(system.drivers)] = equilibria[:, list(system.drivers)]
     return level_past(levels, levels)
 
 

@@ -125,7 +125,7 @@ def analyse(point: Point, min_coherence: float) -> Stability:
             f"The rates of {system.name} have no finite derivative at the equilibrium "
             f"{states[chosen].tolist()}, so it has no characteristic roots. Choose another."
         )
-    collocated = system.lags and not (linear.is_scalar or system.time_step)
+    collocated = system.active_lags and not (linear.is_scalar or system.time_step)
     if collocated and points_needed(linear.take(np.array([chosen])))[0] > _MOST_POINTS:
         warn(
             CodedWarning(

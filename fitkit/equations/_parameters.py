@@ -1,6 +1,6 @@
 """A model's parameters, those of its noise included, and the quantities derived from them."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -10,18 +10,33 @@ from fitkit.equations._expressions import names_in
 from fitkit.equations._limits import check_count
 from fitkit.equations._parse import parse
 from fitkit.equations._scope import Scope
-from fitkit.equations._system import Derived, Flow, Observation, Parameter, Role, State, Unit
+from fitkit.equations._system import (
+    Derived,
+    Flow,
+    Memory,
+    Observation,
+    Parameter,
+    Role,
+    State,
+    Unit,
+)
 from fitkit.equations._units import read_unit
 
 
 def noise_parameters(
-    states: list[State], flows: list[Flow], observations: list[Observation]
+    states: list[State],
+    flows: list[Flow],
+    observations: list[Observation],
+    memories: Sequence[Memory],
 ) -> dict[str, Parameter]:
     found: list[tuple[str | None, Role, Unit, str]] = []
     for flow in flows:
         found.append(
             (flow.noise, "flow noise", {"time": 0.5}, f"environmental noise in {flow.name}")
         )
+    for memory in memories:
+        about = f"how long the noise in {memory.flow.name} lasts"
+        found += [(name, "memory", {"time": 1.0}, about) for name in names_in(memory.time)]
     for state in states:
         unit = {state.name: 1.0, "time": -0.5}
         found.append((state.noise, "additive noise", unit, f"noise added to {state.name}"))
@@ -40,6 +55,8 @@ def noise_parameters(
 def read_parameters(
     document: Mapping[str, Any], scope: Scope, noise: dict[str, Parameter]
 ) -> list[Parameter]:
+    # A noise may last as long as a time that the equations use, such as the delay.
+    noise = {k: x for k, x in noise.items() if not (x.role == "memory" and k in scope.parameters)}
     if taken := [
         name for name in noise if name in (*scope.states, *scope.covariates, *scope.parameters)
     ]:

@@ -1,7 +1,7 @@
 """From the tables of a model file to a checked `System`."""
 
 import json
-from collections.abc import Collection, Mapping
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -18,6 +18,7 @@ from fitkit.equations._entries import (
 )
 from fitkit.equations._expressions import names_in
 from fitkit.equations._limits import MAX_PARTS, check_count, check_document
+from fitkit.equations._memory import read_memory, with_memory
 from fitkit.equations._parameters import noise_parameters, read_derived, read_parameters
 from fitkit.equations._parse import parse
 from fitkit.equations._scope import Scope
@@ -25,6 +26,7 @@ from fitkit.equations._system import (
     ERRORS,
     Chain,
     Flow,
+    Memory,
     Observation,
     State,
     System,
@@ -42,7 +44,9 @@ def read_system(document: Mapping[str, Any]) -> System:
     if not isinstance(document, Mapping):
         raise ModelError(f"A model must be a table with [flows] in it; got {document!r:.40}.")
     check_keys(document, _SECTIONS, "The model")
-    flows = read_entries(document, "flows", ("from", "to", "rate", "noise"), required="rate")
+    flows = read_entries(
+        document, "flows", ("from", "to", "rate", "noise", "memory"), required="rate"
+    )
     declared = read_entries(document, "states", ("signed", "noise", "passive", "near"))
     if not flows:
         raise ModelError(
@@ -62,7 +66,9 @@ def read_system(document: Mapping[str, Any]) -> System:
         raise ModelError(f"State {idle[0]!r} has no flow. {choices(idle[0], dict.fromkeys(ends))}")
     scope = Scope(tuple(state.name for state in states), read_covariates(document))
     scope.constants = _constants(document, scope)
-    system = assemble(document, scope, states, [_flow(*item, scope) for item in flows.items()])
+    parsed = [_flow(*item, scope) for item in flows.items()]
+    memories = [x for flow in parsed if (x := read_memory(flow, flows[flow.name], scope.constants))]
+    system = assemble(document, scope, states, parsed, memories)
     _check_states(system)
     return replace(system, definition=json.dumps({"file": document}, default=str))
 
@@ -110,9 +116,13 @@ def read_covariates(document: Mapping[str, Any]) -> tuple[str, ...]:
 
 
 def assemble(
-    document: Mapping[str, Any], scope: Scope, states: list[State], flows: list[Flow]
+    document: Mapping[str, Any],
+    scope: Scope,
+    states: list[State],
+    flows: list[Flow],
+    memories: Sequence[Memory] = (),
 ) -> System:
-    """Add the delay chains, observations, parameters and derived quantities to the flows."""
+    """Add the helpers, observations, parameters and derived quantities to the flows."""
     if both := set(scope.states) & set(scope.covariates):
         raise ModelError(f"{both.pop()!r} is both a state and a covariate. Rename one.")
     for chain in scope.chains:
@@ -127,7 +137,11 @@ def assemble(
             raise ModelError(
                 f'Flow {flow.name!r} needs from = "state", to = "state", or two that differ.'
             )
-    parameters = read_parameters(document, scope, noise_parameters(states, flows, observations))
+    noise = noise_parameters(states, flows, observations, memories)
+    parameters, time_step = read_parameters(document, scope, noise), _time_step(document, scope)
+    for memory in memories:
+        states, flows = with_memory(memory, states, flows, time_step)
+    check_count("states", len(states))
     system = System(
         name=str(document.get("name", "custom")),
         about=str(document.get("about", "")),
@@ -140,7 +154,8 @@ def assemble(
         chains=tuple(scope.chains),
         covariates=scope.covariates,
         derived=read_derived(document, [item.name for item in parameters], scope.constants),
-        time_step=_time_step(document, scope),
+        memories=tuple(memories),
+        time_step=time_step,
     )
     _check_size(system)
     units = infer_units(system)

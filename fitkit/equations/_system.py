@@ -14,14 +14,20 @@ from fitkit.equations._expressions import TIME, Select, evaluate, names_in, show
 ERRORS = ("negative-binomial", "poisson", "lognormal", "normal", "proportion")
 
 Role = Literal[
-    "dynamics", "start", "flow noise", "additive noise", "relative error", "absolute error"
+    "dynamics",
+    "start",
+    "flow noise",
+    "additive noise",
+    "memory",
+    "relative error",
+    "absolute error",
 ]
 Unit = dict[str, float]  # the power of "time" and of each state
 
 
 @dataclass(frozen=True)
 class State:
-    """A helper is a stage of a distributed delay. It has no noise and is not shown to users.
+    """A helper is a stage of a distributed delay, or a noise's memory. It is not shown to users.
 
     A passive state only follows the others, so it has no say in their stability. `near` marks the
     equilibrium of interest, where that is not the largest. A tally is a helper that adds up the
@@ -106,6 +112,15 @@ class Chain:
     mean: sympy.Expr
 
 
+@dataclass(frozen=True)
+class Memory:
+    """The noise of `flow`, as it was written, lasts for about `time`. A helper holds it."""
+
+    helper: str
+    flow: Flow
+    time: sympy.Expr
+
+
 @dataclass(frozen=True, eq=False)
 class System:
     """Everything that the kernels, the priors and the likelihoods need to know of a model.
@@ -125,6 +140,7 @@ class System:
     derived: tuple[Derived, ...] = ()
     about: str = ""
     source: str = ""
+    memories: tuple[Memory, ...] = ()
     time_step: float = 0.0  # the time between updates, or zero in continuous time
     unforced: "System | None" = None  # the same without the seasonal forcing that was added to it
     definition: str = ""  # as JSON, the user's own text, from which a saved result reads it again
@@ -172,7 +188,17 @@ class System:
             *(names_in(flow.rate) for flow in self.flows if flow.source or flow.target),
             *(names_in(lag.delay) for lag in self.lags),
         )
-        return [name for name in self.parameter_names if name in used]
+        return [x.name for x in self.parameters if x.name in used and x.role != "memory"]
+
+    @cached_property
+    def memory_parameters(self) -> list[str]:
+        """How long noises last. Without noise, any positive values give the same paths."""
+        return [item.name for item in self.parameters if item.role == "memory"]
+
+    @cached_property
+    def placeholders(self) -> dict[str, float]:
+        """Values for the parameters that may not be zero even where they are not needed."""
+        return dict.fromkeys(self.memory_parameters, 1.0)
 
     @cached_property
     def process_noise(self) -> list[str]:
@@ -194,7 +220,58 @@ class System:
     @cached_property
     def active_states(self) -> list[int]:
         """The positions of the states that take part in the feedback."""
-        return [i for i, state in enumerate(self.states) if not state.passive]
+        return [i for i, x in enumerate(self.states) if not (x.passive or i in self.drivers)]
+
+    @cached_property
+    def active_lags(self) -> list[int]:
+        """The positions of the past values of those states."""
+        active = {self.state_names[i] for i in self.active_states}
+        return [i for i, lag in enumerate(self.lags) if lag.state in active]
+
+    @cached_property
+    def drivers(self) -> dict[int, sympy.Expr]:
+        """The states that only drive others, as coloured noise does, and the rate each relaxes at.
+
+        A driver is linear in itself, has no delay of its own and feels only other drivers. So it
+        cannot cycle, unlike a population that drives another, whose cycle does count.
+        """
+        names, source = self.state_names, {lag.name: lag.state for lag in self.lags}
+        inputs = [names_in(change) & {*names, *source} for change in self.drift]
+        reads = [{source.get(name, name) for name in used} for used in inputs]
+        followed = {
+            name
+            for state, read in zip(self.states, reads, strict=True)
+            if not (state.passive or state.total_of)
+            for name in read - {state.name}
+        }
+        found: dict[int, sympy.Expr] = {}
+        while True:
+            known, before = {names[i] for i in found}, len(found)
+            for i, name in enumerate(names):
+                delayed = any(source.get(used) == name for used in inputs[i])
+                if name in followed - known and reads[i] - known == {name} and not delayed:
+                    rate = -self.drift[i].diff(sympy.Symbol(name))
+                    if names_in(rate) <= set(self.parameter_names):
+                        found[i] = rate
+            if len(found) == before:
+                return found
+
+    @cached_property
+    def driver_variances(self) -> dict[int, sympy.Expr]:
+        """The stationary variance of each signed driver whose noise has a constant size."""
+        found = {}
+        for i, rate in self.drivers.items():
+            state = self.states[i]
+            sizes = [sympy.Symbol(state.noise)] if state.noise else []
+            sizes += [
+                sympy.Symbol(flow.noise) * flow.rate
+                for flow in self.flows
+                if flow.noise and state.name in (flow.source, flow.target)
+            ]
+            added = sympy.Add(*(size**2 for size in sizes))
+            if state.signed and sizes and names_in(added) <= set(self.parameter_names):
+                found[i] = added / (rate * (2 - rate * self.time_step))
+        return found
 
     @cached_property
     def near(self) -> Array | None:

@@ -109,7 +109,13 @@ class _Rules:
             self.require(lag.delay, time)
         # In discrete time the step itself is the unit, so a rate is simply an amount.
         per = self.none if self.system.time_step else time
+        held = {memory.helper for memory in self.system.memories}
+        self.units |= dict.fromkeys(held, self.none)
+        for memory in self.system.memories:
+            self.require(memory.time, time)
         for flow in self.system.flows:
+            if {flow.source, flow.target} & held:
+                continue
             for state in filter(None, (flow.source, flow.target)):
                 self.require(flow.rate, self.units[state] - per)
             self.units[total_symbol(flow.name).name] = self.unit(flow.rate) + per

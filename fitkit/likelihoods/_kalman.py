@@ -41,6 +41,7 @@ class Kalman(Stepped):
     ) -> tuple[Array, Past]:
         """Each set so many times, each time with a past drawn given all the observations."""
         floors = np.array([-np.inf if state.signed else 0.0 for state in self.tallied.states])
+        floors[[self.system.state_names.index(x.helper) for x in self.system.memories]] = -1.0
         drawn = []
         for mean, covariance, places in self._filter.ends(sets, *self._inputs(sets, score_from)):
             # States differ greatly in size, so it is their correlations that are factored.
@@ -61,6 +62,7 @@ class Kalman(Stepped):
         starts = self.resting_levels(sets)
         signed = np.array([state.signed for state in self.tallied.states])
         spreads = np.where(signed, self.scales.spread, HIDDEN_SPREAD * starts)
+        spreads = self.with_driver_spreads(sets, spreads)
         for state, channel in self.direct.items():
             size = channel.values.std() if signed[state] else channel.values[0] + channel.limit
             # Vagueness would leak into the other states if this one were not observed at once.

@@ -94,6 +94,7 @@ class Observed(LikelihoodDefaults):
             errors = {channel.observation.noise for channel in self.channels}
             return [x for x in system.parameters if x.role == "dynamics" or x.name in errors]
         names = {*system.dynamic_parameters, *(system.process_noise if noisy else ())}
+        names |= {*system.memory_parameters} if noisy else set()
         for item in (channel.observation for channel in self.channels):
             names |= {*names_in(item.value), str(item.noise)}
             for flow in (flow for flow in system.flows if flow.name in item.totals):
@@ -165,10 +166,11 @@ class Observed(LikelihoodDefaults):
         """A level for each state: its first value if it is observed, or else its equilibrium."""
         system, level = self.system.steady, self.scales.level
         levels = np.full((len(sets), len(system.states)), np.nan)
-        if len(self.direct) < len(system.states) and not system.uses_time:
+        if len(self.direct) + len(system.memories) < len(system.states) and not system.uses_time:
             levels = positive_equilibrium(
                 system, sets, self.covariates, level, largest=False
             ).states
+        levels[:, [system.state_names.index(memory.helper) for memory in system.memories]] = 0.0
         for state, channel in self.direct.items():
             levels[:, state] = channel.values[0]
         tallies = np.zeros((len(sets), len(self.tallied.states) - len(system.states)))

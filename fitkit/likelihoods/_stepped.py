@@ -84,6 +84,7 @@ class Stepped(Observed):
                 for x in self.tallied.states
             ]
         )
+        spreads = self.with_driver_spreads(sets, spreads[None])[0]
         for state, channel in self.direct.items():
             if not (known := channel.times <= end).any():
                 continue
@@ -93,6 +94,15 @@ class Stepped(Observed):
                 # A zero is no proof of extinction, from which some models never recover.
                 history[-1, state] = 1.0 if channel.whole else channel.limit
         return Opening(len(times) - 1, history, spreads)
+
+    def with_driver_spreads(self, sets: Array, spreads: Array) -> Array:
+        """Coloured noise starts with its own stationary spread, not with that of the data."""
+        if variances := self.system.driver_variances:
+            with np.errstate(all="ignore"):
+                own = np.sqrt(self.system.tabulate(list(variances.values()), sets))
+            drivers = list(variances)
+            spreads[:, drivers] = np.where(np.isfinite(own), own, spreads[:, drivers])
+        return spreads
 
     def _nodes(self) -> Array:
         """Every time of observation, with each interval between them cut into equal steps."""

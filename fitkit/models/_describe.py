@@ -9,6 +9,7 @@ from fitkit.equations._units import show_unit
 
 def model_facts(system: System) -> dict[str, Any]:
     """The model as plain values."""
+    memories = {memory.flow.name: {"memory": show(memory.time)} for memory in system.memories}
     return {
         "name": system.name,
         "about": system.about,
@@ -21,6 +22,7 @@ def model_facts(system: System) -> dict[str, Any]:
                 "to": flow.target,
                 "rate": show(flow.rate),
                 "noise": flow.noise,
+                **memories.get(flow.name, {}),
             }
             for flow in _own_flows(system)
         },
@@ -49,7 +51,10 @@ def model_text(system: System) -> str:
     facts = model_facts(system)
     signed = [state for state in system.states if state.signed and not state.helper]
     sections = {
-        "Flows": [_flow_line(flow) for flow in _own_flows(system)],
+        "Flows": [
+            _flow_line(x) + _with(facts["flows"][x.name].get("memory"), "memory")
+            for x in _own_flows(system)
+        ],
         "Signed states": [state.name + _with(state.noise, "additive noise") for state in signed],
         "Observed": [
             f"{item.name} = {show(item.value)}, {item.error} errors{_with(item.noise, 'noise')}"
@@ -77,9 +82,10 @@ def model_text(system: System) -> str:
 
 
 def _own_flows(system: System) -> list[Flow]:
-    """Without those between the stages of a distributed delay."""
+    """As they were written, without those of the helpers."""
     helpers = {state.name for state in system.states if state.helper}
-    return [flow for flow in system.flows if flow.target not in helpers]
+    written = {memory.flow.name: memory.flow for memory in system.memories}
+    return [written.get(x.name, x) for x in system.flows if not {x.source, x.target} & helpers]
 
 
 def _with(noise: str | None, kind: str) -> str:

@@ -190,6 +190,7 @@ class Model(Traced):
         return [
             *self._internals.dynamic_parameters,
             *(self._internals.process_noise if noise else ()),
+            *(self._internals.memory_parameters if noise else ()),
         ]
 
     def _run(

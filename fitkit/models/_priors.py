@@ -110,7 +110,10 @@ def default_prior(parameter: Parameter, system: System, scales: Scales) -> Prior
     centre = scales.period**time * scales.level**size
     if parameter.role == "start":
         return Prior(-10 * scales.level, 10 * scales.level, default=True)
-    if parameter.role != "dynamics":
+    if parameter.role == "memory":
+        # A shorter one is white noise to the data, and a longer one is a trend.
+        low, high = scales.period / 40, min(2 * scales.period, scales.span / 3)
+    elif parameter.role != "dynamics":
         low, high = {
             "flow noise": (0.002 * centre, 2 * centre),
             "additive noise": (0.003 * centre, 30 * centre),
@@ -176,7 +179,8 @@ class Space:
             raise SettingError("Every parameter is fixed. Free one, or use log_likelihood.")
         self.names = list(self.priors)
         self._columns = [list(self.parameters).index(name) for name in self.names]
-        self._template = np.array([self.fixed.get(name, 0.0) for name in self.parameters])
+        held = system.placeholders | self.fixed
+        self._template = np.array([held.get(name, 0.0) for name in self.parameters])
         check_signs(system, self._corners())
 
     def values(self, positions: Array) -> Array:
@@ -228,7 +232,6 @@ class Space:
 
     def _corners(self) -> Array:
         """Sets with the parameters of the delays at every combination of their ends."""
-        ends = [
-            (0.0, 1.0) if name in self.system.delay_parameters else (0.5,) for name in self.names
-        ]
+        delays, memories = self.system.delay_parameters, self.system.memory_parameters
+        ends = [(0.0, 1.0) if x in delays else (0.0 if x in memories else 0.5,) for x in self.names]
         return self.sets(np.array(list(itertools.product(*ends))))

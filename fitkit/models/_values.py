@@ -83,14 +83,14 @@ def _to_sets(
             f"{system.name} needs a value for {', '.join(missing)}. Add what is missing."
         )
     sets = np.zeros((count, len(names)))
-    for name, column in values.items():
+    for name, column in (system.placeholders | values).items():
         sets[:, names.index(name)] = column
     check_signs(system, sets)
     return sets
 
 
 def check_signs(system: System, sets: Array) -> None:
-    """Refuse a negative delay or noise."""
+    """Refuse a negative delay or noise, and a memory that is not positive."""
     delays = system.tabulate(system.distinct_delays, sets)
     if not (delays.min(initial=0.0) >= 0 and delays.max(initial=0.0) < math.inf):
         column, row = np.argwhere(~((delays >= 0) & np.isfinite(delays)).T)[0]
@@ -98,6 +98,11 @@ def check_signs(system: System, sets: Array) -> None:
             f"The delay {show(system.distinct_delays[column])} comes to {delays[row, column]:g}. "
             "It must be zero or more."
         )
+    for memory in system.memories:
+        if (shortest := system.tabulate([memory.time], sets).min(initial=1.0)) <= 0:
+            raise ModelError(
+                f"{show(memory.time)} is {shortest:g}. The memory of a noise must be above zero."
+            )
     for parameter, least in zip(system.parameters, sets.min(0, initial=0.0).tolist(), strict=False):
         if parameter.role != "dynamics" and least < 0:
             raise ModelError(f"{parameter.name} is {least:g}. A noise must be zero or more.")
