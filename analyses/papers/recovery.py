@@ -74,6 +74,29 @@ CASES = {
     ),
     "mosquito": (INSECTS, 0.5, 10, []),
     "mosquito-predator": (INSECTS | {"alpha": 0.5, "kappa": 200, "beta": 0.002}, 0.25, 20, []),
+    "rosenzweig-macarthur": (
+        {"r": 1, "K": 3500, "a": 1, "h": 1000, "m": 0.5, "sigma_x": 0.05, "sigma_p": 0.1},
+        1,
+        1000,
+        [],
+    ),
+    "nicholson-bailey": (
+        {"r": 1, "K": 2000, "a": 0.0015, "sigma_x": 0.1, "sigma_p": 0.1},
+        1,
+        500,
+        [],
+    ),
+    "lagged-ricker": ({"r": 1.3, "K": 1000, "c": 0.15, "sigma_p": 0.1}, 1, 800, []),
+    "delayed-gompertz": ({"K": 1000, "a1": 1.35, "a2": -0.75, "sigma_p": 0.3}, 1, 800, []),
+    "generation-cycles": (FLIES | {"P": 6, "delta": 0.15}, 2, 1000, []),
+    "gene-repression": (
+        {"beta": 200, "P0": 800, "n": 5, "mu_m": 0.05, "mu_p": 0.03, "tau": 25}
+        | {"sigma_p": 0.5, "sigma_d": 0.2},
+        10,
+        1000,
+        [],
+    ),
+    "suarez-schopf": ({"k": 1, "b": 1, "alpha": 0.75, "tau": 4, "sigma": 0.1}, 0.25, 0.1, []),
 }
 # With no cycle in the data, there is no period for the default prior of a delay to follow.
 PRIORS = {"contest": {"tau": (2, 60)}}
@@ -82,7 +105,7 @@ PRIORS = {"contest": {"tau": (2, 60)}}
 def observe(path: pd.DataFrame, random: np.random.Generator) -> fk.Series:
     """Every state, with an error of 3%, or of 0.02 if it is signed."""
     if (path < 0).any(axis=None):
-        return fk.read_series(path + random.normal(0, 0.02, path.shape))
+        return fk.read_series(path + random.normal(0, 0.02, path.shape), values=list(path))
     counted = random.poisson(path * random.gamma(0.03**-2, 0.03**2, path.shape))
     return fk.read_series(pd.DataFrame(counted, path.index, path.columns))
 
@@ -103,7 +126,7 @@ with Study("recovery") as study:
             table = pd.DataFrame({"estimate": draws.mean(), "stderr": draws.std()})
         for key, (estimate, error) in table.iterrows():
             # Within four standard errors, and those small enough to mean something.
-            allowed = min(4 * error, truth[key])
+            allowed = min(4 * error, abs(truth[key]))
             study.check(
                 f"{name}: {key} (standard error {error:.2g})", estimate, truth[key], atol=allowed
             )

@@ -52,3 +52,15 @@ def test_a_wrong_setting_says_what_to_do(tmp_path, text, advice):
     (path := tmp_path / "mine.toml").write_text(text + '\nloss = { from = "N", rate = "d * N" }')
     with pytest.raises(fk.ModelError, match=advice):
         fk.models.get(path)
+
+
+@pytest.mark.parametrize("delta", [1, 3, 10])
+def test_generation_cycles_set_in_with_a_period_of_one_to_two_delays(delta):
+    model, values = fk.models.get("generation-cycles"), {"delta": delta, "N0": 1, "tau": 1}
+    switches = fk.find_switches(model, values, {"P": (1.05 * delta, 300 * delta)}, points=40)
+    onset = switches.table.iloc[0]
+    assert onset["change"] == "loss"
+    for factor, regime in (0.9, "quasi-cycle"), (1.1, "persistent"):
+        found = model.stability(values | {"P": factor * onset["value"]})
+        assert found.regime == regime
+        assert 1 < found.period < 2
