@@ -14,7 +14,10 @@ from fitkit._threads import stop_if_unwanted
 from fitkit._version import __version__
 from fitkit._warnings import CodedWarning
 from fitkit.data._series import describe_data
+from fitkit.density._regimes import Regimes, observed_regimes, regimes_by_roots
 from fitkit.dynamics._equilibria import positive_equilibrium
+from fitkit.dynamics._linear import Linear
+from fitkit.dynamics._roots import dominant_roots
 from fitkit.dynamics._stability import roots_at_positive_equilibrium
 from fitkit.likelihoods._interface import Choice, Likelihood, Traits
 from fitkit.likelihoods._kalman import Kalman
@@ -169,10 +172,34 @@ class Problem:
         return self.changed(filtered)
 
     def roots(self, sets: Array, most_points: int = 48) -> Array:
-        """The dominant root of each set, with covariates at their means and no forcing."""
+        """The dominant root of each set, with covariates at their means and no forcing.
+
+        It is that of the equilibrium that a series goes round; with no series, of the largest.
+        """
         covariates, level = self.likelihood.covariates, self.likelihood.scales.level
         steady = self.system.steady
-        return roots_at_positive_equilibrium(steady, sets, covariates, level, most_points)
+        if not isinstance(self.likelihood, Observed):
+            return roots_at_positive_equilibrium(steady, sets, covariates, level, most_points)
+        jacobians = self.likelihood.centre(sets).equilibrium.jacobians
+        return dominant_roots(Linear.at(steady, sets, jacobians), most_points)
+
+    def regimes(self, sets: Array, min_coherence: float) -> Array:
+        """For each set, the regime of the cycle that was observed, or NEUTRAL or NO_EQUILIBRIUM.
+
+        The sets should be alike, as a posterior's draws are, since a few are screened for the rest.
+        """
+        return self.judge(sets, min_coherence).names
+
+    def judge(
+        self, sets: Array, min_coherence: float, most_points: int = 48, screen: bool = True
+    ) -> Regimes:
+        """As `regimes`, with the grounds for each."""
+        if isinstance(observed := self.likelihood, Observed):
+            return observed_regimes(
+                observed, sets, self.score_from, min_coherence, most_points, screen
+            )
+        roots = self.roots(sets, most_points)
+        return Regimes(regimes_by_roots(roots, min_coherence), roots, np.zeros(len(sets), bool))
 
     def derived(self, positions: Array) -> dict[str, Array]:
         """The model's derived quantities."""

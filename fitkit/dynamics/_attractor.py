@@ -1,7 +1,7 @@
 """What a noiseless model settles into."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -158,7 +158,14 @@ def _describe(
 
 def _exponent(point: Point, path: Array, spacing: float) -> tuple[float, float]:
     """The Lyapunov exponent, and its error as judged from every second sample."""
-    model = point.system, point.params, point.conditions
+    system = point.system
+    if system.drivers:  # like passive states, they have no say
+        states = (
+            replace(x, passive=x.passive or i in system.drivers)
+            for i, x in enumerate(system.states)
+        )
+        system = replace(system, states=tuple(states))
+    model = system, point.params, point.conditions
     fine = lyapunov_exponent(*model, path, spacing)
     coarse = fine if point.system.time_step else lyapunov_exponent(*model, path[::2], 2 * spacing)
     return fine, np.nan_to_num(abs(fine - coarse) / 3, nan=np.inf)

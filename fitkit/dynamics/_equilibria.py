@@ -51,6 +51,47 @@ def positive_equilibrium(
     return Equilibria(found.states[best], found.jacobians[best])
 
 
+def positive_equilibria(
+    system: System, sets: Array, covariates: Array, scale: float, guesses: Array
+) -> Equilibria:
+    """Each set's equilibria with every population above zero, (sets, most found, ...).
+
+    Each is given once, largest first. The search starts from `guesses`, and around `scale`.
+    """
+    shown, marked = len(system.visible_states), [] if system.near is None else [system.near]
+    starts = np.vstack([*marked, _starts(system, scale, 3.0, 8 if shown == 1 else 16), guesses])
+    states, jacobians = _search(system, sets, covariates, starts, len(starts))
+    visible, rows = states[..., :shown], np.arange(len(sets))
+    sizes = np.nan_to_num(visible.sum(axis=2), nan=-np.inf)
+    slack = 1e-9 * scale * np.array([state.signed for state in system.states[:shown]])
+    kept: list[Equilibria] = []
+    while (left := sizes.max(axis=1) > -np.inf).any() or not kept:
+        best = rows, sizes.argmax(axis=1)
+        kept.append(Equilibria(states[best], jacobians[best]))
+        kept[-1].states[~left] = kept[-1].jacobians[~left] = np.nan
+        gaps = np.abs(visible - visible[best][:, None])
+        sizes[(gaps <= 1e-6 * np.abs(visible) + slack).all(axis=2)] = -np.inf
+        sizes[best] = -np.inf
+    return Equilibria(*(np.stack(part, axis=1) for part in zip(*kept, strict=True)))
+
+
+def equilibrium_from(system: System, sets: Array, covariates: Array, starts: Array) -> Equilibria:
+    """The equilibrium that Newton's method finds from each set's own start."""
+    found = [
+        _search(system, one[None], covariates, np.array(start[None]), 1)
+        for one, start in zip(sets, starts, strict=True)
+    ]
+    return Equilibria(*(np.concatenate(part)[:, 0] for part in zip(*found, strict=True)))
+
+
+def is_saddle(system: System, jacobians: Array) -> Array:
+    """Whether an odd number of real roots grow, so that paths part there and do not go round."""
+    count = len(system.states)
+    placed = np.eye(count)[[system.state_names.index(lag.state) for lag in system.lags]]
+    whole = jacobians[..., :count] + jacobians[..., count:] @ placed
+    return np.linalg.slogdet(-np.nan_to_num(whole))[0] < 0
+
+
 def all_equilibria(system: System, params: Array, covariates: Array) -> Equilibria:
     """Every isolated equilibrium found for one set with no population negative, largest first."""
     shown = len(system.visible_states)

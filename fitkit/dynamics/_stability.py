@@ -9,6 +9,7 @@ import numpy as np
 
 from fitkit._arrays import Array
 from fitkit._errors import ModelError, SettingError
+from fitkit._format import listing
 from fitkit._result import Result
 from fitkit._warnings import CodedWarning, warn
 from fitkit.dynamics._collocation import points_needed
@@ -26,7 +27,7 @@ from fitkit.dynamics._roots import (
 from fitkit.equations._system import System
 
 PERSISTENT, QUASI_CYCLE, NO_CYCLE = REGIMES = ("persistent", "quasi-cycle", "no-cycle")
-NO_EQUILIBRIUM = "no-equilibrium"
+NO_EQUILIBRIUM, NEUTRAL = "no-equilibrium", "neutral"
 MIN_COHERENCE = 0.3
 _MOST_POINTS = 256
 
@@ -136,7 +137,7 @@ def analyse(point: Point, min_coherence: float) -> Stability:
         )
 
     def describe(row: int, others: tuple[Stability, ...], notes: list[str]) -> Stability:
-        found, regime = roots[row][np.isfinite(roots[row])], "neutral"
+        found, regime = roots[row][np.isfinite(roots[row])], NEUTRAL
         if neutral(found[0], np.abs(np.diagonal(jacobians[row])).max()):
             found[0] = 1j * found[0].imag
             notes.append("Departures neither grow nor decay to first order.")
@@ -162,4 +163,6 @@ def analyse(point: Point, min_coherence: float) -> Stability:
     notes = [] if positive else ["There is no positive equilibrium with these values."]
     if positive > 1:
         notes.append(f"There are {positive} equilibria with no population at zero.")
+    if drivers := [x.name for i in system.drivers if not (x := system.states[i]).helper]:
+        notes.append(f"The decay of {listing(drivers)} does not count: it only drives the rest.")
     return describe(chosen, tuple(describe(row, (), []) for row in rest), notes)

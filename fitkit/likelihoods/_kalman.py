@@ -9,7 +9,7 @@ from fitkit.data._series import Series
 from fitkit.equations._system import System
 from fitkit.kernels._filter import Filter
 from fitkit.kernels._past import TERMS, Past
-from fitkit.kernels._schedule import Counts
+from fitkit.kernels._schedule import Counts, Grid
 from fitkit.likelihoods._interface import Traits
 from fitkit.likelihoods._observed import Observed
 from fitkit.likelihoods._stepped import HIDDEN_SPREAD, Stepped
@@ -40,23 +40,34 @@ class Kalman(Stepped):
         self, sets: Array, score_from: float | None, each: int, random: np.random.Generator
     ) -> tuple[Array, Past]:
         """Each set so many times, each time with a past drawn given all the observations."""
-        floors = np.array([-np.inf if state.signed else 0.0 for state in self.tallied.states])
-        floors[[self.system.state_names.index(x.helper) for x in self.system.memories]] = -1.0
         drawn = []
         for mean, covariance, places in self._filter.ends(sets, *self._inputs(sets, score_from)):
             # States differ greatly in size, so it is their correlations that are factored.
             sizes = np.sqrt(np.abs(np.nan_to_num(np.diag(covariance)))) + 1e-150
             values, axes = np.linalg.eigh(np.nan_to_num(covariance / sizes / sizes[:, None]))
             noise = random.normal(size=(each, len(mean))) * np.sqrt(values.clip(0)) @ axes.T
-            drawn.append(np.maximum((mean + noise * sizes)[:, places], floors))
-        count = max(x.shape[1] for x in drawn)
-        paths = np.vstack(
-            [np.pad(x, ((0, 0), (count - x.shape[1], 0), (0, 0)), "edge") for x in drawn]
-        )
-        terms = np.zeros((len(paths), count - 1, paths.shape[2], TERMS))
-        terms[..., 0], terms[..., 1] = paths[:, :-1], np.diff(paths, axis=1)
-        edges = self.grid.times[-count:] - self.grid.times[-1]
-        return sets.repeat(each, axis=0), Past(edges, terms, paths[:, -1])
+            drawn.append((mean + noise * sizes)[:, places])
+        return sets.repeat(each, axis=0), straight_past(self.grid.times, self._joined(drawn))
+
+    def filtered_paths(
+        self, sets: Array, score_from: float | None, time: float
+    ) -> tuple[Array, Array]:
+        """The nodes up to `time`, and the mean states (sets, the last nodes, states) given the
+        observations so far.
+        """
+        grid, count = self.grid, int(np.searchsorted(self.grid.times, time)) + 1
+        parts = grid[0][:count], grid[1][: 2 * count - 1], grid[2][: count - 1], grid[3][:count]
+        so_far = Filter(self.tallied, Grid(*parts, self.demographic), self.skewed)
+        ends = so_far.ends(sets, *self._inputs(sets, score_from))
+        return grid.times[:count], self._joined([end.mean[end.places][None] for end in ends])
+
+    def _joined(self, paths: list[Array]) -> Array:
+        """Arrays (paths, nodes, states) as one, with no state below the least that it can be."""
+        floors = np.array([-np.inf if state.signed else 0.0 for state in self.tallied.states])
+        floors[[self.system.state_names.index(x.helper) for x in self.system.memories]] = -1.0
+        count = max(x.shape[1] for x in paths)
+        padded = [x[:, np.arange(x.shape[1] - count, x.shape[1]).clip(0)] for x in paths]
+        return np.maximum(np.vstack(padded), floors)
 
     def _inputs(self, sets: Array, score_from: float | None) -> tuple[Counts, float, Array, Array]:
         starts = self.resting_levels(sets)
@@ -81,6 +92,23 @@ class Skewed(Kalman):
         approximation=name,
     )
     skewed = True
+
+
+def straight_past(times: Array, paths: Array) -> Past:
+    """Straight lines through paths (sets, nodes, states) that end at the last of `times`."""
+    count = paths.shape[1]
+    terms = np.zeros((len(paths), count - 1, paths.shape[2], TERMS))
+    terms[..., 0], terms[..., 1] = paths[:, :-1], np.diff(paths, axis=1)
+    return Past(times[-count:] - times[-1], terms, paths[:, -1])
+
+
+def filter_for(observed: Observed) -> Kalman:
+    """The likelihood itself if it is a filter, or else the one that approximates it."""
+    if isinstance(observed, Kalman):
+        return observed
+    kind = Skewed if observed.traits.approximation == Skewed.name else Kalman
+    found = kind(observed.system, observed.data, observed.chosen().get("step"))
+    return found.until(observed.last_scored)
 
 
 def one_step_by_filter(observed: Observed, sets: Array, score_from: float | None) -> list[Array]:

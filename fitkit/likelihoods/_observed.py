@@ -20,6 +20,7 @@ from fitkit.equations._expressions import TIME, evaluate, names_in
 from fitkit.equations._system import Parameter, System, total_symbol
 from fitkit.kernels._past import Course, Past, piecewise_past
 from fitkit.kernels._simulate import simulate
+from fitkit.likelihoods._centre import Centre, centre_of
 from fitkit.likelihoods._channels import Channel, guesses, match_channels
 from fitkit.likelihoods._error_models import draw
 from fitkit.likelihoods._interface import Choice, LikelihoodDefaults, Traits
@@ -161,6 +162,12 @@ class Observed(LikelihoodDefaults):
             paths = self.system.run(sets, times, names, random)
         pairs = zip(self.channels, paths, strict=True)
         return [path[:, np.searchsorted(times, channel.times)] for channel, path in pairs]
+
+    def centre(self, sets: Array) -> Centre:
+        """The equilibrium that the data go round, with covariates at their means and no forcing."""
+        return centre_of(
+            self.system.steady, self.channels, sets, self.covariates, self.scales.level
+        )
 
     def resting_levels(self, sets: Array) -> Array:
         """A level for each state: its first value if it is observed, or else its equilibrium."""

@@ -13,7 +13,6 @@ from fitkit._arrays import Array
 from fitkit._errors import DataError
 from fitkit._warnings import CodedWarning
 from fitkit.data._series import Series
-from fitkit.dynamics._equilibria import positive_equilibrium
 from fitkit.dynamics._linear import Linear
 from fitkit.dynamics._response import Response
 from fitkit.dynamics._roots import dominant_roots
@@ -129,7 +128,7 @@ class Whittle(Observed):
         return np.isin(np.arange(slots[0], slots[-1] + 1), slots)
 
     def _stable_spectra(self, sets: Array, score_from: float | None) -> tuple[Array, Array, Array]:
-        rest = positive_equilibrium(self.system, sets, self.covariates, self.scales.level)
+        rest = self.centre(sets).equilibrium
         rows = np.flatnonzero(
             dominant_roots(Linear.at(self.system, sets, rest.jacobians), 24).real < 0
         )

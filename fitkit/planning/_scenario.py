@@ -9,19 +9,19 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from fitkit._arrays import generator
+from fitkit._arrays import Array, generator
 from fitkit._errors import ModelError, SettingError, choices
 from fitkit._format import listing, number
 from fitkit._internals import internals
 from fitkit._warnings import CodedWarning, prefixed
 from fitkit.data._series import Series, SeriesInternals, revised
-from fitkit.density._problem import problem_of
+from fitkit.density._problem import Problem, problem_of
 from fitkit.dynamics._stability import (
     MIN_COHERENCE,
+    NEUTRAL,
     REGIMES,
     Stability,
     check_min_coherence,
-    regimes_of,
     require_constant_conditions,
 )
 from fitkit.equations._system import System
@@ -222,23 +222,26 @@ def _from_result(
     problem = problem_of(fitted)
     _check_kind(problem.likelihood.name, len(problem.members))
     system, observed = _plannable(problem.system), problem.observed
-    model, cautions = model_of(system), _inherited(result.warnings)
+    cautions = _inherited(result.warnings)
+    # A record can be carried on only from its last values, so no state may be hidden.
+    seen = {system.state_names[state] for state in observed.direct}
+    hidden = [name for name in system.visible_states if name not in seen]
     if isinstance(fitted, Fit):
         best = {name: item.value for name, item in fitted.params.items()}
-        truths = [_truth(model, best, min_coherence)[0]] * count
+        truths = (
+            _fitted_truths(problem, one_set(system, best, ()), min_coherence, not hidden) * count
+        )
         cautions.append(_ONE_POINT)
     else:
         draws = _spread_draws(fitted, count, min_coherence, seed)
-        truths = [_truth(model, params, min_coherence)[0] for params in draws]
+        truths = _fitted_truths(problem, draws, min_coherence, not hidden)
     if isinstance(result, Verdict) and result.verdict != INCONCLUSIVE:
         cautions.append(
             CodedWarning(
                 "already-decided", f"The record so far already has a verdict: {result.verdict}."
             )
         )
-    # A record can be carried on only from its last values, so no state may be hidden.
-    seen = {system.state_names[state] for state in observed.direct}
-    if hidden := [name for name in system.visible_states if name not in seen]:
+    if hidden:
         cautions.append(
             CodedWarning(
                 "new-culture",
@@ -267,13 +270,36 @@ def _from_result(
     )
 
 
-def _spread_draws(
-    posterior: Posterior, count: int, min_coherence: float, seed: int
-) -> list[dict[str, float]]:
+def _fitted_truths(
+    problem: Problem, sets: Array, min_coherence: float, carried_on: bool
+) -> list[Truth]:
+    """At the equilibrium that the data go round.
+
+    A record that is carried on stays on any cycle beside it. A new culture starts close to it.
+    """
+    system, model = problem.system, model_of(problem.system)
+    centres = problem.observed.centre(sets).equilibrium.states[:, : len(system.visible_states)]
+    truths = []
+    for values, centre in zip(sets, centres, strict=True):
+        params = dict(zip(system.parameter_names, values.tolist(), strict=True))
+        near = centre.tolist() if np.isfinite(centre).all() else None
+        truths.append(_truth(model, params, min_coherence, near)[0])
+    if not carried_on:
+        return truths
+    regimes = problem.regimes(sets, min_coherence).tolist()
+    return [replace(x, regime=regime) for x, regime in zip(truths, regimes, strict=True)]
+
+
+def _spread_draws(posterior: Posterior, count: int, min_coherence: float, seed: int) -> Array:
     """Draws in which each regime has the share that a verdict would give it as its probability."""
     problem = problem_of(posterior)
     sets = internals(posterior).some_sets(problem.effort.regime_draws, "regimes")
-    regimes = regimes_of(problem.roots(sets), min_coherence)
+    regimes = problem.regimes(sets, min_coherence)
+    if NEUTRAL in regimes:
+        raise ModelError(
+            f"{problem.system.name} is neutral whatever its parameters, so no record could give a "
+            "verdict under it. Add what limits the population, or use another model."
+        )
     order = np.concatenate([np.flatnonzero(regimes == name) for name in REGIMES])
     if not len(order):
         raise ModelError("The fit has no positive equilibrium, so there is no verdict to plan for.")
@@ -283,8 +309,7 @@ def _spread_draws(
     )
     mass = np.cumsum([1 / max(prior[name], least) for name in regimes[order]])
     marks = (np.arange(count) + generator(seed, "truths").random()) / count
-    chosen = sets[order[np.searchsorted(mass, marks * mass[-1])]]
-    return [dict(zip(problem.system.parameter_names, x.tolist(), strict=True)) for x in chosen]
+    return sets[order[np.searchsorted(mass, marks * mass[-1])]]
 
 
 def _check_kind(likelihood: str, cultures: int) -> None:
@@ -310,9 +335,9 @@ def _plannable(system: System) -> System:
 
 
 def _truth(
-    model: Model, params: Mapping[str, float], min_coherence: float
+    model: Model, params: Mapping[str, float], min_coherence: float, near: list[float] | None = None
 ) -> tuple[Truth, Stability]:
-    found = model.stability(params, min_coherence=min_coherence)
+    found = model.stability(params, near=near, min_coherence=min_coherence)
     if found.regime not in REGIMES or not internals(found).point.positive.any():
         raise ModelError(
             f"With these values {model.name} has no positive equilibrium that is either stable or "

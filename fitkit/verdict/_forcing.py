@@ -15,7 +15,6 @@ from fitkit._format import number, probability
 from fitkit._internals import internals
 from fitkit._warnings import CodedWarning
 from fitkit.density._problem import Problem, problem_of
-from fitkit.dynamics._equilibria import positive_equilibrium
 from fitkit.dynamics._response import Response
 from fitkit.inference._posterior import Posterior
 from fitkit.likelihoods._observed import Observed
@@ -102,14 +101,14 @@ def weigh_forcing(
 def forced_masses(rival: Posterior, min_coherence: float) -> Masses:
     draws = internals(rival)
     sets = draws.some_sets(draws.problem.effort.regime_draws, "regimes")
-    return masses_of(draws.problem.roots(sets), min_coherence)
+    return masses_of(draws.problem.regimes(sets, min_coherence))
 
 
 def _explains(problem: Problem, sets: Array) -> Array:
     """Which sets are stable, and respond enough to their forcing."""
     observed, steady = problem.observed, problem.system.steady
     channel = observed.channels[0]
-    rest = positive_equilibrium(steady, sets, observed.covariates, observed.scales.level)
+    rest = observed.centre(sets).equilibrium
     stable = problem.roots(sets, 24).real < 0
     system, interval = (
         steady.with_tallies([channel.observation]),

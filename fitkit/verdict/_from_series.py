@@ -28,6 +28,7 @@ from fitkit.dynamics._stability import (
 from fitkit.inference._posterior import Posterior, share_of
 from fitkit.inference._sample import sample_problem
 from fitkit.runtime._progress import Progress
+from fitkit.verdict._attractors import attractor_warnings
 from fitkit.verdict._combine import UNTESTED, combine
 from fitkit.verdict._decide import decide
 from fitkit.verdict._forcing import forced_masses, weigh_forcing
@@ -103,13 +104,16 @@ def _judge(
         *model_guards(draws, min_coherence),
         *no_cycle_guards(observed, support, min_coherence),
     ]
+    reasons.sort(key=lambda reason: reason.code != "neutral-model")  # no other could be mended
     forcing, seasonal = None, list[CodedWarning]()
-    if forced:
+    if forced and any(prior.values()):
         forcing, seasonal = weigh_forcing(posterior, sum(found.evidence.values()), forced, progress)
         reasons = reasons or forcing_guard(support, forcing, forced_masses(forced, min_coherence))
     verdict = decide(support.probabilities, reasons)
 
-    statement = statement_of(support, reasons, f"Under the {problem.system.name} model")
+    statement = statement_of(
+        support, reasons, f"Under the {problem.system.name} model", found.beside
+    )
     if forcing and not reasons:
         statement += f" {forcing.statement}"
     if verdict != NO_CYCLE and (not forcing or forcing.ruled_out):
@@ -125,6 +129,7 @@ def _judge(
         *misfit,
         *seasonal,
         *posterior.warnings,
+        *attractor_warnings(draws, found),
         *_limits(problem, verdict, found),
     ]
     return verdict_of(
@@ -137,7 +142,7 @@ def _judge(
         posterior=posterior,
         posteriors={},
         forcing=forcing._asdict() if forcing else None,
-        _internals=VerdictInternals(min_coherence, prior, predicted),
+        _internals=VerdictInternals(min_coherence, found.prior_mass, predicted),
     )
 
 

@@ -19,7 +19,12 @@ def convergence_guard(*posteriors: Posterior) -> list[Reason]:
 
 
 def prior_guard(found: RegimeEvidence, support: Support) -> list[Reason]:
-    """A regime that the priors all but exclude cannot be measured by counting draws in it."""
+    """A regime that the priors all but exclude cannot be measured by counting draws in it.
+
+    A neutral model has no set in any regime.
+    """
+    if not any(found.prior_mass.values()):
+        return [Reason("neutral-model")]
     absent = [name for name in REGIMES if not found.prior_mass[name]]
     if not (
         {PERSISTENT, QUASI_CYCLE} & {*absent} or any(found.posterior_mass[x] > 0.01 for x in absent)

@@ -1,6 +1,6 @@
 """Step 1 of a verdict: the evidence for each regime under one model.
 
-The regimes split the model's parameters by the dominant root. A regime's evidence is its posterior
+The regimes split the model's parameters by `Problem.regimes`. A regime's evidence is its posterior
 mass over its prior mass, so one run of the sampler gives all three.
 """
 
@@ -11,7 +11,8 @@ import numpy as np
 from fitkit._arrays import Array, generator
 from fitkit._errors import SolverError
 from fitkit.density._problem import Problem
-from fitkit.dynamics._stability import REGIMES, regimes_of
+from fitkit.density._regimes import regimes_by_roots
+from fitkit.dynamics._stability import PERSISTENT, REGIMES, regimes_of
 from fitkit.optimize._search import find_modes
 from fitkit.runtime._progress import Progress
 from fitkit.samplers._draws import Draws
@@ -23,6 +24,7 @@ Masses = dict[str, float]  # by regime
 _NEGLIGIBLE = 0.02  # of the evidence: a bound this small is not worth a search
 _SEARCH_MARGIN = 5.0  # in log likelihood, for a search that stops short at the regime's edge
 _MOST_WANTED = 1500
+_PRIOR_RUNS = 256
 # A verdict leaves 1 - NEEDED to the other regimes. Sampling on for their sake is worthwhile only
 # if their draws take up under 60% of that allowance. Their bounds then aim for 70% of it, since
 # the effective size that sets those is itself known only to about 30%.
@@ -38,14 +40,18 @@ class RegimeEvidence:
     evidence: Masses
     bounded: tuple[str, ...]  # the regimes with so few draws that theirs is only an upper bound
     roots: Array  # the dominant roots of some draws
+    beside: float = 0.0  # the share of the persistent draws whose equilibrium is stable
 
 
 def regime_evidence(
     draws: Draws, prior: Masses, min_coherence: float, progress: Progress
 ) -> RegimeEvidence:
     problem = draws.problem
-    roots = problem.roots(draws.some_sets(problem.effort.regime_draws, "regimes"))
-    mass, least = masses_of(roots, min_coherence), least_mass(draws)
+    sets = draws.some_sets(problem.effort.regime_draws, "regimes")
+    names, roots, beside = problem.judge(sets, min_coherence)
+    mass, least = masses_of(names), least_mass(draws)
+    if (names != regimes_by_roots(roots, min_coherence)).mean() > least:
+        prior = _run_on(problem, prior, draws.seed, min_coherence)
     bounded = tuple(name for name in REGIMES if mass[name] < least and prior[name])
     evidence = {x: max(mass[x], least) / prior[x] if prior[x] else 0.0 for x in REGIMES}
     measured = sum(value for name, value in evidence.items() if name not in bounded)
@@ -54,18 +60,35 @@ def regime_evidence(
             # A search proves less than draws do, so it never claims more than they could.
             bound = max(upper_bound(draws, name, min_coherence, progress), least)
             evidence[name] = min(evidence[name], bound)
-    return RegimeEvidence(prior, mass, evidence, bounded, roots)
+    share = float(beside.sum() / max((names == PERSISTENT).sum(), 1))
+    return RegimeEvidence(prior, mass, evidence, bounded, roots, share)
 
 
-def masses_of(roots: Array, min_coherence: float) -> Masses:
-    regimes = regimes_of(roots, min_coherence)
+def masses_of(regimes: Array) -> Masses:
+    """All zero if no set is in any regime, as under a neutral model."""
     counts = {name: int((regimes == name).sum()) for name in REGIMES}
     return {name: count / max(sum(counts.values()), 1) for name, count in counts.items()}
 
 
 def prior_masses(problem: Problem, seed: int, min_coherence: float) -> Masses:
+    """By the roots alone, since most of a prior's sets are far from the data and slow to run."""
     positions = problem.space.draw(problem.effort.regime_draws, generator(seed, "prior"))
-    return masses_of(problem.roots(problem.space.sets(positions), 24), min_coherence)
+    roots = problem.roots(problem.space.sets(positions), 24)
+    return masses_of(regimes_by_roots(roots, min_coherence))
+
+
+def _run_on(problem: Problem, prior: Masses, seed: int, min_coherence: float) -> Masses:
+    """The prior masses, once some sets have been run on as the posterior's were.
+
+    Each regime keeps the worth of one set, since so few cannot show that it is empty.
+    """
+    sets = problem.space.sets(problem.space.draw(_PRIOR_RUNS, generator(seed, "prior")))
+    names, roots, _ = problem.judge(sets, min_coherence, 24, screen=False)
+    before, moved = regimes_of(roots, min_coherence), dict.fromkeys(REGIMES, 0.0)
+    for source in REGIMES:
+        for name, share in masses_of(np.append(names[before == source], source)).items():
+            moved[name] += share * prior[source]
+    return moved
 
 
 def least_mass(draws: Draws) -> float:
@@ -81,8 +104,10 @@ def size_to_decide(
 ) -> float:
     """The effective size at which the regimes that have no draws would not block a verdict."""
     some = positions[:: 1 + len(positions) // 500]
-    mass = masses_of(problem.roots(problem.space.sets(some), 24), min_coherence)
+    mass = masses_of(problem.judge(problem.space.sets(some), min_coherence, 24).names)
     evidence = {name: mass[name] / prior[name] for name in REGIMES if prior[name]}
+    if not any(evidence.values()):
+        return 0.0
     best = max(evidence, key=lambda name: evidence[name])
     if evidence[best] < _WORTHWHILE * sum(evidence.values()):
         return 0.0

@@ -21,14 +21,24 @@ _MEANINGS = {
 }
 
 
-def statement_of(support: Support, reasons: Sequence[Reason], subject: str) -> str:
-    """`subject` opens the sentence, as in "Under the nicholson model"."""
+def statement_of(
+    support: Support, reasons: Sequence[Reason], subject: str, beside: float = 0.0
+) -> str:
+    """`subject` opens the sentence, as in "Under the nicholson model".
+
+    `beside` is the share of the persistent draws whose equilibrium is stable.
+    """
     if reasons:
         return withheld_statement(reasons[0])
     probabilities, limits = support.probabilities, support.upper_limits
     if (best := decide(probabilities)) != INCONCLUSIVE:
         chance = probability(probabilities[best], "at least" if limits else "")
-        return f"{subject} this is {WORDS[best]}, with probability {chance}: {_MEANINGS[best]}."
+        meaning = _MEANINGS[best]
+        if best == PERSISTENT and beside >= NEEDED:
+            meaning = "the cycle sustains itself, beside an equilibrium that is stable"
+        elif best == PERSISTENT and beside > 1 - NEEDED:
+            meaning = "the cycle sustains itself, whether or not the equilibrium is stable"
+        return f"{subject} this is {WORDS[best]}, with probability {chance}: {meaning}."
     ranked = sorted(probabilities, key=lambda name: -probabilities[name])
     out = [name for name in ranked[2:] if probabilities[name] <= 1 - NEEDED]
     bounds = {name: "at most" if name in limits else "" for name in ranked}
@@ -49,6 +59,12 @@ def withheld_statement(reason: Reason) -> str:
                 f"There is no verdict once seasons are allowed for. {facts['forcing']} Without "
                 f"forcing, this would be {WORDS[facts['verdict']]}; with it, {facts['mass']:.0%} "
                 "of the draws are."
+            )
+        case "neutral-model":
+            cause = (
+                "this model cannot be tested: its equilibrium is neutral whatever the parameters, "
+                "so a cycle neither grows nor dies away, and no data could favour either. Add what "
+                "limits the population, such as crowding, or name no model"
             )
         case "not-converged":
             cause = "the sampler did not converge"

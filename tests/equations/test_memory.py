@@ -85,3 +85,24 @@ def test_the_factor_has_mean_one_and_the_stated_memory(tmp_path, head):
     assert factor.mean() == pytest.approx(1, abs=0.05)
     assert factor.var() == pytest.approx(2.0**2 / (2 * 10), rel=0.2)
     assert np.corrcoef(factor[10:], factor[:-10])[0, 1] == pytest.approx(np.exp(-1), abs=0.08)
+
+
+@pytest.mark.slow
+@pytest.mark.filterwarnings("ignore::fitkit.FitkitWarning")
+def test_a_memory_is_recovered_judged_and_saved(spells, tmp_path):
+    truth, times = RINGING | {"sigma_p": 1.0, "memory": 8.0}, np.arange(0, 800, 2)
+    path = spells.simulate(truth, times, history=1400, noise=True, seed=1)["N"].to_numpy()
+    counts = np.random.default_rng(1).poisson(path)
+    series, fixed = fk.read_series({"day": times, "N": counts}), {"sigma_y": 0.005}
+    verdict = fk.classify_cycles(series, spells, priors={"tau": (5, 15)}, fixed=fixed, seed=1)
+    assert verdict.verdict == "quasi-cycle"
+    for name in ("memory", "sigma_p"):
+        low, high = np.quantile(verdict.posterior.draws[name], [0.005, 0.995])
+        assert truth[name] / 3 < low < truth[name] < high < 3 * truth[name]
+    verdict.save(tmp_path / "verdict.nc")
+    assert fk.load(tmp_path / "verdict.nc").to_dict() == verdict.to_dict()
+    filters = [
+        fk.log_likelihood(spells, series, truth | fixed, likelihood=name)
+        for name in ("skewed", "particle")
+    ]
+    assert filters[0] == pytest.approx(filters[1], abs=0.03 * len(times))
