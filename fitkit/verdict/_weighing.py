@@ -13,12 +13,11 @@ import numpy as np
 
 from fitkit._arrays import Array, generator
 from fitkit._threads import map_threads
-from fitkit.dynamics._stability import regimes_of
 from fitkit.likelihoods._flexible import Flexible
 from fitkit.optimize._matched import matched_modes
 from fitkit.runtime._progress import Progress
 from fitkit.samplers._population import Population
-from fitkit.verdict._regime_evidence import Masses, masses_in, prior_masses
+from fitkit.verdict._regime_evidence import Masses, masses_of, prior_masses
 from fitkit.verdict._rivals import Rival
 
 _CONTENDING = 10.0  # in log evidence
@@ -68,7 +67,7 @@ def weigh(
         )
         sets, prior = problem.space.sets(population.resample(count)), None
         if rival.mechanism:
-            regimes = regimes_of(problem.roots(sets, 24), min_coherence)
+            regimes = problem.judge(sets, min_coherence, 24).names
             prior = prior_masses(problem, seed, min_coherence, 2 * count)
         else:
             regimes = cast(Flexible, problem.likelihood).regimes(
@@ -78,7 +77,7 @@ def weigh(
         return Standing(
             rival,
             population.log_evidence,
-            masses_in(regimes),
+            masses_of(regimes),
             prior,
             population.effective_size,
             sets,
