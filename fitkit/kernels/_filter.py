@@ -64,9 +64,10 @@ class Filter:
         spreads: Array,
         predict: bool = False,
     ) -> tuple[Array, Array]:
-        """Log-likelihoods, NaN where the filter failed, and predictions (sets, rows, 2).
+        """Log-likelihoods, NaN where the filter failed, and predictions (sets, rows, 5).
 
-        A prediction is a mean and a variance. Without `predict` there are none.
+        A prediction is a mean, a variance, a skewness, an excess kurtosis, and the log density of
+        the value that was seen. Without `predict` there are none.
         """
         return self._run(sets, counts, latest_opening, starts, spreads, predict)[:2]
 
@@ -121,7 +122,7 @@ class Filter:
             lane_record(loop.WORK), *(lanes[a:b] for a, b in itertools.pairwise(ends))
         )
         totals = np.empty(len(sets))
-        predictions = np.full((len(sets) if predict else 0, len(counts.values), 2), np.nan)
+        predictions = np.full((len(sets) if predict else 0, len(counts.values), 5), np.nan)
         batch = FilterJob(sets, delays, openings, starts, spreads, depths, np.argsort(longest))
         shapes = lane_record(loop.cumulants.SHAPE) if self._skewed else None
         loop.run(self.grid, counts, batch, space, shapes, totals, predictions)

@@ -9,10 +9,11 @@ observed, and the partial autocorrelations of its two parts, which keep it stati
 invertible.
 """
 
+import itertools
 from typing import Any, cast
 
 import numpy as np
-from scipy import fft
+from scipy import fft, optimize
 
 from fitkit._arrays import Array
 from fitkit._internals import internals
@@ -29,6 +30,7 @@ from fitkit.models._simulator import Simulator
 BASELINE = "log-ARMA"
 _RANGES = {"level": (-3.0, 3.0), "spread": (0.1, 10.0)}
 _RANGES |= dict.fromkeys(("ar1", "ar2", "ma1", "ma2"), (-0.999, 0.999))
+BASELINE_PARAMETERS = len(_RANGES)
 
 
 class _Process:
@@ -76,27 +78,34 @@ class _Process:
         return values.round() if self.channel.whole else values
 
 
+class _Density:
+    """The exact density of the values. Those that are `binned` get a probability instead."""
+
+    def __init__(self, process: _Process, censored: Array) -> None:
+        self._process, channel = process, process.channel
+        # A count stands for all values that round to it, which matters only while it is small.
+        self.binned = (channel.values < 30) & channel.whole & process.logged | censored
+        reach = (0.5 if channel.whole else channel.limit) * self.binned
+        edges = [process.transform(channel.values + x) for x in (-reach * channel.whole, reach)]
+        edges[0][self.binned & (channel.values == 0)] = -np.inf
+        self._cells = np.column_stack([process.values, *edges])
+
+    def __call__(self, sets: Array, scored: Array) -> Array:
+        process, totals = self._process, np.empty(len(sets))
+        run = load(None, "arma").run
+        run(process.terms(sets), process.slots, self._cells, scored, np.empty((5, 3)), totals)
+        return totals - process.logged * process.values[scored & ~self.binned].sum()
+
+
 class _Exact(Observed):
     traits = Traits("the exact likelihood of an ARMA(2, 2) series")
 
     def __init__(self, system: System, series: Series, process: _Process, beside: Observed) -> None:
         super().__init__(system, series)
-        self.name, self._process = beside.name, process
-        channel = process.channel
-        # A count stands for all values that round to it, which matters only while it is small.
-        self._binned = (channel.values < 30) & channel.whole & process.logged
-        self._binned |= beside.censored(channel)
-        reach = (0.5 if channel.whole else channel.limit) * self._binned
-        edges = [process.transform(channel.values + x) for x in (-reach * channel.whole, reach)]
-        edges[0][self._binned & (channel.values == 0)] = -np.inf
-        self._cells = np.column_stack([process.values, *edges])
+        self.name, self._density = beside.name, _Density(process, beside.censored(process.channel))
 
     def __call__(self, sets: Array, score_from: float | None) -> Array:
-        process, totals = self._process, np.empty(len(sets))
-        scored = self.scored(self.channels[0], score_from)
-        run = load(None, "arma").run
-        run(process.terms(sets), process.slots, self._cells, scored, np.empty((5, 3)), totals)
-        return totals - process.logged * process.values[scored & ~self._binned].sum()
+        return self._density(sets, self.scored(self.channels[0], score_from))
 
 
 class _Spectral(Whittle):
@@ -130,3 +139,36 @@ def baseline(beside: Observed, channel: Channel) -> Likelihood:
     if beside.traits.scores == "spectrum":
         return _Spectral(system, series, process)
     return _Exact(system, series, process, beside)
+
+
+def best_baseline(channel: Channel, scored: Array) -> tuple[float, Array]:
+    """The baseline's greatest log-likelihood of the `scored` values, by a quick local search, and
+    which of the channel's values have a probability in it, and not a density.
+    """
+    reads_zeros = channel.observation.error != "normal" and not channel.whole
+    density = _Density(_Process(channel), (channel.values == 0) & reads_zeros)
+    nudges = 1e-6 * np.eye(1 + BASELINE_PARAMETERS, BASELINE_PARAMETERS, -1)
+
+    def costs(points: Array) -> Array:
+        sets = np.column_stack([points[:, 0], np.exp(points[:, 1]), np.tanh(points[:, 2:])])
+        return np.nan_to_num(-density(sets, scored), nan=1e12, posinf=1e12)
+
+    def cost_and_slope(point: Array) -> tuple[float, Array]:
+        found = costs(point + nudges)
+        return found[0], (found[1:] - found[0]) / 1e-6
+
+    grid: list[Any] = [
+        [0.0],
+        [0.0],
+        np.linspace(-2, 2, 9),
+        [-1.5, -0.7, 0.0],
+        [-1.0, 0.0, 0.7],
+        [0.0],
+    ]
+    starts = np.array(list(itertools.product(*grid)))
+    ends = [_RANGES["level"], np.log(_RANGES["spread"]), *[np.arctanh(_RANGES["ar1"])] * 4]
+    peaks = [
+        optimize.minimize(cost_and_slope, start, jac=True, bounds=ends, tol=1e-6).fun
+        for start in starts[np.argsort(costs(starts))[:3]]
+    ]
+    return -float(min(peaks)), density.binned

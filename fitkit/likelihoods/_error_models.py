@@ -50,6 +50,30 @@ def log_density(
     return np.where(values > 0, density, np.log(special.gammainc(shape, ratio) + 1e-300))
 
 
+def distribution(
+    error: str, whole: bool, limit: float, values: Array, mean: Array, sigma: Array
+) -> Array:
+    """The probability of a value no greater than each of `values`, laid out as in `log_density`."""
+    sigma = np.maximum(sigma, _TINY)
+    if error == "normal":
+        return special.ndtr((values - mean) / sigma)
+    mean, shape, size = np.maximum(mean, _TINY * limit), sigma**-2.0, values.clip(0)
+    if error == "poisson":
+        found = special.pdtr(np.floor(size), mean)
+    elif error == "negative-binomial" and whole:
+        shape = np.minimum(shape, 1e14)
+        found = special.betaincc(np.floor(size) + 1, shape, mean / (shape + mean))
+    elif error == "proportion":
+        mean = np.minimum(mean, 1 - _TINY)
+        found = special.betainc(shape * mean, shape * (1 - mean), size.clip(0, 1))
+    elif error == "lognormal":
+        spread = np.sqrt(np.log1p(sigma**2))
+        found = special.ndtr(np.log(size / mean + 1e-300) / spread + spread / 2)
+    else:
+        found = special.gammainc(shape, shape * size / mean)
+    return np.where(values < 0, 0.0, found)
+
+
 def draw(error: str, whole: bool, mean: Array, sigma: Array, random: np.random.Generator) -> Array:
     """An observation for each of `mean` (sets, times), and NaN where that is not finite."""
     finite = np.abs(mean) < 1e15 if whole else np.isfinite(mean)

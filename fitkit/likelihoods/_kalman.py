@@ -33,6 +33,10 @@ class Kalman(Stepped):
         return self._filter.run(sets, *self._inputs(sets, score_from))[0]
 
     def one_step(self, sets: Array, score_from: float | None) -> list[Array]:
+        return [rows[..., :2] for rows in self.predictions(sets, score_from)]
+
+    def predictions(self, sets: Array, score_from: float | None) -> list[Array]:
+        """As `one_step`, followed by the skewness, the excess kurtosis and the log density."""
         rows = self._filter.run(sets, *self._inputs(sets, score_from), predict=True)[1]
         return self.by_channel(rows, score_from)
 
@@ -79,6 +83,12 @@ class Skewed(Kalman):
         approximation=name,
     )
     skewed = True
+
+
+def skewed_form(observed: Observed) -> Skewed:
+    """The same model, series and step under the skewed filter."""
+    step = observed.chosen().get("step")
+    return Skewed(observed.system, observed.data, step).until(observed.last_scored)
 
 
 def one_step_by_filter(observed: Observed, sets: Array, score_from: float | None) -> list[Array]:

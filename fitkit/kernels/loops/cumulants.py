@@ -12,7 +12,7 @@ import numpy as np
 
 from fitkit.kernels._compile import step
 from fitkit.kernels._lanes import WIDTH, Lanes
-from fitkit.kernels._skewed_density import skewed_density
+from fitkit.kernels._skewed_density import attainable, skewed_density
 
 from .averaging import TINY, carried, survivors
 from .line import Line, covariance_of, scale_slot, slot
@@ -157,7 +157,9 @@ def score_value(work: Any, shape: Any, counts: Any, row: int, spread: Lanes) -> 
     inverse = 1 / math.sqrt(variance)
     square = inverse * inverse
     score = (counts.values[row] - mean) * inverse
-    return skewed_density(score, third * square * inverse, fourth * square * square)
+    skewness, kurtosis = third * square * inverse, fourth * square * square
+    work.predicted[2], work.predicted[3] = attainable(skewness, kurtosis)
+    return skewed_density(score, skewness, kurtosis)
 
 
 @step

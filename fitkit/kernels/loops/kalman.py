@@ -48,7 +48,7 @@ SHAPES = {
     "opening": (),
     "spreads": (STATES,),
     "total": (),
-    "predicted": (2,),  # the mean and variance of the latest observation
+    "predicted": (5,),  # the latest observation's mean, variance, skewness, kurtosis, log density
     "point": (POINT,),
     "present": (STATES,),
     "drift": (STATES,),
@@ -104,9 +104,10 @@ def run(
                     log_density = assimilate_skewed(line, work, shape, head, counts, row, spread)
                 if counts.scored[row]:
                     work.total += log_density
+                work.predicted[4] = log_density
                 for lane in range(len(members) if len(predictions) else 0):
-                    for moment in range(2):
-                        predictions[members[lane], row, moment] = plain.predicted[moment, lane]
+                    for part in range(5):
+                        predictions[members[lane], row, part] = plain.predicted[part, lane]
                 row += 1
             if node + 1 == len(grid.times):
                 break
@@ -198,6 +199,7 @@ def assimilate(line: Line, work: Any, counts: Any, row: int, spread: Lanes) -> L
     """Condition the line on the observation just predicted, and return its log density."""
     innovation, variance = counts.values[row] - work.predicted[0], work.predicted[1]
     condition(line, innovation, variance_once_seen(work, counts, row, spread))
+    work.predicted[2] = work.predicted[3] = 0.0
     return -0.5 * (log(2 * math.pi * variance) + innovation * innovation / variance)
 
 
