@@ -13,7 +13,14 @@ from fitkit.report.render import _html
 from fitkit.runtime._effort import Effort, current_effort
 
 # Most tests fit two or three parameters, for which less will do. The rule for convergence stays.
-BRISK = Effort(bands=3, prior_draws=1024, warm_up=(16, 20), first_round=60, regime_draws=1024)
+BRISK = Effort(
+    bands=3,
+    prior_draws=1024,
+    warm_up=(16, 20),
+    first_round=60,
+    regime_draws=1024,
+    checks_fits=False,  # which would compile a simulator and a second filter for every model
+)
 TWO_SPECIES = """
 name = "host-parasitoid"
 

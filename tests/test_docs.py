@@ -39,6 +39,7 @@ LEAST = Effort(
     profile_points=2,
     regime_draws=128,
     replicates=20,
+    checks_fits=False,
 )
 pytestmark = pytest.mark.filterwarnings("ignore::fitkit.FitkitWarning")
 

@@ -2,26 +2,41 @@
 
 A wrong model can still fit one step ahead, by drifting to stable dynamics with inflated noise
 (Fasiolo, Pya and Wood 2016). Left to run on its own, it then makes cycles unlike the observed ones.
+Or it makes the right cycles and predicts badly, which `_residual_checks` looks for.
 """
 
+from collections.abc import Sequence
 from contextlib import AbstractContextManager, nullcontext
 from functools import partial
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from fitkit._arrays import Array, generator
+from fitkit._errors import FitkitError
 from fitkit._format import interval, listing, number
 from fitkit._internals import internals
 from fitkit._threads import map_threads
 from fitkit._warnings import CodedWarning
 from fitkit.data._measurements import Culture
 from fitkit.density._problem import Problem
+from fitkit.diagnostics._residual_checks import (
+    FEWEST_RESIDUALS,
+    Check,
+    baseline_check,
+    residual_checks,
+)
+from fitkit.diagnostics._residual_checks import LABELS as ONE_STEP
+from fitkit.diagnostics._residuals import DRAWS, find_residuals
 from fitkit.dynamics._estimators import cycle_summaries
-from fitkit.dynamics._summary import SUMMARIES
+from fitkit.dynamics._summary import FEWEST_VALUES, SUMMARIES
 from fitkit.kernels._load import is_compiled
+from fitkit.likelihoods._channels import Channel
+from fitkit.likelihoods._kalman import Kalman, skewed_form
 from fitkit.likelihoods._measurements import SCORED, Summaries
 from fitkit.likelihoods._observed import Observed
+from fitkit.optimize._search import maximise_locally
 from fitkit.runtime._executors import meanwhile
 from fitkit.samplers._draws import Draws
 
@@ -34,10 +49,31 @@ LABELS = {
     "delay": "delay",
 }
 COLUMNS = ["observed", "median", "lower", "upper", "p"]
+CYCLE_AS_NOISE = "the series has a clear cycle, which the fit treats as noise"
+_FAULTS = {  # of a statistic that is too low, and too high
+    "residual_spread": ("are too small", "are too large"),
+    "residual_skewness": ("are skewed to the left", "are skewed to the right"),
+    "residual_kurtosis": ("have light tails", "have heavy tails"),
+    "residual_autocorrelation": ("", "are autocorrelated"),
+}
+
+Predicted = dict[str, tuple[float, Array]]  # each summary, observed and in the replicates
+
+
+class Adequacy(NamedTuple):
+    """`adequate` and `table` are None where nothing could be checked."""
+
+    adequate: bool | None = None
+    table: pd.DataFrame | None = None
+    warnings: tuple[CodedWarning, ...] = ()
+    predicted: Predicted = {}  # noqa: RUF012
 
 
 def compiling_ahead(problem: Problem) -> AbstractContextManager[None]:
-    """On a new model, have the simulator compiled while the block samples the posterior."""
+    """On a new model, have the simulator compiled while the block fits it."""
+    problem = problem.members[0].problem
+    if not (_has_replicates(problem) and problem.system.states):
+        return nullcontext()
     observed = Observed(problem.system, problem.observed.data)
     if is_compiled(observed.tallied, "noise", "simulate"):
         return nullcontext()
@@ -45,24 +81,104 @@ def compiling_ahead(problem: Problem) -> AbstractContextManager[None]:
     return meanwhile(partial(observed.replicates, sets, problem.score_from), generator(0, "noise"))
 
 
-def predicted_summaries(draws: Draws, observed: Observed) -> dict[str, tuple[float, Array]]:
+def check_adequacy(draws: Draws, faults: Sequence[str] = ()) -> Adequacy:
+    """Every check of a posterior. `faults` are further reasons to fail, like `CYCLE_AS_NOISE`."""
+    positions = draws.some_positions(len(draws.values), "replicates")
+    return check_positions(draws.problem, positions, draws.seed, faults)
+
+
+def check_positions(
+    problem: Problem, positions: Array, seed: int, faults: Sequence[str] = ()
+) -> Adequacy:
+    """Every check of a best fit, or of draws in random order.
+
+    Each variable of each culture is another chance to fail, so the tail probabilities are
+    multiplied by their number (Bonferroni's correction).
+    """
+    if problem.traits.scores in ("measurements", "nothing"):
+        return Adequacy()
+    series = sum(len(member.problem.observed.channels) for member in problem.members)
+    stepper, stepping = _for_skewed_filter(problem, positions[:DRAWS])
+    positions = stepping if len(positions) == 1 else positions
+    rows: dict[str, Any] = {}
+    predicted: Predicted = {}
+    for (name, part, axes), filtered in zip(problem.members, stepper.members, strict=True):
+        prefix = "" if part is problem else f"{name}: "
+        summaries = predicted_summaries(part, positions[:, axes], seed, series)
+        predicted |= {prefix + key: value for key, value in summaries.items()}
+        one_step = _one_step_checks(filtered.problem, stepping[:, axes], seed)
+        checks = series_checks(summaries) | one_step
+        rows |= {prefix + key: check for key, check in checks.items()}
+    if not rows and not faults:
+        return Adequacy()
+    table = pd.DataFrame(list(rows.values()), list(rows), COLUMNS, float)
+    table["p"] = (series * table["p"]).clip(upper=1.0)
+    misfit = adequacy_warnings(table, faults)
+    return Adequacy(not misfit, table, tuple(misfit), predicted)
+
+
+def _for_skewed_filter(problem: Problem, positions: Array) -> tuple[Problem, Array]:
+    """Skewed noise biases the Gaussian filter's estimates and lowers its likelihood, enough to
+    fail the right model. So its fits are tested at the skewed filter's nearest maximum.
+    """
+    if problem.noisy or problem.traits.approximation != Kalman.name:
+        return problem, positions
+    skewed = problem.changed(lambda old, _: skewed_form(old))
+    start = positions[skewed.log_likelihood(positions).argmax()]
+    peak, log_density = maximise_locally(skewed.log_likelihood, start)
+    return (skewed, peak[None]) if np.isfinite(log_density) else (problem, positions)
+
+
+def _one_step_checks(problem: Problem, positions: Array, seed: int) -> dict[str, Check]:
+    """A likelihood that fits something else may predict one step badly under the right model."""
+    if not problem.traits.sequential:
+        return {}
+    try:
+        channels = find_residuals(problem, positions, seed)
+    except FitkitError:  # a particle fit can go where the filter cannot
+        return {}
+    channels = [found for found in channels if len(found.times) >= FEWEST_RESIDUALS]
+    rows = {
+        _prefix(problem.observed, found.channel) + name: check
+        for found in channels
+        for name, check in residual_checks(found.values).items()
+    }
+    return rows | {"baseline_lead": baseline_check(channels)} if channels else {}
+
+
+def _has_replicates(problem: Problem) -> bool:
+    """A noiseless path has no cycles but its own, and its residuals have tested those."""
+    return problem.traits.scores in ("values", "statistics", "spectrum") and (
+        bool(problem.system.states) or problem.traits.scores == "statistics"
+    )
+
+
+def _prefix(observed: Observed, channel: Channel) -> str:
+    return f"{channel.column}: " if len(observed.channels) > 1 else ""
+
+
+def predicted_summaries(problem: Problem, positions: Array, seed: int, series: int) -> Predicted:
     """Each summary of each channel: its observed value, and its values in the replicates.
 
-    Near the threshold, more replicates are run, so that the seed seldom decides the matter.
+    Near the threshold, more replicates are run, so that the seed seldom decides the matter, and so
+    that the smallest tail that they can show still fails as one of so many `series`.
     """
-    found = _summarise_replicates(draws, observed, draws.problem.effort.replicates)
-    if series_adequacy(found)["p"].min() < 3 * SMALLEST_P:
-        return _summarise_replicates(draws, observed, 4 * draws.problem.effort.replicates)
+    if not _has_replicates(problem):
+        return {}
+    count = problem.effort.replicates
+    found = _summarise_replicates(problem, positions, seed, count)
+    if any(check.p < 3 * SMALLEST_P for check in series_checks(found).values()):
+        return _summarise_replicates(problem, positions, seed, max(4, series) * count)
     return found
 
 
-def _summarise_replicates(
-    draws: Draws, observed: Observed, count: int
-) -> dict[str, tuple[float, Array]]:
-    sets, random = draws.some_sets(count, "replicates"), generator(draws.seed, "noise")
-    sets = sets[np.arange(count) % len(sets)]  # a noisy likelihood leaves few draws
-    found, simulated = {}, observed.replicates(sets, draws.problem.score_from, random)
+def _summarise_replicates(problem: Problem, positions: Array, seed: int, count: int) -> Predicted:
+    observed, sets = problem.observed, problem.space.sets(positions[:count])
+    sets = sets[np.arange(count) % len(sets)]  # a best fit or a noisy likelihood leaves few
+    found, simulated = {}, observed.replicates(sets, problem.score_from, generator(seed, "noise"))
     for channel, values in zip(observed.channels, simulated, strict=True):
+        if len(channel.values) < FEWEST_VALUES:
+            continue
         signed = bool((channel.values < 0).any())
         rows = np.vstack([channel.values, values])
         blocks = np.array_split(rows, 1 + rows.size // 50_000)
@@ -70,24 +186,21 @@ def _summarise_replicates(
             map_threads(partial(cycle_summaries, channel.times, signed=signed), blocks)
         )
         table[np.isnan(rows).any(axis=1)] = np.nan
-        prefix = f"{channel.column}: " if len(observed.channels) > 1 else ""
         for name, column in zip(SUMMARIES, table.T, strict=True):
             if not np.isnan(column[0]):
-                found[prefix + name] = (float(column[0]), column[1:])
+                found[_prefix(observed, channel) + name] = (float(column[0]), column[1:])
     return found
 
 
-def series_adequacy(predicted: dict[str, tuple[float, Array]]) -> pd.DataFrame:
+def series_checks(predicted: Predicted) -> dict[str, Check]:
     """A replicate that blew up counts against the model, since it lies in neither tail."""
     rows = {}
     for name, (value, replicates) in predicted.items():
         tail = min((replicates <= value).sum(), (replicates >= value).sum())
-        rows[name] = (
-            value,
-            *_quantiles(replicates),
-            min(1.0, 2 * (tail + 1) / (len(replicates) + 1)),
-        )
-    return pd.DataFrame.from_dict(rows, orient="index", columns=COLUMNS)
+        median, lower, upper = _quantiles(replicates)
+        p = min(1.0, 2 * (tail + 1) / (len(replicates) + 1))
+        rows[name] = Check(value, median, lower, upper, p)
+    return rows
 
 
 def predicted_measurements(draws: Draws, summaries: Summaries) -> dict[str, tuple[float, Array]]:
@@ -110,35 +223,55 @@ def measurement_adequacy(
     return pd.DataFrame.from_dict(rows, orient="index", columns=COLUMNS)
 
 
+def kind_of(name: str) -> str:
+    """A row's name without its culture or variable."""
+    return name.rpartition(": ")[2]
+
+
 def label(name: str) -> str:
-    channel, colon, summary = name.rpartition(": ")
-    return channel + colon + LABELS[summary]
+    channel, colon, kind = name.rpartition(": ")
+    return channel + colon + (LABELS | ONE_STEP)[kind]
 
 
-def adequacy_warnings(adequacy: pd.DataFrame) -> list[CodedWarning]:
-    """The warning for a model that fails the check, if it does."""
-    missed = [
-        f"{label(str(name))} ({number(row.observed)} observed, {interval(row.lower, row.upper)} "
-        "predicted)"
-        for name, row in adequacy[~(adequacy["p"] >= SMALLEST_P)].iterrows()
-    ]
-    if adequacy["median"].isna().all() and missed:
-        return [
-            CodedWarning(
-                "not-adequate",
-                "The model is not adequate: simulations from the fit die out or blow up. The "
-                "verdict assumes the model, so do not rely on it.",
-            )
-        ]
-    if not missed:
-        return []
-    return [
-        CodedWarning(
-            "not-adequate",
-            f"The model is not adequate: it does not reproduce the {listing(missed)}. The verdict "
-            "assumes the model, so do not rely on it; try another mechanism.",
+def failed_rows(adequacy: pd.DataFrame) -> pd.DataFrame:
+    return adequacy[~(adequacy["p"] >= SMALLEST_P)]
+
+
+def adequacy_warnings(adequacy: pd.DataFrame, faults: Sequence[str] = ()) -> list[CodedWarning]:
+    """The warning for a model that fails, if it does, which says what failed."""
+    failed, told = failed_rows(adequacy), list(faults)
+    one_step = np.array([kind_of(name) in ONE_STEP for name in failed.index], bool)
+    if (summaries := failed[~one_step])["median"].notna().any():
+        missed = (
+            f"{label(str(name))} ({number(row.observed)} observed, "
+            f"{interval(row.lower, row.upper)} predicted)"
+            for name, row in summaries.iterrows()
         )
-    ]
+        told.append(f"it does not reproduce the {listing(missed)}")
+    elif len(summaries):
+        told.append("simulations from the fit die out or blow up")
+    told += [_one_step_fault(str(name), row) for name, row in failed[one_step].iterrows()]
+    text = (
+        f"The model is not adequate: {'; '.join(told)}. The result assumes the model, so do not "
+        "rely on it; try another mechanism."
+    )
+    return [CodedWarning("not-adequate", text)] if told else []
+
+
+def _one_step_fault(name: str, row: pd.Series) -> str:
+    where, _, kind = name.rpartition(": ")
+    of = f" for {where}" if where else ""
+    if kind == "baseline_lead":
+        return (
+            f"a log-ARMA series, which has no mechanism, fits better{of} by "
+            f"{number(row.observed)} log units"
+        )
+    low, high = _FAULTS[kind]
+    return (
+        f"its residuals{of} {high if row.observed > row['median'] else low} "
+        f"({ONE_STEP[kind].removeprefix('residual ')} {number(row.observed, 2)}, where "
+        f"{number(row.lower, 2)} to {number(row.upper, 2)} is expected)"
+    )
 
 
 def _quantiles(values: Array) -> Array:

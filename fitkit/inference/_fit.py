@@ -5,6 +5,7 @@ Both are computed from the log-likelihood instead.
 """
 
 from collections.abc import Collection, Mapping
+from contextlib import nullcontext
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
@@ -20,6 +21,7 @@ from fitkit._result import Result
 from fitkit._warnings import CodedWarning, warn_of
 from fitkit.density._problem import Problem, problem_of
 from fitkit.density._set_up import Data, set_up
+from fitkit.diagnostics._adequacy import check_positions, compiling_ahead
 from fitkit.diagnostics._data_checks import data_warnings
 from fitkit.diagnostics._fit_checks import (
     estimator_warnings,
@@ -27,6 +29,8 @@ from fitkit.diagnostics._fit_checks import (
     rival_modes,
     step_moves_fit,
 )
+from fitkit.diagnostics._residuals import residual_table
+from fitkit.inference._checked import with_adequacy
 from fitkit.likelihoods._interface import Choice
 from fitkit.models._catalogue import Fittable, as_system
 from fitkit.optimize._curvature import Density, curvature
@@ -64,6 +68,11 @@ class Fit(Result):
         The first time scored.
     warnings : tuple of str
     seed : int
+    adequate : bool or None
+        Whether the model passed every check in `adequacy`. None if it was not checked.
+    adequacy : DataFrame or None
+        For each check: the `observed` statistic; the `median`, `lower` and `upper` of what the
+        model predicts for it; and the tail probability `p`, which fails under 0.01.
     """
 
     params: lmfit.Parameters
@@ -73,6 +82,18 @@ class Fit(Result):
     warnings: tuple[CodedWarning, ...]
     seed: int
     _internals: FitInternals
+    adequate: bool | None = None
+    adequacy: pd.DataFrame | None = None
+
+    def residuals(self) -> pd.DataFrame:
+        """A row for each scored value, beside its prediction from the values before it.
+
+        The columns are `time`, `variable`, `observed`, `predicted` (the mean), `lower` and `upper`
+        (which hold 95%), `residual` and `log_likelihood`, and for a joint fit `culture`. Under the
+        right model the residuals are independent and standard normal.
+        """
+        problem, modes, _ = self._internals
+        return residual_table(problem, modes[0].position[None], self.seed)
 
     def summary(self) -> pd.DataFrame:
         """A row for each free parameter: its `estimate` and `stderr`."""
@@ -82,9 +103,8 @@ class Fit(Result):
         )
 
     def _content(self) -> Mapping[str, Any]:
-        fields = {
-            name: getattr(self, name) for name in ("log_likelihood", "aic", "warnings", "seed")
-        }
+        names = "log_likelihood", "aic", "adequate", "adequacy", "warnings", "seed"
+        fields = {name: getattr(self, name) for name in names}
         return {
             **fields,
             "parameters": self.summary(),
@@ -141,7 +161,13 @@ def fit(
     )
     with Progress(progress) as bar:
         problem = set_up(as_system(model), series, priors, fixed, choice, score_from, shared)
-        found = fit_problem(problem, choice.seed, bar)
+        checks = problem.effort.checks_fits
+        with compiling_ahead(problem) if checks else nullcontext():
+            found = fit_problem(problem, choice.seed, bar)
+        if checks:
+            bar.begin("Checking the fit", 1)
+            best = internals(found).modes[0].position[None]
+            found = with_adequacy(found, check_positions(problem_of(found), best, found.seed))
     warn_of((x for x in found.warnings if x.code != "estimated-likelihood"), problem.notes)
     return found
 

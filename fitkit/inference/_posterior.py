@@ -15,10 +15,13 @@ from fitkit._provenance import repeatable
 from fitkit._result import Result
 from fitkit._warnings import CodedWarning, warn_of
 from fitkit.density._problem import Member, problem_of
+from fitkit.diagnostics._adequacy import check_adequacy
 from fitkit.diagnostics._fit_checks import (
     mode_table,
     posterior_warnings,
 )
+from fitkit.diagnostics._residuals import residual_positions, residual_table
+from fitkit.inference._checked import with_adequacy
 from fitkit.runtime._progress import Progress
 from fitkit.samplers._convergence import effective_size, r_hat
 from fitkit.samplers._draws import Draws
@@ -46,6 +49,11 @@ class Posterior(Result):
         The first time scored.
     warnings : tuple of str
     seed : int
+    adequate : bool or None
+        Whether the model passed every check in `adequacy`. None if it was not checked.
+    adequacy : DataFrame or None
+        For each check: the `observed` statistic; the `median`, `lower` and `upper` of what the
+        model predicts for it; and the tail probability `p`, which fails under 0.01.
     """
 
     draws: pd.DataFrame
@@ -56,6 +64,19 @@ class Posterior(Result):
     warnings: tuple[CodedWarning, ...]
     seed: int
     _internals: Draws
+    adequate: bool | None = None
+    adequacy: pd.DataFrame | None = None
+
+    def residuals(self) -> pd.DataFrame:
+        """A row for each scored value, beside its prediction from the values before it.
+
+        The columns are `time`, `variable`, `observed`, `predicted` (the mean), `lower` and `upper`
+        (which hold 95%), `residual` and `log_likelihood`, and for a joint fit `culture`. Under the
+        right model the residuals are independent and standard normal. Each prediction is averaged
+        over draws from the posterior.
+        """
+        draws = self._internals
+        return residual_table(draws.problem, residual_positions(draws), self.seed)
 
     def summary(self) -> pd.DataFrame:
         """A row for each free parameter and each of the model's derived quantities.
@@ -95,6 +116,8 @@ class Posterior(Result):
         found = checked_posterior(
             replace(self._internals, chains=chains, values=problem.space.values(chains.flat))
         )
+        if problem.effort.checks_fits:
+            found = with_adequacy(found, check_adequacy(internals(found)))
         warn_of(found.warnings, except_for=problem.notes)
         return found
 
@@ -118,6 +141,8 @@ class Posterior(Result):
         chains = self._internals.chains
         return {
             "converged": self.converged,
+            "adequate": self.adequate,
+            "adequacy": self.adequacy,
             "parameters": self._summary,
             "warnings": self.warnings,
             "seed": self.seed,

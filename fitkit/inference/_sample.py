@@ -1,13 +1,17 @@
 """Sampling the posterior."""
 
 from collections.abc import Callable, Collection, Mapping
+from contextlib import nullcontext
 from typing import Any
 
 from fitkit._arrays import Array, resolve_seed, whole_number
+from fitkit._internals import internals
 from fitkit._provenance import repeatable
 from fitkit._warnings import warn_of
 from fitkit.density._problem import Problem
 from fitkit.density._set_up import Data, set_up
+from fitkit.diagnostics._adequacy import check_adequacy, compiling_ahead
+from fitkit.inference._checked import with_adequacy
 from fitkit.inference._posterior import Posterior, checked_posterior
 from fitkit.likelihoods._interface import Choice
 from fitkit.models._catalogue import Fittable, as_system
@@ -93,7 +97,12 @@ def sample(
     )
     with Progress(progress) as bar:
         problem = set_up(as_system(model), series, priors, fixed, choice, score_from, shared)
-        posterior = sample_problem(problem, choice.seed, max_steps, bar)
+        checks = problem.effort.checks_fits
+        with compiling_ahead(problem) if checks else nullcontext():
+            posterior = sample_problem(problem, choice.seed, max_steps, bar)
+        if checks:
+            bar.begin("Checking the fit", 1)
+            posterior = with_adequacy(posterior, check_adequacy(internals(posterior)))
     warn_of(posterior.warnings, except_for=problem.notes)
     return posterior
 
@@ -105,7 +114,10 @@ def sample_problem(
     progress: Progress,
     wanted: Callable[[Array], float] = lambda _: 0.0,
 ) -> Posterior:
-    """`wanted` may ask a noisy sampler for a greater effective size, given its draws so far."""
+    """`wanted` may ask a noisy sampler for a greater effective size, given its draws so far.
+
+    Adequacy is left for the caller to check, since many have no use for it.
+    """
     if max_steps is None:
         max_steps = min(
             problem.effort.max_steps, problem.traits.max_steps or problem.effort.max_steps

@@ -22,6 +22,7 @@ class Effort:
     profile_points: int = 40  # on each side of the estimate
     regime_draws: int = 4096  # whose roots divide a prior or a posterior among the regimes
     replicates: int = 500  # for the predictive check
+    checks_fits: bool = True  # whether `fit` and `sample` check adequacy, as a verdict always does
 
 
 FULL_EFFORT = Effort()

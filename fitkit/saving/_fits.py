@@ -1,10 +1,12 @@
 """Problems, fits and posteriors in a record. A problem is set up again from what it was given."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import Any
 
 import lmfit
 import numpy as np
+import pandas as pd
 
 from fitkit._arrays import Array
 from fitkit._internals import internals
@@ -157,7 +159,7 @@ def _posterior_parts(posterior: Posterior) -> dict[str, Any]:
     draws = internals(posterior)
     chains, space = draws.chains, draws.problem.space
     return {
-        **named("converged", "warnings", "seed")(posterior),
+        **named("converged", "adequate", "adequacy", "warnings", "seed")(posterior),
         **named("problem", "importance", "partial")(draws),
         "modes": _modes_parts(space, draws.modes),
         "draws": _natural(space, chains.positions, draws.values),
@@ -176,18 +178,22 @@ def _posterior(
     converged: bool,
     warnings: tuple[CodedWarning, ...],
     seed: int,
+    adequate: bool | None = None,  # format 1 has neither
+    adequacy: pd.DataFrame | None = None,
 ) -> Posterior:
     space = problem.space
     chains["rule"] = Rule(*chains["rule"])
     whole = Chains(_positions(space, **draws), **chains)
     values = draws["values"].reshape(whole.flat.shape)
     found = Draws(problem, whole, values, _modes(space, modes), importance, seed, partial)
-    return posterior_of(found, converged, warnings)
+    return replace(posterior_of(found, converged, warnings), adequate=adequate, adequacy=adequacy)
 
 
 def _fit_parts(fit: Fit) -> dict[str, Any]:
     problem, modes, importance = internals(fit)
-    parts = named("params", "log_likelihood", "aic", "warnings", "seed")(fit)
+    parts = named("params", "log_likelihood", "aic", "adequate", "adequacy", "warnings", "seed")(
+        fit
+    )
     return parts | {
         "problem": problem,
         "modes": _modes_parts(problem.space, modes),

@@ -7,8 +7,14 @@ from fitkit.inference._fit import Fit
 from fitkit.report._page import Page, Section, methods_of, page_of, sections
 from fitkit.report.parts import _prose as prose
 from fitkit.report.parts import _sections as shared
+from fitkit.report.parts._adequacy import (
+    adequacy_details,
+    adequacy_methods,
+    adequacy_sections,
+    residual_sections,
+)
 from fitkit.report.parts._prose import seed_text
-from fitkit.report.parts._sections import OTHER_MODEL, estimates_in_words, unchecked
+from fitkit.report.parts._sections import OTHER_MODEL, estimates_in_words
 from fitkit.report.parts._tables import fit_table
 
 
@@ -25,10 +31,11 @@ def _(fit: Fit) -> Page:
         "tends to be too small. For intervals to publish, use fitkit sample."
     )
     return Page(
-        f"Best fit of the {problem.system.name} model",
+        f"Best fit of the {problem.system.name} model"
+        + (" (not adequate)" if fit.adequate is False else ""),
         problem.subject(),
         estimates_in_words(problem, table, "± "),
-        [*details, *unchecked(problem), *shared.failures(problem)],
+        [*details, *adequacy_details(fit.adequate, fit.adequacy), *shared.failures(problem)],
         fit.warnings,
         [table],
         fit,
@@ -42,6 +49,8 @@ def _(fit: Fit) -> list[Section]:
     caption = f"The best fit. One point gives no verdict; fitkit cycles does. {shared.REGIONS}"
     return [
         *shared.data_sections(problem, best, None),
+        *residual_sections(problem, best, fit.seed),
+        *adequacy_sections(fit.adequacy),
         *(
             shared.diagram_section(
                 part, part.space.sets(best[:, axes]), MIN_COHERENCE, caption, name
@@ -58,4 +67,11 @@ def _(fit: Fit) -> list[Section]:
 def _(fit: Fit) -> list[str]:
     search = prose.NOISY_SEARCH if internals(fit).importance else prose.SEARCH
     errors = "Standard errors come from the curvature of the log-likelihood."
-    return [*prose.fitted_text(problem_of(fit), False), search, errors, seed_text(fit.seed)]
+    checks = adequacy_methods(fit.adequate, fit.adequacy)
+    return [
+        *prose.fitted_text(problem_of(fit), False),
+        search,
+        errors,
+        *checks,
+        seed_text(fit.seed),
+    ]

@@ -3,13 +3,20 @@
 from fitkit._format import listing
 from fitkit._internals import internals
 from fitkit.density._problem import problem_of
+from fitkit.diagnostics._residuals import residual_positions
 from fitkit.dynamics._stability import MIN_COHERENCE
 from fitkit.inference._posterior import Posterior, share_of
 from fitkit.report._page import Page, Section, methods_of, page_of, sections
 from fitkit.report.parts import _prose as prose
 from fitkit.report.parts import _sections as shared
+from fitkit.report.parts._adequacy import (
+    adequacy_details,
+    adequacy_methods,
+    adequacy_sections,
+    residual_sections,
+)
 from fitkit.report.parts._prose import seed_text
-from fitkit.report.parts._sections import OTHER_MODEL, estimates_in_words, unchecked
+from fitkit.report.parts._sections import OTHER_MODEL, estimates_in_words
 from fitkit.report.parts._tables import posterior_table, prior_table
 
 
@@ -31,12 +38,18 @@ def _(posterior: Posterior) -> Page:
     )
     if filled := _filled_priors(posterior):
         changes.append(f"Another prior for {listing(filled)}, which the data hardly narrow.")
+    failed = [] if posterior.converged else ["not converged"]
+    failed += ["not adequate"] if posterior.adequate is False else []
     return Page(
         f"Posterior of the {problem.system.name} model"
-        + (" (not converged)" if not posterior.converged else ""),
+        + (f" ({listing(failed)})" if failed else ""),
         problem.subject(),
         estimates_in_words(problem, table, ""),
-        [*details, *unchecked(problem), *shared.failures(problem)],
+        [
+            *details,
+            *adequacy_details(posterior.adequate, posterior.adequacy),
+            *shared.failures(problem),
+        ],
         posterior.warnings,
         [table, prior_table(problem)],
         posterior,
@@ -62,6 +75,8 @@ def _(posterior: Posterior) -> list[Section]:
         *shared.data_sections(
             problem, internals(posterior).some_positions(200, "report"), posterior
         ),
+        *residual_sections(problem, residual_positions(internals(posterior)), posterior.seed),
+        *adequacy_sections(posterior.adequacy),
         *(
             shared.stability_section([share_of(posterior, member)], MIN_COHERENCE, member.name)
             for member in problem.members
@@ -80,4 +95,6 @@ def _(posterior: Posterior) -> list[str]:
         told.insert(
             1, "It was fitted jointly with other cultures, and the diagnostics are of the whole."
         )
-    return [*told, "Estimates are medians with central 95% intervals.", seed_text(posterior.seed)]
+    told.append("Estimates are medians with central 95% intervals.")
+    checks = adequacy_methods(posterior.adequate, posterior.adequacy)
+    return [*told, *checks, seed_text(posterior.seed)]

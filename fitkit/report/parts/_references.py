@@ -19,6 +19,10 @@ _REFERENCES = {
         "Cohen, D. S., Coutsias, E. and Neu, J. C. (1979). Stable oscillations in single species "
         "growth models with hereditary effects. Mathematical Biosciences 44: 255–268."
     ),
+    "Dunn and Smyth 1996": (
+        "Dunn, P. K. and Smyth, G. K. (1996). Randomized quantile residuals. Journal of "
+        "Computational and Graphical Statistics 5: 236–244."
+    ),
     "Foreman-Mackey et al. 2013": (
         "Foreman-Mackey, D., Hogg, D. W., Lang, D. and Goodman, J. (2013). emcee: the MCMC hammer. "
         "Publications of the Astronomical Society of the Pacific 125: 306–312."

@@ -162,11 +162,6 @@ def model_section(system: System) -> Section:
     return Section("Model", [Listing(model_text(system))])
 
 
-def unchecked(problem: Problem) -> list[str]:
-    text = "Whether the model reproduces the data has NOT been checked."
-    return [f"{text} fitkit cycles checks that." if problem.needs_equilibrium else text]
-
-
 def estimates_in_words(problem: Problem, table: Table, spread: str) -> str:
     """The rates, sizes and delays, without the noises if there is anything else."""
     parameters = problem.space.parameters

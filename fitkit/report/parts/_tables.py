@@ -5,10 +5,10 @@ from collections.abc import Mapping
 
 import pandas as pd
 
-from fitkit._format import estimate, interval, number, with_error
+from fitkit._format import estimate, interval, number, probability, with_error
 from fitkit.data._measurements import Culture
 from fitkit.density._problem import Problem, problem_of
-from fitkit.diagnostics._adequacy import LABELS
+from fitkit.diagnostics._adequacy import LABELS, SMALLEST_P, label
 from fitkit.dynamics._stability import Stability
 from fitkit.equations._units import show_unit
 from fitkit.inference._fit import Fit
@@ -51,6 +51,21 @@ def posterior_table(
     ]
     header = ["parameter", "median", "95% interval", "unit", "meaning"]
     return Table(title, caption, header, rows, header[1:3])
+
+
+def adequacy_table(adequacy: pd.DataFrame) -> Table:
+    rows = [
+        [
+            label(str(name)),
+            number(row["observed"]),
+            *estimate(row["median"], row["lower"], row["upper"]),
+            probability(max(row["p"], math.ulp(0))),  # a tail that underflows is not impossible
+            "yes" if row["p"] >= SMALLEST_P else "NO",
+        ]
+        for name, row in adequacy.iterrows()
+    ]
+    header = ["summary", "observed", "predicted", "95% range", "tail probability", "reproduced"]
+    return Table("adequacy", "Observed against predicted", header, rows, header[1:5])
 
 
 def fit_table(fit: Fit) -> Table:
