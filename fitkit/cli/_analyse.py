@@ -6,7 +6,7 @@ from typing import Any
 import fitkit as fk
 from fitkit._errors import DataError
 from fitkit.cli._batch import run_batch
-from fitkit.cli._inputs import fit_arguments, load, refuse_others
+from fitkit.cli._inputs import fit_arguments, load, load_model, load_models, refuse_others
 from fitkit.cli._options import (
     Batching,
     Fitting,
@@ -16,31 +16,43 @@ from fitkit.cli._options import (
     MinCoherence,
     ModelChoice,
     Output,
+    RivalChoice,
     Scoring,
     Source,
+    Steady,
 )
 from fitkit.cli._output import check_output, deliver
 
 
 def cycles(
     source: Source,
-    choice: ModelChoice,
+    choice: RivalChoice,
     fitting: Fitting,
     scoring: Scoring,
     output: Output,
     batching: Batching,
     forcing_period: ForcingPeriod = None,
+    steady: Steady = False,
     min_coherence: MinCoherence = None,
     max_steps: MaxSteps = None,
 ) -> None:
     """Decide whether a cycle is a persistent fluctuation or a quasi-cycle.
 
+    With no --model, rival structures are weighed by their evidence.
     Several files, a long table with --by or a wide one with --wide give one table of verdicts.
     """
+    names = choice.model or (["nicholson"] if choice.constant else [])
+    models = (
+        load_models(names, choice.constant)
+        if len(names) != 1
+        else load_model(names[0], choice.constant)
+    )
     options = fit_arguments(
-        choice,
+        None,
         fitting,
         scoring,
+        model=models or None,
+        steady=steady or None,
         forcing_period=forcing_period,
         min_coherence=min_coherence,
         max_steps=max_steps,
@@ -48,9 +60,9 @@ def cycles(
     if "shared" in options:
         refuse_others(batching, set(), "series that are fitted together")
     elif source.several or batching != Batching():
-        run_batch(source, batching, output, options, choice.model)
+        run_batch(source, batching, output, options, *names)
         return
-    run(fk.classify_cycles, source, output, options, choice.model)
+    run(fk.classify_cycles, source, output, options, *names)
 
 
 def fit(

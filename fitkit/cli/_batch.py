@@ -14,12 +14,12 @@ from fitkit.report._table import frame_csv
 
 
 def run_batch(
-    source: Source, batching: Batching, output: Output, options: dict[str, Any], model: str
+    source: Source, batching: Batching, output: Output, options: dict[str, Any], *models: str
 ) -> None:
     where = batching.arguments()
     if "checkpoint" in options:
         raise SettingError("Many series are kept one by one. Use --keep or --no-keep instead.")
-    check_output(output, [*source.data, model], batching.table)
+    check_output(output, [*source.data, *models], batching.table)
 
     def compute() -> "fk.Batch":
         data = load(source)
@@ -35,4 +35,4 @@ def run_batch(
             write_whole(batching.table, frame_csv(batch.table))
         return batch
 
-    deliver(compute, output, *source.data, model)
+    deliver(compute, output, *source.data, *models)

@@ -61,6 +61,9 @@ Statistics = Annotated[
 ForcingPeriod = Annotated[
     float | None, Option(metavar="TIME", help="Test seasonal forcing of this period as a rival.")
 ]
+Steady = Annotated[
+    bool, Option("--steady", help="Conditions were constant, so weigh no hidden season.")
+]
 Scheduler = Annotated[
     str | None,
     Option(metavar="ADDRESS", help="Run on this Dask scheduler, instead of on local processes."),
@@ -134,6 +137,20 @@ class ModelChoice:
     """Which model to fit."""
 
     model: ModelName = "nicholson"
+    constant: Constants = None
+
+
+@dataclass(frozen=True)
+class RivalChoice:
+    """Which models to weigh."""
+
+    model: Annotated[
+        list[str] | None,
+        Option(
+            metavar="NAME",
+            help="A catalogue name or a TOML file. Repeat for several.  [default: the usual rivals]",
+        ),
+    ] = None
     constant: Constants = None
 
 

@@ -3,13 +3,13 @@
 from collections import Counter
 from collections.abc import Collection, Mapping, Sequence
 from os import PathLike
-from typing import Any, cast
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from fitkit._arrays import resolve_seed
-from fitkit._errors import DataError, ModelError, SettingError, choices
+from fitkit._errors import DataError, SettingError
 from fitkit._internals import internals
 from fitkit._provenance import repeatable
 from fitkit._warnings import prefixed, warn_of
@@ -18,6 +18,7 @@ from fitkit.comparison._scores import baseline_scores, halfway, model_scores
 from fitkit.data._measurements import Culture, Measurements
 from fitkit.density._problem import Problem, problem_of
 from fitkit.density._set_up import Data, set_up
+from fitkit.density._several_models import NO_MEASUREMENTS, by_model, check_alike
 from fitkit.equations._system import System
 from fitkit.inference._fit import Fit
 from fitkit.inference._posterior import Posterior
@@ -25,20 +26,14 @@ from fitkit.inference._sample import sample_problem
 from fitkit.likelihoods._baseline import BASELINE
 from fitkit.likelihoods._interface import Choice
 from fitkit.likelihoods._registry import traits_of
-from fitkit.likelihoods._synthetic import Synthetic
 from fitkit.models._catalogue import Fittable, as_system
 from fitkit.models._forcing import forced
-from fitkit.models._values import as_mapping
 from fitkit.runtime._checkpoint import Checkpoint, checkpointed
 from fitkit.runtime._progress import Progress
 from fitkit.verdict._forcing import check_period
 from fitkit.verdict._verdict import Verdict
 
 Entry = Fittable | Fit | Posterior | Verdict
-_NO_MEASUREMENTS = (
-    "Published measurements cannot rank models, since each hypothesis scores different ones. "
-    "Compare models on a series, or use classify_cycles."
-)
 
 
 @checkpointed
@@ -114,12 +109,12 @@ def compare(
             problems = {name: problem_of(x) for name, x in done.items()}
         else:
             systems = {name: as_system(x) for name, x in entries.items()}  # type: ignore[arg-type]
-            given = _by_model(priors, "priors", systems), _by_model(fixed, "fixed", systems)
+            given = by_model(priors, "priors", systems), by_model(fixed, "fixed", systems)
             problems = _problems(
                 systems, series, *given, choice, score_from, shared, forcing_period
             )
             done = {}
-        _check_alike(problems)
+        check_alike(problems)
         found = _run(problems, done, choice.seed, max_steps, bar)
     warn_of(found.warnings, except_for=[x for problem in problems.values() for x in problem.notes])
     return found
@@ -151,29 +146,6 @@ def _named(models: Any) -> dict[str, Entry]:
     return named
 
 
-def _by_model(given: Any, what: str, systems: Mapping[str, System]) -> dict[str, dict[str, Any]]:
-    def has(system: System, key: str) -> bool:
-        starts = (f"{state}_start" for state in system.visible_states)
-        return str(key).partition("[")[0] in (*system.parameter_names, *starts)
-
-    given = as_mapping(given, what)
-    own = {
-        name: as_mapping(given.pop(name), what)
-        for name in systems
-        if isinstance(given.get(name), Mapping)
-    }
-    for key in given:
-        if not any(has(system, key) for system in systems.values()):
-            known = dict.fromkeys(x for system in systems.values() for x in system.parameter_names)
-            raise ModelError(
-                f"{what} names {key!r}, which no model has. {choices(key, [*known, *systems])}"
-            )
-    return {
-        name: {key: value for key, value in given.items() if has(system, key)} | own.get(name, {})
-        for name, system in systems.items()
-    }
-
-
 def _problems(
     systems: Mapping[str, System],
     series: Data,
@@ -185,7 +157,7 @@ def _problems(
     forcing_period: float | None,
 ) -> dict[str, Problem]:
     if isinstance(series, Culture | Measurements):
-        raise DataError(_NO_MEASUREMENTS)
+        raise DataError(NO_MEASUREMENTS)
 
     def problem(name: str, system: System) -> Problem:
         return set_up(system, series, priors[name], fixed[name], choice, score_from, shared)
@@ -207,65 +179,6 @@ def _problems(
     return {
         name: x.scored_from(np.array(firsts).max(axis=0).tolist()) for name, x in problems.items()
     }
-
-
-def _check_alike(problems: Mapping[str, Problem]) -> None:
-    (first, one), *rest = problems.items()
-    if any(x.traits.scores == "measurements" for x in problems.values()):
-        raise DataError(_NO_MEASUREMENTS)
-    for name, other in rest:
-        if one.likelihood.name != other.likelihood.name:
-            raise SettingError(
-                f"{first} has the {one.likelihood.name} likelihood and {name} the "
-                f"{other.likelihood.name} one. Those measure different things, so their values "
-                "cannot be ranked. Fit both with the same likelihood."
-            )
-        if reason := _difference(one, other):
-            raise DataError(
-                f"{first} and {name} score different observations, so their likelihoods cannot be "
-                f"ranked: {reason}."
-            )
-
-
-def _difference(one: Problem, other: Problem) -> str | None:
-    if len(one.members) != len(other.members):
-        return f"they fit {len(one.members)} and {len(other.members)} series"
-    for (_, a, _), (_, b, _) in zip(one.members, other.members, strict=True):
-        ours, theirs = ({c.column: c for c in x.observed.channels} for x in (a, b))
-        if ours.keys() != theirs.keys():
-            return (
-                f"one reads {', '.join(ours)} and the other {', '.join(theirs)}. Select the same "
-                "columns for both (select, --values)"
-            )
-        for column, channel in ours.items():
-            twin = theirs[column]
-            if not np.array_equal([channel.times, channel.values], [twin.times, twin.values]):
-                return f"their values of {column!r} differ. Fit both to the same series"
-            if channel.whole != twin.whole:
-                return f"only one reads {column!r} as counts. Fit both to the same series"
-            if (a.observed.censored(channel) != b.observed.censored(twin)).any():
-                return (
-                    f"only one reads a zero of {column!r} as a value too small to record. Give "
-                    "both the same kind of error"
-                )
-        if a.score_from != b.score_from:
-            latest = max(float(x.score_from or 0) for x in (a, b))
-            return (
-                f"one starts at time {a.score_from:g} and the other at {b.score_from:g}. Fit both "
-                f"with score_from={latest:g}"
-            )
-        if a.count != b.count:
-            return "only one reads a column as totals, whose first interval is not scored"
-        targets = [
-            cast(Synthetic, x.likelihood).target(x.score_from)
-            for x in (a, b)
-            if x.traits.scores == "statistics"
-        ]
-        if targets and not (
-            targets[0].shape == targets[1].shape and np.allclose(targets[0], targets[1])
-        ):
-            return "their statistics differ. Fit both with the same statistics"
-    return None
 
 
 def _run(

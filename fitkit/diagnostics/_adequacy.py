@@ -50,6 +50,7 @@ LABELS = {
 }
 COLUMNS = ["observed", "median", "lower", "upper", "p"]
 CYCLE_AS_NOISE = "the series has a clear cycle, which the fit treats as noise"
+_ADVICE = "The result assumes the model, so do not rely on it; try another mechanism."
 _FAULTS = {  # of a statistic that is too low, and too high
     "residual_spread": ("are too small", "are too large"),
     "residual_skewness": ("are skewed to the left", "are skewed to the right"),
@@ -237,7 +238,9 @@ def failed_rows(adequacy: pd.DataFrame) -> pd.DataFrame:
     return adequacy[~(adequacy["p"] >= SMALLEST_P)]
 
 
-def adequacy_warnings(adequacy: pd.DataFrame, faults: Sequence[str] = ()) -> list[CodedWarning]:
+def adequacy_warnings(
+    adequacy: pd.DataFrame, faults: Sequence[str] = (), advice: str = _ADVICE
+) -> list[CodedWarning]:
     """The warning for a model that fails, if it does, which says what failed."""
     failed, told = failed_rows(adequacy), list(faults)
     one_step = np.array([kind_of(name) in ONE_STEP for name in failed.index], bool)
@@ -251,10 +254,7 @@ def adequacy_warnings(adequacy: pd.DataFrame, faults: Sequence[str] = ()) -> lis
     elif len(summaries):
         told.append("simulations from the fit die out or blow up")
     told += [_one_step_fault(str(name), row) for name, row in failed[one_step].iterrows()]
-    text = (
-        f"The model is not adequate: {'; '.join(told)}. The result assumes the model, so do not "
-        "rely on it; try another mechanism."
-    )
+    text = f"The model is not adequate: {'; '.join(told)}. {advice}"
     return [CodedWarning("not-adequate", text)] if told else []
 
 

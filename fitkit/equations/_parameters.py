@@ -61,7 +61,7 @@ def read_parameters(
         name for name in noise if name in (*scope.states, *scope.covariates, *scope.parameters)
     ]:
         raise ModelError(f"{taken[0]!r} names a noise, and is also in an equation. Rename one.")
-    entries = read_entries(document, "parameters", ("unit", "about", "prior", "fixed"))
+    entries = read_entries(document, "parameters", ("unit", "about", "prior", "fixed", "periods"))
     found = {name: Parameter(name) for name in scope.parameters} | noise
     # With a [parameters] table, a name that is missing from it is far more likely a typing slip.
     if entries and (missing := [name for name in scope.parameters if name not in entries]):
@@ -78,6 +78,10 @@ def read_parameters(
             item = replace(item, unit=read_unit(entry["unit"], scope.states, f"{place}: unit"))
         if "prior" in entry:
             item = replace(item, prior=read_range(entry["prior"], f"{place}: the prior"))
+        if "periods" in entry:
+            item = replace(item, periods=read_range(entry["periods"], f"{place}: periods"))
+            if min(item.periods or ()) <= 0:
+                raise ModelError(f"{place}: periods must be above zero, as in [0.5, 1].")
         if "fixed" in entry:
             item = replace(item, fixed=read_number(entry["fixed"], f"{place}: fixed"))
         found[name] = item

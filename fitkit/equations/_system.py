@@ -81,6 +81,7 @@ class Parameter:
     about: str = ""
     prior: tuple[float, float] | None = None
     fixed: float | None = None  # its value, unless the user gives a value or a prior
+    periods: tuple[float, float] | None = None  # a delay's default range, in the data's periods
 
 
 @dataclass(frozen=True)

@@ -1,6 +1,6 @@
 """Sampling the posterior."""
 
-from collections.abc import Callable, Collection, Mapping
+from collections.abc import Callable, Collection, Mapping, Sequence
 from contextlib import nullcontext
 from typing import Any
 
@@ -15,7 +15,7 @@ from fitkit.inference._checked import with_adequacy
 from fitkit.inference._posterior import Posterior, checked_posterior
 from fitkit.likelihoods._interface import Choice
 from fitkit.models._catalogue import Fittable, as_system
-from fitkit.optimize._search import find_modes
+from fitkit.optimize._search import Mode, find_modes
 from fitkit.runtime._checkpoint import Checkpoint, checkpointed
 from fitkit.runtime._progress import Progress
 from fitkit.samplers._draws import Draws
@@ -113,17 +113,18 @@ def sample_problem(
     max_steps: int | None,
     progress: Progress,
     wanted: Callable[[Array], float] = lambda _: 0.0,
+    modes: Sequence[Mode] = (),
 ) -> Posterior:
     """`wanted` may ask a noisy sampler for a greater effective size, given its draws so far.
 
-    Adequacy is left for the caller to check, since many have no use for it.
+    Given `modes`, no search is made. Adequacy is left to the caller, since many have no use for it.
     """
     if max_steps is None:
         max_steps = min(
             problem.effort.max_steps, problem.traits.max_steps or problem.effort.max_steps
         )
     max_steps = whole_number(max_steps, "max_steps", FEWEST_STEPS)
-    importance, modes = None, []
+    importance, modes = None, list(modes)
     if problem.noisy:
         importance = adapt_importance(problem, seed, progress)
         problem, chains = (
@@ -131,7 +132,7 @@ def sample_problem(
             run_pseudo_marginal(importance, seed, max_steps, progress, wanted),
         )
     else:
-        modes = find_modes(problem, problem.log_posterior, seed, progress)
+        modes = modes or find_modes(problem, problem.log_posterior, seed, progress)
         chains = run_ensembles(
             problem.log_posterior, modes, seed, max_steps, problem.effort, progress
         )

@@ -22,6 +22,7 @@ from fitkit.dynamics._stability import NO_CYCLE, PERSISTENT, QUASI_CYCLE
 from fitkit.kernels._load import load
 from fitkit.likelihoods._interface import Traits
 from fitkit.likelihoods._observed import Observed
+from fitkit.models._forcing import PERIOD
 from fitkit.models._simulator import Simulator
 
 _MOST_NODES_A_CYCLE = 24
@@ -78,7 +79,7 @@ class Flexible(Observed):
             ranges |= {"lags": (0.0, 3.0), "spacing": (0.0, 1.0)}
             ranges |= {"length": (0.7, 3.0), "curvature": (0.02, 2.0)}
         if form.seasonal:
-            ranges |= {"season": (0.03, 1.0), "period": seasons}
+            ranges |= {"season": (0.03, 1.0), PERIOD: seasons}
         model = Simulator(_no_simulator, ranges, error=None, name=name)
         super().__init__(internals(model), series)
 
@@ -87,7 +88,11 @@ class Flexible(Observed):
         return self._filter(sets, score_from, nothing)[0]
 
     def regimes(
-        self, sets: Array, score_from: float | None, min_coherence: float, random: np.random.Generator
+        self,
+        sets: Array,
+        score_from: float | None,
+        min_coherence: float,
+        random: np.random.Generator,
     ) -> Array:
         """For each set, draw a function and run it on from an observed state without noise."""
         loop, count = load(None, "flexible"), len(sets)
@@ -142,7 +147,7 @@ class Flexible(Observed):
             widest = (np.minimum(2 / 3 / (settings["lags"] - 1), 0.45) * self.cycle).clip(1)
             settings["spacing"] = (widest ** (1.25 * given["spacing"] - 0.25)).clip(1)
         if self.form.seasonal:
-            settings["frequency"] = 2 * np.pi * self.step / given["period"]
+            settings["frequency"] = 2 * np.pi * self.step / given[PERIOD]
         cells, jacobians = self._transformed(settings, given.get("power"))
         scored, totals = self.scored(self.channels[0], score_from), np.empty(len(sets))
         record = _Record(*self._places(), cells, scored)

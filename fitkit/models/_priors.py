@@ -127,6 +127,9 @@ def default_prior(parameter: Parameter, system: System, scales: Scales) -> Prior
             "relative error": (0.005, 2.0),
             "absolute error": (0.001 * scales.spread, 2 * scales.spread),
         }[parameter.role]
+    elif parameter.periods:
+        high = min(parameter.periods[1] * scales.period, scales.span / 3)
+        low = min(parameter.periods[0] * scales.period, high / 2)
     elif parameter.name in system.delay_parameters and parameter.unit == {"time": 1.0}:
         low, high = scales.period / 20, min(0.75 * scales.period, scales.span / 3)
     else:

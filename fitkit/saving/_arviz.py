@@ -44,6 +44,7 @@ def _parts(result: Result, label: str) -> Iterator[tuple[str, Result]]:
     yield label, result
     if isinstance(result, Verdict):
         yield label, result.posterior
+        yield f"{label} best".strip(), result.best
     for _, key, part in parts_of(result):
         yield from _parts(part, f"{label} {key}".strip())
 

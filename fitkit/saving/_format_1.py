@@ -10,8 +10,10 @@ import numpy as np
 
 from fitkit._arrays import Array
 from fitkit._old_wording import coded_by_wording, withheld_by_wording
+from fitkit.density._problem import problem_of
 from fitkit.models._priors import Prior
 from fitkit.saving._inputs import require
+from fitkit.verdict._combine import COLUMNS, lone_rival
 
 
 def from_format_1(kind: str, parts: dict[str, Any]) -> dict[str, Any]:
@@ -34,10 +36,13 @@ def from_format_1(kind: str, parts: dict[str, Any]) -> dict[str, Any]:
                 parts["chains"] = dict(parts["chains"])
                 parts["draws"] = _natural(priors, parts["chains"].pop("positions"))
         case "verdict":
-            parts["withheld"] = withheld_by_wording(parts["statement"])
+            name = problem_of(parts["posterior"]).system.name
+            chances = {regime: parts[column] for regime, column in COLUMNS.items()}
+            parts["rivals"], parts["best"] = lone_rival(name, np.nan, chances), parts["posterior"]
+            parts["withheld"], parts["steady"] = withheld_by_wording(parts["statement"]), False
         case "batch":
             for result in parts["results"].values():
-                _add_codes(result)
+                _add_keys(result)
     return parts
 
 
@@ -59,10 +64,16 @@ def _natural(priors: list[Prior], positions: Array) -> dict[str, Array]:
     return {"values": values, "rounding": positions - back}
 
 
-def _add_codes(content: dict[str, Any]) -> None:
+def _add_keys(content: dict[str, Any]) -> None:
     """To the JSON of a verdict, and of the posteriors within it."""
     content["warning_codes"] = [x.code for x in coded_by_wording(content["warnings"])]
     if "statement" in content:
         content["withheld"] = list(withheld_by_wording(content["statement"]))
+        row = {"weight": 1.0, "log_evidence": None} | {x: content[x] for x in COLUMNS.values()}
+        content |= {
+            "rivals": {content["posterior"]["model"]: row},
+            "best": content["posterior"],
+            "steady": False,
+        }
         for inner in (content["posterior"], *content["posteriors"].values()):
-            _add_codes(inner)
+            _add_keys(inner)

@@ -139,9 +139,10 @@ KINDS = [
         "verdict",
         Verdict,
         "verdict statement p_persistent p_quasi_cycle p_no_cycle upper_limits bayes_factor "
-        "bayes_factor_bound adequate adequacy warnings posterior posteriors forcing withheld",
+        "bayes_factor_bound adequate adequacy warnings posterior posteriors forcing withheld "
+        "rivals best",
         VerdictInternals,
-        "min_coherence prior_shares=prior_mass predicted",
+        "min_coherence prior_shares=prior_mass predicted steady",
     ),
     *FITS,
     *INPUTS,

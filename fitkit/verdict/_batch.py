@@ -20,11 +20,12 @@ from fitkit.data._measurements import Culture, Measurements
 from fitkit.data._series import Series
 from fitkit.data.readers._many import names_for
 from fitkit.data.readers._read import read_series
-from fitkit.models._catalogue import ModelLike, as_model, system_of
+from fitkit.models._model import model_of
 from fitkit.runtime._executors import Outcome, Workers, attempt
 from fitkit.runtime._progress import Progress
 from fitkit.runtime._result_cache import Keep, run_cached
-from fitkit.verdict._classify import classify_cycles, refuse_one_sided
+from fitkit.verdict._classify import Models, classify_cycles, refuse_one_sided, systems_of
+from fitkit.verdict._rivals import FIRST
 
 _NUMBERS = ("p_persistent", "p_quasi_cycle", "p_no_cycle", "bayes_factor")
 _COLUMNS = ("verdict", *_NUMBERS, "bayes_factor_bound", "upper_limits", "adequate", "converged")
@@ -46,6 +47,7 @@ class Batch(Result):
     warnings : tuple of str
         Which series failed, and which have warnings of their own.
     model : str
+        The one whose parameters are in the table.
     seed : int
     """
 
@@ -59,11 +61,12 @@ class Batch(Result):
     def table(self) -> pd.DataFrame:
         """A row for each series: its verdict, parameters, `statement`, `warnings` and `error`.
 
-        A parameter has three columns, as in `tau_median`, `tau_lower` and `tau_upper`.
+        A parameter has three columns, as in `tau_median`, `tau_lower` and `tau_upper`. They are
+        those of the verdict's `posterior`, whichever mechanism is named as `best`.
         """
         rows = [_row(result) for result in self.results.values()]
         table = pd.DataFrame(rows, index=pd.Index(list(self.results), name="series"))
-        last = ("statement", "warnings", "error")
+        last = ("best", "statement", "warnings", "error")
         estimates = [name for name in table.columns if name not in (*_COLUMNS, *last)]
         kinds = dict.fromkeys(_NUMBERS, "float") | {"adequate": "boolean", "converged": "boolean"}
         return table.reindex(columns=[*_COLUMNS, *estimates, *last]).astype(kinds)
@@ -75,7 +78,7 @@ class Batch(Result):
 @repeatable("fk.classify_many")
 def classify_many(
     series: Mapping[Any, Any] | Sequence[Any],
-    model: ModelLike = "nicholson",
+    model: Models = None,
     seed: int | None = 1,
     *,
     executor: Workers = None,
@@ -105,19 +108,29 @@ def classify_many(
         if name not in known:
             raise SettingError(f"classify_many has no option {name!r}. {choices(name, known)}")
     refuse_one_sided(options.get("likelihood"))
-    chosen, seed, items = as_model(model), resolve_seed(seed), _by_name(series)
+    systems, seed, items = systems_of(model), resolve_seed(seed), _by_name(series)
     read = {str(key): attempt(functools.partial(_read, items), key) for key in items}
     if len(read) < len(items):
         raise DataError("Two series have names that read the same. Rename one.")
     cases = {name: outcome.value for name, outcome in read.items() if outcome.error is None}
     task = functools.partial(
-        _classify, model=chosen, seed=seed, checkpoint=keep is not False, **options
+        _classify,
+        model=[model_of(x) for x in systems] or None,
+        seed=seed,
+        checkpoint=keep is not False,
+        **options,
     )
-    identity = [system_of(chosen), seed, sorted(options.items())]
+    identity = [systems, seed, sorted(options.items())]
     with Progress(progress) as bar:
         outcomes, reused = run_cached(task, identity, cases, executor, keep, bar)
     results = {name: _result(outcome) for name, outcome in (read | outcomes).items()}
-    batch = Batch(results, _warnings(results), chosen.name, seed, BatchInternals(reused))
+    batch = Batch(
+        results,
+        _warnings(results),
+        systems[0].name if systems else FIRST,
+        seed,
+        BatchInternals(reused),
+    )
     warn_of(batch.warnings)
     return batch
 
@@ -167,6 +180,7 @@ def _row(result: Mapping[str, Any]) -> dict[str, Any]:
     row["upper_limits"] = " ".join(result.get("upper_limits", ()))
     row["warnings"] = " ".join(result["warnings"])
     if posterior := result.get("posterior"):
+        row["best"] = result["best"]["model"]
         row["converged"] = posterior["converged"]
         for name, summary in posterior["parameters"].items():
             row |= {f"{name}_{key}": summary[key] for key in ("median", "lower", "upper")}

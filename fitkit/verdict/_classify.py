@@ -1,9 +1,11 @@
 """Persistent fluctuation or quasi-cycle?"""
 
 import contextlib
-from collections.abc import Callable, Collection, Mapping
+from collections.abc import Callable, Collection, Mapping, Sequence
 from dataclasses import replace
-from typing import Any, overload
+from typing import Any, cast, overload
+
+import numpy as np
 
 from fitkit._arrays import resolve_seed
 from fitkit._errors import DataError, SettingError
@@ -15,6 +17,7 @@ from fitkit.density._problem import problem_of
 from fitkit.density._set_up import Several, set_up, several
 from fitkit.diagnostics._outliers import find_outliers, without_outliers
 from fitkit.dynamics._stability import MIN_COHERENCE, check_min_coherence
+from fitkit.equations._system import System
 from fitkit.inference._sample import sample_problem
 from fitkit.likelihoods._interface import Choice
 from fitkit.likelihoods._measurements import SCORED
@@ -26,25 +29,30 @@ from fitkit.runtime._progress import Progress
 from fitkit.verdict._decide import INCONCLUSIVE
 from fitkit.verdict._forcing import check_period
 from fitkit.verdict._from_measurements import check_estimates, classify_culture
+from fitkit.verdict._from_rivals import classify_rivals
 from fitkit.verdict._from_series import classify_series
 from fitkit.verdict._guards import outlier_guard
+from fitkit.verdict._rivals import FIRST, rivals_for
 from fitkit.verdict._statements import withheld_statement
 from fitkit.verdict._verdict import Verdict, Verdicts
+from fitkit.verdict._weighing import Job
+
+Models = ModelLike | Sequence[ModelLike] | None
 
 
 @overload
 def classify_cycles(
-    series: Measurements | Several, model: ModelLike = ..., seed: int | None = ..., **options: Any
+    series: Measurements | Several, model: Models = ..., seed: int | None = ..., **options: Any
 ) -> Verdicts: ...
 @overload
 def classify_cycles(
-    series: Series | Culture, model: ModelLike = ..., seed: int | None = ..., **options: Any
+    series: Series | Culture, model: Models = ..., seed: int | None = ..., **options: Any
 ) -> Verdict: ...
 @checkpointed  # type: ignore[misc]
 @repeatable("fk.classify_cycles")
 def classify_cycles(
     series: Series | Culture | Measurements | Several,
-    model: ModelLike = "nicholson",
+    model: Models = None,
     seed: int | None = 1,
     *,
     priors: Mapping[str, Any] | None = None,
@@ -57,12 +65,13 @@ def classify_cycles(
     simulations: int | None = None,
     shared: Collection[str] | None = None,
     forcing_period: float | None = None,
+    steady: bool = False,
     min_coherence: float = MIN_COHERENCE,
     max_steps: int | None = None,
     checkpoint: Checkpoint = True,
     progress: bool = True,
 ) -> Verdict | Verdicts:
-    """Decide whether a cycle is a persistent fluctuation or a quasi-cycle, if the model is right.
+    """Decide whether a cycle is a persistent fluctuation or a quasi-cycle.
 
     A verdict needs a probability of 0.95 and a converged sampler. Each of the result's `warnings`
     is also issued as a `FitkitWarning`.
@@ -72,6 +81,15 @@ def classify_cycles(
     series
         A `Series`. For `Measurements`, or several series with `shared`, the result maps each
         culture to its verdict.
+    model
+        By default, a set of rival structures is weighed by their evidence; a list weighs those
+        models instead. One model is judged on its own terms. Measurements, `shared`,
+        `forcing_period` and the noisy likelihoods need one model, by default "nicholson".
+    priors, fixed
+        With no model named, these are for "nicholson", and reach each rival that has a parameter
+        with the same meaning. With a list, they are as in `compare`.
+    steady
+        Conditions were constant, so no season of unknown period is weighed.
     forcing_period
         The period of any seasonal forcing that might drive the cycle, to be tested as a rival.
     min_coherence
@@ -80,7 +98,23 @@ def classify_cycles(
     The other arguments are those of `sample`.
     """
     refuse_one_sided(likelihood)
-    system, threshold = system_of(model), check_min_coherence(min_coherence)
+    threshold = check_min_coherence(min_coherence)
+    if not isinstance(steady, bool | np.bool_):
+        raise SettingError(f"steady must be True or False; got {steady!r}.")
+    if steady and forcing_period is not None:
+        raise SettingError(
+            "steady says that there are no seasons, and forcing_period that there may be. Drop one."
+        )
+    noisy = likelihood is not None and traits_of(likelihood).noisy
+    one_only = (
+        noisy or forcing_period is not None or shared is not None or not isinstance(series, Series)
+    )
+    systems = systems_of(model) or ([system_of(FIRST)] if one_only else [])
+    if one_only and len(systems) > 1:
+        raise SettingError(
+            "Rivals are weighed on one series, by a Kalman filter and with no forcing_period. "
+            "Name one model, or use compare."
+        )
     choice = Choice(
         likelihood,
         step,
@@ -98,6 +132,11 @@ def classify_cycles(
         raise SettingError("forcing_period applies only to one series. Drop it, or use compare.")
 
     def on_series(data: Series | Several, bar: Progress) -> list[Verdict]:
+        job = Job(choice.seed, threshold, max_steps, bool(steady), bar)
+        if len(systems) != 1:
+            given = systems, as_series(data), priors, fixed, choice, score_from
+            return [classify_rivals(*rivals_for(*given, job.steady), job)]
+        (system,) = systems
         whole, rival = set_up(system, data, priors, fixed, choice, score_from, shared), None
         if forcing_period is not None:
             period, spread = (
@@ -107,10 +146,10 @@ def classify_cycles(
             rival = set_up(
                 forced(system, period, spread), data, priors, fixed, choice, whole.score_from
             )
-        return classify_series(whole, rival, choice.seed, threshold, max_steps, bar)
+        return classify_series(whole, rival, job)
 
     def on_culture(data: Culture, bar: Progress) -> Verdict:
-        check_estimates(system, data)
+        check_estimates(system := systems[0], data)
         problems = {
             name: set_up(
                 system, data, priors, fixed, replace(choice, hypothesis=name), score_from, shared
@@ -141,6 +180,17 @@ def classify_cycles(
     for name, verdict in found.items():
         warn_of(prefixed(name, verdict.warnings))
     return found[""] if alone else Verdicts(getattr(series, "name", "cultures"), found)
+
+
+def systems_of(model: Models) -> list[System]:
+    """Empty if no model was named."""
+    if not isinstance(model, list | tuple):
+        return [] if model is None else [system_of(cast(ModelLike, model))]
+    if not model:
+        raise SettingError(
+            "The list of models is empty. Name some, or leave it out to weigh the usual ones."
+        )
+    return [system_of(item) for item in model]
 
 
 def refuse_one_sided(likelihood: str | None) -> None:

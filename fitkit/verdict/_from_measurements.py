@@ -27,7 +27,7 @@ from fitkit.dynamics._stability import PERSISTENT, QUASI_CYCLE
 from fitkit.equations._system import System
 from fitkit.inference._posterior import Posterior
 from fitkit.likelihoods._measurements import Summaries
-from fitkit.verdict._combine import Support
+from fitkit.verdict._combine import Support, lone_rival
 from fitkit.verdict._decide import INCONCLUSIVE, decide
 from fitkit.verdict._guards import convergence_guard
 from fitkit.verdict._statements import WORDS, statement_of
@@ -83,6 +83,8 @@ def classify_culture(posteriors: dict[str, Posterior], min_coherence: float) -> 
         warnings=(*misfit, *cautions),
         posterior=posteriors[favoured],
         posteriors=posteriors,
+        rivals=lone_rival(system.name, np.nan, probabilities),
+        best=posteriors[favoured],
         _internals=VerdictInternals(min_coherence, dict.fromkeys(posteriors, 0.5), predicted),
     )
 

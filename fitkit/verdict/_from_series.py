@@ -7,62 +7,44 @@ from fitkit._errors import ModelError, TooShort
 from fitkit._internals import internals
 from fitkit._warnings import CodedWarning
 from fitkit.density._problem import Problem, problem_of
-from fitkit.diagnostics._adequacy import (
-    adequacy_warnings,
-    compiling_ahead,
-    predicted_summaries,
-    series_adequacy,
-)
-from fitkit.diagnostics._data_checks import (
-    data_warnings,
-    trend,
-    unit_warnings,
-)
+from fitkit.diagnostics._adequacy import check_adequacy, compiling_ahead
 from fitkit.diagnostics._periodicity import periodicity_warnings
 from fitkit.dynamics._stability import (
     NO_CYCLE,
-    PERSISTENT,
-    QUASI_CYCLE,
     require_constant_conditions,
 )
+from fitkit.inference._checked import with_adequacy
 from fitkit.inference._posterior import Posterior, share_of
 from fitkit.inference._sample import sample_problem
-from fitkit.runtime._progress import Progress
+from fitkit.samplers._draws import Draws
 from fitkit.verdict._attractors import attractor_warnings
-from fitkit.verdict._combine import UNTESTED, combine
-from fitkit.verdict._decide import decide
+from fitkit.verdict._checks import faults_of, record_warnings, regime_warnings, series_warnings
+from fitkit.verdict._combine import UNTESTED, combine, lone_rival
+from fitkit.verdict._decide import INCONCLUSIVE, decide
 from fitkit.verdict._forcing import forced_masses, weigh_forcing
 from fitkit.verdict._guards import (
     convergence_guard,
+    data_guards,
+    flexible_guard,
     forcing_guard,
     model_guards,
-    no_cycle_guards,
     prior_guard,
 )
 from fitkit.verdict._regime_evidence import (
     Masses,
-    RegimeEvidence,
     prior_masses,
     regime_evidence,
     size_to_decide,
 )
-from fitkit.verdict._rivals import FEWEST_SCORED
+from fitkit.verdict._rivals import FEWEST_SCORED, Rival, has_flexible_rival, without_mechanism
 from fitkit.verdict._statements import statement_of
 from fitkit.verdict._verdict import Verdict, VerdictInternals, verdict_of
+from fitkit.verdict._weighing import Job, Standing, weigh
 
-FEWEST_CYCLES = 4
 
-
-def classify_series(
-    problem: Problem,
-    rival: Problem | None,
-    seed: int,
-    min_coherence: float,
-    max_steps: int | None,
-    progress: Progress,
-) -> list[Verdict]:
+def classify_series(problem: Problem, rival: Problem | None, job: Job) -> list[Verdict]:
     """A verdict for each culture of the problem. `rival` is the same with seasonal forcing."""
-    members = problem.members
+    members, (seed, min_coherence, max_steps, _, progress) = problem.members, job
     for member in members:
         check_can_classify(member.problem)
     priors = [prior_masses(member.problem, seed, min_coherence) for member in members]
@@ -78,23 +60,17 @@ def classify_series(
         whole = sample_problem(problem, seed, max_steps, progress, wanted)
     forced = sample_problem(rival, seed, max_steps, progress) if rival else None
     return [
-        _judge(share_of(whole, member), prior, forced, min_coherence, progress)
+        _judge(share_of(whole, member), prior, forced, job)
         for member, prior in zip(problem_of(whole).members, priors, strict=True)
     ]
 
 
-def _judge(
-    posterior: Posterior,
-    prior: Masses,
-    forced: Posterior | None,
-    min_coherence: float,
-    progress: Progress,
-) -> Verdict:
-    progress.begin("Checking the fit", 1)
-    draws = internals(posterior)
+def _judge(posterior: Posterior, prior: Masses, forced: Posterior | None, job: Job) -> Verdict:
+    job.progress.begin("Checking the fit", 1)
+    draws, min_coherence = internals(posterior), job.min_coherence
     problem, observed = draws.problem, draws.problem.observed
 
-    found = regime_evidence(draws, prior, min_coherence, progress)
+    found = regime_evidence(draws, prior, min_coherence, job.progress)
     support = combine(found.evidence, found.bounded)
     if excluded := prior_guard(found, support):
         support = UNTESTED
@@ -102,13 +78,20 @@ def _judge(
         *convergence_guard(posterior),
         *excluded,
         *model_guards(draws, min_coherence),
-        *no_cycle_guards(observed, support, min_coherence),
+        *data_guards(observed, support, min_coherence),
     ]
     reasons.sort(key=lambda reason: reason.code != "neutral-model")  # no other could be mended
     forcing, seasonal = None, list[CodedWarning]()
     if forced and any(prior.values()):
-        forcing, seasonal = weigh_forcing(posterior, sum(found.evidence.values()), forced, progress)
+        forcing, seasonal = weigh_forcing(
+            posterior, sum(found.evidence.values()), forced, job.progress
+        )
         reasons = reasons or forcing_guard(support, forcing, forced_masses(forced, min_coherence))
+    own = _standing(draws, job)
+    if own and decide(support.probabilities, reasons) != INCONCLUSIVE:
+        # The seasons that the user knows of have been tested already.
+        flexible = weigh(without_mechanism(own[0].rival.problem, job.steady or bool(forced)), job)
+        reasons = flexible_guard(support, own, flexible)
     verdict = decide(support.probabilities, reasons)
 
     statement = statement_of(
@@ -116,34 +99,44 @@ def _judge(
     )
     if forcing and not reasons:
         statement += f" {forcing.statement}"
-    if verdict != NO_CYCLE and (not forcing or forcing.ruled_out):
+    if verdict != NO_CYCLE and not job.steady and (not forcing or forcing.ruled_out):
         seasonal = [*seasonal, *periodicity_warnings(draws)]
-    predicted = predicted_summaries(draws, observed)
-    adequacy = series_adequacy(predicted)
-    misfit = adequacy_warnings(adequacy)
-    # A fault in the data or the units comes first, since it may be the cause of the other warnings.
+    adequacy = check_adequacy(draws, faults_of(reasons))
     warnings = [
-        *([] if draws.partial else data_warnings(problem)),  # a joint fit's name their cultures
-        *unit_warnings(observed, problem.space.longest_delay()),
-        *trend(observed),
-        *misfit,
+        *series_warnings(draws),
+        *adequacy.warnings,
         *seasonal,
         *posterior.warnings,
         *attractor_warnings(draws, found),
-        *_limits(problem, verdict, found),
+        *record_warnings(problem, verdict),
+        *regime_warnings(found),
     ]
+    posterior = with_adequacy(posterior, adequacy)
+    evidence = own[0].log_evidence if own and not (problem.noisy or draws.partial) else np.nan
     return verdict_of(
         support,
         reasons,
         statement,
-        adequate=not misfit,
-        adequacy=adequacy,
+        adequate=adequacy.adequate,
+        adequacy=adequacy.table,
         warnings=tuple(dict.fromkeys(warnings)),
         posterior=posterior,
         posteriors={},
         forcing=forcing._asdict() if forcing else None,
-        _internals=VerdictInternals(min_coherence, found.prior_mass, predicted),
+        rivals=lone_rival(problem.system.name, evidence, support.probabilities),
+        best=posterior,
+        _internals=VerdictInternals(
+            min_coherence, found.prior_mass, adequacy.predicted, job.steady
+        ),
     )
+
+
+def _standing(draws: Draws, job: Job) -> list[Standing]:
+    """The model's own, where its evidence can be set beside that of a model with no mechanism."""
+    problem = draws.problem.kalman() if draws.problem.noisy else draws.problem
+    if problem is None or not has_flexible_rival(problem):
+        return []
+    return weigh([Rival(problem.system.name, problem, modes=draws.modes)], job)
 
 
 def check_can_classify(problem: Problem) -> None:
@@ -159,52 +152,3 @@ def check_can_classify(problem: Problem) -> None:
             f"are left after the opening delay, and {FEWEST_SCORED} are needed. Use a longer "
             "series, or allow only shorter delays."
         )
-
-
-def _limits(problem: Problem, verdict: str, found: RegimeEvidence) -> list[CodedWarning]:
-    """What this record, or these priors, could not show."""
-    observed, roots, prior = problem.observed, found.roots, found.prior_mass
-    scales, cautions = observed.scales, []
-    if verdict != NO_CYCLE and scales.span < FEWEST_CYCLES * scales.period:
-        cautions.append(
-            CodedWarning(
-                "few-cycles",
-                f"The record holds only {scales.span / scales.period:.1f} of its apparent cycles."
-                + (
-                    (
-                        " The default priors follow that uncertain period, so give a prior for "
-                        "the delay if you can."
-                    )
-                    if (problem.unmeasured_delays)
-                    else ""
-                ),
-            )
-        )
-    if verdict != NO_CYCLE and scales.period < 4 * np.median(np.diff(observed.times)):
-        cautions.append(
-            CodedWarning(
-                "aliasing",
-                "There are under four observations a cycle, so the period may be an alias.",
-            )
-        )
-    if np.mean((roots.real > 0) & (roots.imag == 0)) > 0.05:
-        cautions.append(
-            CodedWarning(
-                "real-root",
-                "Some unstable draws have a real dominant root: they run away without cycling.",
-            )
-        )
-    if prior[PERSISTENT] and prior[QUASI_CYCLE] and not prior[NO_CYCLE]:
-        cautions.append(
-            CodedWarning(
-                "regime-excluded",
-                "The priors leave no room for noise without a cycle, so that was not tested.",
-            )
-        )
-    if observed.system.covariates:
-        cautions.append(
-            CodedWarning(
-                "covariates-at-mean", "Stability is judged with every covariate held at its mean."
-            )
-        )
-    return cautions

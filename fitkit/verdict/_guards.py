@@ -1,17 +1,30 @@
 """Step 3 of a verdict: reasons to withhold it, however high its probability."""
 
+import math
+from collections.abc import Sequence
+
 import numpy as np
 
-from fitkit.diagnostics._data_checks import PERIODS_A_DELAY, backward_flows, clearly_cycles, trend
+from fitkit.diagnostics._data_checks import (
+    PERIODS_A_DELAY,
+    backward_flows,
+    clearly_cycles,
+    looks_independent,
+    trend,
+)
 from fitkit.diagnostics._outliers import Outlier, name_outliers
 from fitkit.dynamics._stability import NO_CYCLE, PERSISTENT, QUASI_CYCLE, REGIMES
 from fitkit.inference._posterior import Posterior
 from fitkit.likelihoods._observed import Observed
 from fitkit.samplers._draws import Draws
-from fitkit.verdict._combine import Support
+from fitkit.verdict._combine import Support, mix
 from fitkit.verdict._decide import INCONCLUSIVE, NEEDED, Reason, decide
 from fitkit.verdict._forcing import Forcing
 from fitkit.verdict._regime_evidence import Masses, RegimeEvidence
+from fitkit.verdict._weighing import Standing
+
+_DECISIVE = math.log(100)  # a lead in log evidence
+_BORNE_OUT = 0.7
 
 
 def convergence_guard(*posteriors: Posterior) -> list[Reason]:
@@ -46,14 +59,29 @@ def model_guards(draws: Draws, min_coherence: float) -> list[Reason]:
     return reasons
 
 
-def no_cycle_guards(observed: Observed, support: Support, min_coherence: float) -> list[Reason]:
-    """A fit can explain a real cycle away as noise."""
+def data_guards(observed: Observed, support: Support, min_coherence: float) -> list[Reason]:
+    """A fit can explain a real cycle away as noise, or find one where there is only noise."""
+    if decide(support.probabilities) in (PERSISTENT, QUASI_CYCLE):
+        return [Reason("no-autocorrelation")] if looks_independent(observed) else []
     if not support.probabilities[NO_CYCLE] > 0.5:
         return []
     reasons = [Reason("trend")] if trend(observed) else []
     return (
         [*reasons, Reason("cycle-as-noise")] if clearly_cycles(observed, min_coherence) else reasons
     )
+
+
+def flexible_guard(
+    support: Support, named: Sequence[Standing], flexible: Sequence[Standing]
+) -> list[Reason]:
+    """Models that the user named must not be decisively beaten by one that says otherwise."""
+    verdict = decide(support.probabilities)
+    if verdict == INCONCLUSIVE or not (named and flexible):
+        return []
+    lead = max(x.log_evidence for x in flexible) - max(x.log_evidence for x in named)
+    chance = mix(flexible)[0].probabilities[verdict]
+    facts = {"verdict": verdict, "lead": lead, "chance": chance}
+    return [Reason("flexible-disagrees", facts)] if lead > _DECISIVE and chance < _BORNE_OUT else []
 
 
 def forcing_guard(support: Support, forcing: Forcing, forced_mass: Masses) -> list[Reason]:

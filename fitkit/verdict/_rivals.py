@@ -1,17 +1,18 @@
 """The structures that a verdict weighs, each set up to score the same values."""
 
 import contextlib
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from fitkit._errors import DataError
+from fitkit._errors import DataError, SettingError
 from fitkit.data._series import Series, observed_values, only_variable, revised
 from fitkit.density._problem import Problem
 from fitkit.density._set_up import set_up
+from fitkit.density._several_models import by_model, check_alike
 from fitkit.equations._system import Parameter, System
 from fitkit.likelihoods._flexible import Flexible, Form
 from fitkit.likelihoods._interface import Choice
@@ -19,6 +20,8 @@ from fitkit.likelihoods._observed import Observed
 from fitkit.models._catalogue import system_of
 from fitkit.models._forcing import COSINE, PERIOD, SINE, forced
 from fitkit.models._priors import Prior, Space
+from fitkit.models._values import as_mapping
+from fitkit.optimize._search import Mode
 
 FEWEST_SCORED = 20
 FIRST = "nicholson"  # the mechanism that the user's priors are written for
@@ -38,18 +41,33 @@ class Rival(NamedTuple):
     problem: Problem
     mechanism: bool = True
     prior_weight: float = 1.0
+    modes: Sequence[Mode] = ()  # where they are known already
 
 
-def default_rivals(series: Series, first: Problem, choice: Choice, steady: bool) -> list[Rival]:
-    """`first` is the problem of `first_mechanism`. Populations have further mechanisms."""
-    rivals = [Rival(first.system.name, first)]
-    if first.system.name == FIRST:
-        rivals = aligned([*rivals, *_continuous(series, first, choice, steady)])
+def rivals_for(
+    systems: Sequence[System],
+    series: Series,
+    priors: Any,
+    fixed: Any,
+    choice: Choice,
+    score_from: float | None,
+    steady: bool,
+) -> tuple[list[Rival], Problem]:
+    """These models, or with none the default set; and the first one's problem if it were alone."""
+    if systems:
+        rivals = _listed(systems, series, priors, fixed, choice, score_from)
+        return _aligned(rivals), rivals[0].problem
+    (system, defaults), fixed = _first_mechanism(series), as_mapping(fixed, "fixed")
+    priors = {k: x for k, x in defaults.items() if k not in fixed} | as_mapping(priors, "priors")
+    first = set_up(system, series, priors, fixed, choice, score_from)
+    rivals = [Rival(system.name, first)]
+    if system.name == FIRST and first.count >= FEWEST_SCORED:
+        rivals = _aligned([*rivals, *_continuous(series, first, choice, steady)])
         rivals += _censuses(series, rivals[0].problem, choice)
-    return [*rivals, *without_mechanism(rivals[0].problem, steady)]
+    return [*rivals, *without_mechanism(rivals[0].problem, steady)], first
 
 
-def first_mechanism(series: Series) -> tuple[System, dict[str, Prior]]:
+def _first_mechanism(series: Series) -> tuple[System, dict[str, Prior]]:
     """With any default priors of its own. Signed data are no population."""
     _, values = observed_values(series, only_variable(series))
     if values.min() >= 0:
@@ -66,23 +84,30 @@ def first_mechanism(series: Series) -> tuple[System, dict[str, Prior]]:
     return system, {name: Prior(*ends, default=True) for name, ends in ranges.items()}
 
 
-def aligned(rivals: list[Rival]) -> list[Rival]:
+def _aligned(rivals: list[Rival]) -> list[Rival]:
     """Evidence can be compared only on the same values, so all start where the last can."""
     start = max(float(x.problem.score_from or 0) for x in rivals)
     return [x._replace(problem=x.problem.scored_from([start])) for x in rivals]
 
 
+def has_flexible_rival(problem: Problem) -> bool:
+    """The flexible model is of one variable, under steady conditions or a season."""
+    return len(problem.observed.channels) == 1
+
+
 def without_mechanism(beside: Problem, steady: bool) -> list[Rival]:
-    """For the first variable that this problem scores."""
+    """Each scores the same values as this problem."""
     observed = beside.observed
     series, period = observed.data.select(observed.channels[0].column), observed.scales.period
+    channel = observed.channels[0]
+    start = float(channel.times[observed.scored(channel, beside.score_from)][0])
     forms = {FLEXIBLE: Form(), NOISE: Form(feedback=False)}
     forms |= {} if steady else {SEASONAL: Form(seasonal=True)}
     rivals = []
     for name, form in forms.items():
         bound = Flexible(name, series, form, period, _seasons(period))
         space = Space(bound.system, bound.needs, bound.scales, {}, {})
-        problem = Problem(bound, space, beside.score_from, beside.effort)
+        problem = Problem(bound, space, start, beside.effort)
         rivals.append(Rival(name, problem, False, _SEASONAL_PRIOR if form.seasonal else 1.0))
     return rivals
 
@@ -97,9 +122,7 @@ def _continuous(series: Series, first: Problem, choice: Choice, steady: bool) ->
         (system_of(model), {}, 1.0) for model in _CONTINUOUS
     ]
     if 4 * scales.period < scales.span:  # or the longer delay would take too much as history
-        wanted.append(
-            (system_of(_GENERATIONS), {"tau": (0.45 * scales.period, scales.period)}, 1.0)
-        )
+        wanted.append((system_of(_GENERATIONS), {}, 1.0))
     if not steady:
         seasonal = forced(first.system, scales.period, scales.spread, float(series.times.mean()))
         ranges = dict.fromkeys((COSINE, SINE), (-_STRONGEST_SEASON, _STRONGEST_SEASON))
@@ -154,3 +177,24 @@ def _set_up(
     return set_up(
         system, series, {k: x for k, x in priors.items() if k not in fixed}, fixed, choice, None
     )
+
+
+def _listed(
+    systems: Sequence[System],
+    series: Series,
+    priors: Any,
+    fixed: Any,
+    choice: Choice,
+    score_from: float | None,
+) -> list[Rival]:
+    """The user's own. Priors and fixed values go by name, as in `compare`."""
+    named = {system.name: system for system in systems}
+    if len(named) < len(systems):
+        raise SettingError("Two of these models have the same name. Drop or rename one.")
+    priors, fixed = by_model(priors, "priors", named), by_model(fixed, "fixed", named)
+    rivals = [
+        Rival(name, set_up(x, series, priors[name], fixed[name], choice, score_from))
+        for name, x in named.items()
+    ]
+    check_alike({rival.name: rival.problem for rival in _aligned(rivals)})
+    return rivals

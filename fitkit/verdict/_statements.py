@@ -3,10 +3,11 @@
 from collections.abc import Sequence
 
 import numpy as np
+import pandas as pd
 
 from fitkit._format import bounded, listing, number, probability
 from fitkit.dynamics._stability import NO_CYCLE, PERSISTENT, QUASI_CYCLE
-from fitkit.verdict._combine import Support
+from fitkit.verdict._combine import COLUMNS, Support
 from fitkit.verdict._decide import INCONCLUSIVE, NEEDED, Reason, decide
 
 WORDS = {
@@ -86,6 +87,18 @@ def withheld_statement(reason: Reason) -> str:
                 f"the fitted delay, {number(facts['delay'])}, is over twice the period of the "
                 "cycle that it should cause. Check the unit of its prior"
             )
+        case "no-autocorrelation":
+            cause = (
+                "the values are no more alike from one time to the next than if they had been "
+                "shuffled, so there is no cycle to judge"
+            )
+        case "flexible-disagrees":
+            cause = (
+                "a flexible model with no mechanism fits decisively better, by "
+                f"{facts['lead']:.1f} in log evidence, and does not bear out "
+                f"{WORDS[facts['verdict']]}: it gives that a probability of "
+                f"{probability(facts['chance'])}. Name no model, to weigh several"
+            )
         case "trend":
             cause = "the fit has followed a drift in the level, which can hide a cycle"
         case "cycle-as-noise":
@@ -103,3 +116,18 @@ def withheld_statement(reason: Reason) -> str:
 def factor_text(factor: float, bound: str | None) -> str:
     words = {"lower": "at least", "upper": "at most", None: ""}[bound]
     return "not measured" if np.isnan(factor) else bounded(factor, words)
+
+
+def agreement_of(rivals: pd.DataFrame) -> str:
+    """Which rivals the data favour, and whether those that matter lean the same way."""
+    regimes = {column: regime for regime, column in COLUMNS.items()}
+    kept = rivals[rivals["weight"] >= min(1 - NEEDED, rivals["weight"].max())]
+    leanings = kept[list(regimes)].idxmax(axis=1).map(regimes)
+    names = {x: listing(f"'{name}'" for name in leanings.index[leanings == x]) for x in leanings}
+    if len(leanings) == 1:
+        return f"Nearly all the weight is on {names[leanings.iloc[0]]}."
+    if len(names) == 1:
+        ((regime, text),) = names.items()
+        return f"The rivals that fit agree in leaning to {WORDS[regime]}: {text}."
+    told = "; ".join(f"{WORDS[regime]} under {text}" for regime, text in names.items())
+    return f"The rivals that fit do not agree. The likeliest is {told}."

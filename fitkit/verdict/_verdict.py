@@ -1,7 +1,7 @@
 """The verdict, as users get it."""
 
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
 import pandas as pd
@@ -19,11 +19,12 @@ class VerdictInternals(NamedTuple):
     min_coherence: float
     prior_mass: Mapping[str, float]
     predicted: Mapping[str, tuple[float, Array]]  # each summary, observed and predicted
+    steady: bool = False
 
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Verdict(Result):
-    """Whether a cycle is a persistent fluctuation or a quasi-cycle, if the model is right.
+    """Whether a cycle is a persistent fluctuation or a quasi-cycle.
 
     Attributes
     ----------
@@ -41,14 +42,15 @@ class Verdict(Result):
     bayes_factor_bound : str or None
         "lower" or "upper" where one side had too few draws, so that the factor is only a bound.
     adequate : bool
-        Whether the fitted model reproduces the observed summaries.
+        Whether the fitted model reproduces the cycle, and predicts each value well enough.
     adequacy : DataFrame
-        For each summary: the `observed` value; the `median`, `lower` and `upper` of what the model
-        predicts; and the two-sided tail probability `p`.
+        For each check: the `observed` value; the `median`, `lower` and `upper` of what the model
+        predicts; and the tail probability `p`.
     warnings : tuple of str
     posterior : Posterior
-        Under the priors as given, before the hypotheses are weighted equally. For measurements,
-        that of the more probable hypothesis.
+        That of the model named, or of the first listed, or else of "nicholson"; for signed data,
+        `best`. It is under the priors as given, before the hypotheses are weighted equally. For
+        measurements, it is that of the more probable hypothesis.
     posteriors : dict
         For measurements, the posterior under each hypothesis. Empty for a series.
     forcing : dict or None
@@ -58,6 +60,12 @@ class Verdict(Result):
         model with none; and a `statement`. The three probabilities above take it to be absent.
     withheld : tuple of str
         The codes of whatever stopped a verdict, and empty if nothing did.
+    rivals : DataFrame
+        By name, the heaviest first: each structure's `weight` in the verdict, its `log_evidence`,
+        and its own `p_persistent`, `p_quasi_cycle` and `p_no_cycle`. A named model has the only
+        row, whose evidence is NaN where it cannot be set beside another's.
+    best : Posterior
+        That of the best-supported mechanism. `adequate`, `residuals` and the report are of this.
     """
 
     verdict: str
@@ -76,10 +84,17 @@ class Verdict(Result):
     _internals: VerdictInternals
     forcing: dict[str, Any] | None = None
     withheld: tuple[Code, ...] = ()
+    rivals: pd.DataFrame = field(kw_only=True)
+    best: Posterior = field(kw_only=True)
+
+    def residuals(self) -> pd.DataFrame:
+        """Those of `best`: see `Posterior.residuals`."""
+        return self.best.residuals()
 
     def _content(self) -> Mapping[str, Any]:
         return self._public_fields() | {
             "min_coherence": self._internals.min_coherence,
+            "steady": self._internals.steady,
             "prior_shares": self._internals.prior_mass,
         }
 

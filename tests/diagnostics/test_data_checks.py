@@ -11,7 +11,7 @@ from fitkit.diagnostics._outliers import find_outliers
 from fitkit.likelihoods._observed import Observed
 from fitkit.models._catalogue import system_of
 from fitkit.verdict._combine import Support
-from fitkit.verdict._guards import no_cycle_guards, outlier_guard
+from fitkit.verdict._guards import data_guards, outlier_guard
 from fitkit.verdict._statements import withheld_statement
 
 pytestmark = pytest.mark.filterwarnings("ignore::fitkit.FitkitWarning")
@@ -40,7 +40,7 @@ def test_a_decline_or_a_clear_cycle_withholds_no_cycle(rough):
     assert "trend" in [warning.code for warning in rough.warnings]
     observed = problem_of(rough.posterior).observed
     for chance, codes in [(0.99, ["trend", "cycle-as-noise"]), (0.01, [])]:
-        reasons = no_cycle_guards(observed, Support({"no-cycle": chance}), 0.3)
+        reasons = data_guards(observed, Support({"no-cycle": chance}), 0.3)
         assert [reason.code for reason in reasons] == codes
 
 

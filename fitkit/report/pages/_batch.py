@@ -12,7 +12,7 @@ from fitkit.report._page import Page, Section, methods_of, page_of, sections
 from fitkit.report._table import Table
 from fitkit.report.pages._verdict import bounds_of
 from fitkit.report.parts import _prose as prose
-from fitkit.report.parts._prose import SAMPLED, forcing_text, rule_text, seed_text
+from fitkit.report.parts._prose import SAMPLED, forcing_text, rivals_text, rule_text, seed_text
 from fitkit.verdict._batch import Batch
 from fitkit.verdict._decide import INCONCLUSIVE, NEEDED
 
@@ -39,10 +39,12 @@ def _(batch: Batch) -> Page:
     if read := [[name, _read(x)] for name, x in results.items() if not x["error"]]:
         tables.append(Table("data", "What was read", ["series", "data"], read))
     done = [x for x in results.values() if x["verdict"]]
+    weighed = any(len(x["rivals"]) > 1 for x in done)
+    subject = "Weighing rival models" if weighed else f"Under the {batch.model} model"
     details = [
         f"A verdict needs a probability of {NEEDED} and a converged sampler, so among many series "
         "a few will be wrong by chance.",
-        f"The sampler converged for {sum(x['posterior']['converged'] for x in done)} of "
+        f"The sampler converged for {sum(x['best']['converged'] for x in done)} of "
         f"{len(done)}, and the model is adequate for {sum(x['adequate'] for x in done)}.",
     ]
     changes = (
@@ -50,8 +52,8 @@ def _(batch: Batch) -> Page:
         if (undecided)
         else []
     )
-    changes.append("Another mechanism. Each verdict holds only if the model does, and is adequate.")
-    if any(not x["forcing"] for x in done):
+    changes.append("Another mechanism. Each verdict holds only if the models that were tried do.")
+    if not weighed and any(not (x["forcing"] or x["steady"]) for x in done):
         changes.append(
             "Seasonal forcing was not ruled out. Give its period as forcing_period "
             "(--forcing-period)."
@@ -61,7 +63,7 @@ def _(batch: Batch) -> Page:
     return Page(
         f"Verdicts on {len(results)} series",
         f"Each was fitted alone, with seed {batch.seed}.",
-        f"Under the {batch.model} model: {listing(f'{n} {x}' for x, n in tally.most_common())}.",
+        f"{subject}: {listing(f'{n} {x}' for x, n in tally.most_common())}.",
         details,
         batch.warnings,
         tables,
@@ -78,7 +80,7 @@ def _cells(result: Mapping[str, Any]) -> list[str]:
         chance = result[f"p_{regime.replace('-', '_')}"]
         untested = chance is None or (result["posteriors"] and regime not in result["posteriors"])
         chances.append("not tested" if untested else probability(chance, bounds.get(regime, "")))
-    checks = ("yes" if x else "NO" for x in (result["adequate"], result["posterior"]["converged"]))
+    checks = ("yes" if x else "NO" for x in (result["adequate"], result["best"]["converged"]))
     return [result["verdict"], *chances, *checks]
 
 
@@ -117,6 +119,7 @@ def _(batch: Batch) -> list[str]:
     units = dict.fromkeys(x["posterior"]["data"].get("time_unit") for x in done)
     timed = f", with time in {listing((f'{x}s' for x in units), 'or')}" if None not in units else ""
     forcing = done[0]["forcing"]
+    names = list(dict.fromkeys(name for x in done for name in x["rivals"] if len(x["rivals"]) > 1))
     return [
         f"We fitted the {batch.model} model ({equations}) to each of "
         f"{len(done)} series alone{timed}. The likelihood "
@@ -125,6 +128,6 @@ def _(batch: Batch) -> list[str]:
         f"{SAMPLED}; {sum(x['posterior']['converged'] for x in done)} runs converged.",
         *([rule_text(done[0]["min_coherence"])] if list(kinds) != ["measurements"] else []),
         f"The model reproduced the summaries of {sum(x['adequate'] for x in done)} of the series.",
-        forcing_text(forcing),
+        *(rivals_text(names) if len(names) > 1 else [forcing_text(forcing)]),
         seed_text(batch.seed),
     ]

@@ -3,21 +3,30 @@
 from collections.abc import Collection
 from functools import partial
 
-from fitkit._format import estimate, listing, number, probability
+import numpy as np
+
+from fitkit._format import listing, probability
 from fitkit._internals import internals
 from fitkit.density._problem import problem_of
-from fitkit.diagnostics._adequacy import SMALLEST_P, label
+from fitkit.diagnostics._residuals import residual_positions
 from fitkit.report._page import Page, Picture, Section, methods_of, page_of, sections
 from fitkit.report._table import Table
 from fitkit.report.figures._posterior import adequacy_figure
+from fitkit.report.figures._rivals import rivals_figure
 from fitkit.report.parts import _sections as shared
-from fitkit.report.parts._prose import forcing_text, rule_text
-from fitkit.report.parts._tables import posterior_table
+from fitkit.report.parts._adequacy import (
+    PASSING,
+    adequacy_details,
+    adequacy_methods,
+    residual_sections,
+)
+from fitkit.report.parts._prose import forcing_text, rivals_text, rule_text
+from fitkit.report.parts._tables import adequacy_table, posterior_table
+from fitkit.verdict._combine import COLUMNS
 from fitkit.verdict._decide import INCONCLUSIVE, NEEDED
 from fitkit.verdict._statements import WORDS, factor_text
 from fitkit.verdict._verdict import Verdict, probabilities_of
 
-_ADEQUATE = "The model is adequate: it reproduces the observed summaries of the cycle."
 _ADEQUATE_TO_MEASUREMENTS = (
     "The model can match the published summaries. It was fitted to them, so that is a weak check."
 )
@@ -29,29 +38,40 @@ def _(verdict: Verdict) -> Page:
         posterior_table(fit, f"parameters: {name}", f"Fitted as {WORDS[name]}")
         for name, fit in verdict.posteriors.items()
     ]
-    converged = all(x.converged for x in (verdict.posterior, *verdict.posteriors.values()))
+    converged = all(x.converged for x in (verdict.best, *verdict.posteriors.values()))
     failed = ["the sampler did not converge"] if not converged else []
-    failed += ["the model is not adequate"] if not verdict.adequate else []
+    failed += (
+        []
+        if verdict.adequate
+        else [f"{'the best mechanism' if _weighed(verdict) else 'the model'} is not adequate"]
+    )
     factor = factor_text(verdict.bayes_factor, verdict.bayes_factor_bound)
     details = [
         f"A verdict needs a probability of {NEEDED}.",
         f"Bayes factor for persistent against quasi-cycle: {factor}.",
         *(["The sampler converged."] if converged else []),
         *(
-            [_ADEQUATE_TO_MEASUREMENTS if verdict.posteriors else _ADEQUATE]
-            if verdict.adequate
-            else []
+            [_ADEQUATE_TO_MEASUREMENTS]
+            if verdict.posteriors and verdict.adequate
+            else adequacy_details(verdict.adequate, verdict.adequacy)
         ),
     ]
     if verdict.forcing and set(verdict.withheld) - {"forcing-not-excluded"}:
         details.append(verdict.forcing["statement"])
+    caption = "Parameters"
+    if _weighed(verdict):
+        caption += f" of {problem_of(verdict.best).system.name}, the best mechanism"
     return Page(
         f"Verdict: {verdict.verdict}" + (f" ({listing(failed)})" if failed else ""),
-        problem_of(verdict.posterior).subject(),
+        problem_of(verdict.best).subject(),
         verdict.statement,
-        [*details, *shared.failures(problem_of(verdict.posterior))],
+        [*details, *shared.failures(problem_of(verdict.best))],
         verdict.warnings,
-        [probability_table(verdict), *(fits or [posterior_table(verdict.posterior)])],
+        [
+            probability_table(verdict),
+            *_rival_tables(verdict),
+            *(fits or [posterior_table(verdict.best, caption=caption)]),
+        ],
         verdict,
         _changes(verdict, converged),
     )
@@ -69,12 +89,24 @@ def _changes(verdict: Verdict, converged: bool) -> list[str]:
     found += ["Dealing with the warnings above."] if len(verdict.warnings) > len(found) else []
     if verdict.verdict == INCONCLUSIVE:
         found.append("A longer record. fitkit plan says how much longer to count, and how often.")
-    found += shared.unmeasured_delay(problem_of(verdict.posterior))
+    found += shared.unmeasured_delay(problem_of(verdict.best))
+    if _weighed(verdict):
+        seasons = (
+            "Knowing that conditions were constant. Say so with steady=True (--steady), "
+            "and no hidden season is weighed."
+        )
+        found += (
+            [seasons] if verdict.verdict == INCONCLUSIVE and not internals(verdict).steady else []
+        )
+        return [
+            *found,
+            "A mechanism that is not among the rivals. Name your own with model (--model).",
+        ]
     found.append(
         "Another mechanism. It may make much the same cycles from other parameter values, and even "
-        "in another regime. Rank the rivals with fitkit compare."
+        "in another regime. Name no model, to weigh the usual rivals."
     )
-    if verdict.forcing is None:
+    if verdict.forcing is None and not internals(verdict).steady:
         found.append(
             "Seasonal forcing was not ruled out, and it can make a stable population look "
             "persistent. If conditions may have cycled, give their period as forcing_period "
@@ -85,16 +117,18 @@ def _changes(verdict: Verdict, converged: bool) -> list[str]:
 
 @sections.register
 def _(verdict: Verdict) -> list[Section]:
-    posterior, problem = verdict.posterior, problem_of(verdict.posterior)
+    posterior, problem = verdict.best, problem_of(verdict.best)
     fits = verdict.posteriors or {"": posterior}
     source = "the more probable hypothesis" if verdict.posteriors else "simulated replicates"
-    caption = (
-        f"The observed summaries against those of {source}. The model is adequate if no tail "
-        f"probability is under {SMALLEST_P}."
-    )
+    caption = f"The observed summaries against those of {source}. {PASSING}"
     if verdict.posteriors:
         caption += " A ratio or a coherence number is shown at the geometric middle of its range."
     picture = Picture("adequacy", caption, partial(adequacy_figure, verdict))
+    caption = (
+        "Each rival's weight in the verdict, divided by its own probabilities of the regimes. The "
+        "other figures are of the best mechanism alone."
+    )
+    rivals = Picture("rivals", caption, partial(rivals_figure, verdict.rivals))
     shares = listing(f"{share:.0%} {name}" for name, share in internals(verdict).prior_mass.items())
     weighting = (
         f"The priors are {shares}. The verdict reweights these to be equal; the draws and the "
@@ -104,8 +138,10 @@ def _(verdict: Verdict) -> list[Section]:
         *shared.data_sections(
             problem, internals(posterior).some_positions(200, "report"), posterior
         ),
+        *([Section("Rivals", [rivals])] if _weighed(verdict) else []),
+        *residual_sections(problem, residual_positions(internals(posterior)), posterior.seed),
         shared.stability_section(list(fits.values()), internals(verdict).min_coherence),
-        Section("Does the model reproduce the cycle?", [picture, _adequacy_table(verdict)]),
+        Section("Is the model adequate?", [picture, adequacy_table(verdict.adequacy)]),
         *(shared.draws_section(fit, name) for name, fit in fits.items()),
         *(
             shared.settings_section(
@@ -115,6 +151,29 @@ def _(verdict: Verdict) -> list[Section]:
         ),
         shared.model_section(problem.system),
     ]
+
+
+def _weighed(verdict: Verdict) -> bool:
+    return len(verdict.rivals) > 1
+
+
+def _rival_tables(verdict: Verdict) -> list[Table]:
+    table = verdict.rivals
+    rows = [
+        [
+            str(name),
+            f"{row['weight']:.2f}",
+            f"{row['log_evidence'] - table['log_evidence'].max():.1f}",
+            *(f"{min(row[x], 0.99):.2f}" for x in COLUMNS.values()),
+        ]
+        for name, row in table.iterrows()
+    ]
+    header = ["rival", "weight", "log evidence, less the best", *COLUMNS]
+    return (
+        [Table("rivals", "The rivals, and their own probabilities", header, rows, header[1:])]
+        if _weighed(verdict)
+        else []
+    )
 
 
 def bounds_of(verdict: str, upper_limits: Collection[str]) -> dict[str, str]:
@@ -129,28 +188,14 @@ def probability_table(verdict: Verdict) -> Table:
         [name, probability(value, bounds.get(name, ""))]
         for name, value in probabilities_of(verdict).items()
     ]
-    title = "With equal prior weight" + (", if there is no forcing" if verdict.forcing else "")
+    title = "Over all the rivals" if _weighed(verdict) else "With equal prior weight"
+    title += ", if there is no forcing" if verdict.forcing else ""
     return Table("probabilities", title, ["hypothesis", "probability"], rows, ["probability"])
-
-
-def _adequacy_table(verdict: Verdict) -> Table:
-    rows = [
-        [
-            label(str(name)),
-            number(row["observed"]),
-            *estimate(row["median"], row["lower"], row["upper"]),
-            probability(row["p"]),
-            "yes" if row["p"] >= SMALLEST_P else "NO",
-        ]
-        for name, row in verdict.adequacy.iterrows()
-    ]
-    header = ["summary", "observed", "predicted", "95% range", "tail probability", "reproduced"]
-    return Table("adequacy", "Observed against predicted", header, rows, header[1:5])
 
 
 @methods_of.register
 def _(verdict: Verdict) -> list[str]:
-    *fitted, seed = methods_of(verdict.posterior)
+    *fitted, seed = methods_of(verdict.best)
     if verdict.posteriors:
         test = (
             "That was done once for each hypothesis; the figures are those of the more probable. A "
@@ -161,13 +206,18 @@ def _(verdict: Verdict) -> list[str]:
         )
         return [*fitted, test, seed]
     fitted.append(rule_text(internals(verdict).min_coherence))
-    if internals(verdict).predicted:
-        count = len(next(iter(internals(verdict).predicted.values()))[1])
+    if verdict.best.adequacy is None:  # as in a file of format 1
+        fitted += adequacy_methods(verdict.adequate, verdict.adequacy)
+    if _weighed(verdict):
+        return [
+            *rivals_text(list(verdict.rivals.index), problem_of(verdict.best).system.name),
+            *fitted,
+            seed,
+        ]
+    if not np.isnan(verdict.rivals["log_evidence"].iloc[0]):
         fitted.append(
-            f"We compared the observed {listing(map(label, internals(verdict).predicted))} with "
-            f"those of {count} series simulated from the posterior. The smallest two-sided tail "
-            f"probability was {probability(verdict.adequacy['p'].min())}, against a limit of "
-            f"{SMALLEST_P}, so the model {'passed' if verdict.adequate else 'failed'} this check."
+            "A verdict was to be withheld if a nonlinear autoregression with no mechanism fitted "
+            "decisively better and did not bear it out."
         )
     outcome = [verdict.forcing["statement"]] if verdict.forcing else []
     return [*fitted, forcing_text(verdict.forcing), *outcome, seed]

@@ -47,7 +47,7 @@ def adequacy_details(adequate: bool | None, adequacy: pd.DataFrame | None) -> li
     if adequacy is None:
         return ["Whether the model reproduces the data has NOT been checked."]
     kinds = set(map(kind_of, adequacy.index))
-    passed = ["it reproduces the observed summaries of the cycle"] * bool(kinds - set(ONE_STEP))
+    passed = ["it reproduces the observed summaries of the cycle"] if kinds - set(ONE_STEP) else []
     if kinds & set(ONE_STEP):
         passed += ["its residuals pass their tests", "the log-ARMA baseline is not clearly better"]
     return [f"The model is adequate: {listing(passed)}."] if adequate else []

@@ -1,6 +1,6 @@
 """The sentences of a methods paragraph that say what was fitted, and how."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 from fitkit._format import amount, listing, number
@@ -11,7 +11,9 @@ from fitkit.inference._posterior import Posterior
 from fitkit.likelihoods._registry import traits_of
 from fitkit.models._forcing import PERIOD
 from fitkit.report.parts._tables import unit_of
+from fitkit.verdict._combine import KEPT_WEIGHT
 from fitkit.verdict._decide import NEEDED
+from fitkit.verdict._rivals import FLEXIBLE
 
 SEARCH = (
     "The likelihood was maximised within those ranges by differential evolution from many starts, "
@@ -55,7 +57,10 @@ def model_text(problem: Problem) -> str:
     shown = [f"{step.format(x)} = {system.equations[x]}" for x in system.visible_states]
     chains = [f"with a gamma-distributed delay of {len(x.helpers)} stages" for x in system.chains]
     if problem.system.unforced:
-        chains.append(f"with sinusoidal forcing of period {problem.space.fixed[PERIOD]:g}")
+        period = problem.space.fixed.get(PERIOD)
+        chains.append(
+            "with sinusoidal forcing of " + (f"period {period:g}" if period else "unknown period")
+        )
     return f"the {system.name} model{source}, {', '.join(shown + chains)},"
 
 
@@ -154,9 +159,27 @@ def forcing_text(test: Mapping[str, Any] | None) -> str:
 
 def rule_text(threshold: float) -> str:
     return (
-        "Posterior draws were classified by the dominant root of the model linearised at its "
-        "positive equilibrium: as a persistent fluctuation if its real part was positive, as a "
+        "Posterior draws were classified by the dominant root of the model linearised at the "
+        "equilibrium that the data went round: as a persistent fluctuation if its real part was "
+        "positive or the model, run on from the data without noise, went on cycling; as a "
         f"quasi-cycle if it was negative and the coherence number exceeded {threshold:g}, and "
-        "otherwise as noise with no cycle. The three hypotheses were given equal prior weight, and "
-        f"a verdict required a posterior probability of {NEEDED} and a converged sampler."
+        "otherwise as noise with no cycle. The three hypotheses were given equal prior weight, "
+        f"and a verdict required a posterior probability of {NEEDED} and a converged sampler."
+    )
+
+
+def rivals_text(names: Sequence[str], best: str = "") -> list[str]:
+    told = [
+        f"We weighed {len(names)} rival models ({'; '.join(names)}) by their marginal likelihoods "
+        "on the same values, estimated by adaptive importance sampling (Cornuet et al. 2012), "
+        "and averaged their probabilities of each regime with those weights."
+    ]
+    if FLEXIBLE in names:
+        told.append(
+            "The flexible models were Gaussian-process autoregressions with observation error, and "
+            "were classified by running their posterior draws on without noise. With red noise, "
+            f"they were given at least {KEPT_WEIGHT:.0%} of the weight."
+        )
+    return (
+        [*told, f"Parameters are given for the best-supported mechanism, {best}."] if best else told
     )

@@ -23,6 +23,10 @@ _REFERENCES = {
         "Dunn, P. K. and Smyth, G. K. (1996). Randomized quantile residuals. Journal of "
         "Computational and Graphical Statistics 5: 236–244."
     ),
+    "Cornuet et al. 2012": (
+        "Cornuet, J.-M., Marin, J.-M., Mira, A. and Robert, C. P. (2012). Adaptive multiple "
+        "importance sampling. Scandinavian Journal of Statistics 39: 798–812."
+    ),
     "Foreman-Mackey et al. 2013": (
         "Foreman-Mackey, D., Hogg, D. W., Lang, D. and Goodman, J. (2013). emcee: the MCMC hammer. "
         "Publications of the Astronomical Society of the Pacific 125: 306–312."

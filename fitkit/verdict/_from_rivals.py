@@ -1,0 +1,172 @@
+"""The verdict on a series over several rivals, each weighted by its evidence."""
+
+from collections.abc import Mapping, Sequence
+
+import numpy as np
+import pandas as pd
+
+from fitkit._arrays import Array
+from fitkit._errors import SolverError
+from fitkit._format import listing, number
+from fitkit._internals import internals
+from fitkit._warnings import CodedWarning
+from fitkit.density._problem import Problem, problem_of
+from fitkit.diagnostics._adequacy import (
+    Adequacy,
+    adequacy_warnings,
+    check_adequacy,
+    compiling_ahead,
+)
+from fitkit.inference._checked import with_adequacy
+from fitkit.inference._posterior import Posterior
+from fitkit.inference._sample import sample_problem
+from fitkit.models._forcing import PERIOD
+from fitkit.verdict._checks import faults_of, record_warnings, series_warnings
+from fitkit.verdict._combine import mix
+from fitkit.verdict._decide import INCONCLUSIVE, NEEDED, decide
+from fitkit.verdict._from_series import check_can_classify
+from fitkit.verdict._guards import convergence_guard, data_guards, flexible_guard, model_guards
+from fitkit.verdict._rivals import Rival, has_flexible_rival, without_mechanism
+from fitkit.verdict._statements import agreement_of, statement_of
+from fitkit.verdict._verdict import Verdict, VerdictInternals, verdict_of
+from fitkit.verdict._weighing import Job, Standing, compile_filters, weigh
+
+_AS_GOOD = 3.0  # in log evidence: a mechanism this near the best fits about as well
+_SEASONAL = 0.75  # the weight above which a hidden season is pointed out
+
+
+def classify_rivals(rivals: Sequence[Rival], first: Problem, job: Job) -> Verdict:
+    """`first` is the first rival's problem, as it would be if it were fitted alone."""
+    seed, min_coherence, max_steps, steady, progress = job
+    for rival in rivals:
+        if rival.mechanism:
+            check_can_classify(rival.problem)
+    compile_filters(rivals, progress)
+    if not (standings := weigh(rivals, job)) or not any(x.rival.mechanism for x in standings):
+        raise SolverError(
+            "The likelihood of every mechanism is zero or fails for every set tried. Check any "
+            "fixed values, or give priors nearer the data."
+        )
+    support, table = mix(standings)
+    by_name = {x.rival.name: x for x in standings}
+    mechanisms = [by_name[name] for name in table.index if by_name[name].rival.mechanism]
+    leader = mechanisms[0].rival
+    with compiling_ahead(leader.problem):
+        best = posterior = sample_problem(first, seed, max_steps, progress)
+        if leader.name != rivals[0].name:
+            best = sample_problem(leader.problem, seed, max_steps, progress, modes=leader.modes)
+
+    progress.begin("Checking the fit", 1)
+    draws, weight = internals(best), table["weight"][leader.name]
+    reasons = [
+        *(convergence_guard(best) if weight > 1 - NEEDED else []),
+        *model_guards(draws, min_coherence),
+        *data_guards(first.observed, support, min_coherence),
+    ]
+    if (
+        len(mechanisms) == len(standings)
+        and has_flexible_rival(first)
+        and decide(support.probabilities, reasons) != INCONCLUSIVE
+    ):
+        reasons = flexible_guard(
+            support, standings, weigh(without_mechanism(leader.problem, steady), job)
+        )
+    verdict = decide(support.probabilities, reasons)
+
+    statement = statement_of(support, reasons, f"Weighing {len(table)} rival models,")
+    adequacy = check_adequacy(draws, faults_of(reasons))
+    warnings = [
+        *series_warnings(internals(posterior)),
+        *_misfit(adequacy, leader.name, weight, faults_of(reasons)),
+        *_hidden_season(table, by_name),
+        *_other_values(best, mechanisms),
+        *best.warnings,
+        *record_warnings(first, verdict),
+    ]
+    checked = with_adequacy(best, adequacy)
+    return verdict_of(
+        support,
+        reasons,
+        statement if reasons else f"{statement} {agreement_of(table)}",
+        adequate=adequacy.adequate,
+        adequacy=adequacy.table,
+        warnings=tuple(dict.fromkeys(warnings)),
+        posterior=checked if best is posterior else posterior,
+        posteriors={},
+        rivals=table,
+        best=checked,
+        _internals=VerdictInternals(
+            min_coherence, mechanisms[0].prior_mass or {}, adequacy.predicted, steady
+        ),
+    )
+
+
+def _misfit(adequacy: Adequacy, name: str, weight: float, faults: list[str]) -> list[CodedWarning]:
+    """A verdict that rests on other rivals does not fall with the best mechanism."""
+    if adequacy.table is None or weight > 0.5:
+        return list(adequacy.warnings)
+    advice = (
+        f"That is {name}, the best of the mechanisms, so do not rely on its parameters. It has "
+        f"{weight:.0%} of the weight in the verdict."
+    )
+    return adequacy_warnings(adequacy.table, faults, advice)
+
+
+def _hidden_season(table: pd.DataFrame, standings: Mapping[str, Standing]) -> list[CodedWarning]:
+    seasonal = [x for x in table.index if PERIOD in standings[x].rival.problem.space.names]
+    if (weight := table["weight"][seasonal].sum()) < _SEASONAL:
+        return []
+    period = np.median(_values(standings[seasonal[0]])[PERIOD])
+    text = (
+        f"Rivals with a season, of period about {number(period)}, have {weight:.0%} of the weight. "
+        "The verdict is then about the population without that season. If conditions were "
+        "constant, say so with steady=True (--steady)."
+    )
+    return [CodedWarning("possible-forcing", text)]
+
+
+def _other_values(best: Posterior, mechanisms: Sequence[Standing]) -> list[CodedWarning]:
+    """Where a mechanism that fits about as well puts a parameter outside the best's interval.
+
+    Parameters are matched by their meaning, and delays with each other.
+    """
+
+    def meanings(problem: Problem) -> dict[str, str]:
+        items = (problem.space.parameters[name] for name in problem.space.names)
+        delays = problem.system.delay_parameters
+        return {
+            "delay" if x.name in delays else x.about: x.name
+            for x in items
+            if x.role == "dynamics" and x.about
+        }
+
+    own, summary, told = meanings(problem_of(best)), best.summary(), []
+    unit = problem_of(best).likelihood.data.time_unit
+    for other in mechanisms[1:]:
+        problem = other.rival.problem
+        if (
+            other.log_evidence < mechanisms[0].log_evidence - _AS_GOOD
+            or problem.likelihood.data.time_unit != unit
+        ):
+            continue
+        medians = {
+            own[x]: np.median(_values(other)[name])
+            for x, name in meanings(problem).items()
+            if x in own
+        }
+        apart = [
+            f"{name} at {number(x, 2)}"
+            for name, x in medians.items()
+            if not summary["lower"][name] <= x <= summary["upper"][name]
+        ]
+        told += [f"'{other.rival.name}' puts {listing(apart)}"] if apart else []
+    text = (
+        f"The parameters shown are those of {problem_of(best).system.name}. Mechanisms that fit "
+        f"about as well give values outside its intervals: {'; '.join(told)}. These counts do not "
+        "tell the mechanisms apart, so the intervals are too narrow."
+    )
+    return [CodedWarning("mechanisms-differ", text)] if told else []
+
+
+def _values(standing: Standing) -> Mapping[str, Array]:
+    return standing.rival.problem.system.by_name(standing.sets)
