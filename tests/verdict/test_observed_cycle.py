@@ -70,11 +70,11 @@ def test_the_same_equations_are_judged_by_where_the_data_are(ocean, c, noise, hi
 @pytest.mark.slow
 def test_an_unstable_equilibrium_that_leads_to_a_stable_one_is_not_persistent(ocean):
     """The record ends while the swings about the upper equilibrium are still growing."""
-    truth = {"c": -0.05, "alpha": 0.6, "tau": 3, "sigma": 0.002, "sigma_y": 0.02}
-    series = temperatures(-0.05, 0, 0.55).between(0, 60)
+    truth = {"c": -0.09, "alpha": 0.6, "tau": 3, "sigma": 0.002, "sigma_y": 0.02}
+    series = temperatures(-0.09, 0, 0.4443).between(0, 40)
     problem, sets = problem_and_sets(ocean, series, PRIORS, [truth])
-    end = ocean.simulate(truth, np.arange(1000), history=0.55)["T"].to_numpy()[-100:]
-    assert end == pytest.approx(-0.688, abs=0.01)
+    end = ocean.simulate(truth, np.arange(1000), history=0.4443)["T"].to_numpy()[-100:]
+    assert end == pytest.approx(-0.724, abs=0.01)
     assert problem.roots(sets).real > 0
     assert problem.regimes(sets, 0.3) == ["quasi-cycle"]
 
