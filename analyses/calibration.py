@@ -22,7 +22,9 @@ KEPT = "verdict", "statement", "p_persistent", "p_quasi_cycle", "p_no_cycle", "a
 def judge(likelihood: str | None, case: Case) -> dict[str, Any]:
     """A parameter's rank is the share of its posterior that lies below the truth."""
     series = fk.read_series(case.frame)
-    result = fk.classify_cycles(series, priors=case.priors, likelihood=likelihood, progress=False)
+    result = fk.classify_cycles(
+        series, "nicholson", priors=case.priors, likelihood=likelihood, progress=False
+    )
     row = {name: getattr(result, name) for name in KEPT} | {"converged": result.posterior.converged}
     for name, draws in result.posterior.draws.items():
         if name in case.truth:

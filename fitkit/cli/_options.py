@@ -148,7 +148,7 @@ class RivalChoice:
         list[str] | None,
         Option(
             metavar="NAME",
-            help="A catalogue name or a TOML file. Repeat for several.  [default: the usual rivals]",
+            help="A catalogue name or a TOML file. Repeat for several.  [default: usual rivals]",
         ),
     ] = None
     constant: Constants = None

@@ -25,6 +25,7 @@ from fitkit.density._problem import Problem
 from fitkit.density._set_up import set_up
 from fitkit.diagnostics._data_checks import trend
 from fitkit.diagnostics._outliers import find_outliers, outlier_warnings
+from fitkit.dynamics._stability import MIN_COHERENCE
 from fitkit.likelihoods._interface import Choice
 from fitkit.likelihoods._registry import bind, traits_of
 from fitkit.models._catalogue import ModelLike, system_of
@@ -35,6 +36,7 @@ from fitkit.runtime._executors import Workers, check_executor, run_tasks
 from fitkit.runtime._progress import Progress
 from fitkit.verdict._classify import refuse_one_sided
 from fitkit.verdict._from_series import check_can_classify
+from fitkit.verdict._regime_evidence import prior_masses
 
 NAMES = {STABLE: "stable", UNSTABLE: "persistent"}
 LEVEL = 0.05
@@ -182,6 +184,11 @@ def _test(
     problem: Problem, count: int, seed: int, executor: Workers, progress: Progress
 ) -> LikelihoodRatio:
     observed = problem.observed
+    if not any(prior_masses(problem, seed, MIN_COHERENCE).values()):
+        raise ModelError(
+            f"{problem.system.name} is neutral whatever its parameters, so there is nothing to "
+            "test. Add what limits the population, or use another model."
+        )
     probes = problem.space.draw(8 * _PROBES, generator(seed, "scouts"))
     sides = np.sign(growth(problem, probes))
     by_side = {side: probes[sides == side][:_PROBES] for side in NAMES}
@@ -203,6 +210,14 @@ def _test(
     failed = int((~np.isfinite(ratios)).sum())
     p_value = (1 + failed + int((ratios[np.isfinite(ratios)] >= statistic).sum())) / (1 + count)
     cautions = [*outlier_warnings(find_outliers(observed)), *trend(observed)]
+    if problem.judge(problem.space.sets(peaks[STABLE].position[None]), MIN_COHERENCE).beside[0]:
+        cautions.append(
+            CodedWarning(
+                "cycle-beside-equilibrium",
+                "In the best stable fit the data are on a cycle that goes on beside the "
+                "equilibrium. This test is of the equilibrium alone, so use classify_cycles.",
+            )
+        )
     if failed:
         cautions.append(
             CodedWarning(

@@ -7,6 +7,7 @@ from fitkit._format import amount, listing, number
 from fitkit._internals import internals
 from fitkit.data._series import Series
 from fitkit.density._problem import Problem
+from fitkit.equations._expressions import show
 from fitkit.inference._posterior import Posterior
 from fitkit.likelihoods._registry import traits_of
 from fitkit.models._forcing import PERIOD
@@ -56,6 +57,11 @@ def model_text(problem: Problem) -> str:
     step = f"change in {{}} per step of {system.time_step:g}" if system.time_step else "d{}/dt"
     shown = [f"{step.format(x)} = {system.equations[x]}" for x in system.visible_states]
     chains = [f"with a gamma-distributed delay of {len(x.helpers)} stages" for x in system.chains]
+    chains += [
+        f"where 1 + {x.helper} is a gamma-driven Ornstein-Uhlenbeck process of mean 1 and "
+        f"correlation time {show(x.time)}"
+        for x in system.memories
+    ]
     if problem.system.unforced:
         period = problem.space.fixed.get(PERIOD)
         chains.append(
@@ -72,7 +78,8 @@ def noise_text(problem: Problem) -> list[str]:
     told = [f"{listing(kinds)} observation error"]
     if problem.traits.scores != "path":
         needed = {item.name for item in problem.likelihood.needs}
-        flows = [flow.name for flow in system.flows if flow.noise in needed]
+        coloured = {x.helper: f"{x.flow.name} (autocorrelated)" for x in system.memories}
+        flows = [coloured.get(x.target or "", x.name) for x in system.flows if x.noise in needed]
         states = [state.name for state in system.states if state.noise in needed]
         told += ["demographic noise"] if observed.demographic else []
         told += [f"environmental noise in {listing(flows)}"] if flows else []
@@ -159,9 +166,9 @@ def forcing_text(test: Mapping[str, Any] | None) -> str:
 
 def rule_text(threshold: float) -> str:
     return (
-        "Posterior draws were classified by the dominant root of the model linearised at the "
-        "equilibrium that the data went round: as a persistent fluctuation if its real part was "
-        "positive or the model, run on from the data without noise, went on cycling; as a "
+        "Posterior draws were classified by the dominant root of the model linearised at its "
+        "positive equilibrium (of several, the one nearest the data): as a persistent fluctuation "
+        "if its real part was positive or the noiseless model went on cycling from the data, as a "
         f"quasi-cycle if it was negative and the coherence number exceeded {threshold:g}, and "
         "otherwise as noise with no cycle. The three hypotheses were given equal prior weight, "
         f"and a verdict required a posterior probability of {NEEDED} and a converged sampler."
