@@ -46,7 +46,7 @@ def likelihoods() -> None:
     for likelihood in ("kalman", "skewed", "particle", "synthetic"):
         for name, series in SERIES.items():
             start = time.perf_counter()
-            result = fk.classify_cycles(series, likelihood=likelihood)
+            result = fk.classify_cycles(series, "nicholson", likelihood=likelihood)
             took, posterior = f"{time.perf_counter() - start:.0f} s", result.posterior
             cells = [name, likelihood, result.verdict, f"{result.p_persistent:.3f}"]
             cells += [estimate(posterior, key) for key in SHOWN]

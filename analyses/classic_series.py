@@ -1,4 +1,4 @@
-"""The verdict on each classic series, with two seeds, as a Markdown table."""
+"""The verdict on each classic series with no model named, and which mechanisms are adequate."""
 
 import warnings
 
@@ -13,24 +13,29 @@ CASES = [
     ("lynx", 1821, 1934),
 ]
 SHOWN = ["P_tau", "delta_tau", "N0", "tau"]
+TRIED = 3  # of the catalogue's mechanisms, by their evidence
+
+
+def outcome(verdict: fk.Verdict) -> str:
+    told = " ".join(verdict.withheld) or f"{verdict.p_persistent:.2f}"
+    return f"{verdict.verdict} ({told})"
+
+
+def failed(result: fk.Posterior | fk.Verdict) -> str:
+    return ", ".join(result.adequacy.index[result.adequacy["p"] < 0.01]) or "none"
+
 
 if __name__ == "__main__":
     warnings.simplefilter("ignore", fk.FitkitWarning)
-    header = ["series", "verdicts", *SHOWN, "least adequacy p", "clock", "seeds differ by (SD)"]
-    print("|", " | ".join(header), "|\n" + "|---" * len(header) + "|")
     for name, start, end in CASES:
-        series = fk.datasets.load(name).between(start, end)
-        results = [fk.classify_cycles(series, seed=seed) for seed in (1, 2)]
-        first, second = (result.posterior.summary() for result in results)
-        cells = [
-            f"`{name}`, {start}–{end}",
-            ", ".join(
-                x.verdict + " (not converged)" * (not x.posterior.converged) for x in results
-            ),
-            *("{median:.3g} ({lower:.3g}–{upper:.3g})".format(**first.loc[key]) for key in SHOWN),
-            ", ".join(f"{x.adequacy['p'].min():.3f}" for x in results)
-            + f" ({results[0].adequacy['p'].idxmin()})",
-            str(any("with a clock" in doubt for doubt in results[0].warnings)),
-            f"{(abs(first['median'] - second['median']) / first['sd']).max():.2f}",
-        ]
-        print("|", " | ".join(cells), "|", flush=True)
+        series, steady = fk.datasets.load(name).between(start, end), name != "lynx"
+        weighed, named = fk.classify_cycles(series), fk.classify_cycles(series, "nicholson")
+        print(f"\n{name}, {start}–{end}: {outcome(weighed)}; as nicholson, {outcome(named)}")
+        if steady:
+            print("In steady conditions:", outcome(fk.classify_cycles(series, steady=True)))
+        print(weighed.rivals.head(5).round(2).to_string())
+        print(f"{weighed.best.to_dict()['model']}, the best mechanism, fails: {failed(weighed)}")
+        ranked = weighed.rivals.sort_values("log_evidence", ascending=False).index
+        for model in [x for x in ranked if x in fk.models.names()][:TRIED]:
+            print(f"{model} fails: {failed(fk.sample(model, series))}")
+        print(named.posterior.summary().loc[SHOWN, ["median", "lower", "upper"]], flush=True)

@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from calibration_summary import rate
+from calibration_summary import share
 from held_out_panel import HELD_OUT
 from matplotlib.figure import Figure
 from mixed_panel import FAMILIES, NEAR_BOUNDARY
@@ -62,8 +62,8 @@ def study(count: int, seed: int, **where: Any) -> None:
     for first in range(0, count, AT_A_TIME):
         keys = [
             (setting, panel, place)
-            for (setting, panel), share in RUNS.items()
-            for place in range(first * share // 2, (first + AT_A_TIME) * share // 2)
+            for (setting, panel), part in RUNS.items()
+            for place in range(first * part // 2, (first + AT_A_TIME) * part // 2)
         ]
         table = fk.run_study(judge, [(s, cases[panel][i]) for s, panel, i in keys], **where)
         truths = [(s, panel, cases[panel][i].truth["regime"]) for s, panel, i in keys]
@@ -78,8 +78,8 @@ def rates(table: pd.DataFrame) -> list[str]:
     each = (right[table["regime"] == regime] for regime in ("persistent", "quasi-cycle"))
     return [
         str(len(table)),
-        rate(right),
-        rate(decided & ~right),
+        share(right),
+        share(decided & ~right),
         *(f"{x.sum()} of {len(x)}" if len(x) else "" for x in each),
         str((table["withheld"].notna() | table["error"].notna()).sum()),
         str(table["adequate"].eq(False).sum()),

@@ -17,7 +17,7 @@ if __name__ == "__main__":
     figure, rows = plt.subplots(2, 2, figsize=(9, 5), width_ratios=[2, 1], layout="constrained")
     frames = count_cultures(truths, np.random.default_rng(1))
     for frame, (left, right) in zip(frames, rows, strict=True):
-        result = fk.classify_cycles(fk.read_series(frame), priors={"tau": (13, 15)})
+        result = fk.classify_cycles(fk.read_series(frame), "nicholson", priors={"tau": (13, 15)})
         result.plot("fit", ax=left)
         result.plot("stability", ax=[right, plt.figure().subplots()])
         left.set_title(f"Verdict: {result.verdict}", loc="left", weight="bold")

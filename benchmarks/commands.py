@@ -28,7 +28,7 @@ import fitkit as fk
 from measure import seconds
 warnings.simplefilter("ignore")
 series = fk.read_series("{}")
-print(*(seconds(lambda: fk.classify_cycles(series, seed=seed, checkpoint=False)) for seed in
+print(*(seconds(lambda: fk.classify_cycles(series, {}, seed, checkpoint=False)) for seed in
 range(4)))
 """
 _RESUME = """
@@ -114,9 +114,10 @@ def verdicts(shell: Shell) -> None:
         taken, megabytes, _ = shell.run(*line)
         row(f"`fitkit cycles --report`, {state}", f"{duration(taken)}, {megabytes:.0f} MB")
     for regime, some in (("quasi-cycles", files[::2]), ("persistent", files[1::2])):
-        taken = np.array([shell.numbers(_CLASSIFY.format(name))[1:] for name in some])
-        spread = f"{duration(np.median(taken))} ({taken.min():.1f}–{taken.max():.1f})"
-        row(f"`classify_cycles`, 180 counts, {regime}", spread)
+        for model, label in ((None, "all rivals"), ("nicholson", "`nicholson`")):
+            taken = np.array([shell.numbers(_CLASSIFY.format(x, repr(model)))[1:] for x in some])
+            spread = f"{duration(np.median(taken))} ({taken.min():.1f}–{taken.max():.1f})"
+            row(f"`classify_cycles`, {label}, 180 counts, {regime}", spread)
 
 
 def resuming(shell: Shell) -> None:

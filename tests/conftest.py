@@ -14,6 +14,9 @@ from fitkit.runtime._effort import Effort, current_effort
 
 # Most tests fit two or three parameters, for which less will do. The rule for convergence stays.
 BRISK = Effort(
+    population=128,
+    population_rounds=4,
+    all_rivals=False,
     bands=3,
     prior_draws=1024,
     warm_up=(16, 20),

@@ -27,6 +27,9 @@ PAGES = {path.stem: path for path in [ROOT / "README.md", *sorted(ROOT.glob("doc
 STUDIES = "accuracy", "comparison-studies", "speed"  # their commands label measurements
 BLANK = _canvas.image(_canvas.OwnFigure((1, 1)), "png", 8)
 LEAST = Effort(
+    population=32,
+    population_rounds=1,
+    all_rivals=False,
     bands=1,
     prior_draws=256,
     generations=2,
@@ -114,7 +117,7 @@ def test_every_example_runs(page, folder, least_effort):
                 run(line)
 
 
-@pytest.mark.thorough
+@pytest.mark.slow
 def test_the_tutorial_gives_the_verdict_that_it_shows(folder, capsys):
     commands = [text for kind, text in examples("tutorial") if re.match("fitkit (sim|cyc)", text)]
     run(commands[0])

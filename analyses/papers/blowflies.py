@@ -80,7 +80,9 @@ with Study("blowflies") as study:
         study.show(f"adult: AIC under {model}", np.round(fk.fit(model, adult, prior).aic, 1))
 
     for start, end in [(0, 400), (402, 720)]:
-        result = study.report(f"1957-{start}", fk.classify_cycles(whole.between(start, end)))
+        result = study.report(
+            f"1957-{start}", fk.classify_cycles(whole.between(start, end), "nicholson")
+        )
         study.show(
             f"1957, days {start}-{end}: probability of persistence",
             np.round(result.p_persistent, 3),

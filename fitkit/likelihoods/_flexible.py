@@ -18,7 +18,7 @@ from fitkit._arrays import Array
 from fitkit._internals import internals
 from fitkit.data._series import Series, observed_values, only_variable
 from fitkit.dynamics._roots import coherence_of
-from fitkit.dynamics._stability import NO_CYCLE, PERSISTENT, QUASI_CYCLE
+from fitkit.dynamics._stability import NO_CYCLE, NO_EQUILIBRIUM, PERSISTENT, QUASI_CYCLE
 from fitkit.kernels._load import load
 from fitkit.likelihoods._interface import Traits
 from fitkit.likelihoods._observed import Observed
@@ -28,7 +28,9 @@ from fitkit.models._simulator import Simulator
 _MOST_NODES_A_CYCLE = 24
 _MOST_NODES = 20_000
 _SMALL_COUNT = 30  # under which a count stands for all the values that round to it
-_CYCLES_RUN, _LEAST_SWING = 40, 0.15  # a cycle goes on if it keeps so much of the data's spread
+_CYCLES_RUN = 40
+# In standard deviations of the data. A far smaller cycle is not the one that was observed.
+_AT_REST, _LEAST_SWING, _FURTHEST = 0.02, 0.4, 1.5
 
 
 class Form(NamedTuple):
@@ -77,7 +79,7 @@ class Flexible(Observed):
         ranges |= {} if self._signed else {"power": (0.0, 1.0)}
         if form.feedback:
             ranges |= {"lags": (0.0, 3.0), "spacing": (0.0, 1.0)}
-            ranges |= {"length": (0.7, 3.0), "curvature": (0.02, 2.0)}
+            ranges |= {"length": (0.7, 3.0), "stiffness": (0.0, 50.0)}
         if form.seasonal:
             ranges |= {"season": (0.03, 1.0), PERIOD: seasons}
         model = Simulator(_no_simulator, ranges, error=None, name=name)
@@ -112,20 +114,18 @@ class Flexible(Observed):
         paths[:, : loop.DEPTH] = np.take_along_axis(learnt.levels, recent, axis=1)
         slopes = np.empty((count, loop.DEPTH))
         loop.run_on(settings, _waves(), weights, np.zeros(1, loop.WORK), paths, slopes)
-        self.swings = paths[:, -3 * turn :].std(axis=1)  # DEV
-        goes_on = paths[:, -3 * turn :].std(axis=1) > _LEAST_SWING
-        rings = np.zeros(count, bool)
-        rings[~goes_on] = self._rings(slopes[~goes_on], min_coherence)
-        return np.select([goes_on, rings], [PERSISTENT, QUASI_CYCLE], NO_CYCLE)
-
-    def _rings(self, slopes: Array, min_coherence: float) -> Array:
-        """Whether a root is coherent enough, within a factor of two of the observed period."""
-        size = 1 + int(np.flatnonzero(slopes.any(axis=0)).max(initial=0))
-        companions = np.tile(np.eye(size, k=-1), (len(slopes), 1, 1))
-        companions[:, 0] = slopes[:, :size]
-        roots = np.log(np.linalg.eigvals(companions) + 1e-300 + 0j)
-        near = np.abs(np.log2(np.abs(roots.imag) * self.cycle / (2 * np.pi) + 1e-9)) < 1
-        return (near & (coherence_of(roots) > min_coherence)).any(axis=1)
+        ends = paths[:, -3 * turn :]
+        swings, rings = ends.std(axis=1), np.ones(count, bool)
+        rests = swings < _AT_REST
+        rings[rests] = _rings(slopes[rests], min_coherence)
+        # Away from the data the function is unknown, so a run that ends there says nothing.
+        beyond = np.maximum(
+            ends.max(axis=1) - learnt.levels.max(axis=1),
+            learnt.levels.min(axis=1) - ends.min(axis=1),
+        )
+        strayed = np.where(rests, np.abs(ends[:, -1]), beyond) > _FURTHEST
+        cases = [strayed, swings > _LEAST_SWING, rings]
+        return np.select(cases, [NO_EQUILIBRIUM, PERSISTENT, QUASI_CYCLE], NO_CYCLE)
 
     def _places(self) -> tuple[Array, Array]:
         steps = (self.times - self.times[0]) / self.step
@@ -138,9 +138,11 @@ class Flexible(Observed):
         loop, given = load(None, "flexible"), self.system.by_name(sets)
         settings = np.zeros(len(sets), loop.SETTINGS)
         settings["lags"], settings["length"] = 1, 1.0
-        for name in {"noise", "error", "length", "curvature", "season"} & given.keys():
+        for name in {"noise", "error", "length", "season"} & given.keys():
             settings[name] = given[name]
         if self.form.feedback:
+            # Half the prior is on functions that are all but linear.
+            settings["curvature"] = 1 / (0.5 + given["stiffness"])
             settings["lags"] = 2 + given["lags"].clip(max=2.5).astype(int)
             # From one step apart to as far as keeps them all within two thirds of a cycle. Whole
             # steps are likelier, since a census model has no other.
@@ -183,6 +185,15 @@ class Flexible(Observed):
         ).T
         settings["counting"] = channel.whole / (typical * spread[:, 0] ** 2)
         return (cells - centre[..., None]) / spread[..., None], jacobians
+
+
+def _rings(slopes: Array, min_coherence: float) -> Array:
+    """Whether any root is coherent enough. A slower one that is real is that of coloured noise."""
+    size = 1 + int(np.flatnonzero(slopes.any(axis=0)).max(initial=0))
+    companions = np.tile(np.eye(size, k=-1), (len(slopes), 1, 1))
+    companions[:, 0] = slopes[:, :size]
+    roots = np.log(np.linalg.eigvals(companions) + 1e-300 + 0j)
+    return ((roots.imag > 0) & (coherence_of(roots) > min_coherence)).any(axis=1)
 
 
 @functools.cache

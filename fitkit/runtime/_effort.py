@@ -19,6 +19,7 @@ class Effort:
     importance_rounds: int = 16
     population: int = 512  # draws in each round of weighing a rival
     population_rounds: int = 12
+    all_rivals: bool = True  # or only the first mechanism, since each of the others is compiled
     pilot_sets: int = 16  # at which a noisy likelihood's noise is measured
     evidence_batches: int = 6
     profile_points: int = 40  # on each side of the estimate

@@ -23,8 +23,9 @@ class Support:
 
 COLUMNS = {PERSISTENT: "p_persistent", QUASI_CYCLE: "p_quasi_cycle", NO_CYCLE: "p_no_cycle"}
 # With enough data one rival takes all the weight, right or not, since the truth is none of them.
-# So the rivals with no mechanism keep this much between them, and can stop a verdict.
-KEPT_WEIGHT = 0.1
+# So the rivals with no mechanism keep this much between them, and can stop a verdict. It falls by
+# a factor e for every so much log evidence by which a mechanism beats them, handicapped as it is.
+KEPT_WEIGHT, _FADING = 0.1, 5.0
 _LEAST_PRIOR_MASS = 0.1  # a regime with less is not weighted up any further
 _LEAST_PROBABILITY = 0.005  # about 3 in the number of a rival's draws
 UNTESTED = Support(dict.fromkeys(REGIMES, np.nan))
@@ -47,9 +48,10 @@ def mix(standings: Sequence[Standing]) -> tuple[Support, pd.DataFrame]:
     rows = {}
     for item in standings:
         # As a few draws are added to each regime, a small sample claims no more than it can show.
-        size = item.effective_size if item.rival.mechanism else item.rival.problem.effort.population
+        size = item.effective_size
         mass = np.array([(size * item.posterior_mass[x] + 0.2) / (size + 0.6) for x in REGIMES])
-        if item.prior_mass:  # a mechanism's regimes get equal weight, as when it is named
+        # A mechanism's regimes get equal weight, as when it is named. A neutral one has none.
+        if item.prior_mass and any(item.prior_mass.values()):
             prior = np.array([item.prior_mass[x] for x in REGIMES])
             lift = 1 / prior.clip(_LEAST_PRIOR_MASS)
             mass *= lift / max(lift @ prior, 1.0)
@@ -60,7 +62,12 @@ def mix(standings: Sequence[Standing]) -> tuple[Support, pd.DataFrame]:
     logs = table["log_evidence"].to_numpy() + np.log([x.rival.prior_weight for x in standings])
     weights, flexible = softmax(logs), np.array([not x.rival.mechanism for x in standings])
     if flexible.any():
-        weights += KEPT_WEIGHT * (softmax(np.where(flexible, logs, -np.inf)) - weights)
+        lead = table["log_evidence"].max() - table["log_evidence"][flexible].max()
+        weights += (
+            KEPT_WEIGHT
+            * np.exp(-lead / _FADING)
+            * (softmax(np.where(flexible, logs, -np.inf)) - weights)
+        )
     chances = dict(zip(REGIMES, (weights @ table[list(COLUMNS.values())]).tolist(), strict=True))
     bounded = tuple(x for x in REGIMES if chances[x] < _LEAST_PROBABILITY)
     support = combine({x: max(chances[x], _LEAST_PROBABILITY) for x in REGIMES}, bounded)

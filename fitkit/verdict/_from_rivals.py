@@ -39,7 +39,7 @@ def classify_rivals(rivals: Sequence[Rival], first: Problem, job: Job) -> Verdic
     """`first` is the first rival's problem, as it would be if it were fitted alone."""
     seed, min_coherence, max_steps, steady, progress = job
     for rival in rivals:
-        if rival.mechanism:
+        if rival.mechanism and not rival.problem.system.unforced:
             check_can_classify(rival.problem)
     compile_filters(rivals, progress)
     if not (standings := weigh(rivals, job)) or not any(x.rival.mechanism for x in standings):

@@ -21,9 +21,10 @@ from fitkit.verdict._combine import Support, mix
 from fitkit.verdict._decide import INCONCLUSIVE, NEEDED, Reason, decide
 from fitkit.verdict._forcing import Forcing
 from fitkit.verdict._regime_evidence import Masses, RegimeEvidence
+from fitkit.verdict._rivals import FLEXIBLE_PRIOR
 from fitkit.verdict._weighing import Standing
 
-_DECISIVE = math.log(100)  # a lead in log evidence
+_DECISIVE = -math.log(FLEXIBLE_PRIOR)  # the lead in log evidence at which it would outweigh them
 _BORNE_OUT = 0.7
 
 

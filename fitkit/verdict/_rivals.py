@@ -36,11 +36,18 @@ _STRONGEST_SEASON = 0.8  # in each of two phases: a factor of five from the wors
 _SEASONAL_PRIOR = 0.5  # a structure's weight with a hidden season, against that without
 
 
+# The rivals with no mechanism are told the series' level, spread and period, which a mechanism's
+# wide priors must find. That is worth about 6 in log evidence, which this weight takes back.
+FLEXIBLE_PRIOR = 0.002
+_NOISE_PRIOR = 0.2  # about the share of the flexible model's prior that is a quasi-cycle
+
+
 class Rival(NamedTuple):
     name: str
     problem: Problem
     mechanism: bool = True
     prior_weight: float = 1.0
+    run_on: bool = True  # it may have a cycle beside a stable equilibrium
     modes: Sequence[Mode] = ()  # where they are known already
 
 
@@ -61,9 +68,11 @@ def rivals_for(
     priors = {k: x for k, x in defaults.items() if k not in fixed} | as_mapping(priors, "priors")
     first = set_up(system, series, priors, fixed, choice, score_from)
     rivals = [Rival(system.name, first)]
-    if system.name == FIRST and first.count >= FEWEST_SCORED:
+    if system.name == FIRST and first.count >= FEWEST_SCORED and first.effort.all_rivals:
         rivals = _aligned([*rivals, *_continuous(series, first, choice, steady)])
         rivals += _censuses(series, rivals[0].problem, choice)
+        # Each has one equilibrium, and running it on would take another compilation.
+        rivals = [rival._replace(run_on=False) for rival in rivals]
     return [*rivals, *without_mechanism(rivals[0].problem, steady)], first
 
 
@@ -108,7 +117,8 @@ def without_mechanism(beside: Problem, steady: bool) -> list[Rival]:
         bound = Flexible(name, series, form, period, _seasons(period))
         space = Space(bound.system, bound.needs, bound.scales, {}, {})
         problem = Problem(bound, space, start, beside.effort)
-        rivals.append(Rival(name, problem, False, _SEASONAL_PRIOR if form.seasonal else 1.0))
+        weight = _SEASONAL_PRIOR if form.seasonal else 1.0 if form.feedback else _NOISE_PRIOR
+        rivals.append(Rival(name, problem, False, FLEXIBLE_PRIOR * weight))
     return rivals
 
 

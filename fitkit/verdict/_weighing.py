@@ -15,6 +15,7 @@ import numpy as np
 from fitkit._arrays import Array, generator
 from fitkit._threads import map_threads, thread_count
 from fitkit.density._problem import Problem
+from fitkit.dynamics._stability import REGIMES, regimes_of
 from fitkit.kernels._load import is_compiled
 from fitkit.likelihoods._flexible import Flexible
 from fitkit.optimize._matched import matched_modes
@@ -25,7 +26,7 @@ from fitkit.verdict._regime_evidence import Masses, masses_of, prior_masses
 from fitkit.verdict._rivals import Rival
 
 _CONTENDING = 10.0  # in log evidence
-_FLEXIBLE_ROUNDS = 0.6  # of the most: its own weights are integrated out, so less will do
+_FLEXIBLE_ROUNDS = 0.65  # of the most: its own weights are integrated out, so less will do
 
 
 class Job(NamedTuple):
@@ -52,52 +53,50 @@ class Standing:
 
 def weigh(rivals: Sequence[Rival], job: Job) -> list[Standing]:
     """Those that can score the data, in the order given."""
-    seed, min_coherence, _, _, progress = job
-    progress.begin("Weighing the rivals", 2 * len(rivals))
+    job.progress.begin("Weighing the rivals", 2 * len(rivals))
 
     def screen(rival: Rival) -> tuple[Rival, Population]:
-        modes = rival.modes or (matched_modes(rival.problem, seed) if rival.mechanism else [])
-        population = Population(rival.problem, seed, modes)
+        modes = rival.modes or (matched_modes(rival.problem, job.seed) if rival.mechanism else [])
+        population = Population(rival.problem, job.seed, modes)
         most = rival.problem.effort.population_rounds
         population.run(1 if rival.mechanism else math.ceil(_FLEXIBLE_ROUNDS * most))
-        progress.advance()
+        job.progress.advance()
         return rival._replace(modes=modes), population
 
-    rivals, populations = zip(*map_threads(screen, rivals), strict=True)
-    least = max(x.log_evidence for x in populations) - _CONTENDING
-    mechanisms = [
-        x.log_evidence for x, rival in zip(populations, rivals, strict=True) if rival.mechanism
-    ]
+    screened = [x for x in map_threads(screen, rivals) if np.isfinite(x[1].log_evidence)]
+    # Whatever the rivals with no mechanism do, the best mechanisms give the parameters.
+    best = max((x.log_evidence for rival, x in screened if rival.mechanism), default=-np.inf)
 
     def finish(pair: tuple[Rival, Population]) -> Standing:
         rival, population = pair
-        problem = rival.problem
-        # The best mechanism gives the parameters, even if a rival with none leads.
-        if rival.mechanism and population.log_evidence >= min(least, max(mechanisms) - 3):
-            population.run(problem.effort.population_rounds)
-        count = problem.effort.population // (
-            1 if population.log_evidence > least or not rival.mechanism else 4
-        )
-        sets, prior = problem.space.sets(population.resample(count)), None
-        if rival.mechanism:
-            regimes = problem.judge(sets, min_coherence, 24).names
-            prior = prior_masses(problem, seed, min_coherence, 2 * count)
-        else:
-            regimes = cast(Flexible, problem.likelihood).regimes(
-                sets, problem.score_from, min_coherence, generator(seed, "functions")
-            )
-        progress.advance()
-        return Standing(
-            rival,
-            population.log_evidence,
-            masses_of(regimes),
-            prior,
-            population.effective_size,
-            sets,
-        )
+        effort = rival.problem.effort
+        matters = not rival.mechanism or population.log_evidence > best - _CONTENDING
+        if matters and rival.mechanism:
+            population.run(effort.population_rounds)
+        found = _standing(rival, population, effort.population // (1 if matters else 4), job)
+        job.progress.advance()
+        return found
 
-    pairs = zip(rivals, populations, strict=True)
-    return map_threads(finish, [pair for pair in pairs if np.isfinite(pair[1].log_evidence)])
+    return map_threads(finish, screened)
+
+
+def _standing(rival: Rival, population: Population, count: int, job: Job) -> Standing:
+    """From the regimes of so many draws."""
+    problem, threshold, prior = rival.problem, job.min_coherence, None
+    sets, size = problem.space.sets(population.resample(count)), population.effective_size
+    if not rival.mechanism:
+        flexible, random = cast(Flexible, problem.likelihood), generator(job.seed, "functions")
+        regimes = flexible.regimes(sets, problem.score_from, threshold, random)
+        size = np.isin(regimes, REGIMES).sum()  # each has a function of its own
+    else:
+        prior = prior_masses(problem, job.seed, threshold, 2 * count)
+        if rival.run_on:
+            regimes = problem.judge(sets, threshold, 24).names
+        else:
+            regimes = regimes_of(problem.roots(sets, 24), threshold)
+    return Standing(
+        rival, population.log_evidence, masses_of(regimes), prior, min(size, count), sets
+    )
 
 
 def compile_filters(rivals: Sequence[Rival], progress: Progress) -> None:

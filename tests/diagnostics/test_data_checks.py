@@ -33,7 +33,9 @@ def quasi_cycle(nicholson):
 def rough(culture):
     """A verdict from a run too short to mean anything, for the parts that hang on one."""
     series = as_series(culture[1]["adults"] * np.exp(-DAYS / 100))
-    return fk.classify_cycles(series, fixed=culture[0].filter(regex="sigma|tau"), max_steps=8)
+    return fk.classify_cycles(
+        series, "nicholson", fixed=culture[0].filter(regex="sigma|tau"), max_steps=8
+    )
 
 
 def test_a_decline_or_a_clear_cycle_withholds_no_cycle(rough):

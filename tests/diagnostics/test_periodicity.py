@@ -28,5 +28,5 @@ def test_a_driven_culture_is_warned_of_without_its_period():
     truth = {"P": 1.3, "delta": 0.2, "N0": 900, **known, "season": 38, "swing": 0.6}
     (frame,) = count_cultures(pd.DataFrame([truth]), np.random.default_rng(1))
     with pytest.warns(fk.FitkitWarning) as caught:
-        fk.classify_cycles(fk.read_series(frame), fixed=known)
+        fk.classify_cycles(fk.read_series(frame), "nicholson", fixed=known)
     assert any("a clock of period 3" in str(item.message) for item in caught)

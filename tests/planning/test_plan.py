@@ -27,7 +27,7 @@ def undecided():
     """A quasi-cycle that has been counted for too short a time."""
     start = scenario(RINGING)
     series = start.recording.simulate(start.truths[0], 120, 2, np.random.default_rng(1))
-    found = fk.classify_cycles(series, priors={"tau": (10, 18)}, fixed=NOISE)
+    found = fk.classify_cycles(series, "nicholson", priors={"tau": (10, 18)}, fixed=NOISE)
     assert found.verdict == "inconclusive"
     return series, found
 

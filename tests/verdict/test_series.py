@@ -17,7 +17,7 @@ def as_series(values, spacing=2):
 
 @pytest.mark.thorough
 def test_a_persistent_culture(culture, counts):
-    found = fk.classify_cycles(counts)
+    found = fk.classify_cycles(counts, "nicholson")
     assert (found.verdict, found.adequate, found.warnings) == ("persistent", True, ())
     assert found.p_persistent + found.p_quasi_cycle + found.p_no_cycle == pytest.approx(1)
     # No draw is stable, and yet the factor is a finite bound.
@@ -34,7 +34,9 @@ def test_a_quasi_cycle(nicholson):
     assert nicholson.stability(truth).regime == "quasi-cycle"
     path = nicholson.simulate(truth, range(0, 1000, 2), 1800, noise=True, seed=1)["N"]
     found = fk.classify_cycles(
-        as_series(np.random.default_rng(1).poisson(path)), fixed={"sigma_y": 0, "sigma_d": 0.3}
+        as_series(np.random.default_rng(1).poisson(path)),
+        "nicholson",
+        fixed={"sigma_y": 0, "sigma_d": 0.3},
     )
     assert (found.verdict, found.adequate) == ("quasi-cycle", True)
     assert found.bayes_factor < 1 / 19
@@ -46,7 +48,10 @@ def test_a_population_that_only_drifts_back_is_no_cycle(nicholson):
     assert nicholson.stability(truth).regime == "no-cycle"
     path = nicholson.simulate(truth, range(0, 600, 2), 2200, noise=True, seed=1)["N"]
     found = fk.classify_cycles(
-        as_series(path.to_numpy()), priors={"tau": (8, 20)}, fixed={"sigma_y": 0, "sigma_d": 0.3}
+        as_series(path.to_numpy()),
+        "nicholson",
+        priors={"tau": (8, 20)},
+        fixed={"sigma_y": 0, "sigma_d": 0.3},
     )
     assert found.verdict == "no-cycle"
 
@@ -56,7 +61,9 @@ def test_autocorrelated_noise_is_not_called_persistent():
     random = np.random.default_rng(1)
     level = lfilter([0.1], [1, -0.7], random.normal(size=180))
     series = as_series(random.poisson(2000 * np.exp(level)))
-    found = fk.classify_cycles(series, priors={"tau": (8, 20)}, fixed={"sigma_y": 0, "sigma_d": 0})
+    found = fk.classify_cycles(
+        series, "nicholson", priors={"tau": (8, 20)}, fixed={"sigma_y": 0, "sigma_d": 0}
+    )
     assert found.posterior.converged
     assert found.p_persistent < 0.05
 
@@ -65,7 +72,9 @@ def test_a_cycle_that_the_model_cannot_make_is_flagged():
     # Slow rises and sudden crashes, to a clock.
     sawtooth = np.random.default_rng(1).poisson(100 * 1.2 ** (np.arange(160) % 16))
     with pytest.warns(fk.FitkitWarning) as caught:
-        found = fk.classify_cycles(as_series(sawtooth[:96]), max_steps=100, likelihood="kalman")
+        found = fk.classify_cycles(
+            as_series(sawtooth[:96]), "nicholson", max_steps=100, likelihood="kalman"
+        )
     assert not found.adequate
     assert "not adequate" in str(caught[0].message)
     assert caught[0].filename == __file__
@@ -73,7 +82,7 @@ def test_a_cycle_that_the_model_cannot_make_is_flagged():
 
 @quietly
 def test_an_unconverged_sampler_gives_no_verdict(counts):
-    found = fk.classify_cycles(counts, max_steps=8)
+    found = fk.classify_cycles(counts, "nicholson", max_steps=8)
     assert found.p_persistent > 0.5
     assert found.verdict == "inconclusive"
     assert found.withheld[0] == found.to_dict()["withheld"][0] == "not-converged"
@@ -83,7 +92,7 @@ def test_an_unconverged_sampler_gives_no_verdict(counts):
 @quietly
 def test_priors_that_allow_one_side_only_give_no_verdict(culture, counts):
     fixed = culture[0].drop(["regime", "N0", "sigma_y"])
-    found = fk.classify_cycles(counts, fixed=fixed)
+    found = fk.classify_cycles(counts, "nicholson", fixed=fixed)
     assert found.verdict == "inconclusive"
     assert "would not come from the data" in found.statement
     assert found.to_dict()["p_persistent"] is None
@@ -92,7 +101,11 @@ def test_priors_that_allow_one_side_only_give_no_verdict(culture, counts):
 def test_a_hypothesis_with_little_room_is_searched_apart(culture, counts):
     priors = {"P": (1.5, 20), "delta": (0.1, 0.5), "tau": (10, 20)}
     found = fk.classify_cycles(
-        counts, priors=priors, fixed=culture[0].filter(like="sigma"), likelihood="kalman"
+        counts,
+        "nicholson",
+        priors=priors,
+        fixed=culture[0].filter(like="sigma"),
+        likelihood="kalman",
     )
     assert 0 < found.to_dict()["prior_shares"]["no-cycle"] < 0.03
     assert (found.verdict, found.upper_limits) == ("persistent", ("quasi-cycle", "no-cycle"))
@@ -116,7 +129,7 @@ def test_the_rule(chances, verdict, words):
 @pytest.mark.parametrize("likelihood", ["trajectory", "whittle"])
 def test_a_one_sided_likelihood_is_refused(counts, likelihood):
     with pytest.raises(fk.SettingError, match="cannot give a verdict"):
-        fk.classify_cycles(counts, likelihood=likelihood)
+        fk.classify_cycles(counts, "nicholson", likelihood=likelihood)
 
 
 # P tau, delta tau, N0 and tau from a separate filter, with the delay allowed 8 to 20 days.
@@ -131,7 +144,7 @@ def test_a_one_sided_likelihood_is_refused(counts, likelihood):
 )
 @pytest.mark.thorough
 def test_nicholsons_cultures(name, end, expected):
-    found = fk.classify_cycles(fk.datasets.load(name).between(0, end))
+    found = fk.classify_cycles(fk.datasets.load(name).between(0, end), "nicholson")
     assert (found.verdict, found.posterior.converged) == ("persistent", True)
     rows = found.posterior.summary().loc[["P_tau", "delta_tau", "N0", "tau"]]
     assert ((rows["lower"] < list(expected)) & (rows["upper"] > list(expected))).all()

@@ -14,7 +14,7 @@ from fitkit.models._forcing import PERIOD
 from fitkit.report.parts._tables import unit_of
 from fitkit.verdict._combine import KEPT_WEIGHT
 from fitkit.verdict._decide import NEEDED
-from fitkit.verdict._rivals import FLEXIBLE
+from fitkit.verdict._rivals import FLEXIBLE, FLEXIBLE_PRIOR
 
 SEARCH = (
     "The likelihood was maximised within those ranges by differential evolution from many starts, "
@@ -183,9 +183,11 @@ def rivals_text(names: Sequence[str], best: str = "") -> list[str]:
     ]
     if FLEXIBLE in names:
         told.append(
-            "The flexible models were Gaussian-process autoregressions with observation error, and "
-            "were classified by running their posterior draws on without noise. With red noise, "
-            f"they were given at least {KEPT_WEIGHT:.0%} of the weight."
+            "The flexible models were Gaussian-process autoregressions with observation error, "
+            "and were classified by running their posterior draws on without noise. With red "
+            f"noise, each had a prior weight of at most {FLEXIBLE_PRIOR:g} times a mechanism's, "
+            f"and they kept {KEPT_WEIGHT:.0%} of the weight between them, or less if a mechanism "
+            "fitted better."
         )
     return (
         [*told, f"Parameters are given for the best-supported mechanism, {best}."] if best else told
