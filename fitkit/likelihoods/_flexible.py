@@ -193,7 +193,7 @@ def _rings(slopes: Array, min_coherence: float) -> Array:
     companions = np.tile(np.eye(size, k=-1), (len(slopes), 1, 1))
     companions[:, 0] = slopes[:, :size]
     roots = np.log(np.linalg.eigvals(companions) + 1e-300 + 0j)
-    return ((roots.imag > 0) & (coherence_of(roots) > min_coherence)).any(axis=1)
+    return np.logical_or.reduce((roots.imag > 0) & (coherence_of(roots) > min_coherence), axis=1)
 
 
 @functools.cache

@@ -8,6 +8,7 @@ import pandas as pd
 from scipy.special import softmax
 
 from fitkit.dynamics._stability import NO_CYCLE, PERSISTENT, QUASI_CYCLE, REGIMES
+from fitkit.verdict._rivals import FLEXIBLE_PRIOR
 from fitkit.verdict._weighing import Standing
 
 
@@ -43,8 +44,12 @@ def combine(evidence: Mapping[str, float], bounded: tuple[str, ...]) -> Support:
     return Support(probabilities, bounded, evidence[PERSISTENT] / evidence[QUASI_CYCLE], bound)
 
 
-def mix(standings: Sequence[Standing]) -> tuple[Support, pd.DataFrame]:
-    """The rivals' probabilities, averaged by their evidence, and the table of `Verdict.rivals`."""
+def mix(standings: Sequence[Standing], adequate: bool = True) -> tuple[Support, pd.DataFrame]:
+    """The rivals' probabilities, averaged by their evidence, and the table of `Verdict.rivals`.
+
+    If even the best mechanism is not `adequate`, the truth is none of them. They then get no
+    allowance for their wide priors, and no lead of theirs takes the others' weight away.
+    """
     rows = {}
     for item in standings:
         # As a few draws are added to each regime, a small sample claims no more than it can show.
@@ -60,12 +65,14 @@ def mix(standings: Sequence[Standing]) -> tuple[Support, pd.DataFrame]:
         rows, orient="index", columns=["log_evidence", *COLUMNS.values()]
     )
     logs = table["log_evidence"].to_numpy() + np.log([x.rival.prior_weight for x in standings])
-    weights, flexible = softmax(logs), np.array([not x.rival.mechanism for x in standings])
+    flexible = np.array([not x.rival.mechanism for x in standings])
+    logs[flexible] -= 0.0 if adequate else np.log(FLEXIBLE_PRIOR)
+    weights = softmax(logs)
     if flexible.any():
         lead = table["log_evidence"].max() - table["log_evidence"][flexible].max()
         weights += (
             KEPT_WEIGHT
-            * np.exp(-lead / _FADING)
+            * (np.exp(-lead / _FADING) if adequate else 1.0)
             * (softmax(np.where(flexible, logs, -np.inf)) - weights)
         )
     chances = dict(zip(REGIMES, (weights @ table[list(COLUMNS.values())]).tolist(), strict=True))

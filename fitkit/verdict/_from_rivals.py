@@ -23,7 +23,7 @@ from fitkit.inference._sample import sample_problem
 from fitkit.models._forcing import PERIOD
 from fitkit.verdict._checks import faults_of, record_warnings, series_warnings
 from fitkit.verdict._combine import mix
-from fitkit.verdict._decide import INCONCLUSIVE, NEEDED, decide
+from fitkit.verdict._decide import INCONCLUSIVE, NEEDED, Reason, decide
 from fitkit.verdict._from_series import check_can_classify
 from fitkit.verdict._guards import convergence_guard, data_guards, flexible_guard, model_guards
 from fitkit.verdict._rivals import Rival, has_flexible_rival, without_mechanism
@@ -47,9 +47,10 @@ def classify_rivals(rivals: Sequence[Rival], first: Problem, job: Job) -> Verdic
             "The likelihood of every mechanism is zero or fails for every set tried. Check any "
             "fixed values, or give priors nearer the data."
         )
-    support, table = mix(standings)
     by_name = {x.rival.name: x for x in standings}
-    mechanisms = [by_name[name] for name in table.index if by_name[name].rival.mechanism]
+    mechanisms = [
+        by_name[name] for name in mix(standings)[1].index if by_name[name].rival.mechanism
+    ]
     leader = mechanisms[0].rival
     with compiling_ahead(leader.problem):
         best = posterior = sample_problem(first, seed, max_steps, progress)
@@ -57,7 +58,10 @@ def classify_rivals(rivals: Sequence[Rival], first: Problem, job: Job) -> Verdic
             best = sample_problem(leader.problem, seed, max_steps, progress, modes=leader.modes)
 
     progress.begin("Checking the fit", 1)
-    draws, weight = internals(best), table["weight"][leader.name]
+    draws = internals(best)
+    adequacy = check_adequacy(draws)
+    support, table = mix(standings, adequacy.adequate is not False)
+    weight = table["weight"][leader.name]
     reasons = [
         *(convergence_guard(best) if weight > 1 - NEEDED else []),
         *model_guards(draws, min_coherence),
@@ -74,10 +78,10 @@ def classify_rivals(rivals: Sequence[Rival], first: Problem, job: Job) -> Verdic
     verdict = decide(support.probabilities, reasons)
 
     statement = statement_of(support, reasons, f"Weighing {len(table)} rival models,")
-    adequacy = check_adequacy(draws, faults_of(reasons))
+    adequacy = _misfit(adequacy, leader.name, weight, reasons)
     warnings = [
         *series_warnings(internals(posterior)),
-        *_misfit(adequacy, leader.name, weight, faults_of(reasons)),
+        *adequacy.warnings,
         *_hidden_season(table, by_name),
         *_other_values(best, mechanisms),
         *best.warnings,
@@ -101,15 +105,16 @@ def classify_rivals(rivals: Sequence[Rival], first: Problem, job: Job) -> Verdic
     )
 
 
-def _misfit(adequacy: Adequacy, name: str, weight: float, faults: list[str]) -> list[CodedWarning]:
-    """A verdict that rests on other rivals does not fall with the best mechanism."""
-    if adequacy.table is None or weight > 0.5:
-        return list(adequacy.warnings)
+def _misfit(adequacy: Adequacy, name: str, weight: float, reasons: list[Reason]) -> Adequacy:
+    """With the guards' own faults, and with how much of the verdict rests on this mechanism."""
+    if adequacy.table is None:
+        return adequacy
     advice = (
         f"That is {name}, the best of the mechanisms, so do not rely on its parameters. It has "
         f"{weight:.0%} of the weight in the verdict."
     )
-    return adequacy_warnings(adequacy.table, faults, advice)
+    found = adequacy_warnings(adequacy.table, faults_of(reasons), advice)
+    return adequacy._replace(adequate=not found, warnings=tuple(found))
 
 
 def _hidden_season(table: pd.DataFrame, standings: Mapping[str, Standing]) -> list[CodedWarning]:

@@ -182,3 +182,9 @@ def test_a_list_of_models_is_weighed_alone(counts):
         "nicholson",
     ]
     assert found.verdict == "persistent"
+
+
+def test_a_mechanism_that_is_not_adequate_cannot_decide_against_the_flexible_model():
+    rivals = [standing("wrong", 30, (0, 1, 0)), standing("curved", 0, (1, 0, 0), False)]
+    assert decide(mix(rivals)[0].probabilities) == "quasi-cycle"
+    assert decide(mix(rivals, adequate=False)[0].probabilities) == "inconclusive"

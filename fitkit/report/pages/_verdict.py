@@ -63,7 +63,7 @@ def _(verdict: Verdict) -> Page:
         caption += f" of {problem_of(verdict.best).system.name}, the best mechanism"
     return Page(
         f"Verdict: {verdict.verdict}" + (f" ({listing(failed)})" if failed else ""),
-        problem_of(verdict.best).subject(),
+        problem_of(verdict.posterior).subject(),
         verdict.statement,
         [*details, *shared.failures(problem_of(verdict.best))],
         verdict.warnings,

@@ -183,11 +183,11 @@ def rivals_text(names: Sequence[str], best: str = "") -> list[str]:
     ]
     if FLEXIBLE in names:
         told.append(
-            "The flexible models were Gaussian-process autoregressions with observation error, "
-            "and were classified by running their posterior draws on without noise. With red "
-            f"noise, each had a prior weight of at most {FLEXIBLE_PRIOR:g} times a mechanism's, "
-            f"and they kept {KEPT_WEIGHT:.0%} of the weight between them, or less if a mechanism "
-            "fitted better."
+            "The flexible models were Gaussian-process autoregressions with observation error, and "
+            "were classified by running their posterior draws on without noise. Since their priors "
+            f"follow the data's scales, their evidence was multiplied by {FLEXIBLE_PRIOR:g} unless "
+            f"the best mechanism was not adequate. They kept up to {KEPT_WEIGHT:.0%} of the weight "
+            "when a mechanism led."
         )
     return (
         [*told, f"Parameters are given for the best-supported mechanism, {best}."] if best else told
