@@ -14,8 +14,8 @@ from fitkit.cli._options import Fitting, ModelChoice, Scoring, Source
 
 _FLAGS = {
     "a file": {"time", "values", "by", "between", "index", "decimal", "day_first"}
-    | {"wide", "sheet", "missing"},
-    "a dataset": {"values", "between", "index", "all_rows"},
+    | {"wide", "sheet", "missing", "observe"},
+    "a dataset": {"values", "between", "index", "all_rows", "observe"},
     "measurements": {"culture"},
 }
 
@@ -50,18 +50,15 @@ def load_series(source: Source, purpose: str) -> Any:
 def _load_file(source: Source, name: str) -> Any:
     from fitkit.data.readers._many import OnDemand
 
-    def within(series: Any) -> Any:
-        return series.between(*source.between) if source.between else series
-
     options: dict[str, Any] = {"time": source.time, "values": source.values or None}
     options |= {"decimal": source.decimal, "day_first": source.day_first}
     options |= {"counts": False if source.index else None}
     options |= {"sheet": source.sheet, "missing": source.missing or None}
     file = _standard_input() if name == "-" else name
     if source.by is None and not source.wide:
-        return within(fk.read_series(file, **options))
+        return _as_asked(source, fk.read_series(file, **options))
     parts = fk.read_many(file, source.by, **options)
-    return OnDemand({key: partial(lambda key: within(parts[key]), key) for key in parts})
+    return OnDemand({key: partial(lambda key: _as_asked(source, parts[key]), key) for key in parts})
 
 
 def _standard_input() -> io.BytesIO:
@@ -104,7 +101,22 @@ def _load_one(source: Source, name: str) -> Any:
         return data if source.culture is None else data[source.culture]
     data = data.select(*source.values) if source.values else data
     data = revised(data, counted=frozenset()) if source.index else data
-    return data.between(*source.between) if source.between else data
+    return _as_asked(source, data)
+
+
+def _as_asked(source: Source, series: Any) -> Any:
+    """Within --between, and with the names that --observe gives."""
+    names = {}
+    for item in source.observe or ():
+        name, _, column = (part.strip() for part in item.partition("="))
+        if not (name and column) or column in names:
+            raise SettingError(
+                "--observe takes a name and a column, as in prey=Hare, once for each; got "
+                f"{item!r}."
+            )
+        names[column] = name
+    series = series.rename(names) if names else series
+    return series.between(*source.between) if source.between else series
 
 
 def refuse_others(options: Any, allowed: set[str], what: str) -> None:

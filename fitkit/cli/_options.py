@@ -81,6 +81,10 @@ class Reading:
     values: Annotated[
         list[str] | None, Option(metavar="COLUMN", help="A value column. Repeat for several.")
     ] = None
+    observe: Annotated[
+        list[str] | None,
+        Option(metavar="NAME=COLUMN", help="What the model calls a column, as in prey=Hare."),
+    ] = None
     by: Annotated[
         str | None, Option(metavar="COLUMN", help="In a long table, the column naming the series.")
     ] = None

@@ -1,5 +1,6 @@
 """A series of observations in time."""
 
+from collections import Counter
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from numbers import Real
@@ -104,6 +105,31 @@ class Series(Traced):
         default = self._internals.default if self._internals.default in variables else None
         columns = {name: self._internals.columns[name] for name in variables}
         return revised(self, columns=columns, default=default)
+
+    @repeatable()
+    def rename(self, names: Mapping[str, str]) -> "Series":
+        """The same series with other names for its variables, such as ``{"Hare": "prey"}``.
+
+        A column is matched to the model's observation of the same name.
+        """
+        held = self._internals
+        if not isinstance(names, Mapping) or not all(
+            isinstance(x, str) and x for x in names.values()
+        ):
+            raise DataError(
+                f'rename maps old names to new ones, as in {{"Hare": "prey"}}; got {names!r}.'
+            )
+        for old in names:
+            self.select(old)
+        new = {old: names.get(old, old) for old in held.columns}
+        if twice := [name for name, count in Counter(new.values()).items() if count > 1]:
+            raise DataError(f"{self.name} would have two columns named {twice[0]!r}. Rename both.")
+        return revised(
+            self,
+            columns={new[old]: values for old, values in held.columns.items()},
+            counted=frozenset(new[old] for old in held.counted if old in new),
+            default=new.get(held.default or ""),
+        )
 
 
 def as_series(series: object) -> Series:

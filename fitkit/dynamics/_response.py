@@ -7,7 +7,8 @@ import sympy
 
 from fitkit._arrays import Array
 from fitkit.equations._expressions import evaluate
-from fitkit.equations._system import Observation, System
+from fitkit.equations._parts import Observation
+from fitkit.equations._system import System
 
 
 class Response:

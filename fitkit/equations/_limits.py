@@ -27,6 +27,8 @@ MOST = {
     "covariates": 100,
     "observations": 100,
     "derived quantities": 100,
+    "events": 100,
+    "named parts": 100,
 }
 
 

@@ -15,7 +15,7 @@ import sympy
 from fitkit._errors import ModelError
 from fitkit.equations._algebra import number
 from fitkit.equations._entries import check_name, read_number
-from fitkit.equations._system import Flow, Memory, State
+from fitkit.equations._parts import Flow, Memory, State
 
 
 def read_memory(

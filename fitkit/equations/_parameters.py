@@ -9,17 +9,8 @@ from fitkit.equations._entries import read_entries, read_number, read_range
 from fitkit.equations._expressions import names_in
 from fitkit.equations._limits import check_count
 from fitkit.equations._parse import parse
+from fitkit.equations._parts import Derived, Flow, Memory, Observation, Parameter, Role, State, Unit
 from fitkit.equations._scope import Scope
-from fitkit.equations._system import (
-    Derived,
-    Flow,
-    Memory,
-    Observation,
-    Parameter,
-    Role,
-    State,
-    Unit,
-)
 from fitkit.equations._units import read_unit
 
 
@@ -89,12 +80,13 @@ def read_parameters(
 
 
 def read_derived(
-    document: Mapping[str, Any], parameters: list[str], constants: dict[str, float]
+    document: Mapping[str, Any], parameters: list[str], scope: Scope
 ) -> tuple[Derived, ...]:
     derived, entries = [], read_entries(document, "derived", ("value", "about"), "value")
     check_count("derived quantities", len(entries))
     for name, entry in entries.items():
-        value = parse(entry["value"], Scope((), constants=constants), f"[derived] {name}")
+        own = Scope((), constants=scope.constants, named=scope.named)
+        value = parse(entry["value"], own, f"[derived] {name}")
         if name in parameters:
             raise ModelError(f"[derived] {name} has the name of a parameter. Rename it.")
         if unknown := sorted(names_in(value) - set(parameters)):

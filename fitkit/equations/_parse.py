@@ -23,8 +23,8 @@ from fitkit.equations._algebra import (
 )
 from fitkit.equations._expressions import SMOOTH_FUNCTIONS, TIME, Select, names_in
 from fitkit.equations._limits import MAX_DEPTH, MAX_FACTORS, MAX_LENGTH, MAX_STAGES
+from fitkit.equations._parts import Chain, total_symbol
 from fitkit.equations._scope import Scope
-from fitkit.equations._system import Chain, total_symbol
 
 NAME = re.compile(r"[^\W\d]\w*")
 RESERVED = frozenset({"t", "pi", "if", "else", "and", "or", "not"})
@@ -139,9 +139,33 @@ class _Reader:
         scope = self.scope
         if name in scope.constants:
             return number(scope.constants[name])
+        if name in scope.named:
+            return self.part(name)
         if name not in (TIME.name, *scope.states, *scope.covariates, *scope.parameters):
             scope.parameters.append(name)
         return sympy.Symbol(name)
+
+    def part(self, name: str) -> sympy.Expr:
+        """An entry of [let], which is read when it is first used."""
+        parts = self.scope.parts
+        if name not in parts:
+            parts[name] = None
+            parts[name] = parse(self.scope.named[name], self.scope, f"[let] {name}")
+        if (value := parts[name]) is None:
+            self.fail(f"{name} is defined in terms of itself.")
+        return value
+
+    def past_part(self, name: str, delay: sympy.Expr) -> sympy.Expr:
+        value, scope = self.part(name), self.scope
+        past = {TIME.name: TIME - delay}
+        for used in sorted(names_in(value) - {TIME.name, *scope.parameters}):
+            if lag := scope.lags.get(used):
+                past[used] = scope.lagged(lag.state, lag.delay + delay)
+            elif used in scope.states:
+                past[used] = scope.lagged(used, delay)
+            else:
+                self.fail(f"{name} reads {used}, whose past is not kept.")
+        return value.xreplace({sympy.Symbol(key): item for key, item in past.items()})
 
     def branch(self, test: ast.expr, yes: sympy.Expr, no: sympy.Expr) -> sympy.Expr:
         match test:
@@ -185,16 +209,18 @@ class _Reader:
     def call(self, name: str, nodes: list[ast.expr]) -> sympy.Expr:
         if name == "total" and name not in self.scope.states:
             return self.total(nodes)
-        if name not in self.scope.states and name not in _FUNCTIONS:
+        has_past = name in self.scope.states or name in self.scope.named
+        if not has_past and name not in _FUNCTIONS:
             self.fail(
                 f"{name!r} is neither a state nor a function. To multiply, write {name} * (...). "
                 + choices(name, [*self.scope.states, *_FUNCTIONS])
             )
         arguments = [self.build(node) for node in nodes]
-        if name in self.scope.states:
+        if has_past:
             if len(arguments) != 1 or TIME not in arguments[0].free_symbols:
                 self.fail(f"write {name}(t - tau) for a past value, or {name} * (...) to multiply.")
-            return self.scope.lagged(name, self.delay(TIME - arguments[0]))
+            past = self.past_part if name in self.scope.named else self.scope.lagged
+            return past(name, self.delay(TIME - arguments[0]))
         if name == "gamma_delay":
             return self.gamma_delay(arguments)
         if name in ("min", "max"):

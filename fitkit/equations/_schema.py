@@ -1,7 +1,8 @@
 """From the tables of a model file to a checked `System`."""
 
 import json
-from collections.abc import Collection, Mapping, Sequence
+from collections.abc import Mapping, Sequence
+from copy import deepcopy
 from dataclasses import replace
 from typing import Any
 
@@ -16,26 +17,20 @@ from fitkit.equations._entries import (
     read_flag,
     read_number,
 )
+from fitkit.equations._events import protocol_columns, read_events, with_starts
 from fitkit.equations._expressions import names_in
 from fitkit.equations._limits import MAX_PARTS, check_count, check_document
 from fitkit.equations._memory import read_memory, with_memory
+from fitkit.equations._observations import read_observations
 from fitkit.equations._parameters import noise_parameters, read_derived, read_parameters
 from fitkit.equations._parse import parse
+from fitkit.equations._parts import Chain, Flow, Memory, State
 from fitkit.equations._scope import Scope
-from fitkit.equations._system import (
-    ERRORS,
-    Chain,
-    Flow,
-    Memory,
-    Observation,
-    State,
-    System,
-    total_symbol,
-)
+from fitkit.equations._system import System
 from fitkit.equations._units import infer_units
 
 _SECTIONS = ["name", "about", "source", "time_step", "covariates"]
-_SECTIONS += ["constants", "states", "flows", "observe", "parameters", "derived"]
+_SECTIONS += ["constants", "let", "states", "flows", "events", "observe", "parameters", "derived"]
 
 
 def read_system(document: Mapping[str, Any]) -> System:
@@ -47,7 +42,9 @@ def read_system(document: Mapping[str, Any]) -> System:
     flows = read_entries(
         document, "flows", ("from", "to", "rate", "noise", "memory"), required="rate"
     )
-    declared = read_entries(document, "states", ("signed", "noise", "passive", "near"))
+    declared = read_entries(
+        document, "states", ("signed", "noise", "passive", "near", "start", "history")
+    )
     if not flows:
         raise ModelError(
             'The model has no flows. Add [flows], as in loss = { from = "N", rate = "delta * N" }.'
@@ -64,11 +61,15 @@ def read_system(document: Mapping[str, Any]) -> System:
         raise ModelError(f'Flow {next(iter(flows))!r} needs from = "state", to = "state", or both.')
     if idle := [name for name in declared if name not in ends]:
         raise ModelError(f"State {idle[0]!r} has no flow. {choices(idle[0], dict.fromkeys(ends))}")
-    scope = Scope(tuple(state.name for state in states), read_covariates(document))
+    covariates = dict.fromkeys([*read_covariates(document), *protocol_columns(document)])
+    scope = Scope(tuple(state.name for state in states), tuple(covariates))
     scope.constants = _constants(document, scope)
+    scope.named = _named_parts(document, scope)
     parsed = [_flow(*item, scope) for item in flows.items()]
     memories = [x for flow in parsed if (x := read_memory(flow, flows[flow.name], scope.constants))]
-    system = assemble(document, scope, states, parsed, memories)
+    system = assemble(document, scope, with_starts(states, document, scope), parsed, memories)
+    for name in scope.named.keys() - scope.parts.keys():  # even an unused one must make sense
+        parse(name, deepcopy(scope), "[let]")
     _check_states(system)
     return replace(system, definition=json.dumps({"file": document}, default=str))
 
@@ -83,6 +84,18 @@ def _constants(document: Mapping[str, Any], scope: Scope) -> dict[str, float]:
         check_name(name, "[constants]"): read_number(value, f"[constants] {name}")
         for name, value in table.items()
     }
+
+
+def _named_parts(document: Mapping[str, Any], scope: Scope) -> dict[str, object]:
+    table = document.get("let", {})
+    if not isinstance(table, Mapping):
+        raise ModelError("let must be a table, headed [let].")
+    check_count("named parts", len(table))
+    if taken := [x for x in table if x in (*scope.states, *scope.covariates, *scope.constants)]:
+        raise ModelError(
+            f"[let] {taken[0]} is also a state, a covariate or a constant. Rename one."
+        )
+    return {check_name(name, "[let]"): text for name, text in table.items()}
 
 
 def _check_states(system: System) -> None:
@@ -129,8 +142,9 @@ def assemble(
         signed = any(state.signed and state.name in names_in(chain.source) for state in states)
         states = [*states, *(State(name, signed, helper=True) for name in chain.helpers)]
         flows = [*flows, *_chain_flows(chain)]
+    events = read_events(document, scope)
     scope.flows = tuple(flow.name for flow in flows)
-    observations = _observations(document, scope, states)
+    observations = read_observations(document, scope, states)
     totalled = {flow for item in observations for flow in item.totals}
     for flow in flows:
         if flow.source == flow.target and (flow.source or flow.name not in totalled):
@@ -153,8 +167,9 @@ def assemble(
         lags=tuple(scope.lags.values()),
         chains=tuple(scope.chains),
         covariates=scope.covariates,
-        derived=read_derived(document, [item.name for item in parameters], scope.constants),
+        derived=read_derived(document, [item.name for item in parameters], scope),
         memories=tuple(memories),
+        events=events,
         time_step=time_step,
     )
     _check_size(system)
@@ -171,6 +186,7 @@ def _check_size(system: System) -> None:
     expressions = [
         *((f"The rate of {flow.name}", flow.rate) for flow in system.flows),
         *((f"The value of {x.name}", x.value) for x in system.observations),
+        *((f"[events] {x.name}", value) for x in system.events for _, value in x.change),
         *((f"[derived] {x.name}", x.value) for x in system.derived),
         *((f"The delay of {lag.state}", lag.delay) for lag in system.lags),
     ]
@@ -185,11 +201,6 @@ def _check_size(system: System) -> None:
             gauge(change)
     except Unworkable as reason:
         raise ModelError(f"{place}: {reason}") from None
-
-
-def own_noise(kind: str, owner: str, owners: Collection[str]) -> str:
-    """The name of a noise parameter that the user did not name."""
-    return kind if len(owners) == 1 else f"{kind}_{owner}"
 
 
 def _state(name: str, entry: Mapping[str, Any]) -> State:
@@ -212,32 +223,3 @@ def _chain_flows(chain: Chain) -> list[Flow]:
         Flow(name, speed * (before - own), target=name)
         for name, before, own in zip(chain.helpers, stages, stages[1:], strict=False)
     ]
-
-
-def _observations(
-    document: Mapping[str, Any], scope: Scope, states: list[State]
-) -> list[Observation]:
-    entries = read_entries(
-        document, "observe", ("value", "error", "noise", "default"), required="value"
-    )
-    entries = entries or {name: {"value": name} for name in scope.states}
-    signed = {state.name for state in states if state.signed}
-    check_count("observations", len(entries))
-    observations, chains = [], len(scope.chains)
-    for name, entry in entries.items():
-        value = parse(entry["value"], scope, f"The value of {name}")
-        totals = {flow: total_symbol(flow) for flow in scope.flows if value.has(total_symbol(flow))}
-        present = {"t", *scope.states, *scope.parameters, *scope.covariates}
-        present |= {symbol.name for symbol in totals.values()}
-        if not names_in(value) <= present or len(scope.chains) > chains:
-            raise ModelError(f"[observe] {name} reads a past value. Observe present states only.")
-        error = entry.get("error", "normal" if names_in(value) & signed else "negative-binomial")
-        if error not in ERRORS:
-            raise ModelError(f"[observe] {name}: unknown error {error!r}. {choices(error, ERRORS)}")
-        if error == "poisson" and "noise" in entry:
-            raise ModelError(f"[observe] {name}: Poisson errors have no noise. Remove it.")
-        noise = entry.get("noise", own_noise("sigma_y", name, entries))
-        noise = None if error == "poisson" else noise
-        default = read_flag(entry, "default", f"[observe] {name}")
-        observations.append(Observation(name, value, error, noise, default, tuple(totals)))
-    return observations

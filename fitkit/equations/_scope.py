@@ -6,7 +6,7 @@ import sympy
 
 from fitkit.equations._expressions import show
 from fitkit.equations._limits import check_count
-from fitkit.equations._system import Chain, Lag
+from fitkit.equations._parts import Chain, Lag
 
 
 @dataclass
@@ -16,6 +16,8 @@ class Scope:
     states: tuple[str, ...]
     covariates: tuple[str, ...] = ()
     constants: dict[str, float] = field(default_factory=dict)
+    named: dict[str, object] = field(default_factory=dict)  # the text of each entry in [let]
+    parts: dict[str, sympy.Expr | None] = field(default_factory=dict)  # None while it is being read
     parameters: list[str] = field(default_factory=list)
     lags: dict[str, Lag] = field(default_factory=dict)
     chains: list[Chain] = field(default_factory=list)

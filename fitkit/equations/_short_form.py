@@ -16,10 +16,12 @@ from fitkit._errors import ModelError, choices
 from fitkit.equations._algebra import Gauge, Unworkable, at_zero
 from fitkit.equations._entries import check_name
 from fitkit.equations._limits import MAX_TERMS, check_document
+from fitkit.equations._observations import own_noise
 from fitkit.equations._parse import parse
-from fitkit.equations._schema import assemble, own_noise, read_covariates
+from fitkit.equations._parts import Flow, State
+from fitkit.equations._schema import assemble, read_covariates
 from fitkit.equations._scope import Scope
-from fitkit.equations._system import Flow, State, System
+from fitkit.equations._system import System
 
 _MOST_PRODUCTS = 10 * MAX_TERMS  # in all the equations, before like terms are gathered
 

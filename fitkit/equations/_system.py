@@ -1,125 +1,26 @@
 """A model once it has been read and checked: states joined by flows."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Literal
 
 import numpy as np
 import sympy
 
 from fitkit._arrays import Array
 from fitkit.equations._expressions import TIME, Select, evaluate, names_in, show
-
-ERRORS = ("negative-binomial", "poisson", "lognormal", "normal", "proportion")
-
-Role = Literal[
-    "dynamics",
-    "start",
-    "flow noise",
-    "additive noise",
-    "memory",
-    "relative error",
-    "absolute error",
-]
-Unit = dict[str, float]  # the power of "time" and of each state
-
-
-@dataclass(frozen=True)
-class State:
-    """A helper is a stage of a distributed delay, or a noise's memory. It is not shown to users.
-
-    A passive state only follows the others, so it has no say in their stability. `near` marks the
-    equilibrium of interest, where that is not the largest. A tally is a helper that adds up the
-    flow named in `total_of`.
-    """
-
-    name: str
-    signed: bool = False
-    helper: bool = False
-    noise: str | None = None
-    passive: bool = False
-    near: float | None = None
-    total_of: str | None = None
-
-
-@dataclass(frozen=True)
-class Flow:
-    """A rate that leaves `source` and enters `target`. Either or both may be outside the model."""
-
-    name: str
-    rate: sympy.Expr
-    source: str | None = None
-    target: str | None = None
-    noise: str | None = None
-
-
-@dataclass(frozen=True)
-class Observation:
-    """Something that can be counted or measured, and the distribution of its errors."""
-
-    name: str
-    value: sympy.Expr
-    error: str
-    noise: str | None
-    default: bool = False  # it is what a lone column records, whatever its heading
-    totals: tuple[str, ...] = ()  # the flows whose total over an interval it reads
-
-
-def total_symbol(flow: str, observation: str = "") -> sympy.Symbol:
-    """A flow's total as a model writes it, or as one observation's own tally."""
-    return sympy.Symbol(f"total({flow}){observation}")
-
-
-@dataclass(frozen=True)
-class Parameter:
-    """`unit` is None where it was not given and does not follow from the equations."""
-
-    name: str
-    role: Role = "dynamics"
-    unit: Unit | None = None
-    about: str = ""
-    prior: tuple[float, float] | None = None
-    fixed: float | None = None  # its value, unless the user gives a value or a prior
-    periods: tuple[float, float] | None = None  # a delay's default range, in the data's periods
-
-
-@dataclass(frozen=True)
-class Derived:
-    """A named combination of parameters, reported beside them."""
-
-    name: str
-    value: sympy.Expr
-    about: str = ""
-
-
-@dataclass(frozen=True)
-class Lag:
-    """A state's value some time ago. `name` is its symbol in the expressions."""
-
-    name: str
-    state: str
-    delay: sympy.Expr
-
-
-@dataclass(frozen=True)
-class Chain:
-    """A shifted gamma delay: `source`, `shift` ago, passed through equal exponential stages."""
-
-    helpers: tuple[str, ...]
-    source: sympy.Expr
-    shifted_source: sympy.Expr
-    shift: sympy.Expr
-    mean: sympy.Expr
-
-
-@dataclass(frozen=True)
-class Memory:
-    """The noise of `flow`, as it was written, lasts for about `time`. A helper holds it."""
-
-    helper: str
-    flow: Flow
-    time: sympy.Expr
+from fitkit.equations._parts import (
+    Chain,
+    Derived,
+    Event,
+    Flow,
+    Lag,
+    Memory,
+    Observation,
+    Parameter,
+    State,
+    total_symbol,
+)
 
 
 @dataclass(frozen=True, eq=False)
@@ -142,6 +43,7 @@ class System:
     about: str = ""
     source: str = ""
     memories: tuple[Memory, ...] = ()
+    events: tuple[Event, ...] = ()
     time_step: float = 0.0  # the time between updates, or zero in continuous time
     unforced: "System | None" = None  # the same without the seasonal forcing that was added to it
     definition: str = ""  # as JSON, the user's own text, from which a saved result reads it again
@@ -159,7 +61,8 @@ class System:
         tallies, renamed = [], {}
         for item in observations:
             own = {total_symbol(flow): total_symbol(flow, item.name) for flow in item.totals}
-            renamed[item] = replace(item, value=item.value.xreplace(own))
+            trials = None if item.trials is None else item.trials.xreplace(own)
+            renamed[item] = replace(item, value=item.value.xreplace(own), trials=trials)
             tallies += [
                 State(symbol.name, helper=True, total_of=flow)
                 for flow, symbol in zip(item.totals, own.values(), strict=True)
@@ -192,6 +95,32 @@ class System:
         return [x.name for x in self.parameters if x.name in used and x.role != "memory"]
 
     @cached_property
+    def event_parameters(self) -> list[str]:
+        """The parameters of the events' times and sizes."""
+        parts = [x for event in self.events for x in (*event.timing, *dict(event.change).values())]
+        return self.parameters_in(parts)
+
+    @cached_property
+    def start_parameters(self) -> list[str]:
+        """The parameters of the starts and histories that the model gives."""
+        parts = [x for state in self.states for x in (state.start, state.history) if x is not None]
+        return self.parameters_in(parts)
+
+    def parameters_in(self, expressions: Iterable[sympy.Expr]) -> list[str]:
+        used = set().union(*map(names_in, expressions))
+        return [name for name in self.parameter_names if name in used]
+
+    @cached_property
+    def protocols(self) -> list[str]:
+        """The covariates that say when an event happens. A blank in one is a zero."""
+        return list(dict.fromkeys(event.column for event in self.events if event.column))
+
+    @cached_property
+    def rate_covariates(self) -> list[str]:
+        used = set().union(*(names_in(flow.rate) for flow in self.flows))
+        return [name for name in self.covariates if name in used]
+
+    @cached_property
     def memory_parameters(self) -> list[str]:
         """How long noises last. Without noise, any positive values give the same paths."""
         return [item.name for item in self.parameters if item.role == "memory"]
@@ -211,8 +140,7 @@ class System:
 
     @cached_property
     def delay_parameters(self) -> list[str]:
-        used = set().union(*(names_in(lag.delay) for lag in self.lags))
-        return [name for name in self.parameter_names if name in used]
+        return self.parameters_in(lag.delay for lag in self.lags)
 
     @cached_property
     def fixed_values(self) -> dict[str, float]:
@@ -313,19 +241,44 @@ class System:
     def is_smooth(self) -> bool:
         """Whether the rates have no piecewise term and nothing that drives them from outside."""
         piecewise = any(change.has(Select) for change in self.drift)
-        return not (piecewise or self.uses_time or self.covariates)
+        return not (piecewise or self.uses_time or self.covariates or self.events)
 
     @cached_property
-    def switch_times(self) -> list[sympy.Expr]:
-        """The times at which a term such as `a if t < 1918 else b` changes branch."""
-        tests = {select.args[0] for change in self.drift for select in change.atoms(Select)}
-        allowed = {TIME.name, *self.parameter_names}
-        slopes = {test: test.diff(TIME) for test in tests if names_in(test) <= allowed}
-        return [
-            -test.subs(TIME, 0) / slope
-            for test, slope in slopes.items()
-            if slope != 0 and TIME not in slope.free_symbols
-        ]
+    def time_tests(self) -> list[sympy.Expr]:
+        """The conditions, as in `a if t < 1918 else b`, that read the time or a covariate alone."""
+        inputs = {TIME.name, *self.covariates}
+        tests = dict.fromkeys(select.args[0] for select in self._selects)
+        return [x for x in tests if set() < names_in(x) - {*self.parameter_names} <= inputs]
+
+    @cached_property
+    def has_unlocated_switches(self) -> bool:
+        """Whether a rate jumps on a condition that mixes the time with the states."""
+        return any(
+            TIME in test.free_symbols
+            and test not in self.time_tests
+            and not ((yes - no) / test).cancel().is_number  # min, max and abs do not jump
+            for test, yes, no in (select.args for select in self._selects)
+        )
+
+    @cached_property
+    def smooth_inputs(self) -> list[sympy.Expr]:
+        """The largest parts of the rates that read the time alone, and have no piecewise term."""
+        allowed, found = {TIME.name, *self.parameter_names}, []
+        waiting = [] if self.time_step else [flow.rate for flow in self.flows]
+        while waiting:
+            if TIME not in (part := waiting.pop()).free_symbols:
+                continue
+            if names_in(part) <= allowed and not part.has(Select):
+                found.append(part)
+            else:
+                waiting += part.args[isinstance(part, Select) :]
+        return list(dict.fromkeys(found))
+
+    @cached_property
+    def _selects(self) -> list[Select]:
+        """The piecewise terms that may switch within a step, so none in discrete time."""
+        found = {select for flow in self.flows for select in flow.rate.atoms(Select)}
+        return [] if self.time_step else sorted(found, key=sympy.default_sort_key)
 
     def tabulate(self, expressions: list[sympy.Expr], sets: Array) -> Array:
         """Expressions of the parameters, as an array (sets, expressions)."""

@@ -2,7 +2,12 @@
 
 Terms that are added share a unit, and the argument of `exp` has none. Those rules are linear in
 the powers, so the units that a model leaves unsaid are the solution of a linear system.
+
+Textbook equations are often scaled, so that some numbers in them carry units that are not written.
+The rules then contradict each other, and only those that agree are kept, the simplest first.
 """
+
+from collections.abc import Iterator
 
 import numpy as np
 import sympy
@@ -12,8 +17,11 @@ from fitkit._arrays import Array
 from fitkit._errors import ModelError
 from fitkit.equations._expressions import TIME, Select, names_in
 from fitkit.equations._parse import parse
+from fitkit.equations._parts import Unit, total_symbol
 from fitkit.equations._scope import Scope
-from fitkit.equations._system import System, Unit, total_symbol
+from fitkit.equations._system import System
+
+_LEAST_POPULATION = 50
 
 
 def read_unit(text: object, states: tuple[str, ...], place: str) -> Unit:
@@ -44,24 +52,20 @@ def show_unit(unit: Unit | None, time: str = "time") -> str:
 def infer_units(system: System) -> dict[str, Unit]:
     """The unit of each parameter that the equations determine."""
     unknown = [item.name for item in system.parameters if item.unit is None]
-    bases = ["time", *system.visible_states]
-    rules = _Rules(system, [*unknown, *system.covariates], bases).collect()
-    left, right = rules[:, : -len(bases)], -rules[:, -len(bases) :]
-    if not left.size:
+    names, bases = [*unknown, *system.covariates], ["time", *system.visible_states]
+    if not names:
         return {}
-    # Where states are added to each other or to bare numbers, they cannot each have a unit.
-    pooled = np.column_stack([right[:, 0], right[:, 1:].sum(axis=1)])
-    for target in (right, pooled, right[:, :1]):
-        powers = np.linalg.lstsq(left, target)[0]
-        if np.allclose(left @ powers, target, atol=1e-9):
+    for left, right in _attempts(system, names, bases):
+        powers = np.linalg.lstsq(left, right)[0]
+        if np.allclose(left @ powers, right, atol=1e-9):
             # The triangle has the same null space, and needs no matrix of rules by rules.
             free = null_space(np.linalg.qr(left, mode="r"), np.finfo(float).eps * max(left.shape))
-            determined = np.abs(free).sum(axis=1) < 1e-9
+            determined, pooled = np.abs(free).sum(axis=1) < 1e-9, right.shape[1] < len(bases)
             return {
                 name: {
                     base: float(power)
                     for base, power in zip(
-                        bases if target is right else ["time", _nearest_state(system, name)],
+                        ["time", _nearest_state(system, name)] if pooled else bases,
                         row.round(6),
                         strict=False,
                     )
@@ -73,9 +77,35 @@ def infer_units(system: System) -> dict[str, Unit]:
     return {}
 
 
+def _attempts(system: System, names: list[str], bases: list[str]) -> Iterator[tuple[Array, Array]]:
+    """Linear systems for the powers, from the strictest to the most forgiving."""
+
+    def sides(scaled: bool) -> tuple[Array, Array, Array]:
+        rules = _Rules(system, names, bases, scaled).collect()
+        left, right = rules[:, : len(names)], -rules[:, len(names) :]
+        return left, right, np.column_stack([right[:, 0], right[:, 1:].sum(axis=1)])
+
+    left, right, pooled = sides(scaled=False)
+    # Where states are added to each other or to bare numbers, they cannot each have a unit.
+    yield from ((left, right), (left, pooled), (left, right[:, :1]))
+    left, _, pooled = sides(scaled=True)
+    kept, basis = [0], np.zeros((0, len(names)))
+    for row in np.argsort(np.count_nonzero(left, axis=1), kind="stable"):
+        rest = left[row] - basis.T @ (basis @ left[row])
+        if 1e-9 < (size := np.linalg.norm(rest)) < np.inf:
+            kept, basis = [*kept, row], np.vstack([basis, rest / size])
+    yield left[kept], pooled[kept]
+
+
 def _nearest_state(system: System, parameter: str) -> str:
     """Where the states share a unit, the one to name it after: a state in the same rate."""
     rates = [names_in(flow.rate) for flow in system.flows if parameter in names_in(flow.rate)]
+    rates += [
+        {state.name}
+        for state in system.states
+        for x in (state.start, state.history)
+        if x is not None and parameter in names_in(x)
+    ]
     read = set().union(*rates)
     read |= {lag.state for lag in system.lags if lag.name in read}
     return min(system.visible_states, key=lambda state: state not in read)
@@ -84,8 +114,9 @@ def _nearest_state(system: System, parameter: str) -> str:
 class _Rules:
     """Each rule is a vector over the unknowns and then the bases, whose product has no unit."""
 
-    def __init__(self, system: System, unknown: list[str], bases: list[str]) -> None:
-        self.system = system
+    def __init__(self, system: System, unknown: list[str], bases: list[str], scaled: bool) -> None:
+        self.system, self.scaled, self.unknown = system, scaled, set(unknown)
+        self.sizes = {*system.visible_states, *(lag.name for lag in system.lags)}
         axes = np.eye(len(unknown) + len(bases))
         base_axes = dict(zip(bases, axes[len(unknown) :], strict=True))
         self.none: Array = np.zeros(len(axes))
@@ -121,11 +152,26 @@ class _Rules:
             self.units[total_symbol(flow.name).name] = self.unit(flow.rate) + per
         for observation in self.system.observations:
             self.unit(observation.value)
+            if observation.trials is not None:
+                self.require(observation.value / observation.trials, self.none)
+        for event in self.system.events:
+            for moment in event.timing:
+                self.require(moment, time)
+            for name, value in event.change:
+                self.require(value, self.units[name])
+        for item in self.system.states:
+            for level in (x for x in (item.start, item.history) if x is not None):
+                self.require(level, self.units[item.name])
         return np.array(self.rules)
 
     def require(self, expression: sympy.Expr, unit: Array) -> None:
         # A bare number, as in N(t - 1), is taken to be in whatever unit its place needs.
-        if names_in(expression):
+        parts = sympy.Add.make_args(expression)
+        # In t / 12 - phase / 12 the terms share a unit, and in t / 12 - phase they do not.
+        if self.scaled and len(parts) > 1 and not _share_a_number(parts):
+            for part in parts:
+                self.require(part, unit)
+        elif names_in(expression):
             self.rules.append(self.unit(expression) - unit)
 
     def unit(self, expression: sympy.Expr) -> Array:
@@ -140,7 +186,12 @@ class _Rules:
         if expression.is_Symbol:
             return self.units[expression.name]
         if expression.is_Mul:
-            return sum(map(self.unit, parts), self.none)
+            sizes = [x for part in parts for x in sorted(names_in(part) & self.sizes)[:1]]
+            total = sum(map(self.unit, parts), self.none)
+            # In beta * S * I / 100000, the number is the size of the population.
+            if len(sizes) > 1 and 0 < abs(expression.as_coeff_Mul()[0]) <= 1 / _LEAST_POPULATION:
+                return total - self.units[sizes[0]]
+            return total
         if expression.is_Pow and parts[1].is_number:
             return float(parts[1]) * self.unit(parts[0])
         if isinstance(expression, Select):
@@ -149,6 +200,20 @@ class _Rules:
             parts = [part for part in parts[1:] if names_in(part)] or [sympy.S.One]
         elif not expression.is_Add:
             parts = (sympy.S.One, *parts)
+        if self.scaled:
+            # The unit is that of a plain 1, or else of a term that has no unknown in it.
+            parts = sorted(
+                (part for part in parts if names_in(part) or abs(part) == 1),
+                key=lambda part: (bool(names_in(part)), bool(names_in(part) & self.unknown)),
+            )
+            for part in parts[1:]:
+                self.require(part, self.unit(parts[0]))
+            return self.unit(parts[0])
         first, *others = map(self.unit, parts)
         self.rules += [other - first for other in others]
         return first
+
+
+def _share_a_number(terms: tuple[sympy.Expr, ...]) -> bool:
+    numbers = {abs(term.as_independent(*term.free_symbols, as_Add=False)[0]) for term in terms}
+    return len(numbers) == 1 and numbers != {1}

@@ -240,8 +240,8 @@ def _simulate(
     path = simulate(observed.tallied, sets, past, course, random, observed.demographic).values
     fitted = {channel.column: channel for channel in observed.channels}
     return {
-        x.column: observed.with_error(
-            fitted[x.column], sets, later.expected(x, sets, course, path), random
+        x.column: later.with_error(
+            fitted[x.column], sets, later.expected(x, sets, course, path), x.times, random
         )
         for x in channels
     }

@@ -10,6 +10,7 @@ import numpy as np
 
 from fitkit._arrays import Array
 from fitkit.equations._system import System
+from fitkit.equations._timetable import switch_times
 from fitkit.kernels._load import load
 from fitkit.kernels._outcome import (
     INACCURATE,
@@ -139,7 +140,8 @@ def _longest_step(system: System, times: Array, covariates: Array) -> float:
 
 def _breakpoints(system: System, sets: Array, delays: Array, past: Past, course: Course) -> Array:
     """For each set, every jump plus every short sum of delays, in order, and then infinity."""
-    switches = system.tabulate(system.switch_times, sets) - course.origin
+    ends = course.origin, course.times[-1]
+    switches = switch_times(system, sets, course.covariates, *ends).times - course.origin
     jumps = np.column_stack([np.tile([0.0, *past.jumps], (len(sets), 1)), switches])
     # After five delays, a jump is too smooth to matter.
     sums = (np.minimum(delays, 1e300)[:, None, :] * multiples(delays.shape[1], 5)).sum(axis=2)

@@ -5,13 +5,15 @@ array positions, and numbers are printed from their values.
 """
 
 import math
+from collections.abc import Iterator
 
 import sympy
 
 from fitkit._errors import ModelError
 from fitkit.equations._algebra import as_float, join_powers
 from fitkit.equations._expressions import SMOOTH_FUNCTIONS, TIME, Select, names_in, show
-from fitkit.equations._system import ERRORS, System
+from fitkit.equations._parts import ERRORS
+from fitkit.equations._system import System
 
 _HEADER = """\
 from math import cos, sin, sqrt, tanh
@@ -33,21 +35,35 @@ def model_source(system: System) -> str:
     }
     places |= {name: f"params[{i}]" for i, name in enumerate(system.parameter_names)}
     # An observation of a total that has no tally is not in use.
-    values = [
-        item.value if names_in(item.value) <= set(places) else sympy.S.Zero
-        for item in system.observations
-    ]
+    values, trials = (
+        [x if x is not None and names_in(x) <= set(places) else sympy.S.Zero for x in column]
+        for column in zip(*((x.value, x.trials) for x in system.observations), strict=True)
+    )
     rates = [flow.rate for flow in system.flows]
     functions = {
         "rates": _vector(rates),
         "rate_jacobian": _derivatives(rates, states),
         "drift": _vector(system.drift),
         "jacobian": _derivatives(system.drift, inputs),
-        "observe": _vector(values),
+        "observe": _vector(
+            values + trials * any(x.trials is not None for x in system.observations)
+        ),
         "observe_jacobian": _derivatives(values, states),
     }
     bodies = (_function(name, outputs, places) for name, outputs in functions.items())
-    return "\n\n".join([_HEADER, _constants(system), *bodies])
+    return "\n\n".join([_HEADER, _constants(system), *bodies, *_event_functions(system, places)])
+
+
+def _event_functions(system: System, places: dict[str, str]) -> Iterator[str]:
+    states = system.state_names
+    for name in ("change", "change_jacobian"):
+        lines = ["@step", f"def {name}(event, point, params, out):"]
+        for i, event in enumerate(system.events):
+            values = [dict(event.change).get(state, sympy.Symbol(state)) for state in states]
+            outputs = _vector(values) if name == "change" else _derivatives(values, states)
+            yield _function(f"{name}{i}", outputs, places)
+            lines += [f"    if event == {i}:", f"        {name}{i}(point, params, out)"]
+        yield "\n".join(lines if system.events else [*lines, "    pass"]) + "\n"
 
 
 def _constants(system: System) -> str:
@@ -65,6 +81,9 @@ def _constants(system: System) -> str:
         "PARAMETERS": len(parameters),
         "FLOWS": len(system.flows),
         "OBSERVATIONS": len(system.observations),
+        "VALUES": len(system.observations)
+        * (1 + any(x.trials is not None for x in system.observations)),
+        "EVENTS": len(system.events),
         "TIME_STEP": system.time_step,
         "POINT": len(states) + len(system.lags) + len(system.covariates) + 1,
     }
@@ -79,6 +98,7 @@ def _constants(system: System) -> str:
         "FLOW_SOURCE": positions([flow.source for flow in system.flows], states),
         "FLOW_TARGET": positions([flow.target for flow in system.flows], states),
         "FLOW_NOISE": positions([flow.noise for flow in system.flows], parameters),
+        "THINS": [int(event.thins(state)) for event in system.events for state in states],
         "ERROR_KIND": [ERRORS.index(item.error) for item in system.observations],
         "ERROR_NOISE": positions([item.noise for item in system.observations], parameters),
     }

@@ -13,7 +13,8 @@ import numpy as np
 from fitkit._arrays import Array
 from fitkit.dynamics._equilibria import Equilibria, is_saddle, positive_equilibria
 from fitkit.equations._expressions import TIME, evaluate
-from fitkit.equations._system import System, total_symbol
+from fitkit.equations._parts import total_symbol
+from fitkit.equations._system import System
 from fitkit.likelihoods._channels import Channel
 
 

@@ -10,7 +10,8 @@ from fitkit._format import listing
 from fitkit._internals import internals
 from fitkit._warnings import CodedWarning
 from fitkit.data._series import Series, observed_values, only_variable
-from fitkit.equations._system import Observation, System
+from fitkit.equations._parts import Observation
+from fitkit.equations._system import System
 
 
 @dataclass(frozen=True)
@@ -93,8 +94,9 @@ def _match(system: System, series: Series) -> list[tuple[Observation, str]]:
     if unmatched or not pairs:
         raise DataError(
             f"{system.name} observes {', '.join(item.name for item in system.observations)}, and "
-            f"{series.name} has {', '.join(unmatched or series.variables)}. Name each "
-            "column after what it records, or choose columns with values= or --values."
+            f"{series.name} has {', '.join(unmatched or series.variables)}. Name each column "
+            "after what it records, with series.rename or --observe, or choose columns with "
+            "values= or --values."
         )
     return [(item, column) for column, item in pairs.items()]
 
@@ -109,9 +111,9 @@ def _channel(system: System, series: Series, observation: Observation, column: s
             f"{series.name}: {column!r} is {values[outside][0]:g} at time {times[outside][0]:g}, "
             f"but {error} errors need values {allowed}. Correct it, or write NA if it is missing."
         )
-    if error == "poisson" and not whole:
+    if error in ("poisson", "binomial") and not whole:
         raise DataError(
-            f"{series.name}: {column!r} is not counts, so its errors cannot be Poisson."
+            f"{series.name}: {column!r} is not counts, so its errors cannot be {error.title()}."
         )
     name = str(observation.value)
     state = system.state_names.index(name) if name in system.state_names else None

@@ -7,6 +7,7 @@
 | lognormal | (sigma m)^2, with mean m | the same |
 | normal | sigma^2 | the same |
 | proportion | m (1 - m) sigma^2 / (1 + sigma^2): a beta distribution | the same |
+| binomial | m (1 - m / n), where `sigma` holds the n trials | refused |
 
 Where a distribution cannot give exactly zero, a zero is read as "below `limit`".
 """
@@ -27,6 +28,12 @@ def log_density(
     if error == "normal":
         return -0.5 * ((values - mean) / sigma) ** 2 - np.log(np.sqrt(2 * np.pi) * sigma)
     mean, shape = np.maximum(mean, _TINY * limit), sigma**-2.0
+    if error == "binomial":
+        trials = np.maximum(sigma, values)
+        chance = (mean / trials).clip(_TINY, 1 - _TINY)
+        ways = -special.betaln(trials - values + 1, values + 1) - np.log1p(trials)
+        density = ways + values * np.log(chance) + (trials - values) * np.log1p(-chance)
+        return np.where(sigma <= values - 1, -np.inf, density)
     if error == "poisson":
         return special.xlogy(values, mean) - mean - special.gammaln(values + 1)
     if error == "negative-binomial" and whole:
@@ -60,6 +67,9 @@ def distribution(
     mean, shape, size = np.maximum(mean, _TINY * limit), sigma**-2.0, values.clip(0)
     if error == "poisson":
         found = special.pdtr(np.floor(size), mean)
+    elif error == "binomial":
+        failures, chance = sigma - np.floor(size), (mean / sigma).clip(max=1)
+        found = np.where(failures > 0, special.betaincc(np.floor(size) + 1, failures, chance), 1.0)
     elif error == "negative-binomial" and whole:
         shape = np.minimum(shape, 1e14)
         found = special.betaincc(np.floor(size) + 1, shape, mean / (shape + mean))
@@ -81,6 +91,10 @@ def draw(error: str, whole: bool, mean: Array, sigma: Array, random: np.random.G
     shape = np.broadcast_to(sigma**-2.0, mean.shape)
     if error == "normal":
         values = random.normal(mean, sigma)
+    elif error == "binomial":
+        trials = np.where(finite, sigma, 1.0)
+        rounded = np.floor(trials + random.random(mean.shape)).astype(np.int64)
+        values = random.binomial(rounded, (mean / trials).clip(0, 1)).astype(float)
     elif error == "proportion":
         mean = mean.clip(_TINY, 1 - _TINY)
         values = random.beta(shape * mean, shape * (1 - mean))
@@ -97,6 +111,8 @@ def variance(error: str, whole: bool, mean: Array, spread: Array, sigma: Array) 
     """That of the error, averaged over a true value of this mean and this variance, `spread`."""
     if error == "normal":
         return sigma**2
+    if error == "binomial":
+        return np.abs(mean) * (1 - np.abs(mean) / np.maximum(sigma, _TINY)).clip(0)
     if error == "proportion":
         return sigma**2 / (1 + sigma**2) * np.abs(mean * (1 - mean))
     return sigma**2 * (mean**2 + spread) + np.abs(mean) * (whole and error != "lognormal")

@@ -10,7 +10,8 @@ from fitkit._warnings import CodedWarning
 from fitkit.data._measurements import Culture
 from fitkit.data._series import Series
 from fitkit.dynamics._stability import MIN_COHERENCE
-from fitkit.equations._system import Parameter, System
+from fitkit.equations._parts import Parameter
+from fitkit.equations._system import System
 from fitkit.models._priors import Scales
 
 

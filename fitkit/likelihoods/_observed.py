@@ -17,7 +17,8 @@ from fitkit.dynamics._equilibria import positive_equilibrium
 from fitkit.dynamics._estimators import cycle_summaries
 from fitkit.dynamics._summary import FEWEST_VALUES
 from fitkit.equations._expressions import TIME, evaluate, names_in
-from fitkit.equations._system import Parameter, System, total_symbol
+from fitkit.equations._parts import Parameter, total_symbol
+from fitkit.equations._system import System
 from fitkit.kernels._past import Course, Past, piecewise_past
 from fitkit.kernels._simulate import simulate
 from fitkit.likelihoods._centre import Centre, centre_of
@@ -85,7 +86,11 @@ class Observed(LikelihoodDefaults):
             period = cycle_summaries(first.times, first.values[None], signed)[0, 0]
         sizes = [np.abs(channel.values).mean() for channel in self.direct.values() or self.channels]
         return Scales(
-            float(period), span, float(np.exp(np.log(sizes).mean())), float(first.values.std())
+            float(period),
+            span,
+            float(np.exp(np.log(sizes).mean())),
+            float(first.values.std()),
+            float(self.times[0]),
         )
 
     def parameters(self, noisy: bool) -> list[Parameter]:
@@ -94,10 +99,15 @@ class Observed(LikelihoodDefaults):
         if isinstance(system, OwnSystem):
             errors = {channel.observation.noise for channel in self.channels}
             return [x for x in system.parameters if x.role == "dynamics" or x.name in errors]
-        names = {*system.dynamic_parameters, *(system.process_noise if noisy else ())}
+        names = {
+            *system.dynamic_parameters,
+            *system.event_parameters,
+            *(system.process_noise if noisy else ()),
+        }
         names |= {*system.memory_parameters} if noisy else set()
         for item in (channel.observation for channel in self.channels):
             names |= {*names_in(item.value), str(item.noise)}
+            names |= set() if item.trials is None else names_in(item.trials)
             for flow in (flow for flow in system.flows if flow.name in item.totals):
                 names |= names_in(flow.rate) | ({str(flow.noise)} if noisy else set())
         return [item for item in system.parameters if item.name in names]
@@ -204,25 +214,28 @@ class Observed(LikelihoodDefaults):
         """
         first, last = (np.searchsorted(course.times, x) for x in (channel.starts, channel.times))
         states = dict(zip(self.tallied.state_names, np.moveaxis(path, -1, 0), strict=False))
-        values = {name: column[:, None] for name, column in self.system.by_name(sets).items()}
+        values = self._conditions(sets, channel.times)
         values |= {name: level[:, last] for name, level in states.items()}
         for flow in channel.observation.totals:
             tally = states[total_symbol(flow, channel.observation.name).name]
             values[total_symbol(flow).name] = tally[:, last] - tally[:, first]
-        values |= dict(
-            zip(self.system.covariates, self.covariates_at(channel.times).T, strict=True)
-        )
-        found = evaluate(channel.observation.value, values | {TIME.name: channel.times})
+        found = evaluate(channel.observation.value, values)
         return np.where(
             channel.starts >= course.origin, found, np.full(path.shape[:1] + last.shape, np.nan)
         )
 
     def with_error(
-        self, channel: Channel, sets: Array, expected: Array, random: np.random.Generator
+        self,
+        channel: Channel,
+        sets: Array,
+        expected: Array,
+        times: Array,
+        random: np.random.Generator,
     ) -> Array:
         """Values as they would be recorded."""
         error = channel.observation.error
-        values = draw(error, channel.whole, expected, self.error_size(channel, sets), random)
+        size = self.error_size(channel, sets, expected, times)
+        values = draw(error, channel.whole, expected, size, random)
         # An index that is recorded down to zero has lost whatever lay below its resolution.
         if 0 in channel.values and error != "normal":
             values[values < channel.limit] = 0.0
@@ -241,7 +254,9 @@ class Observed(LikelihoodDefaults):
                 np.tile(channel.values, (len(sets), 1)),
             )
             expected = self.expected(channel, sets, course, path)[:, later]
-            values[:, later] = self.with_error(channel, sets, expected, random)
+            values[:, later] = self.with_error(
+                channel, sets, expected, channel.times[later], random
+            )
             series.append(values)
         return series
 
@@ -252,9 +267,22 @@ class Observed(LikelihoodDefaults):
             columns[channel.column][np.isin(self.data.times, channel.times)] = values
         return revised(self.data, columns=columns)
 
-    def error_size(self, channel: Channel, sets: Array) -> Array:
-        noise = channel.observation.noise
-        return (self.system.by_name(sets)[noise] if noise else np.zeros(len(sets)))[:, None]
+    def error_size(self, channel: Channel, sets: Array, mean: Array, times: Array) -> Array:
+        """The error's noise parameter; or, for a binomial one, the trials behind these means."""
+        item = channel.observation
+        if item.trials is None:
+            noise = self.system.by_name(sets)[item.noise] if item.noise else np.zeros(len(sets))
+            return noise[:, None]
+        values = self._conditions(sets, times)
+        if names_in(item.trials) <= values.keys():
+            return evaluate(item.trials, values) + np.zeros_like(mean)
+        return mean * evaluate(item.trials / item.value, values)
+
+    def _conditions(self, sets: Array, times: Array) -> dict[str, Array]:
+        """The parameters, the covariates and the time, to be broadcast to (sets, times)."""
+        values = {name: column[:, None] for name, column in self.system.by_name(sets).items()}
+        values |= dict(zip(self.system.covariates, self.covariates_at(times).T, strict=True))
+        return values | {TIME.name: times}
 
     @cached_property
     def _curves(self) -> dict[int, PchipInterpolator]:

@@ -43,7 +43,7 @@ def predictive(observed: Observed, sets: Array, score_from: float | None) -> lis
         mean, variance = np.moveaxis(rows[:, used], -1, 0)
         if traits.scores == "path":
             error = channel.observation.error, channel.whole, channel.limit
-            sigma = observed.error_size(channel, sets)
+            sigma = observed.error_size(channel, sets, mean, channel.times[used])
             density = log_density(*error, channel.values[used], mean, sigma)
             below = partial(distribution, *error, mean=mean, sigma=sigma)
             found.append(Predictive(mean, variance, density, below))

@@ -125,7 +125,9 @@ class Synthetic(Noisy):
         ]
         if isinstance(self.system, OwnSystem) and self.system.adds_error:
             return [path for _, path in pairs]
-        return [self.with_error(channel, sets, path, random) for channel, path in pairs]
+        return [
+            self.with_error(channel, sets, path, channel.times, random) for channel, path in pairs
+        ]
 
     def replicates(
         self, sets: Array, score_from: float | None, random: np.random.Generator

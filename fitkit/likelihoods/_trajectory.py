@@ -14,7 +14,8 @@ from fitkit._arrays import Array
 from fitkit._errors import SettingError
 from fitkit._warnings import CodedWarning
 from fitkit.data._series import Series
-from fitkit.equations._system import Parameter, Role, System
+from fitkit.equations._parts import Parameter, Role
+from fitkit.equations._system import System
 from fitkit.kernels._past import Course, level_past
 from fitkit.kernels._solve import solve_for_fitting
 from fitkit.likelihoods._error_models import log_density, variance
@@ -78,7 +79,7 @@ class Trajectory(Observed):
         total = np.zeros(len(sets))
         for channel, expected in zip(self.channels, self.paths(sets, score_from), strict=True):
             scored, kind = self.scored(channel, score_from), channel.observation.error
-            sigma = self.error_size(channel, sets)
+            sigma = self.error_size(channel, sets, expected[:, scored], channel.times[scored])
             with np.errstate(all="ignore"):
                 terms = log_density(
                     kind,
@@ -99,7 +100,7 @@ class Trajectory(Observed):
         """With no process noise, the earlier values add nothing to the path."""
         found = []
         for channel, path in zip(self.channels, self.paths(sets, score_from), strict=True):
-            sigma = self.error_size(channel, sets)
+            sigma = self.error_size(channel, sets, path, channel.times)
             spread = variance(channel.observation.error, channel.whole, path, 0 * path, sigma)
             found.append(np.stack(np.broadcast_arrays(path, spread), axis=-1))
         return found

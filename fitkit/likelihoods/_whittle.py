@@ -140,7 +140,8 @@ class Whittle(Observed):
         with np.errstate(all="ignore"):
             spectra, levels = self._folded(response, score_from), response.levels()
             for i, channel in enumerate(self.channels):
-                own, sigma = spectra[:, :, i, i].real, self.error_size(channel, sets)[:, 0]
+                own = spectra[:, :, i, i].real
+                sigma = self.error_size(channel, sets, levels[:, [i]], channel.times).mean(axis=1)
                 error = variance(
                     channel.observation.error, channel.whole, levels[:, i], own.mean(axis=1), sigma
                 )

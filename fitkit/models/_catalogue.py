@@ -1,26 +1,21 @@
 """Models by name or from a TOML file."""
 
-import functools
-import re
 import tomllib
 from os import PathLike
 from pathlib import Path
-from typing import Any
 
 from fitkit._errors import ModelError, choices
 from fitkit._internals import internals
 from fitkit._provenance import repeatable
 from fitkit.data.readers.formats._text import read_text
 from fitkit.equations._entries import read_number
-from fitkit.equations._limits import MAX_TABLE_DEPTH, MAX_TEXT
-from fitkit.equations._schema import read_system
+from fitkit.equations._limits import MAX_TEXT
 from fitkit.equations._system import System
+from fitkit.equations._toml import read_toml
 from fitkit.models._model import Model, model_of
 from fitkit.models._simulator import Simulator
 
 _CATALOGUE = Path(__file__).parent / "catalogue"
-# tomllib's time and memory grow with the square of the number of parts in a key such as a.b.c.
-_LONG_KEY = re.compile(r"""(?:\.[ \t]*+(?:[\w-]++|"(?:[^"\\\n]|\\.)*+"|'[^'\n]*+')[ \t]*+){100}""")
 
 ModelLike = Model | str | PathLike[str]
 Fittable = ModelLike | Simulator
@@ -54,7 +49,7 @@ def get(name: str | PathLike[str], **constants: float) -> Model:
         )
     numbers = tuple((key, read_number(value, key)) for key, value in constants.items())
     try:
-        return model_of(_read(read_text(path), path.stem, numbers))
+        return model_of(read_toml(read_text(path), path.stem, numbers))
     except tomllib.TOMLDecodeError as error:
         raise ModelError(
             f"{path} is not valid TOML: {error}. Is every expression in quotes?"
@@ -92,29 +87,3 @@ def as_system(model: Fittable) -> System:
             "A function needs its parameters named: pass fitkit.Simulator(function, ...)."
         )
     return internals(model) if isinstance(model, Simulator) else system_of(model)
-
-
-def _tables(text: str) -> dict[str, Any]:
-    too_deep = f"tables and lists are nested over {MAX_TABLE_DEPTH} deep. Flatten them."
-    if key := _LONG_KEY.search(text):
-        raise ModelError(f"line {len(text[: key.end()].splitlines())}: {too_deep}")
-    try:
-        return tomllib.loads(text)
-    except RecursionError:
-        raise ModelError(too_deep) from None
-    except tomllib.TOMLDecodeError:
-        raise
-    except ValueError:  # from Python's own limit on the digits of an integer
-        raise ModelError("a number has thousands of digits. Use a smaller one.") from None
-
-
-@functools.lru_cache(maxsize=64)
-def _read(text: str, default_name: str, constants: tuple[tuple[str, float], ...]) -> System:
-    document = {"name": default_name} | _tables(text)
-    known: Any = document.get("constants")
-    for name, value in constants:
-        if not isinstance(known, dict) or name not in known:
-            listed = known if isinstance(known, dict) else ()
-            raise ModelError(f"There is no constant {name!r}. {choices(name, listed)}")
-        known[name] = value
-    return read_system(document)

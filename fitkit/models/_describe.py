@@ -2,8 +2,11 @@
 
 from typing import Any
 
+import sympy
+
 from fitkit.equations._expressions import show
-from fitkit.equations._system import Flow, System
+from fitkit.equations._parts import Event, Flow
+from fitkit.equations._system import System
 from fitkit.equations._units import show_unit
 
 
@@ -28,6 +31,7 @@ def model_facts(system: System) -> dict[str, Any]:
         },
         "observe": {
             item.name: {"value": show(item.value), "error": item.error, "noise": item.noise}
+            | _shown(trials=item.trials)
             for item in system.observations
         },
         "parameters": {
@@ -43,6 +47,12 @@ def model_facts(system: System) -> dict[str, Any]:
             item.name: {"value": show(item.value), "about": item.about} for item in system.derived
         },
         "covariates": list(system.covariates),
+        "starts": {
+            item.name: given
+            for item in system.states
+            if (given := _shown(start=item.start, history=item.history))
+        },
+        "events": {item.name: _event_facts(item) for item in system.events},
     }
 
 
@@ -55,9 +65,15 @@ def model_text(system: System) -> str:
             _flow_line(x) + _with(facts["flows"][x.name].get("memory"), "memory")
             for x in _own_flows(system)
         ],
+        "Events": [_event_line(item) for item in system.events],
+        "Starts": [
+            f"{name}: " + "; ".join(f"{key} {value}" for key, value in given.items())
+            for name, given in facts["starts"].items()
+        ],
         "Signed states": [state.name + _with(state.noise, "additive noise") for state in signed],
         "Observed": [
             f"{item.name} = {show(item.value)}, {item.error} errors{_with(item.noise, 'noise')}"
+            + _with(facts["observe"][item.name].get("trials"), "trials")
             for item in system.observations
         ],
         "Distributed delays": [
@@ -96,3 +112,21 @@ def _flow_line(flow: Flow) -> str:
     ends = [f"{word} {end}" for word, end in (("from", flow.source), ("to", flow.target)) if end]
     route = " ".join(ends) or "only observed"
     return f"{flow.name} ({route}): {show(flow.rate)}{_with(flow.noise, 'noise')}"
+
+
+def _shown(**expressions: sympy.Expr | None) -> dict[str, str]:
+    return {key: show(value) for key, value in expressions.items() if value is not None}
+
+
+def _event_facts(event: Event) -> dict[str, Any]:
+    when = {"column": event.column} if event.column else {"at": [*map(show, event.times)]}
+    change = {state: show(value) for state, value in event.change}
+    return {**when, **_shown(every=event.every, until=event.until), "change": change}
+
+
+def _event_line(event: Event) -> str:
+    when = [f"at {', '.join(map(show, event.times))}"]
+    when += [f"{key} {x}" for key, x in _shown(every=event.every, until=event.until).items()]
+    changes = "; ".join(f"{state} becomes {show(value)}" for state, value in event.change)
+    timing = f"wherever {event.column} is not zero" if event.column else ", ".join(when)
+    return f"{event.name} ({timing}): {changes}"

@@ -16,7 +16,8 @@ from scipy.special import i0, i1
 from fitkit._arrays import Array
 from fitkit._errors import ModelError
 from fitkit.equations._expressions import TIME
-from fitkit.equations._system import Flow, Parameter, System
+from fitkit.equations._parts import Flow, Parameter
+from fitkit.equations._system import System
 
 COSINE, SINE, PERIOD, UNIT = "forcing_cos", "forcing_sin", "forcing_period", "forcing_unit"
 ORIGIN = "forcing_origin"

@@ -12,7 +12,8 @@ from scipy.special import roots_genlaguerre
 from fitkit._arrays import Array
 from fitkit._errors import ModelError, choices
 from fitkit.equations._expressions import evaluate
-from fitkit.equations._system import Chain, System
+from fitkit.equations._parts import Chain
+from fitkit.equations._system import System
 from fitkit.kernels._past import Past, fitted_past, level_past
 from fitkit.models._values import as_number
 

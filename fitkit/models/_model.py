@@ -1,5 +1,6 @@
 """The model that users hold."""
 
+import tomllib
 from collections.abc import Collection, Mapping
 from functools import cached_property
 from typing import Any
@@ -9,13 +10,15 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from fitkit._arrays import Array, generator, resolve_seed
-from fitkit._errors import SettingError, SolverError
+from fitkit._errors import ModelError, SettingError, SolverError
 from fitkit._provenance import Traced, repeatable
 from fitkit._warnings import CodedWarning, warn
 from fitkit.data._series import Series
 from fitkit.dynamics._stability import MIN_COHERENCE, Stability, analyse, check_min_coherence
+from fitkit.equations._entries import read_number
 from fitkit.equations._short_form import read_equations
 from fitkit.equations._system import System
+from fitkit.equations._toml import read_toml
 from fitkit.kernels._outcome import BLEW_UP, INACCURATE, TOO_MANY_STEPS, Paths
 from fitkit.kernels._past import Course
 from fitkit.kernels._simulate import simulate
@@ -46,7 +49,8 @@ class Model(Traced):
     equations
         The rate of change of each state, such as ``{"N": "r * N * (1 - N(t - tau) / K)"}``. Any
         other name is a parameter. `print` shows the flows and noise parameters that follow. For
-        control over those, write a model file and open it with `fitkit.models.get`.
+        control over those, write a model file, and open it with `fitkit.models.get` or
+        `from_toml`.
     name
         What reports call it.
     signed
@@ -65,6 +69,26 @@ class Model(Traced):
         covariates: Collection[str] = (),
     ) -> None:
         self._internals = read_equations(equations, name, signed, covariates)
+
+    @staticmethod
+    @repeatable("fk.Model.from_toml")
+    def from_toml(text: str, **constants: float) -> "Model":
+        """The model that this text describes, as if it were read from a model file.
+
+        Keywords replace its `[constants]`.
+        """
+        if not isinstance(text, str) or ("=" not in text and text.endswith(".toml")):
+            raise ModelError(
+                f"from_toml takes the text of a model file; got {text!r:.60}. To open a file, use "
+                "fitkit.models.get."
+            )
+        numbers = tuple((key, read_number(value, key)) for key, value in constants.items())
+        try:
+            return model_of(read_toml(text.removeprefix("\ufeff"), "custom", numbers))
+        except tomllib.TOMLDecodeError as error:
+            raise ModelError(
+                f"The text is not valid TOML: {error}. Is every expression in quotes?"
+            ) from None
 
     @property
     def name(self) -> str:
@@ -189,6 +213,7 @@ class Model(Traced):
     def _needs(self, noise: bool) -> list[str]:
         return [
             *self._internals.dynamic_parameters,
+            *self._internals.event_parameters,
             *(self._internals.process_noise if noise else ()),
             *(self._internals.memory_parameters if noise else ()),
         ]

@@ -6,20 +6,22 @@ logarithm if the range is positive, and evenly in the value if not.
 
 import itertools
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
 
 import numpy as np
+import sympy
 from scipy.stats import qmc
 
 from fitkit._arrays import Array
 from fitkit._errors import ModelError, SettingError
-from fitkit._format import number
+from fitkit._format import listing, number
 from fitkit._provenance import scipy_name
 from fitkit.equations._entries import read_range
-from fitkit.equations._system import Parameter, System
+from fitkit.equations._parts import Parameter
+from fitkit.equations._system import System
 from fitkit.models._values import as_mapping, as_number, check_known, check_signs
 
 _TAIL = 1e-6  # what is cut from each end of a distribution
@@ -33,6 +35,7 @@ class Scales:
     span: float
     level: float  # the typical size of a state
     spread: float  # the standard deviation of the observations
+    first: float = 0.0  # the time at which the record begins
 
 
 @dataclass(frozen=True)
@@ -106,12 +109,12 @@ def default_prior(parameter: Parameter, system: System, scales: Scales) -> Prior
     """A wide log-uniform prior from the parameter's unit. docs/methods.md tabulates the rule."""
     if parameter.prior:
         return Prior(*parameter.prior, default=True)
-    if parameter.unit is None:
-        raise ModelError(
-            f"{parameter.name} has no default prior, since its unit does not follow from the "
-            f'equations. Give one with priors={{"{parameter.name}": (low, high)}} or --prior, '
-            "or fix its value."
-        )
+    if parameter.name in _shares(system):
+        return Prior(0.001, 1.0, default=True)
+    if any(parameter.name == str(time) for event in system.events for time in event.times):
+        return Prior(scales.first, scales.first + scales.span, default=True)
+    check_have_defaults([parameter])
+    assert parameter.unit is not None
     time = parameter.unit.get("time", 0.0)
     size = sum(power for base, power in parameter.unit.items() if base != "time")
     centre = scales.period**time * scales.level**size
@@ -137,6 +140,30 @@ def default_prior(parameter: Parameter, system: System, scales: Scales) -> Prior
         slow, fast = sorted([0.1**-time, 2000.0**-time])
         low, high = centre * slow / width, centre * fast * width
     return Prior(low, high, default=True)
+
+
+def check_have_defaults(parameters: Iterable[Parameter]) -> None:
+    if names := [item.name for item in parameters if item.unit is None and not item.prior]:
+        pairs = ", ".join(f'"{name}": (low, high)' for name in names)
+        raise ModelError(
+            f"{names[0]} has no default prior, since its unit does not follow from the "
+            f"equations. Give one with priors={{{pairs}}} or --prior, or fix its value."
+            if len(names) == 1
+            else f"{listing(names)} have no default prior, since their units do not follow from "
+            f"the equations. Give each one, with priors={{{pairs}}} or --prior, or fix its value."
+        )
+
+
+def _shares(system: System) -> set[str]:
+    """The parameters that cannot be above one: h in a harvest's N * (1 - h), and a chance."""
+    factors = [
+        1 - factor
+        for event in system.events
+        for _, value in event.change
+        for factor in sympy.Mul.make_args(sympy.factor_terms(value))
+    ]
+    factors += [x.value / x.trials for x in system.observations if x.trials is not None]
+    return {factor.name for factor in factors if factor.is_Symbol}
 
 
 def read_prior(given: Any, parameter: Parameter, system: System) -> Prior:
@@ -178,6 +205,7 @@ class Space:
             raise SettingError(f"{both[0]} has both a prior and a fixed value. Drop one.")
         fixed = {k: v for k, v in system.fixed_values.items() if k not in priors} | fixed
         self.fixed = {k: as_number(v, f"The fixed value of {k}") for k, v in fixed.items()}
+        check_have_defaults(x for x in needs if x.name not in (*priors, *fixed))
         self.priors = {
             item.name: read_prior(priors[item.name], item, system)
             if item.name in priors

@@ -15,8 +15,9 @@ from fitkit._arrays import Array
 from fitkit._errors import ModelError, choices
 from fitkit._provenance import Traced, repeatable
 from fitkit.equations._entries import check_name, read_range
-from fitkit.equations._schema import own_noise
-from fitkit.equations._system import ERRORS, Observation, Parameter, Role, System
+from fitkit.equations._observations import own_noise
+from fitkit.equations._parts import ERRORS, Observation, Parameter, Role
+from fitkit.equations._system import System
 
 _LOCK = threading.RLock()  # a user's function need not be safe on threads
 _LARGE_BATCH = 64
@@ -118,7 +119,8 @@ class Simulator(Traced):
     observes
         For several variables, their names. The function then returns a mapping of those names.
     error
-        The observation error that fitkit adds, of size `sigma_y`: any that a model file can name.
+        The observation error that fitkit adds, of size `sigma_y`: any that a model file can name
+        but the binomial.
         None if the function adds its own, which only the synthetic likelihood allows.
     batched
         Each parameter is an array, one entry a simulation, and the function returns an array
@@ -143,8 +145,9 @@ class Simulator(Traced):
                 "Simulator takes a function and the range of each of its parameters, as in "
                 'Simulator(ricker, {"r": (1, 50)}).'
             )
-        if error is not None and error not in ERRORS:
-            raise ModelError(f"Unknown error {error!r}. {choices(error, ERRORS)}")
+        known = [kind for kind in ERRORS if kind != "binomial"]
+        if error is not None and error not in known:
+            raise ModelError(f"Unknown error {error!r}. {choices(error, known)}")
         names = [observes] if isinstance(observes, str) else list(observes)
         if not names or not all(isinstance(x, str) for x in names) or len(set(names)) < len(names):
             raise ModelError(f"observes must name each variable once; got {observes!r}.")

@@ -98,6 +98,9 @@ def check_signs(system: System, sets: Array) -> None:
             f"The delay {show(system.distinct_delays[column])} comes to {delays[row, column]:g}. "
             "It must be zero or more."
         )
+    for event in (event for event in system.events if event.every is not None):
+        if (shortest := system.tabulate([event.every], sets).min(initial=1.0)) <= 0:
+            raise ModelError(f"{event.name} repeats every {shortest:g}. That must be above zero.")
     for memory in system.memories:
         if (shortest := system.tabulate([memory.time], sets).min(initial=1.0)) <= 0:
             raise ModelError(
@@ -155,10 +158,15 @@ def covariate_table(system: System, series: Series | None, first: float, last: f
             f"{system.name} needs covariates=, a series of {', '.join(system.covariates)}."
         )
     chosen = as_series(series).select(*system.covariates)
-    times, columns = chosen.times, []
-    for name, values in internals(chosen).columns.items():
+    # A protocol need not reach either end, since nothing happens where it is silent.
+    times, columns = np.union1d(chosen.times, [first, last] if system.protocols else []), []
+    for name, given in internals(chosen).columns.items():
+        values = np.full(len(times), np.nan)
+        values[np.isin(times, chosen.times)] = given
+        if name in system.protocols:
+            values = np.nan_to_num(values)
         known = ~np.isnan(values)
-        if known.sum() < 2 or times[known][0] > first or times[known][-1] < last:
+        if known.sum() < min(2, len(times)) or times[known][0] > first or times[known][-1] < last:
             raise DataError(
                 f"Covariate {name!r} must have values from {first:g} to {last:g}. Extend it."
             )

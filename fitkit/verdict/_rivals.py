@@ -13,7 +13,8 @@ from fitkit.data._series import Series, observed_values, only_variable, revised
 from fitkit.density._problem import Problem
 from fitkit.density._set_up import set_up
 from fitkit.density._several_models import by_model, check_alike
-from fitkit.equations._system import Parameter, System
+from fitkit.equations._parts import Parameter
+from fitkit.equations._system import System
 from fitkit.likelihoods._flexible import Flexible, Form
 from fitkit.likelihoods._interface import Choice
 from fitkit.likelihoods._observed import Observed

@@ -37,9 +37,10 @@ from .model import (
     STATES,
     TALLIES,
     TIME_STEP,
+    VALUES,
 )
 from .propagate import LINEAR_STEP, propagate
-from .weights import LOGNORMAL, NORMAL, POISSON, PROPORTION
+from .weights import BINOMIAL, LOGNORMAL, NORMAL, POISSON, PROPORTION, chance_of
 
 SOME_LAGS = max(LAGS, 1)
 SHAPES = {
@@ -56,7 +57,7 @@ SHAPES = {
     "jacobian": (STATES, STATES + LAGS),
     "effect": (STATES, SOME_LAGS),  # of each lagged value on each new state
     "block": (STATES, STATES),
-    "values": (OBSERVATIONS,),
+    "values": (VALUES,),
     "gradients": (OBSERVATIONS, STATES),
     "past": (SOME_LAGS,),  # the part of a lagged value that is read from the line
     "overlap": (SOME_LAGS,),  # the weight left for the step's own midpoint
@@ -182,7 +183,7 @@ def predict(line: Line, work: Any, head: int, grid: Any, counts: Any, row: int) 
     for i in range(STATES):
         spread += work.gradients[which, i] * line.rows[slot(line, i, head, 0)]
     work.predicted[0] = mean
-    work.predicted[1] = spread + error_variance(counts, which, work.params, mean, spread)
+    work.predicted[1] = spread + error_variance(counts, which, work, mean, spread)
     return spread
 
 
@@ -191,7 +192,7 @@ def variance_once_seen(work: Any, counts: Any, row: int, spread: Lanes) -> Lanes
     """The error grows with the true size, which the count itself tells better than a prediction."""
     mean = work.predicted[0]
     level = mean + (counts.values[row] - mean) * spread / work.predicted[1]
-    return spread + error_variance(counts, counts.variables[row], work.params, level, 0.0)
+    return spread + error_variance(counts, counts.variables[row], work, level, 0.0)
 
 
 @step
@@ -222,10 +223,12 @@ def assimilate_skewed(
 
 
 @step
-def error_variance(counts: Any, which: int, params: Array, mean: Lanes, spread: Lanes) -> Lanes:
+def error_variance(counts: Any, which: int, work: Any, mean: Lanes, spread: Lanes) -> Lanes:
     """The variance of the observation error, averaged over a true value of this mean and spread."""
     kind = ERROR_KIND[which]
-    sigma = params[ERROR_NOISE[which]] if kind != POISSON else 0.0
+    if VALUES > OBSERVATIONS and kind == BINOMIAL:
+        return abs(mean) * (1 - chance_of(work.values, which)) + counts.floors[which]
+    sigma = work.params[ERROR_NOISE[which]] if kind != POISSON else 0.0
     square = sigma * sigma
     if kind == NORMAL:
         return square

@@ -14,6 +14,8 @@ COVARIATES: int
 PARAMETERS: int
 FLOWS: int
 OBSERVATIONS: int
+VALUES: int  # what `observe` writes: the observations, and then their trials if any is binomial
+EVENTS: int
 POINT: int
 TIME_STEP: float  # zero in continuous time
 
@@ -27,6 +29,7 @@ LAG_DELAY: Array
 FLOW_SOURCE: Array  # by flow
 FLOW_TARGET: Array
 FLOW_NOISE: Array
+THINS: Array  # at event * STATES + state: each individual is kept by chance, if they are counted
 ERROR_KIND: Array  # by observation: a position in ERRORS
 ERROR_NOISE: Array
 
@@ -36,3 +39,7 @@ def drift(point: Array, params: Array, out: Array) -> None: ...
 def jacobian(point: Array, params: Array, out: Array) -> None: ...  # (states, states + lags)
 def observe(point: Array, params: Array, out: Array) -> None: ...
 def observe_jacobian(point: Array, params: Array, out: Array) -> None: ...  # (observations, states)
+
+# Every state just after an event, before any population is raised to zero, and (states, states).
+def change(event: int, point: Array, params: Array, out: Array) -> None: ...
+def change_jacobian(event: int, point: Array, params: Array, out: Array) -> None: ...

@@ -34,6 +34,7 @@ from .model import (
     STATES,
     TALLIES,
     TIME_STEP,
+    VALUES,
 )
 from .states import is_population
 from .tilt import TILTS, improve, weigh
@@ -48,7 +49,8 @@ SHAPES = dict.fromkeys(BY_STATE, (STATES,)) | {
     "jacobian": (STATES, STATES + LAGS),
     "past": (max(LAGS, 1),),
     "overlap": (max(LAGS, 1),),  # how far a short delay reaches towards the step's midpoint
-    **dict.fromkeys(("values", "gaps", "pending", "blur"), (OBSERVATIONS,)),
+    "values": (VALUES,),
+    **dict.fromkeys(("gaps", "pending", "blur"), (OBSERVATIONS,)),
     "slopes": (OBSERVATIONS, STATES),
     "chance": (),
     "score": (),

@@ -6,14 +6,14 @@ It is split in two, since the slow part is the same for every particle.
 import math
 from typing import Any
 
-from fitkit.equations._system import ERRORS
+from fitkit.equations._parts import ERRORS
 from fitkit.kernels._compile import shared_step, step
 from fitkit.kernels._lanes import PARTICLE_WIDTH, Lanes
 from fitkit.kernels._vector_math import log, log1p
 
-from .model import ERROR_KIND, ERROR_NOISE
+from .model import ERROR_KIND, ERROR_NOISE, OBSERVATIONS, VALUES
 
-NEGATIVE_BINOMIAL, POISSON, LOGNORMAL, NORMAL, PROPORTION = range(len(ERRORS))
+NEGATIVE_BINOMIAL, POISSON, LOGNORMAL, NORMAL, PROPORTION, BINOMIAL = range(len(ERRORS))
 TINY = 1e-12
 HALF_LOG_TWO_PI = 0.5 * math.log(2 * math.pi)
 
@@ -47,6 +47,8 @@ def shared_part(counts: Any, row: int, params: Any) -> float:
         return math.lgamma(shape)
     if value == 0:
         return 0.0
+    if kind == BINOMIAL:
+        return -math.lgamma(value + 1)
     if kind == LOGNORMAL:
         return -0.5 * math.log(math.log1p(1 / shape)) - math.log(value) - HALF_LOG_TWO_PI
     if counts.whole[which]:
@@ -64,12 +66,32 @@ def add_own_part(plain: Any, work: Any, counts: Any, row: int, params: Any) -> N
         work.score -= (
             0.5 / (sigma * sigma) * (value - work.values[which]) * (value - work.values[which])
         )
+    elif VALUES > OBSERVATIONS and kind == BINOMIAL:
+        for lane in range(PARTICLE_WIDTH):
+            trials = plain.values[OBSERVATIONS + which, lane]
+            plain.score[lane] += binomial_part(value, plain.values[which, lane], trials)
     elif counts.whole[which] and kind <= POISSON:
         work.score += value * log(mean / (shape + mean)) - shape * log1p(mean * (1 / shape))
     else:
         for lane in range(PARTICLE_WIDTH):
             level = max(plain.values[which, lane], TINY * limit)
             plain.score[lane] += continuous_part(kind, value, limit, level, shape)
+
+
+@shared_step
+def binomial_part(value: float, mean: float, trials: float) -> float:
+    if trials <= value - 1:
+        return -math.inf
+    trials = max(trials, value)
+    chance = min(max(mean / max(trials, TINY), TINY), 1 - TINY)
+    ways = math.lgamma(trials + 1) - math.lgamma(trials - value + 1)
+    return ways + value * math.log(chance) + (trials - value) * math.log1p(-chance)
+
+
+@step
+def chance_of(values: Any, which: int) -> Lanes:
+    """Of a success in each trial of a binomial error, from what `model.observe` wrote."""
+    return min(abs(values[which]) / max(values[VALUES - OBSERVATIONS + which], TINY), 1.0)
 
 
 @shared_step

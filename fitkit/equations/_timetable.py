@@ -1,0 +1,210 @@
+"""The times that a solver, a simulator or a filter must land on.
+
+Each function takes the covariates as a `table`, with rows of a time and then their values. Its
+answer has a row for each parameter set, in rising order, padded with infinity.
+"""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+import sympy
+
+from fitkit._arrays import Array
+from fitkit._errors import ModelError
+from fitkit.equations._expressions import TIME, evaluate, names_in
+from fitkit.equations._intervals import Bounds, bounds
+from fitkit.equations._parts import Event
+from fitkit.equations._system import System
+
+MOST_EVENTS = 1_000_000  # in one run
+_MOST_INTERVALS = 200_000  # that are still in doubt, for one parameter set
+_SAME_TIME = 1e-12  # relative to the largest time: 3 * 0.1 is the same time as 0.3
+_MOST_CHANGE = 0.25  # of a smooth input's whole range, in one step
+_MOST_HALVINGS = 30
+
+
+class Occurrences(NamedTuple):
+    times: Array
+    events: Array  # positions among the system's events, and -1 in the padding
+
+
+class Switches(NamedTuple):
+    times: Array
+    certain: bool  # that there are no others
+
+
+def event_times(system: System, sets: Array, table: Array, outputs: Array) -> Occurrences:
+    """The events from the first of the `outputs` up to, but not at, the last.
+
+    A value that is read at an event's time is the one before it. So an event that is within
+    rounding of an output is moved onto it. In discrete time it waits for the next step. Events at
+    the same time keep the order in which they were written.
+    """
+    first, last = outputs[0], outputs[-1]
+    found = [_occurrences(system, event, sets, table, first, last) for event in system.events]
+    times = np.hstack([np.empty((len(sets), 0)), *found])
+    events = np.repeat(np.arange(len(found)), [x.shape[1] for x in found])
+    if step := system.time_step:
+        times = np.where(times > first - 1e-6 * step, times, np.inf)
+        times = first + step * np.ceil((times - first) / step - 1e-6)
+    slack = max(_SAME_TIME * max(abs(first), abs(last)), 2e-6 * step)
+    nearest = outputs[np.searchsorted(outputs, times - slack).clip(max=len(outputs) - 1)]
+    times = np.where(np.abs(nearest - times) <= slack, nearest, times)
+    times[~((times >= first) & (times < last))] = np.inf
+    order = np.argsort(times, axis=1, kind="stable")[:, : np.isfinite(times).sum(1).max(initial=0)]
+    times = np.take_along_axis(times, order, axis=1)
+    return Occurrences(times, np.where(times < np.inf, events[order], -1))
+
+
+def switch_times(system: System, sets: Array, table: Array, first: float, last: float) -> Switches:
+    """Where a piecewise term that reads only the time and the covariates changes branch.
+
+    Intervals are halved until bounds on the term's condition show that it keeps its sign in each,
+    so no pulse is too brief to be found. Rounding leaves the branch in doubt at the switch itself:
+    evaluate the rates a little inside a step that ends there.
+    """
+    found, certain = [np.empty((len(sets), 0))], not system.has_unlocated_switches
+    for test in system.time_tests:
+        slope = test.diff(TIME)
+        curves = {*system.covariates, *(x for f in test.atoms(sympy.Function) for x in names_in(f))}
+        if not names_in(test) & curves - {*system.parameter_names} and not slope.has(TIME):
+            found.append(system.tabulate([-test.subs(TIME, 0) / slope], sets))
+            continue
+        term = _Term(system, test, sets, table)
+        rows, times, complete = term.sign_changes(first, last)
+        found.append(term.by_set(rows, times))
+        certain &= complete
+    return Switches(_ordered(np.hstack(found), first, last), certain)
+
+
+def knot_times(system: System, table: Array, first: float, last: float) -> Array:
+    """Where a covariate of the rates changes slope. They are the same for every set: one row."""
+    columns = [1 + system.covariates.index(name) for name in system.rate_covariates]
+    if not columns or system.time_step:
+        return np.empty(0)
+    slopes = np.diff(table[:, columns], axis=0) / np.diff(table[:, :1], axis=0)
+    bent = np.abs(np.diff(slopes, axis=0)) > 1e-9 * np.abs(slopes).max(axis=0, initial=0.0)
+    times = table[1:-1, 0][bent.any(axis=1)]
+    return times[(times > first) & (times < last)]
+
+
+def resolving_times(system: System, sets: Array, table: Array, nodes: Array) -> Array:
+    """The times to add to `nodes`, so that no smooth input rises or falls sharply within a step.
+
+    A narrow bell curve has no switch, and yet it is stepped over as easily as a square pulse.
+    """
+    found = [np.empty((len(sets), 0))]
+    for expression in system.smooth_inputs:
+        term = _Term(system, expression, sets, table)
+        found.append(term.by_set(*term.sharp_changes(nodes)))
+    return _ordered(np.hstack(found), nodes[0], nodes[-1])
+
+
+def _occurrences(
+    system: System, event: Event, sets: Array, table: Array, first: float, last: float
+) -> Array:
+    if event.column:
+        times = table[table[:, 1 + system.covariates.index(event.column)] != 0, 0]
+        return np.tile(times, (len(sets), 1))
+    starts = system.tabulate(list(event.times), sets)[..., None]
+    if event.every is None:
+        return starts[..., 0]
+    until = sympy.Float(last) if event.until is None else event.until
+    every, until = system.tabulate([event.every, until], sets).T[..., None, None]
+    every = np.where(every > 0, every, np.nan)
+    passed = np.floor((first - starts) / every).clip(0)
+    count = np.nan_to_num((np.minimum(until, last) - starts) / every - passed).max(initial=0.0)
+    if count * len(event.times) > MOST_EVENTS:
+        raise ModelError(
+            f"The event {event.name} would happen over {MOST_EVENTS:,} times. Check the unit of "
+            "its interval, or write it as a flow."
+        )
+    times = starts + every * (passed + np.arange(int(count) + 2))
+    return np.where(times <= until + 1e-9 * every, times, np.inf).reshape(len(sets), -1)
+
+
+def _ordered(times: Array, first: float, last: float) -> Array:
+    """Those between the ends, once each."""
+    times = np.sort(np.where((times > first) & (times < last), times, np.inf), axis=1)
+    times[:, 1:][times[:, 1:] == times[:, :-1]] = np.inf
+    return np.sort(times, axis=1)[:, : np.isfinite(times).sum(axis=1).max(initial=0)]
+
+
+class _Term:
+    """An expression of the time, for each distinct value of the parameters that it reads."""
+
+    def __init__(self, system: System, expression: sympy.Expr, sets: Array, table: Array) -> None:
+        self.expression, used = expression, names_in(expression)
+        self.names = [name for name in system.parameter_names if name in used]
+        columns = [system.parameter_names.index(name) for name in self.names]
+        self.values, self.kinds = np.unique(sets[:, columns], axis=0, return_inverse=True)
+        self.curves = {x: table[:, 1 + i] for i, x in enumerate(system.covariates) if x in used}
+        self.knots = table[:, 0] if self.curves else np.empty(0)
+
+    def inputs(self, rows: Array, times: Array) -> dict[str, Array]:
+        curves = {name: np.interp(times, self.knots, x) for name, x in self.curves.items()}
+        return dict(zip(self.names, self.values[rows].T, strict=True)) | curves | {TIME.name: times}
+
+    def at(self, rows: Array, times: Array) -> Array:
+        return evaluate(self.expression, self.inputs(rows, times))
+
+    def over(self, rows: Array, lefts: Array, rights: Array) -> Bounds:
+        """Each interval lies between knots, so a covariate's extremes are at its ends."""
+        left, right = self.inputs(rows, lefts), self.inputs(rows, rights)
+        ends = {k: (np.minimum(x, right[k]), np.maximum(x, right[k])) for k, x in left.items()}
+        return bounds(self.expression, ends)
+
+    def sign_changes(self, first: float, last: float) -> tuple[Array, Array, bool]:
+        inner = self.knots[(self.knots > first) & (self.knots < last)]
+        rows, lefts, rights = self.intervals(np.concatenate([[first], inner, [last]]))
+        finest, complete = 4 * np.spacing(max(abs(first), abs(last))), True
+
+        def changes(rows: Array, lefts: Array, rights: Array) -> Array:
+            return (self.at(rows, lefts) > 0) != (self.at(rows, rights) > 0)
+
+        def in_doubt(rows: Array, lefts: Array, rights: Array) -> Array:
+            low, high = self.over(rows, lefts, rights)
+            return (low <= 0) & (high > 0) | changes(rows, lefts, rights)
+
+        keep: Callable[[Array, Array, Array], Array] = in_doubt
+        while len(rows) and (rights - lefts).max() > finest:
+            if complete and np.bincount(rows).max() > _MOST_INTERVALS:
+                keep, complete = changes, False
+            rows, lefts, rights = _halves(keep(rows, lefts, rights), rows, lefts, rights)
+        found = changes(rows, lefts, rights)
+        return rows[found], rights[found], complete
+
+    def sharp_changes(self, nodes: Array) -> tuple[Array, Array]:
+        rows, lefts, rights = self.intervals(nodes)
+        least, most = (np.full(len(self.values), sign * np.inf) for sign in (1, -1))
+        low, high = self.over(rows, lefts, rights)
+        np.fmin.at(least, rows, np.where(np.isfinite(low), low, np.nan))
+        np.fmax.at(most, rows, np.where(np.isfinite(high), high, np.nan))
+        found = [(rows[:0], lefts[:0])]
+        for _ in range(_MOST_HALVINGS):
+            sharp = high - low > _MOST_CHANGE * (most - least)[rows] + 1e-9 * np.abs(high)
+            if not sharp.any() or np.bincount(rows[sharp]).max() > _MOST_INTERVALS:
+                break
+            found.append((rows[sharp], (lefts + rights)[sharp] / 2))
+            rows, lefts, rights = _halves(sharp, rows, lefts, rights)
+            low, high = self.over(rows, lefts, rights)
+        rows, times = map(np.concatenate, zip(*found, strict=True))
+        return rows, times
+
+    def intervals(self, edges: Array) -> tuple[Array, Array, Array]:
+        count = len(self.values)
+        rows = np.repeat(np.arange(count), len(edges) - 1)
+        return rows, np.tile(edges[:-1], count), np.tile(edges[1:], count)
+
+    def by_set(self, rows: Array, times: Array) -> Array:
+        order, counts = np.argsort(rows), np.bincount(rows, minlength=len(self.values))
+        padded = np.full((len(counts), counts.max(initial=0)), np.inf)
+        padded[np.arange(padded.shape[1]) < counts[:, None]] = times[order]
+        return padded[self.kinds.ravel()]
+
+
+def _halves(chosen: Array, rows: Array, lefts: Array, rights: Array) -> tuple[Array, Array, Array]:
+    rows, lefts, rights = rows[chosen], lefts[chosen], rights[chosen]
+    middles = (lefts + rights) / 2
+    return np.tile(rows, 2), np.append(lefts, middles), np.append(middles, rights)
