@@ -10,9 +10,10 @@ from fitkit.equations._system import System
 from fitkit.kernels._filter import Filter
 from fitkit.kernels._past import TERMS, Past
 from fitkit.kernels._schedule import Counts, Grid
+from fitkit.likelihoods._hidden import HIDDEN_SPREAD
 from fitkit.likelihoods._interface import Traits
 from fitkit.likelihoods._observed import Observed
-from fitkit.likelihoods._stepped import HIDDEN_SPREAD, Stepped
+from fitkit.likelihoods._stepped import Stepped
 
 _METHOD = "an extended Kalman filter over the present state and one delay of its past"
 _VAGUE = 1000.0  # an observed state starts this many times its own size from known

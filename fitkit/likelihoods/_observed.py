@@ -13,7 +13,6 @@ from fitkit._errors import DataError, SettingError
 from fitkit._internals import internals
 from fitkit._warnings import CodedWarning
 from fitkit.data._series import Series, revised
-from fitkit.dynamics._equilibria import positive_equilibrium
 from fitkit.dynamics._estimators import cycle_summaries
 from fitkit.dynamics._summary import FEWEST_VALUES
 from fitkit.equations._expressions import TIME, evaluate, names_in
@@ -24,6 +23,7 @@ from fitkit.kernels._simulate import simulate
 from fitkit.likelihoods._centre import Centre, centre_of
 from fitkit.likelihoods._channels import Channel, guesses, match_channels
 from fitkit.likelihoods._error_models import draw
+from fitkit.likelihoods._hidden import hidden_levels
 from fitkit.likelihoods._interface import Choice, LikelihoodDefaults, Traits
 from fitkit.models._history import fill_chains
 from fitkit.models._priors import Scales
@@ -181,17 +181,11 @@ class Observed(LikelihoodDefaults):
 
     def resting_levels(self, sets: Array) -> Array:
         """A level for each state: its first value if it is observed, or else its equilibrium."""
-        system, level = self.system.steady, self.scales.level
-        levels = np.full((len(sets), len(system.states)), np.nan)
-        if len(self.direct) + len(system.memories) < len(system.states) and not system.uses_time:
-            levels = positive_equilibrium(
-                system, sets, self.covariates, level, largest=False
-            ).states
-        levels[:, [system.state_names.index(memory.helper) for memory in system.memories]] = 0.0
+        levels = hidden_levels(self.system, self.channels, sets, self.covariates, self.scales)
         for state, channel in self.direct.items():
             levels[:, state] = channel.values[0]
-        tallies = np.zeros((len(sets), len(self.tallied.states) - len(system.states)))
-        return np.hstack([np.where(np.isnan(levels), level, levels), tallies])
+        tallies = np.zeros((len(sets), len(self.tallied.states) - levels.shape[1]))
+        return np.hstack([levels, tallies])
 
     def opening(self, sets: Array, levels: Array, end: float) -> tuple[Past, Course]:
         """The data up to `end` as a history (hidden states at `levels`), and the times after."""

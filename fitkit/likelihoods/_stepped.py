@@ -14,12 +14,12 @@ from fitkit.equations._system import System
 from fitkit.kernels._particles import Opening
 from fitkit.kernels._schedule import Counts, Grid
 from fitkit.likelihoods._channels import Channel
+from fitkit.likelihoods._hidden import HIDDEN_SPREAD
 from fitkit.likelihoods._interface import Choice
 from fitkit.likelihoods._observed import Observed
 
 STEPS_PER_PERIOD = 32
 MOST_STEPS = 1_000_000
-HIDDEN_SPREAD = 0.5  # how far a hidden population may start from its equilibrium, relative to it
 
 
 class Stepped(Observed):
