@@ -27,6 +27,9 @@ COLUMNS = {PERSISTENT: "p_persistent", QUASI_CYCLE: "p_quasi_cycle", NO_CYCLE: "
 # So the rivals with no mechanism keep this much between them, and can stop a verdict. It falls by
 # a factor e for every so much log evidence by which a mechanism beats them, handicapped as it is.
 KEPT_WEIGHT, _FADING = 0.1, 5.0
+# A limit cycle that hardly drifts in phase is the same to the data as a season. So where a hidden
+# season fits better than any steady rival, this much of its weight counts for persistence.
+_REGULAR_CYCLE = 0.25
 _LEAST_PRIOR_MASS = 0.1  # a regime with less is not weighted up any further
 _LEAST_PROBABILITY = 0.005  # about 3 in the number of a rival's draws
 UNTESTED = Support(dict.fromkeys(REGIMES, np.nan))
@@ -51,6 +54,7 @@ def mix(standings: Sequence[Standing], adequate: bool = True) -> tuple[Support, 
     allowance for their wide priors, and no lead of theirs takes the others' weight away.
     """
     rows = {}
+    steady = max((x.log_evidence for x in standings if not x.rival.seasonal), default=-np.inf)
     for item in standings:
         # As a few draws are added to each regime, a small sample claims no more than it can show.
         size = item.effective_size
@@ -60,7 +64,9 @@ def mix(standings: Sequence[Standing], adequate: bool = True) -> tuple[Support, 
             prior = np.array([item.prior_mass[x] for x in REGIMES])
             lift = 1 / prior.clip(_LEAST_PRIOR_MASS)
             mass *= lift / max(lift @ prior, 1.0)
-        rows[item.rival.name] = [item.log_evidence + np.log(mass.sum()), *mass / mass.sum()]
+        doubt = -_REGULAR_CYCLE * np.expm1(min(steady - item.log_evidence, 0.0))
+        own = (1 - doubt) * mass / mass.sum() + doubt * (np.array(REGIMES) == PERSISTENT)
+        rows[item.rival.name] = [item.log_evidence + np.log(mass.sum()), *own]
     table = pd.DataFrame.from_dict(
         rows, orient="index", columns=["log_evidence", *COLUMNS.values()]
     )

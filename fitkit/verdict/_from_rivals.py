@@ -118,13 +118,13 @@ def _misfit(adequacy: Adequacy, name: str, weight: float, reasons: list[Reason])
 
 
 def _hidden_season(table: pd.DataFrame, standings: Mapping[str, Standing]) -> list[CodedWarning]:
-    seasonal = [x for x in table.index if PERIOD in standings[x].rival.problem.space.names]
+    seasonal = [x for x in table.index if standings[x].rival.seasonal]
     if (weight := table["weight"][seasonal].sum()) < _SEASONAL:
         return []
     period = np.median(_values(standings[seasonal[0]])[PERIOD])
     text = (
         f"Rivals with a season, of period about {number(period)}, have {weight:.0%} of the weight. "
-        "The verdict is then about the population without that season. If conditions were "
+        "Counts alone cannot tell such a season from a very regular cycle. If conditions were "
         "constant, say so with steady=True (--steady)."
     )
     return [CodedWarning("possible-forcing", text)]

@@ -141,6 +141,11 @@ def _standing(draws: Draws, job: Job) -> list[Standing]:
 
 def check_can_classify(problem: Problem) -> None:
     require_constant_conditions(problem.system)
+    if repeated := [x.name for x in problem.system.events if x.column or x.every is not None]:
+        raise ModelError(
+            f"The event {repeated[0]} repeats, so {problem.system.name} has no equilibrium to be "
+            "stable or unstable. Use fit or sample, or write the event as a steady flow."
+        )
     if not problem.needs_equilibrium:
         raise ModelError(
             f"{problem.system.name} has no positive equilibrium under these priors, so it can be "

@@ -50,6 +50,7 @@ class Rival(NamedTuple):
     prior_weight: float = 1.0
     run_on: bool = True  # it may have a cycle beside a stable equilibrium
     modes: Sequence[Mode] = ()  # where they are known already
+    seasonal: bool = False  # it has a season whose period is not known
 
 
 def rivals_for(
@@ -119,7 +120,7 @@ def without_mechanism(beside: Problem, steady: bool) -> list[Rival]:
         space = Space(bound.system, bound.needs, bound.scales, {}, {})
         problem = Problem(bound, space, start, beside.effort)
         weight = _SEASONAL_PRIOR if form.seasonal else 1.0 if form.feedback else _NOISE_PRIOR
-        rivals.append(Rival(name, problem, False, FLEXIBLE_PRIOR * weight))
+        rivals.append(Rival(name, problem, False, FLEXIBLE_PRIOR * weight, seasonal=form.seasonal))
     return rivals
 
 
@@ -143,7 +144,7 @@ def _continuous(series: Series, first: Problem, choice: Choice, steady: bool) ->
         with contextlib.suppress(DataError):  # too short a series for this one
             problem = _set_up(system, series, first, ranges, choice)
             if problem.count >= FEWEST_SCORED and problem.needs_equilibrium:
-                rivals.append(Rival(system.name, problem, prior_weight=weight))
+                rivals.append(Rival(system.name, problem, True, weight, seasonal=PERIOD in ranges))
     return rivals
 
 

@@ -1,6 +1,7 @@
 """The verdict with no model named, and what the flexible model does to a named one."""
 
 import json
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
@@ -53,6 +54,22 @@ def test_probabilities_are_averaged_by_evidence():
 def test_a_mechanism_that_narrowly_leads_does_not_decide_alone(flexible, verdict):
     support, _ = mix([standing("linear", 1, (0, 1, 0)), standing("curved", 0, flexible, False)])
     assert decide(support.probabilities) == verdict
+
+
+@pytest.mark.parametrize(("lead", "verdict"), [(20, "inconclusive"), (-1, "quasi-cycle")])
+def test_a_cycle_that_passes_for_a_season_may_still_be_persistent(lead, verdict):
+    season = standing("season", lead, (0, 1, 0))
+    season = replace(season, rival=season.rival._replace(seasonal=True))
+    assert decide(mix([standing("steady", 0, (0, 1, 0)), season])[0].probabilities) == verdict
+
+
+def test_a_repeated_event_leaves_no_equilibrium_to_judge(counts):
+    model = fk.Model.from_toml(
+        '[flows]\nin = { to = "N", rate = "b" }\nout = { from = "N", rate = "d * N" }\n'
+        '[events]\ncull = { at = 0, every = 7, change = { N = "N / 2" } }'
+    )
+    with pytest.raises(fk.ModelError, match="cull repeats"):
+        fk.classify_cycles(counts, model)
 
 
 def test_the_table_of_rivals_makes_up_the_verdict_and_is_saved(counts, culture, tmp_path):

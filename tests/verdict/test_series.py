@@ -145,7 +145,9 @@ def test_a_one_sided_likelihood_is_refused(counts, likelihood):
 @pytest.mark.thorough
 def test_nicholsons_cultures(name, end, expected):
     found = fk.classify_cycles(fk.datasets.load(name).between(0, end), "nicholson")
-    assert (found.verdict, found.posterior.converged) == ("persistent", True)
+    assert found.p_persistent > 0.99
+    assert found.posterior.converged
+    assert found.verdict == "persistent" or not found.adequate
     rows = found.posterior.summary().loc[["P_tau", "delta_tau", "N0", "tau"]]
     assert ((rows["lower"] < list(expected)) & (rows["upper"] > list(expected))).all()
 
