@@ -27,13 +27,17 @@ def simulate(
     times: Annotated[
         str, Option(metavar="START:END:STEP", help="The times wanted, ends included.")
     ],
-    history: Annotated[
-        list[str], Option(metavar=LEVEL, help="The level before the start. Repeat for each state.")
-    ],
     output: Output,
     model: ModelName = "nicholson",
     constant: Constants = None,
     param: Params = None,
+    history: Annotated[
+        list[str] | None,
+        Option(
+            metavar=LEVEL,
+            help="The level before the start, unless the model gives it. Repeat for each state.",
+        ),
+    ] = None,
     start: Start = None,
     noise: Annotated[
         bool, Option("--noise", help="Add process noise; its sigmas are then needed.")
@@ -51,11 +55,12 @@ def simulate(
     ] = None,
 ) -> None:
     """Solve a model, with or without noise, and print the path as CSV."""
-    from fitkit.models._simulation import Simulation
+    from fitkit.models._simulation import Simulation, events_in
 
     check_output(output, [model, covariates], csv)
     chosen, params = load_model(model, constant), named_values(param, "--param", "tau=14.8")
     with collected_warnings() as cautions:
+        series = None if covariates is None else fk.read_series(covariates)
         frame = chosen.simulate(
             params,
             _times(times),
@@ -65,9 +70,10 @@ def simulate(
             demographic=not index,
             seed=seed,
             rtol=rtol,
-            covariates=None if covariates is None else fk.read_series(covariates),
+            covariates=series,
         )
-    result = Simulation(chosen, params, seed if noise else None, frame, tuple(cautions))
+    events = events_in(chosen, params, frame, series)
+    result = Simulation(chosen, params, seed if noise else None, frame, tuple(cautions), events)
     text = frame.to_csv(float_format="%.15g", lineterminator="\n")
     if csv:
         write_whole(csv, text)

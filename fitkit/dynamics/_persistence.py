@@ -78,7 +78,8 @@ def _course(system: System, conditions: Array, period: float, cycles: int) -> Co
     if step := system.time_step:
         spacing = step * max(round(spacing / step), 1)
     times = spacing * np.arange(round(cycles * period / spacing) + 1)
-    return Course(times, np.column_stack([times[[0, -1]], np.tile(conditions, (2, 1))]))
+    table = np.column_stack([times[[0, -1]], np.tile(conditions, (2, 1))])
+    return Course(times, table, with_events=False)
 
 
 def _fall(values: Array, watch: Watch) -> Array:

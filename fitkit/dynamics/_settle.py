@@ -48,7 +48,7 @@ def settle(
     spacing = system.time_step or spacing
     times = spacing * (np.ceil(discard / spacing) + np.arange(max(round(measure / spacing), 16)))
     covariates = np.column_stack([[0.0, times[-1]], np.tile(conditions, (2, 1))])
-    course = Course(np.append(0.0, times), covariates)
+    course = Course(np.append(0.0, times), covariates, with_events=False)
     paths = integrate(system, sets, past, course, tolerance, most_steps=most_steps)
     return paths.values[:, 1:], spacing
 

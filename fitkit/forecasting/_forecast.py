@@ -24,13 +24,15 @@ from fitkit._result import Result
 from fitkit._warnings import CodedWarning, prefixed, warn_of
 from fitkit.data._series import Series, as_series
 from fitkit.density._problem import problem_of
+from fitkit.forecasting._conditions import future_table
 from fitkit.inference._posterior import Posterior
 from fitkit.kernels._past import Course
 from fitkit.kernels._simulate import simulate
 from fitkit.likelihoods._channels import Channel, match_channels
 from fitkit.likelihoods._kalman import Kalman
 from fitkit.likelihoods._registry import traits_of
-from fitkit.models._values import as_times, check_on_steps, covariate_table
+from fitkit.models._experiment import Marks, event_marks
+from fitkit.models._values import as_times, check_on_steps
 from fitkit.verdict._verdict import Verdict
 
 _SETS, _PATHS_A_SET = 256, 8
@@ -41,6 +43,7 @@ _LEVELS = {"median": 0.5, "lower": 0.025, "upper": 0.975, "lower_50": 0.25, "upp
 
 class ForecastInternals(NamedTuple):
     series: Series
+    events: Marks = ()
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -101,7 +104,8 @@ def forecast(
         A series that goes on beyond the one fitted. Its later times are forecast instead, and the
         intervals are checked against its values.
     covariates
-        The future of any covariates, unless `held_out` has them.
+        The future of any covariates, unless `held_out` has them. Events at set times go on. One
+        that follows a column happens wherever that column says, and otherwise not at all.
     """
     posterior, seed = (
         result.posterior if isinstance(result, Verdict) else result,
@@ -112,7 +116,7 @@ def forecast(
         raise SettingError("Give only one of ahead, times and held_out.")
     channels = _future(observed, ahead, times) if held_out is None else _later(observed, held_out)
     source = held_out if covariates is None else covariates
-    paths = _simulate(observed, posterior, channels, source, generator(seed, "forecast"))
+    paths, events = _simulate(observed, posterior, channels, source, generator(seed, "forecast"))
     table = pd.concat([_rows(x, paths[x.column], held_out is not None) for x in channels])
     cautions = [*prefixed("The forecast rests on a fit with this doubt", result.warnings)]
     if (lost := max(np.isnan(x[:, -1]).mean() for x in paths.values())) > 0.01:
@@ -146,7 +150,7 @@ def forecast(
         tuple(cautions),
         name,
         seed,
-        ForecastInternals(series),
+        ForecastInternals(series, events),
     )
 
 
@@ -203,7 +207,8 @@ def _future(observed: Kalman, ahead: Any, times: ArrayLike | None) -> list[Chann
 def _later(observed: Kalman, held_out: Series) -> list[Channel]:
     """A total whose interval began before the forecast does is left out."""
     end, found = observed.times[-1], []
-    series = as_series(held_out).select(*observed.data.variables)
+    unlisted = set(observed.system.protocols) - set(as_series(held_out).variables)
+    series = held_out.select(*(x for x in observed.data.variables if x not in unlisted))
     for x in match_channels(observed.system, series):
         if (later := (x.times > end) & (x.starts >= end)).any():
             found.append(
@@ -223,13 +228,14 @@ def _simulate(
     channels: list[Channel],
     covariates: Series | None,
     random: np.random.Generator,
-) -> dict[str, Array]:
+) -> tuple[dict[str, Array], Marks]:
+    """The paths, and the events of both the record and the forecast."""
     stops = np.unique(
         np.concatenate([observed.times[-1:], *(np.append(x.times, x.starts) for x in channels)])
     )
     check_on_steps(observed.system, stops, "The times to forecast")
     later = copy.copy(observed)
-    later.table = covariate_table(observed.system, covariates, stops[0], stops[-1])
+    later.table = future_table(observed.system, observed.table, covariates, stops[0], stops[-1])
     sets, past = observed.draw_ends(
         internals(posterior).some_sets(_SETS, "forecast"),
         posterior.score_from,
@@ -239,12 +245,13 @@ def _simulate(
     course = Course(stops, later.table)
     path = simulate(observed.tallied, sets, past, course, random, observed.demographic).values
     fitted = {channel.column: channel for channel in observed.channels}
-    return {
+    paths = {
         x.column: later.with_error(
             fitted[x.column], sets, later.expected(x, sets, course, path), x.times, random
         )
         for x in channels
     }
+    return paths, event_marks(observed.system, sets, later.table, np.union1d(observed.times, stops))
 
 
 def _rows(channel: Channel, paths: Array, checked: bool) -> pd.DataFrame:

@@ -4,13 +4,13 @@ A tolerance on each step does not bound the error at the end, since errors grow 
 every set is solved at two tolerances, and again at tighter ones until successive solutions agree.
 """
 
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
 from fitkit._arrays import Array
 from fitkit.equations._system import System
-from fitkit.equations._timetable import switch_times
 from fitkit.kernels._load import load
 from fitkit.kernels._outcome import (
     INACCURATE,
@@ -20,12 +20,14 @@ from fitkit.kernels._outcome import (
     Paths,
     difference,
 )
-from fitkit.kernels._past import Course, Past, multiples
+from fitkit.kernels._past import Course, Past
 from fitkit.kernels._simulate import iterate
+from fitkit.kernels._stops import FEWEST_STEPS, Agenda, Timetable, solver_stops, timetable
 
 MOST_STEPS = 2_000_000
 TIGHTEST_TOLERANCE = 1e-15
 REFINEMENT = 16
+_NUDGE, _CHAOTIC_GAIN = 1e-8, 1e3
 
 
 class AdaptiveJob(NamedTuple):
@@ -34,6 +36,7 @@ class AdaptiveJob(NamedTuple):
     sets: Array
     delays: Array
     breakpoints: Array
+    agenda: Agenda
     edges: Array
     history: Array
     starts: Array
@@ -49,17 +52,30 @@ class AdaptiveJob(NamedTuple):
 
 def solve_adaptive(system: System, sets: Array, past: Past, course: Course, rtol: float) -> Paths:
     """Solve every set to within `rtol`, or mark it INACCURATE."""
-    tolerance = min(rtol / 4, 1e-5)
-    paths = integrate(system, sets, past, course, tolerance)
+    tolerance, found = min(rtol / 4, 1e-5), timetable(system, sets, course)
+    paths = integrate(system, sets, past, course, tolerance, found=found)
     rows = np.flatnonzero(paths.status != TOO_MANY_STEPS)
     while len(rows) and tolerance / REFINEMENT >= TIGHTEST_TOLERANCE:
         tolerance /= REFINEMENT
-        fine = integrate(system, sets[rows], past.take(rows), course, tolerance)
+        fine = integrate(
+            system, sets[rows], past.take(rows), course, tolerance, found=found.take(rows)
+        )
         agree = difference(paths.values[rows], fine.values) <= rtol
         paths.values[rows], paths.status[rows] = fine
         rows = rows[(fine.status == SOLVED) & ~agree]
     paths.status[rows] = INACCURATE
     return paths
+
+
+def errors_grow(system: System, sets: Array, past: Past, course: Course) -> Array:
+    """Whether a small change to each set's start grows a thousandfold, as it does in chaos."""
+    course = course._replace(times=np.linspace(course.origin, course.times[-1], 500))
+    plain = integrate(system, sets, past, course, _NUDGE / 1000).values
+    empty = ~past.starts.any(axis=1, keepdims=True)
+    sizes = np.where(empty, np.abs(plain).max(axis=1), past.starts)
+    nudged = replace(past, starts=past.starts + _NUDGE * sizes)
+    moved = integrate(system, sets, nudged, course, _NUDGE / 1000).values
+    return difference(moved, plain) > _CHAOTIC_GAIN * _NUDGE
 
 
 def integrate(
@@ -71,6 +87,7 @@ def integrate(
     *,
     most_steps: int = MOST_STEPS,
     fixed_step: float | None = None,
+    found: Timetable | None = None,
 ) -> Paths:
     """One pass at a tolerance for each step, or with a fixed step and no control at all."""
     if system.time_step:
@@ -88,10 +105,12 @@ def integrate(
     instant = 4e-15 * (origin + span)
     delays = system.delays(sets)
     delays[delays < 16 * instant] = 0.0
+    found = found or timetable(system, sets, course)
     job = AdaptiveJob(
         np.array(sets, order="C"),
         delays,
-        _breakpoints(system, sets, delays, past, course),
+        solver_stops(found, past, delays),
+        found.agenda,
         past.edges,
         np.array(past.terms, order="C"),
         np.array(past.starts, order="C"),
@@ -101,7 +120,8 @@ def integrate(
         instant,
         1e300 if fixed_step else tolerance,
         fixed_step or span * 1e-4,
-        fixed_step or _longest_step(system, times, covariates),
+        # A term that mixes the time with the states has no timetable, and can only be sampled.
+        fixed_step or span / (FEWEST_STEPS if system.uses_time else 8),
         most_steps,
     )
     capacity = 1 << (len(past.edges) + 250).bit_length()
@@ -126,24 +146,7 @@ def _take(job: AdaptiveJob, rows: Array) -> AdaptiveJob:
         sets=job.sets[rows],
         delays=job.delays[rows],
         breakpoints=job.breakpoints[rows],
+        agenda=job.agenda.take(rows),
         history=job.history[rows % len(job.history)],
         starts=job.starts[rows],
     )
-
-
-def _longest_step(system: System, times: Array, covariates: Array) -> float:
-    """A system at rest takes long steps, which must not leap over a pulse from outside."""
-    if system.covariates:
-        return float(np.diff(covariates[:, 0]).min())
-    return float(times[-1] / (200 if system.uses_time else 8))
-
-
-def _breakpoints(system: System, sets: Array, delays: Array, past: Past, course: Course) -> Array:
-    """For each set, every jump plus every short sum of delays, in order, and then infinity."""
-    ends = course.origin, course.times[-1]
-    switches = switch_times(system, sets, course.covariates, *ends).times - course.origin
-    jumps = np.column_stack([np.tile([0.0, *past.jumps], (len(sets), 1)), switches])
-    # After five delays, a jump is too smooth to matter.
-    sums = (np.minimum(delays, 1e300)[:, None, :] * multiples(delays.shape[1], 5)).sum(axis=2)
-    times = np.nan_to_num(jumps[:, :, None] + sums[:, None, :]).reshape(len(sets), -1)
-    return np.column_stack([np.sort(times, axis=1), np.full(len(sets), np.inf)])

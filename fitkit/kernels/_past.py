@@ -13,7 +13,9 @@ from fitkit._errors import SettingError
 
 TERMS = 5
 MOST_PIECES = 20_000
+PROBES = 4096  # of a history function, in a delay
 _MOST_SUMS = 250
+_NARROW = 16  # in probes: the widest piece that is part of a sharp change
 
 # Both sets of points lie inside a piece, so a jump at either end is never sampled.
 _NODES = (1 - np.cos(np.pi * (np.arange(TERMS) + 0.5) / TERMS)) / 2
@@ -22,10 +24,14 @@ _FIT = np.linalg.inv(np.vander(_NODES, increasing=True))
 
 
 class Course(NamedTuple):
-    """The times wanted, from the start onwards, and the covariates: rows of a time and values."""
+    """The times wanted, from the start onwards, and the covariates: rows of a time and values.
+
+    A run that asks what the model does when it is left alone is not `with_events`.
+    """
 
     times: Array
     covariates: Array = np.zeros((0, 1))
+    with_events: bool = True
 
     @property
     def origin(self) -> float:
@@ -48,12 +54,14 @@ class Past:
     terms : (one or sets, pieces, states, TERMS), rising powers of the fraction of the piece.
     starts : (sets, states), which need not continue the last piece.
     jumps : the times, among the edges, at which the history is not smooth.
+    sharp : the edges of the pieces in which it changes so fast that a step could miss it.
     """
 
     edges: Array
     terms: Array
     starts: Array
     jumps: tuple[float, ...] = ()
+    sharp: tuple[float, ...] = ()
 
     @functools.cached_property
     def is_level(self) -> bool:
@@ -90,16 +98,25 @@ def piecewise_past(history: Callable[[Array], Array], edges: Array, starts: Arra
 
 
 def fitted_past(
-    history: Callable[[Array], Array], length: float, starts: Array, tolerance: float
+    history: Callable[[Array], Array],
+    length: float,
+    starts: Array,
+    tolerance: float,
+    probes: int = PROBES,
 ) -> Past:
-    """Pieces that follow a function, times to (times, states), back to `length` before the start.
+    """Pieces that follow a function back to `length` before the start.
 
-    A piece that misses by more than `tolerance` is halved, which also closes in on jumps.
+    The function takes times to (times, states) or (times, sets, states). A piece that misses by
+    more than `tolerance` is halved, which also closes in on jumps. Each must also agree with so
+    many even `probes`, so a pulse is found if it is wider than their spacing.
     """
     edges = np.linspace(-length, 0.0, 17)
     lefts, rights = edges[:-1], edges[1:]
     kept: list[tuple[Array, Array, Array]] = []
-    scale: Array = np.zeros(starts.shape[1])
+    # Off the edges that halving makes, and off the round numbers at which a history jumps.
+    probed = length * ((np.arange(probes) + 0.5**0.5) / probes - 1)
+    seen = history(probed).reshape(probes, -1)
+    scale = np.abs(seen).max(axis=0)
     while len(lefts):
         times = lefts[:, None] + (rights - lefts)[:, None] * np.append(_NODES, _CHECKS)
         values = history(times.ravel()).reshape(*times.shape, -1)
@@ -107,13 +124,19 @@ def fitted_past(
         terms = np.einsum("kj,pjn->pnk", _FIT, values[:, :TERMS])
         fitted = np.einsum("pnk,ck->pcn", terms, np.vander(_CHECKS, TERMS, increasing=True))
         good = (np.abs(fitted - values[:, TERMS:]) <= tolerance * scale).all(axis=(1, 2))
+        piece = np.searchsorted(rights, probed).clip(max=len(rights) - 1)
+        inside = (lefts[piece] < probed) & (probed < rights[piece]) & good[piece]
+        piece = piece[inside]
+        fractions = (probed[inside] - lefts[piece]) / (rights - lefts)[piece]
+        fitted = np.einsum("pnk,pk->pn", terms[piece], np.vander(fractions, TERMS, increasing=True))
+        good[piece[(np.abs(fitted - seen[inside]) > 4 * tolerance * scale).any(axis=1)]] = False
         jump = ~good & (rights - lefts < 1e-11 * length)
         terms[jump] = 0.0
         terms[jump, :, 0] = values[jump, 0]
         kept.append((lefts[good | jump], terms[good | jump], jump[good | jump]))
         lefts, rights = lefts[~good & ~jump], rights[~good & ~jump]
         middles = (lefts + rights) / 2
-        lefts, rights = np.append(lefts, middles), np.append(middles, rights)
+        lefts, rights = np.sort(np.append(lefts, middles)), np.sort(np.append(middles, rights))
         if len(lefts) + sum(len(part[0]) for part in kept) > MOST_PIECES:
             raise SettingError(
                 "The history function is too rough to follow to this rtol. Smooth it, or raise "
@@ -121,7 +144,12 @@ def fitted_past(
             )
     lefts, terms, jump = map(np.concatenate, zip(*kept, strict=True))
     order = np.argsort(lefts)
-    return Past(np.append(lefts[order], 0.0), terms[None, order], starts, tuple(lefts[jump]))
+    edges = np.append(lefts[order], 0.0)
+    widths = np.diff(edges) * probes / length
+    narrow = (widths < 0.99 * _NARROW) & (widths > 1 / _NARROW**2)
+    sharp = np.union1d(edges[:-1][narrow], edges[1:][narrow])
+    terms = terms[order].reshape(len(order), -1, starts.shape[1], TERMS).swapaxes(0, 1)
+    return Past(edges, terms, starts, tuple(lefts[jump]), tuple(sharp))
 
 
 @functools.cache

@@ -11,16 +11,21 @@ from fitkit.equations._system import System
 from fitkit.kernels._load import load
 from fitkit.kernels._outcome import Paths
 from fitkit.kernels._past import Course, Past
+from fitkit.kernels._stops import FEWEST_STEPS, Agenda, simulator_stops, timetable
 
 _CHUNK = 32
 _STEPS_PER_DELAY = 32
 _MOST_STEPS_PER_DELAY = 4000
 _MOST_STEPS = 200_000
+_MOST_STEPS_PER_STOP = 64  # where a brief input asks for less than the shortest step
 MOST_DISCRETE_STEPS = 100_000_000
 
 
 class NoiseJob(NamedTuple):
-    """The simulator's inputs. Times count from `origin`."""
+    """The simulator's inputs. Times count from `origin`.
+
+    Stops closer than `instant` are the same. It is zero if there are none.
+    """
 
     sets: Array
     delays: Array
@@ -33,6 +38,10 @@ class NoiseJob(NamedTuple):
     longest_steps: Array
     shortest_step: float
     demographic: bool
+    stops: Array
+    agenda: Agenda
+    instant: float
+    steps_per_stop: int
 
 
 def simulate(
@@ -53,20 +62,27 @@ def simulate(
     loop = load(system, "noise")
     delays = system.delays(sets)
     longest = delays.max(axis=1, initial=0.0)
-    history_times = np.linspace(-longest.max() - 1e-9, 0, 2 if past.is_level else 1000)
-    if system.time_step:
-        history_times = _earlier_steps(system, longest.max())
+    history_times = _history_times(system, past, longest.max())
     populations = [demographic and not (state.signed or state.helper) for state in system.states]
     starts = np.where(populations, np.round(past.starts), past.starts)
     longest_steps = np.minimum(
-        np.where(longest > 0, longest, np.inf) / _STEPS_PER_DELAY, times[-1] / 200
+        np.where(longest > 0, longest, np.inf) / _STEPS_PER_DELAY, times[-1] / FEWEST_STEPS
     )
     # The cap on steps grows with the output, so that long records are not simulated more coarsely.
     most_steps = max(_MOST_STEPS, 100 * len(times))
     # The ring holds the steps of one delay, or of the whole span if that is the shorter.
     remembered = min(longest.max(), times[-1])
     shortest = max(remembered / _MOST_STEPS_PER_DELAY, times[-1] / most_steps)
-    capacity = 1 << (2 * _MOST_STEPS_PER_DELAY + len(history_times) + len(times)).bit_length()
+    found = timetable(system, sets, course)
+    stops = found.agenda.times
+    if not system.time_step:
+        stops = simulator_stops(found, past, delays, longest_steps, times[-1])
+    count = stops.shape[1] - 1
+    instant = 4e-15 * (abs(course.origin) + times[-1]) if count and not system.time_step else 0.0
+    added = (_MOST_STEPS_PER_STOP + 2) * count if system.lags else 0
+    capacity = (
+        1 << (2 * _MOST_STEPS_PER_DELAY + len(history_times) + len(times) + added).bit_length()
+    )
     values = np.full((len(sets), len(times), len(system.states)), np.nan)
     status = np.empty(len(sets), np.int64)
     chunks = [slice(first, first + _CHUNK) for first in range(0, len(sets), _CHUNK)]
@@ -85,6 +101,10 @@ def simulate(
             longest_steps[rows],
             float(shortest),
             bool(demographic),
+            stops[rows],
+            found.agenda.take(rows),
+            float(instant),
+            _MOST_STEPS_PER_STOP,
         )
         ring = np.zeros((capacity, 1 + len(system.states)))
         loop.simulate(job, stream, np.zeros(1, loop.WORK), ring, values[rows], status[rows])
@@ -98,6 +118,18 @@ def iterate(system: System, sets: Array, past: Past, course: Course) -> Paths:
     quiet = np.array(sets)
     quiet[:, [system.parameter_names.index(name) for name in system.process_noise]] = 0.0
     return simulate(system, quiet, past, course, np.random.default_rng(0), demographic=False)
+
+
+def _history_times(system: System, past: Past, longest: float) -> Array:
+    """The simulator joins the history's values at these times by straight lines."""
+    if system.time_step:
+        return _earlier_steps(system, longest)
+    times = np.linspace(-longest - 1e-9, 0, 2 if past.is_level else 1000)
+    if not (past.jumps or past.sharp):
+        return times
+    # Each piece is met at both ends and in the middle, so both sides of a jump are seen.
+    own = past.edges[:-1, None] + np.diff(past.edges)[:, None] * [0.5, 1.0]
+    return np.union1d(times, own[own > times[0]])
 
 
 def _earlier_steps(system: System, longest: float) -> Array:

@@ -7,7 +7,7 @@ ten or more is scanned evenly in the logarithm. `near` chooses the equilibrium, 
 from collections.abc import Mapping
 
 from fitkit._arrays import Array, whole_number
-from fitkit._errors import SettingError
+from fitkit._errors import ModelError, SettingError
 from fitkit.dynamics import _attractor, _bifurcations, _long_delay, _parameter_map, _switches
 from fitkit.dynamics._point import Point
 from fitkit.dynamics._stability import (
@@ -15,8 +15,10 @@ from fitkit.dynamics._stability import (
     check_min_coherence,
     require_constant_conditions,
 )
+from fitkit.equations._system import System
 from fitkit.kernels._past import Past
 from fitkit.models._catalogue import ModelLike, system_of
+from fitkit.models._experiment import without_events
 from fitkit.models._history import History, Levels, build_past, check_populations
 from fitkit.models._points import as_point, as_sweeps
 
@@ -43,7 +45,9 @@ def find_switches(
     system = system_of(model)
     (sweep,) = as_sweeps(system, along, 1)
     return _switches.find(
-        as_point(system, params, near, sweep), sweep, whole_number(points, "points", 2, 100_000)
+        as_point(system, without_events(system, params), near, sweep),
+        sweep,
+        whole_number(points, "points", 2, 100_000),
     )
 
 
@@ -65,9 +69,9 @@ def map_parameters(
     system = system_of(model)
     first, second = as_sweeps(system, along, 2)
     if attractor:
-        require_constant_conditions(system)
+        _require_left_alone(system)
     return _parameter_map.draw(
-        as_point(system, params, near, first, second),
+        as_point(system, without_events(system, params), near, first, second),
         (first, second),
         whole_number(points, "points", 2, 1000),
         attractor,
@@ -89,7 +93,7 @@ def find_attractor(
     equilibrium. A model can have several attractors, so try more than one history.
     """
     system = system_of(model)
-    require_constant_conditions(system)
+    _require_left_alone(system)
     point = as_point(system, params, None)
     past = _past(point, point.params[None], history, start)
     return _attractor.find(point, past, whole_number(cycles, "cycles", 2, 100_000))
@@ -107,7 +111,7 @@ def trace_bifurcations(
 ) -> _bifurcations.Bifurcations:
     """The bifurcation diagram along one parameter. For the rest, see `find_attractor`."""
     system = system_of(model)
-    require_constant_conditions(system)
+    _require_left_alone(system)
     (sweep,) = as_sweeps(system, along, 1)
     point, values = (
         as_point(system, params, None, sweep),
@@ -128,7 +132,17 @@ def long_delay_map(
     """
     system = system_of(model)
     sweeps = [] if along is None else as_sweeps(system, along, 1)
-    return _long_delay.find(as_point(system, params, None, *sweeps), sweeps[0] if sweeps else None)
+    point = as_point(system, without_events(system, params), None, *sweeps)
+    return _long_delay.find(point, sweeps[0] if sweeps else None)
+
+
+def _require_left_alone(system: System) -> None:
+    require_constant_conditions(system)
+    if system.events:
+        raise ModelError(
+            f"{system.name} has events, and an attractor is found only for a model that is left "
+            "alone. Remove its [events], or use simulate to see what it does with them."
+        )
 
 
 def _past(point: Point, sets: Array, history: History | None, start: Levels | None) -> Past | None:

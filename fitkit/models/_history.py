@@ -1,20 +1,21 @@
 """From the history that a user gives to the past that the kernels read."""
 
 import functools
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Collection, Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
-from scipy.special import roots_genlaguerre
+import sympy
+from scipy.special import roots_genlaguerre, xlogy
 
 from fitkit._arrays import Array
 from fitkit._errors import ModelError, choices
-from fitkit.equations._expressions import evaluate
+from fitkit.equations._expressions import TIME, evaluate
 from fitkit.equations._parts import Chain
 from fitkit.equations._system import System
-from fitkit.kernels._past import Past, fitted_past, level_past
+from fitkit.kernels._past import PROBES, Past, fitted_past, level_past
 from fitkit.models._values import as_number
 
 Levels = float | Mapping[str, float] | Sequence[float]
@@ -24,27 +25,145 @@ _GAMMA_REACH = 20  # in means: even one exponential stage has forgotten all but 
 _gamma_quadrature = functools.cache(functools.partial(roots_genlaguerre, 100))
 
 
+def start_names(system: System) -> list[str]:
+    """The names under which a fit reports a state's start and its history."""
+    return [f"{name}_{part}" for name in system.visible_states for part in ("start", "history")]
+
+
+def own_past(system: System, sets: Array, origin: float, rtol: float = 1e-6) -> Past:
+    """The past that the model's own starts and histories give, for each set."""
+    return build_past(system, sets, None, None, origin, rtol)
+
+
 def build_past(
-    system: System, sets: Array, history: History, start: Levels | None, origin: float, rtol: float
+    system: System,
+    sets: Array,
+    history: History | None,
+    start: Levels | None,
+    origin: float,
+    rtol: float,
+    named: Mapping[str, Array] | None = None,
 ) -> Past:
-    """The past up to `origin`. A function's value at `origin` is the start, unless one is given."""
+    """The past up to `origin`.
 
-    def levels_at(time: float) -> Array:
-        return state_values(system, history(time) if callable(history) else history, "history")
-
-    present = levels_at(origin)
-    first = present if start is None else state_values(system, start, "start", present)
-    starts, length = first[None].repeat(len(sets), axis=0), 0.0
-    if callable(history):
+    State by state, `history` and `start` come first, then values `named` as in `start_names`, one
+    for each set, and then the model's own expressions. A state that still lacks one of the two
+    takes it from the other.
+    """
+    named, unsaid = named or {}, _unsaid(system)
+    present, first = _given(system, history, start, origin)
+    said = ~np.isnan(present)
+    own = _own_parts(system, present, first, named)
+    values = {**system.by_name(sets), **named} if own else {}
+    starts, levels = np.tile(first, (len(sets), 1)), np.tile(present, (len(sets) if own else 1, 1))
+    for (i, part), expression in own.items():
+        target = starts if part == "start" else levels
+        target[:, i] = _checked(system, i, part, evaluate(expression, values | {TIME.name: origin}))
+    starts = np.where(np.isnan(starts), levels, starts)
+    if (missing := np.isnan(starts[0])).any():
+        names = ", ".join(np.array(system.state_names)[missing])
+        raise ModelError(
+            f"The history has no value for {names}. Give one for each state, with history= or "
+            "--history, or give the state a start in the model's [states]."
+        )
+    levels = np.where(np.isnan(levels), starts[: len(levels)], levels)
+    curves = {i: x for (i, _), x in own.items() if x.has(TIME)}
+    length = 0.0
+    if callable(history) or curves:
         memory = system.tabulate([c.shift + _GAMMA_REACH * c.mean for c in system.chains], sets)
         length = max(system.delays(sets).max(initial=0.0), memory.max(initial=0.0))
     if length == 0:
-        return fill_chains(system, sets, level_past(present[None], starts))
+        return fill_chains(system, sets, level_past(levels, starts))
 
     def sample(times: Array) -> Array:
-        return np.array([levels_at(origin + time) for time in times.tolist()])
+        found = np.tile(levels, (len(times), 1, 1))
+        if callable(history):
+            given = _read_many(system, [history(x) for x in (origin + times).tolist()], unsaid)
+            if (np.isnan(given) == said).any():
+                raise ModelError("The history function must name the same states at every time.")
+            found[..., said] = given[:, None, said]
+        for i, curve in curves.items():
+            path = evaluate(curve, values | {TIME.name: origin + times[:, None]})
+            found[..., i] = _checked(system, i, "history", path)
+        return found
 
-    return fill_chains(system, sets, fitted_past(sample, length, starts, max(rtol / 1000, 1e-13)))
+    probes = round(PROBES * length / system.mean_delay(sets).max())
+    past = fitted_past(sample, length, starts, max(rtol / 1000, 1e-13), probes)
+    return fill_chains(system, sets, past)
+
+
+def past_parameters(
+    system: System,
+    history: History | None,
+    start: Levels | None,
+    origin: float,
+    named: Collection[str],
+) -> list[str]:
+    """The parameters of those of the model's own starts and histories that nothing overrides."""
+    if not system.start_parameters:
+        return []
+    own = _own_parts(system, *_given(system, history, start, origin), named)
+    return system.parameters_in(own.values())
+
+
+def _unsaid(system: System) -> Array:
+    return np.array([0.0 if state.helper else np.nan for state in system.states])
+
+
+def _given(
+    system: System, history: History | None, start: Levels | None, origin: float
+) -> tuple[Array, Array]:
+    """The user's history at `origin` and their start, with NaN for a state that they leave out."""
+    unsaid, present = _unsaid(system), history(origin) if callable(history) else history
+    return (
+        unsaid if history is None else state_values(system, present, "history", unsaid),
+        unsaid if start is None else state_values(system, start, "start", unsaid),
+    )
+
+
+def _own_parts(
+    system: System, present: Array, first: Array, named: Collection[str]
+) -> dict[tuple[int, str], sympy.Expr]:
+    """The expression of each start and history that the user's arguments leave open."""
+    found = {}
+    for i, state in enumerate(system.states):
+        for part, given, own in (
+            ("start", first, state.start),
+            ("history", present, state.history),
+        ):
+            name = f"{state.name}_{part}"
+            if (name in named or own is not None) and np.isnan(given[i]):
+                found[i, part] = sympy.Symbol(name) if name in named else own
+    return found
+
+
+def _checked(system: System, state: int, part: str, values: Array) -> Array:
+    if not np.isfinite(values).all():
+        raise ModelError(
+            f"The {part} of {system.state_names[state]} is not a finite number at these "
+            "parameters. Check them, and its expression in [states]."
+        )
+    return values
+
+
+def _read_many(system: System, answers: list[Any], unsaid: Array) -> Array:
+    """As `state_values` for each of a history function's thousands of answers, but at once."""
+    names, found = system.visible_states, np.tile(unsaid, (len(answers), 1))
+    try:
+        if isinstance(answers[0], Mapping):
+            keys = answers[0].keys()
+            columns = [names.index(key) for key in keys]
+            table = [[x[key] for key in keys] if len(x) == len(keys) else None for x in answers]
+        else:
+            columns, table = list(range(len(names))), answers
+        numbers = np.array(table, dtype=float).reshape(len(answers), -1)
+        plain = not isinstance(answers[0], pd.Series) and np.isfinite(numbers).all()
+        found[:, columns] = numbers
+    except (TypeError, ValueError, KeyError, OverflowError):
+        plain = False
+    return (
+        found if plain else np.array([state_values(system, x, "history", unsaid) for x in answers])
+    )
 
 
 def state_values(system: System, given: Any, what: str, default: Array | None = None) -> Array:
@@ -89,20 +208,35 @@ def fill_chains(system: System, sets: Array, past: Past) -> Past:
         shifts, means = system.tabulate([chain.shift, chain.mean], sets).T
         for stage, helper in enumerate(helpers):
             ages, weights = _gamma_quadrature(stage)
+            if past.jumps or past.sharp:
+                edges = (-past.edges - shifts[:, None]) * len(helpers) / means[:, None]
+                ages, weights = _piecewise_quadrature(stage, np.nan_to_num(edges))
             times = -shifts[:, None] - means[:, None] / len(helpers) * ages
-            starts[:, helper] = (source(chain, past.at(times)) * weights).sum(-1) / weights.sum()
+            starts[:, helper] = (source(chain, past.at(times)) * weights).sum(-1) / weights.sum(-1)
     return replace(past, starts=starts)
 
 
+def _piecewise_quadrature(stage: int, edges: Array) -> tuple[Array, Array]:
+    """Ages and gamma weights (sets, nodes), with nodes between all edges, so no pulse is missed."""
+    even = np.linspace(0, 2 * (stage + _GAMMA_REACH), 50)
+    edges = np.sort(np.hstack([edges.clip(0, even[-1]), np.tile(even, (len(edges), 1))]), axis=1)
+    nodes, weights = np.polynomial.legendre.leggauss(5)
+    halves = np.diff(edges)[..., None] / 2
+    ages = edges[:, :-1, None] + halves * (1 + nodes)
+    density = np.exp(xlogy(stage, ages / max(stage, 1)) - ages + stage)
+    return ages.reshape(len(edges), -1), (halves * weights * density).reshape(len(edges), -1)
+
+
 def check_populations(system: System, past: Past, demographic: bool) -> None:
-    for state, value in zip(system.states, past.starts[0], strict=True):
+    for state, values in zip(system.states, past.starts.T, strict=True):
         if state.signed or state.helper:
             continue
-        if value < 0:
+        if (value := values.min()) < 0:
             raise ModelError(
                 f"{state.name} starts at {value:g}, and a population cannot be negative."
             )
-        if demographic and 0 < value < 1:
+        # Among many sets, a few that start under one individual are rounded like the rest.
+        if demographic and 0 < (value := values.max()) < 1:
             raise ModelError(
                 f"{state.name} starts at {value:g}, under one individual. If it is a density, turn "
                 "demographic noise off with demographic=False or --index."

@@ -16,18 +16,23 @@ from fitkit._warnings import CodedWarning, warn
 from fitkit.data._series import Series
 from fitkit.dynamics._stability import MIN_COHERENCE, Stability, analyse, check_min_coherence
 from fitkit.equations._entries import read_number
+from fitkit.equations._expressions import TIME
 from fitkit.equations._short_form import read_equations
 from fitkit.equations._system import System
+from fitkit.equations._timetable import switch_times
 from fitkit.equations._toml import read_toml
+from fitkit.kernels._adaptive import errors_grow
 from fitkit.kernels._outcome import BLEW_UP, INACCURATE, TOO_MANY_STEPS, Paths
-from fitkit.kernels._past import Course
+from fitkit.kernels._past import Course, Past
 from fitkit.kernels._simulate import simulate
 from fitkit.kernels._solve import solve
 from fitkit.models._describe import model_text
-from fitkit.models._history import History, Levels, build_past, check_populations
+from fitkit.models._experiment import split_starts, without_events
+from fitkit.models._history import History, Levels, build_past, check_populations, past_parameters
 from fitkit.models._points import as_point
 from fitkit.models._values import as_times, check_on_steps, covariate_table, many_sets, one_set
 
+_BLOCK = 16  # sets whose histories share their pieces, where each has a curve of its own
 _FAILURES = {
     BLEW_UP: (
         "blew up or became undefined",
@@ -115,7 +120,7 @@ class Model(Traced):
         self,
         params: Mapping[str, float],
         times: ArrayLike,
-        history: History,
+        history: History | None = None,
         *,
         start: Levels | None = None,
         noise: bool = False,
@@ -130,11 +135,15 @@ class Model(Traced):
         ----------
         params
             A value for each parameter. Those of the noise are needed only with `noise`.
+            `N_start` and `N_history`, as a fit reports them, are the start and history of `N`.
         history
             The states before `times[0]`: a number, a mapping by state, or a function of time that
-            returns either.
+            returns either. A state that is left out takes its history from `params` or from the
+            model's `[states]`, or else stays at its start. A function is probed at 4,096 times in
+            the longest delay, and a pulse that is narrower than their spacing can be missed.
         start
-            The states at `times[0]`, where they differ from the history.
+            The states at `times[0]`, where they differ from the history. It overrides `params` and
+            the model in the same way.
         noise
             Add environmental noise, and demographic noise unless `demographic` is False, as it
             should be for densities. Observation error is never added.
@@ -149,8 +158,13 @@ class Model(Traced):
         SolverError
             If the solution blows up.
         """
-        sets, times = one_set(self._internals, params, self._needs(noise)), as_times(times)
-        paths = self._run(sets, times, history, start, noise, demographic, seed, rtol, covariates)
+        system, times = self._internals, as_times(times)
+        params, named = split_starts(system, params, many=False)
+        needed = [*self._needs(noise), *past_parameters(system, history, start, times[0], named)]
+        sets = one_set(system, params, needed)
+        paths = self._run(
+            sets, named, times, history, start, noise, demographic, seed, rtol, covariates
+        )
         if paths.status[0] in _FAILURES:
             reached = times[max(np.isfinite(paths.values[0]).all(axis=1).sum() - 1, 0)]
             what, advice = _FAILURES[paths.status[0]]
@@ -162,7 +176,7 @@ class Model(Traced):
         self,
         frame: pd.DataFrame,
         times: ArrayLike,
-        history: History,
+        history: History | None = None,
         *,
         start: Levels | None = None,
         noise: bool = False,
@@ -175,10 +189,15 @@ class Model(Traced):
 
         A set that fails is NaN from that time on, and a `FitkitWarning` names it.
         """
-        sets, times = many_sets(self._internals, frame, self._needs(noise)), as_times(times)
+        system, times = self._internals, as_times(times)
+        frame, named = split_starts(system, frame, many=True)
+        needed = [*self._needs(noise), *past_parameters(system, history, start, times[0], named)]
+        sets = many_sets(system, frame, needed)
         if not len(sets):
             return np.empty((0, len(times), len(self.states)))
-        paths = self._run(sets, times, history, start, noise, demographic, seed, rtol, covariates)
+        paths = self._run(
+            sets, named, times, history, start, noise, demographic, seed, rtol, covariates
+        )
         for outcome, (what, advice) in _FAILURES.items():
             if (failed := paths.status == outcome).any():
                 warn(
@@ -200,9 +219,9 @@ class Model(Traced):
 
         `params` also gives a constant value for each covariate, and a `t` at which to freeze any
         rates that depend on time. A damped oscillation counts as a quasi-cycle
-        when its coherence number is above `min_coherence`.
+        when its coherence number is above `min_coherence`. Events are left out, with a warning.
         """
-        point = as_point(self._internals, params, near)
+        point = as_point(self._internals, without_events(self._internals, params), near)
         return analyse(point, check_min_coherence(min_coherence))
 
     @cached_property
@@ -221,8 +240,9 @@ class Model(Traced):
     def _run(
         self,
         sets: Array,
+        named: Mapping[str, Array],
         times: Array,
-        history: History,
+        history: History | None,
         start: Levels | None,
         noise: bool,
         demographic: bool,
@@ -234,24 +254,63 @@ class Model(Traced):
             raise SettingError(f"rtol must be at least 1e-12 and under 1; got {rtol!r}.")
         system, rtol = self._internals, float(rtol)
         check_on_steps(system, times, "The times")
-        past = build_past(system, sets, history, start, times[0], rtol)
         course = Course(times, covariate_table(system, covariates, times[0], times[-1]))
-        if noise:
+        random = generator(resolve_seed(seed), "simulate") if noise else None
+
+        def past_of(rows: Any) -> Past:
+            own = {name: values[rows] for name, values in named.items()}
+            return build_past(system, sets[rows], history, start, times[0], rtol, own)
+
+        def run(rows: slice) -> Paths:
+            past = past_of(rows)
+            if random is None:
+                return solve(system, sets[rows], past, course, rtol)
             check_populations(system, past, demographic)
-            random = generator(resolve_seed(seed), "simulate")
-            values, status = simulate(system, sets, past, course, random, demographic)
+            values, status = simulate(system, sets[rows], past, course, random, demographic)
             return Paths(values[..., : len(self.states)], status)
-        paths = solve(system, sets, past, course, rtol)
+
+        curved = any(x.history is not None and x.history.has(TIME) for x in system.states)
+        if curved or (callable(history) and (named or system.start_parameters)):
+            blocks = [run(slice(first, first + _BLOCK)) for first in range(0, len(sets), _BLOCK)]
+            paths = Paths(*map(np.concatenate, zip(*blocks, strict=True)))
+        else:
+            paths = run(slice(None))
+        _check_switches(system, sets, course)
         if (rough := paths.status == INACCURATE).any():
-            warn(
-                CodedWarning(
-                    "inaccurate",
-                    f"{_which(rough)} could not be brought within rtol = {rtol:g}: small errors "
-                    "grow, as they do in chaos. Trust the pattern but not the late values, or "
-                    "shorten the span.",
-                )
-            )
+            some = np.flatnonzero(rough)[:_BLOCK]
+            _warn_inaccurate(rough, rtol, errors_grow(system, sets[some], past_of(some), course))
         return paths
+
+
+def _check_switches(system: System, sets: Array, course: Course) -> None:
+    if system.has_unlocated_switches:
+        why = "a condition mixes t with the states. Give t a condition of its own"
+    elif (
+        system.time_tests
+        and not switch_times(system, sets, course.covariates, *course.times[[0, -1]]).certain
+    ):
+        why = "a condition on t changes too often or too finely. Simplify it, or shorten the span"
+    else:
+        return
+    warn(
+        CodedWarning(
+            "unlocated-switch",
+            f"A brief switch in the rates of {system.name} may have been stepped over, because "
+            f"{why}. A dose or a harvest is best written in [events].",
+        )
+    )
+
+
+def _warn_inaccurate(rough: Array, rtol: float, growing: Array) -> None:
+    cause = (
+        "small errors grow, as they do in chaos. Trust the pattern but not the late values, or "
+        "shorten the span."
+        if growing.any()
+        else "tighter steps kept changing it, although small errors do not grow much. Look for a "
+        "rate that jumps or changes very fast, or raise rtol."
+    )
+    text = f"{_which(rough)} could not be brought within rtol = {rtol:g}: {cause}"
+    warn(CodedWarning("inaccurate", text))
 
 
 def _which(chosen: Array) -> str:

@@ -5,7 +5,8 @@ depend on its neighbours, and a lane that finishes takes the next set. The arith
 lanes; only the look-ups in the past and the book-keeping go lane by lane.
 
 A jump in the history returns, one derivative smoother, after every delay. Steps end exactly on
-those breakpoints, which is what keeps the order. Times here count from the start of the solve.
+those breakpoints, which is what keeps the order. Each event is at a breakpoint too, and is
+carried out once the outputs at its time are written. Times here count from the start of the solve.
 """
 
 import math
@@ -22,7 +23,8 @@ from fitkit.kernels._vector_math import rough_inverse_fifth_root
 
 from . import model
 from .covariates import read_covariates
-from .model import COVARIATES, KEPT_AS, LAG_STATE, LAGS, PARAMETERS, POINT, SIGNED, STATES
+from .events import after_event
+from .model import COVARIATES, EVENTS, KEPT_AS, LAG_STATE, LAGS, PARAMETERS, POINT, SIGNED, STATES
 from .past import open_piece, piece_at, polynomial, seek, value_in
 from .runge_kutta import LANE_FIELDS, LANES, fit_polynomial, place_stage
 
@@ -38,6 +40,7 @@ WORK = np.dtype(
         *((name, "f8", (LANES,)) for name in ("time", "inverse_width", "wish", "stop", "error")),
         *((name, "i8", (max(LAGS, 1), LANES)) for name in ("cursor", "probe")),
         *((name, "i8", (LANES,)) for name in ("set", "newest", "breakpoint", "steps", "restart")),
+        ("event", "i8", (LANES,)),
     ]
 )
 
@@ -53,6 +56,8 @@ def solve(job: Any, works: Array, rings: Array, out: Array, status: Array) -> No
         for lane in range(lanes):
             if work.set[lane] < 0 and waiting < len(out):
                 begin(job, work, rings[lane], lane, waiting)
+                if EVENTS:
+                    open_with_events(job, work, lane, out[waiting])
                 waiting += 1
         choose_widths(job, work, lanes)
         first_stage = 1
@@ -96,6 +101,26 @@ def begin(job: Any, work: Any, ring: Array, lane: int, index: int) -> None:
     work.time[lane], work.wish[lane], work.width[lane] = 0.0, job.first_step, 0.0
     work.output[lane] = work.breakpoint[lane] = work.steps[lane] = 0
     pass_breakpoint(job, work, lane)
+
+
+@step
+def open_with_events(job: Any, work: Any, lane: int, out: Array) -> None:
+    """The first output is the start itself, before any event at that time."""
+    for i in range(STATES):
+        out[0, i] = work.state[i, lane]
+    work.output[lane], work.event[lane] = 1, 0
+    carry_out_events(job, work, lane)
+
+
+@step
+def carry_out_events(job: Any, work: Any, lane: int) -> None:
+    index, state, after = work.set[lane], work.state[:, lane], work.slope[:, lane]
+    while job.agenda.times[index, work.event[lane]] <= work.time[lane] + 8 * job.instant:
+        params, point = work.params[:, lane], work.point[:, lane]
+        after_event(job, index, work.event[lane], state, params, point, after)
+        for i in range(STATES):
+            state[i], work.peak[i, lane] = after[i], max(work.peak[i, lane], abs(after[i]))
+        work.event[lane] += 1
 
 
 @step
@@ -235,7 +260,9 @@ def conclude_step(job: Any, work: Any, ring: Array, lane: int, out: Array) -> in
     last = work.width[lane] == work.stop[lane] - work.time[lane]
     end = work.stop[lane] if last else work.time[lane] + work.width[lane]
     done = end + 8 * job.instant >= job.times[-1]
-    write_outputs(job, work, lane, math.inf if done else end, out)
+    # An echo may end the step an instant before the event that shares an output's time.
+    reach = end + 8 * job.instant if EVENTS and last else end
+    write_outputs(job, work, lane, math.inf if done else reach, out)
     if done:
         return SOLVED
     if not remember_step(work, ring, lane):
@@ -247,6 +274,8 @@ def conclude_step(job: Any, work: Any, ring: Array, lane: int, out: Array) -> in
     work.time[lane], work.restart[lane] = end, 0
     if last:
         pass_breakpoint(job, work, lane)
+        if EVENTS:
+            carry_out_events(job, work, lane)
     return RUNNING
 
 

@@ -4,7 +4,8 @@ In each step a flow moves, on average, its rate at the step's midpoint times the
 Environmental noise makes an inflow gamma-distributed, and the share of a population that leaves
 beta-distributed; with demographic noise, Poisson and binomial draws then make whole individuals of
 those. So no flow runs backwards and no population goes negative, and the variance per unit time is
-rate + (sigma * rate) ** 2. Times here count from the start.
+rate + (sigma * rate) ** 2. Steps end on the job's stops, and an event follows the output at its
+time. Times here count from the start.
 
 In discrete time the rates are those at the step's start, arrivals wait for its end, and the noise
 of an outflow multiplies its hazard by a gamma variable of mean one, as in Wood (2010).
@@ -21,7 +22,9 @@ from fitkit.kernels._outcome import BLEW_UP, SOLVED
 
 from . import model
 from .covariates import read_covariates
+from .events import after_event
 from .model import (
+    EVENTS,
     FLOW_NOISE,
     FLOW_SOURCE,
     FLOW_TARGET,
@@ -31,6 +34,7 @@ from .model import (
     POINT,
     STATE_NOISE,
     STATES,
+    THINS,
     TIME_STEP,
 )
 from .states import add_to_tallies, feasible, is_population
@@ -49,6 +53,9 @@ WORK = np.dtype(
         ("jacobian", "f8", (STATES, STATES + LAGS)),
         ("cursor", "i8", (max(LAGS, 1),)),
         ("newest", "i8"),
+        ("event", "i8"),
+        ("stop", "i8"),
+        ("shortest_step", "f8"),
     ]
 )
 
@@ -65,7 +72,10 @@ def simulate(job: Any, random: Any, works: Array, ring: Array, out: Array, statu
         time, status[index] = 0.0, SOLVED
         for row in range(len(job.times)):
             while time < job.times[row] and status[index] == SOLVED:
-                time = take_step(job, work, ring, index, time, job.times[row], random)
+                if EVENTS:
+                    carry_out_events(job, work, ring, index, time, random)
+                stop = next_stop(job, work, index, time, job.times[row])
+                time = take_step(job, work, ring, index, time, stop, random)
                 remember(work, ring, time, work.state)
                 for i in range(STATES):
                     if not abs(work.state[i]) < 1e150:
@@ -77,7 +87,7 @@ def simulate(job: Any, random: Any, works: Array, ring: Array, out: Array, statu
 
 @step
 def begin(job: Any, work: Any, ring: Array, index: int) -> None:
-    work.newest = -1
+    work.newest, work.event, work.stop, work.shortest_step = -1, 0, 0, job.shortest_step
     history = job.history[index % len(job.history)]
     for row in range(len(history)):
         remember(work, ring, job.history_times[row], history[row])
@@ -86,6 +96,47 @@ def begin(job: Any, work: Any, ring: Array, index: int) -> None:
     remember(work, ring, 0.0, work.state)
     for lag in range(LAGS):
         work.cursor[lag] = 0
+
+
+@step
+def next_stop(job: Any, work: Any, index: int, now: float, output: float) -> float:
+    """Where the coming steps must end. Between two close stops they may be shorter than usual."""
+    while job.stops[index, work.stop] <= now + 8 * job.instant:
+        passed = job.stops[index, work.stop]
+        work.stop += 1
+        gap = job.stops[index, work.stop] - passed
+        work.shortest_step = min(job.shortest_step, gap / job.steps_per_stop)
+    stop = job.stops[index, work.stop]
+    return stop if stop < output - 8 * job.instant else output
+
+
+@step
+def carry_out_events(job: Any, work: Any, ring: Array, index: int, now: float, random: Any) -> None:
+    first = work.event
+    while job.agenda.times[index, work.event] <= now + 8 * job.instant:
+        after_event(job, index, work.event, work.state, job.sets[index], work.point, work.expected)
+        if job.demographic:
+            make_whole(work.state, work.expected, job.agenda.events[index, work.event], random)
+        for i in range(STATES):
+            work.state[i] = work.expected[i]
+        work.event += 1
+    if work.event > first:
+        # In continuous time a delay sees both sides of the jump. A step has only the one value.
+        work.newest -= 1 if TIME_STEP else 0
+        remember(work, ring, now, work.state)
+
+
+@step
+def make_whole(before: Array, after: Array, event: int, random: Any) -> None:
+    """Thin binomially, or round at random. One draw rounds all states, so a transfer loses none."""
+    carried = random.random()
+    for i in range(STATES):
+        if is_population(i) and after[i] < LARGEST_COUNT:
+            if THINS[event * STATES + i] and after[i] < before[i] < LARGEST_COUNT:
+                after[i] = float(random.binomial(int(before[i]), after[i] / before[i]))
+            else:
+                whole = np.floor(after[i] + carried)
+                carried, after[i] = after[i] + carried - whole, whole
 
 
 @step
@@ -144,7 +195,7 @@ def move_to_midpoint(
 ) -> tuple[float, float]:
     """Choose the step and evaluate its midpoint. Return the steps to `stop`, and their width."""
     wish = min(job.longest_steps[index], TURNOVER / fastest_rate(work, job.sets[index]))
-    steps_left = np.ceil((stop - now) / max(job.shortest_step, wish))
+    steps_left = np.ceil((stop - now) / max(work.shortest_step, wish))
     width = (stop - now) / steps_left
     for i in range(STATES):
         # Only where the shortest step is too long does the damping differ from one.
@@ -162,7 +213,7 @@ def take_step(
     params = job.sets[index]
     for i in range(STATES):
         work.point[i] = work.expected[i] = work.state[i]
-    evaluate(job, work, ring, index, now, 0.0)
+    evaluate(job, work, ring, index, now, job.instant)  # just inside the step, past any switch
     if TIME_STEP:
         steps_left, width = max(np.rint((stop - now) / TIME_STEP), 1.0), TIME_STEP
     else:

@@ -13,6 +13,8 @@ from fitkit.density._problem import Problem
 from fitkit.dynamics._estimators import correlate
 from fitkit.dynamics._summary import Summary
 from fitkit.likelihoods._channels import Channel
+from fitkit.models._experiment import Marks
+from fitkit.report.figures._events import fitted_events, mark_events
 from fitkit.report.render._canvas import Canvas
 from fitkit.report.render._style import OBSERVED, PREDICTED, REPLICATES, time_label, value_label
 
@@ -36,8 +38,9 @@ def prediction_figure(problem: Problem, sets: Array, canvas: Canvas) -> None:
             axes.fill_between(times, low, high, color=PREDICTED, alpha=0.2, lw=0, label="95% range")
         axes.plot(times, centre, color=PREDICTED, lw=1.1, label=name)
         _plot_data(axes, channel, observed.data)
+        mark_events(axes, fitted_events(problem, sets))
     panels[-1].set_xlabel(time_label(observed.data))
-    canvas.legend()
+    canvas.legend(columns=5)
 
 
 def data_figure(problem: Problem, canvas: Canvas) -> None:
@@ -67,6 +70,7 @@ def replicate_figure(problem: Problem, sets: Array, canvas: Canvas) -> None:
     count, shared = len(observed.channels), {"sharex": True, "sharey": "col"}
     flat = canvas.panels(5.0, (1 + len(REPLICATES)) * count, count, **shared)
     grid = [flat[column::count] for column in range(count)]
+    events = fitted_events(problem, sets)
     chosen = sets[np.arange(len(REPLICATES)) % len(sets)]
     simulated = observed.replicates(chosen, problem.score_from, np.random.default_rng(0))
     for panels, channel, rows in zip(grid, observed.channels, simulated, strict=True):
@@ -75,9 +79,12 @@ def replicate_figure(problem: Problem, sets: Array, canvas: Canvas) -> None:
             panels, [channel.values, *rows], names, [OBSERVED, *REPLICATES], strict=True
         ):
             axes.plot(channel.times, values, color=colour, lw=1)
+            mark_events(axes, events)
             axes.set_title(name, loc="left", fontsize=9, pad=2)
             axes.set_ylabel(textwrap.fill(value_label(observed.data, channel.column), 14))
         panels[-1].set_xlabel(time_label(observed.data))
+    if events:
+        canvas.legend()
 
 
 def summary_figure(summary: Summary, canvas: Canvas) -> None:
@@ -99,10 +106,13 @@ def summary_figure(summary: Summary, canvas: Canvas) -> None:
     bottom.legend(loc="lower center", bbox_to_anchor=(0.5, 1), ncols=2)
 
 
-def path_figure(frame: pd.DataFrame, canvas: Canvas) -> None:
+def path_figure(frame: pd.DataFrame, events: Marks, canvas: Canvas) -> None:
     """A simulation, with a panel for each state."""
     panels = canvas.panels(0.6 + 1.9 * frame.shape[1], frame.shape[1], sharex=True)
     for axes, (name, values) in zip(panels, frame.items(), strict=True):
         axes.plot(frame.index, values, color=PREDICTED, lw=1.1)
+        mark_events(axes, events)
         axes.set_ylabel(name)
     panels[-1].set_xlabel("time (time units)")
+    if events:
+        canvas.legend()

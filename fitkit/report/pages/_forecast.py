@@ -10,6 +10,7 @@ from fitkit.data._series import observed_values
 from fitkit.forecasting._forecast import Forecast
 from fitkit.report._page import Page, Picture, Section, methods_of, page_of, sections
 from fitkit.report._table import Table
+from fitkit.report.figures._events import mark_events
 from fitkit.report.render._canvas import Canvas
 from fitkit.report.render._style import OBSERVED, PREDICTED, REPLICATES, time_label, value_label
 
@@ -93,9 +94,10 @@ def forecast_figure(found: Forecast, canvas: Canvas) -> None:
         axes.plot(own.index, own["median"], color=PREDICTED, label="median")
         if "observed" in own:
             axes.plot(own.index, own["observed"], "x", color=REPLICATES[2], ms=4, label="held out")
+        mark_events(axes, internals(found).events, times[recent][0])
         axes.set_ylabel(value_label(series, str(name)))
     panels[-1].set_xlabel(time_label(series))
-    canvas.legend(columns=5)
+    canvas.legend(columns=6)
 
 
 @methods_of.register

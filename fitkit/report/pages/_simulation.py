@@ -31,5 +31,9 @@ def _(simulation: Simulation) -> Page:
 
 @sections.register
 def _(simulation: Simulation) -> list[Section]:
-    picture = Picture("path", "Each state against time.", partial(path_figure, simulation.frame))
+    picture = Picture(
+        "path",
+        "Each state against time.",
+        partial(path_figure, simulation.frame, simulation.events),
+    )
     return [Section("Path", [picture]), model_section(system_of(simulation.model))]
