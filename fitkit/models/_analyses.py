@@ -5,6 +5,7 @@ ten or more is scanned evenly in the logarithm. `near` chooses the equilibrium, 
 """
 
 from collections.abc import Mapping
+from dataclasses import replace
 
 from fitkit._arrays import Array, whole_number
 from fitkit._errors import ModelError, SettingError
@@ -150,6 +151,8 @@ def _past(point: Point, sets: Array, history: History | None, start: Levels | No
         raise SettingError("start needs a history too. For an empty cage, give history=0.")
     if history is None:
         return None
-    past = build_past(point.system, sets, history, start, 0.0, 1e-8)
+    # The start of one experiment has no bearing here, and its parameters were not asked for.
+    states = tuple(replace(x, start=None, history=None) for x in point.system.states)
+    past = build_past(replace(point.system, states=states), sets, history, start, 0.0, 1e-8)
     check_populations(point.system, past, demographic=False)
     return past

@@ -63,8 +63,8 @@ def build_past(
     if (missing := np.isnan(starts[0])).any():
         names = ", ".join(np.array(system.state_names)[missing])
         raise ModelError(
-            f"The history has no value for {names}. Give one for each state, with history= or "
-            "--history, or give the state a start in the model's [states]."
+            f"The history has no value for {names}. Give one for each state. A simulation can "
+            "also take it from a start in the model's [states]."
         )
     levels = np.where(np.isnan(levels), starts[: len(levels)], levels)
     curves = {i: x for (i, _), x in own.items() if x.has(TIME)}

@@ -8,6 +8,9 @@ from scipy import stats
 import fitkit as fk
 from fitkit._internals import internals
 from fitkit.forecasting._conditions import future_table
+from fitkit.kernels._adaptive import errors_grow
+from fitkit.kernels._past import Course, level_past
+from fitkit.models._values import one_set
 
 # N has every kind of input, and M adds up what N was a delay ago.
 TEXT = """
@@ -146,6 +149,15 @@ def test_a_history_expression_differs_by_set():
 def test_a_state_with_no_start_or_history_is_named():
     with pytest.raises(fk.ModelError, match="no value for N"):
         fk.Model({"N": "-d * N"}).simulate({"d": 1}, [0, 1])
+
+
+def test_errors_are_said_to_grow_only_in_chaos():
+    system = internals(fk.models.get("nicholson"))
+    names = system.dynamic_parameters
+    rates = ({"P": p * np.e, "N0": 100, "delta": 6, "tau": 1} for p in (25, 51.5))
+    sets = np.vstack([one_set(system, x, names) for x in rates])
+    past = level_past(np.full((1, 1), 100.0), np.full((2, 1), 100.0))
+    assert errors_grow(system, sets, past, Course(np.array([0, 400.0]))).tolist() == [False, True]
 
 
 def test_attractors_refuse_events():

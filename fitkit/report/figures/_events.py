@@ -16,12 +16,20 @@ def mark_events(axes: Axes, marks: Marks, first: float = -np.inf) -> None:
     """A mark on the top edge for each event from `first` on, with a shape for each kind."""
     shown = {name: [x for x in times if x >= first] for name, times in marks}
     few = sum(map(len, shown.values())) <= _MOST_LINES
-    place = {"transform": axes.get_xaxis_transform()}
     for (name, times), shape in zip(shown.items(), itertools.cycle("vdosx"), strict=False):
         if not times:
             continue
-        style = {"color": "0.45", "ms": 4 if few else 2.5, "clip_on": False, "label": name}
-        axes.plot(times, np.ones(len(times)), shape, scaley=False, **style, **place)
+        axes.plot(
+            times,
+            np.ones(len(times)),
+            shape,
+            color="0.45",
+            ms=4 if few else 2.5,
+            label=name,
+            transform=axes.get_xaxis_transform(),
+            clip_on=False,
+            scaley=False,
+        )
         for time in times if few else ():
             axes.axvline(time, color="0.8", lw=0.6, ls=":", zorder=0)
 

@@ -40,7 +40,7 @@ def prediction_figure(problem: Problem, sets: Array, canvas: Canvas) -> None:
         _plot_data(axes, channel, observed.data)
         mark_events(axes, fitted_events(problem, sets))
     panels[-1].set_xlabel(time_label(observed.data))
-    canvas.legend(columns=5)
+    canvas.legend()
 
 
 def data_figure(problem: Problem, canvas: Canvas) -> None:

@@ -97,7 +97,7 @@ def forecast_figure(found: Forecast, canvas: Canvas) -> None:
         mark_events(axes, internals(found).events, times[recent][0])
         axes.set_ylabel(value_label(series, str(name)))
     panels[-1].set_xlabel(time_label(series))
-    canvas.legend(columns=6)
+    canvas.legend(columns=5)
 
 
 @methods_of.register
