@@ -262,13 +262,13 @@ class System:
 
     @cached_property
     def smooth_inputs(self) -> list[sympy.Expr]:
-        """The largest parts of the rates that read the time alone, and have no piecewise term."""
+        """The terms and factors of the rates that read the time alone, and are not piecewise."""
         allowed, found = {TIME.name, *self.parameter_names}, []
         waiting = [] if self.time_step else [flow.rate for flow in self.flows]
         while waiting:
             if TIME not in (part := waiting.pop()).free_symbols:
                 continue
-            if names_in(part) <= allowed and not part.has(Select):
+            if names_in(part) <= allowed and not isinstance(part, Select | sympy.Add | sympy.Mul):
                 found.append(part)
             else:
                 waiting += part.args[isinstance(part, Select) :]

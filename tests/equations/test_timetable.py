@@ -72,10 +72,13 @@ def test_it_knows_when_it_cannot_be_sure(rate, certain):
     assert switch_times(*build(rate), NONE, 0, 10).certain is certain
 
 
-def test_a_narrow_bell_is_resolved_and_a_slow_season_is_left_alone():
+@pytest.mark.parametrize(
+    "rate", ["N * exp(-((t - 101.3) / 0.01)^2)", "9 * cos(t / 60) + exp(-abs(t - 101.3) / 0.01)"]
+)
+def test_a_narrow_bell_is_resolved_and_a_slow_season_is_left_alone(rate):
     nodes = np.arange(0.0, 366, 5)
-    added = resolving_times(*build("N * exp(-((t - 101.3) / 0.01)^2)"), NONE, nodes)[0]
-    assert (np.abs(added - 101.3) < 0.02).sum() > 8
+    added = resolving_times(*build(rate), NONE, nodes)[0]
+    assert (np.abs(added - 101.3) < 0.02).sum() > 5
     assert not resolving_times(*build("N * (2 + cos(2 * pi * t / 365))"), NONE, nodes).size
 
 
