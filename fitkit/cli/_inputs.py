@@ -171,6 +171,7 @@ def fit_arguments(
         "priors": named_ranges(fitting.prior, "--prior"),
         "fixed": named_values(fitting.fix, "--fix", "tau=14.8"),
         "score_from": fitting.score_from,
+        **given(history=levels(fitting.history, "--history")),
         "step": fitting.step,
         "seed": fitting.seed,
     } | given(**more)

@@ -167,6 +167,10 @@ class Fitting:
     score_from: Annotated[
         float | None, Option(metavar="TIME", help="The first time scored; the rest is history.")
     ] = None
+    history: Annotated[
+        list[str] | None,
+        Option(metavar=LEVEL, help="The level before an experiment began, such as 0."),
+    ] = None
     step: Annotated[
         float | None, Option(metavar="TIME", help="The likelihood's longest time step.")
     ] = None

@@ -47,6 +47,7 @@ def compare(
     fixed: Mapping[str, Any] | None = None,
     likelihood: str | None = None,
     score_from: float | None = None,
+    history: float | Mapping[str, float] | None = None,
     step: float | None = None,
     particles: int | None = None,
     statistics: Any = None,
@@ -68,6 +69,8 @@ def compare(
     priors, fixed
         A parameter's entry applies to every model that has it. For one model alone, put a mapping
         under that model's name.
+    history
+        As for `sample`.
     score_from
         By default, the first time that every model can score.
     forcing_period
@@ -83,6 +86,7 @@ def compare(
         simulations,
         seed=resolve_seed(seed),
         call="compare",
+        history=history,
     )
     entries = _named(models)
     results = {name: x for name, x in entries.items() if isinstance(x, Fit | Posterior | Verdict)}

@@ -98,6 +98,7 @@ def likelihood_ratio_test(
     fixed: Mapping[str, float] | None = None,
     likelihood: str | None = None,
     score_from: float | None = None,
+    history: float | Mapping[str, float] | None = None,
     step: float | None = None,
     executor: Workers = None,
     checkpoint: Checkpoint = True,
@@ -118,7 +119,9 @@ def likelihood_ratio_test(
         )
     count, choice = (
         whole_number(replicates, "replicates", 19, 10**6),
-        Choice(likelihood, step, seed=resolve_seed(seed), call="likelihood_ratio_test"),
+        Choice(
+            likelihood, step, seed=resolve_seed(seed), call="likelihood_ratio_test", history=history
+        ),
     )
     with Progress(progress) as bar:
         problem = set_up(system_of(model), as_series(series), priors, fixed, choice, score_from)

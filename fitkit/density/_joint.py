@@ -85,7 +85,7 @@ class Joint(Problem):
         return {own_name(k, name, common): x[k] for k in first for name, x in each.items()}
 
     def describe(self) -> Mapping[str, Any]:
-        own = ("data", "step", "score_from", "observations", "particles", "simulations")
+        own = ("data", "step", "score_from", "observations", "unscored", "particles", "simulations")
         cultures = {
             x.name: {k: v for k, v in x.problem.describe().items() if k in own}
             for x in self.members

@@ -26,6 +26,7 @@ from fitkit.likelihoods._observed import Observed
 from fitkit.likelihoods._registry import LIKELIHOODS
 from fitkit.likelihoods._stepped import Stepped
 from fitkit.models._priors import Space
+from fitkit.models._starts import Started
 from fitkit.runtime._digest import digest
 from fitkit.runtime._effort import Effort, current_effort
 from fitkit.runtime._evaluation_cache import EvaluationCache, current_cache
@@ -40,7 +41,10 @@ class Member(NamedTuple):
 
 
 class Problem:
-    """Sets with no positive equilibrium are outside the prior, unless the model never has one."""
+    """Sets with no positive equilibrium are outside the prior, unless the model never has one.
+
+    An experiment needs none to start from, so there they are allowed.
+    """
 
     version = __version__  # of the fitkit that fitted it
     _evaluation_cache: EvaluationCache | None = None
@@ -64,8 +68,8 @@ class Problem:
                 "longer series, allow only shorter delays, or fix some parameters."
             )
         steady = self.system.steady
-        self.needs_equilibrium = bool(steady.states and not steady.uses_time) and bool(
-            self._has_equilibrium(space.sets(space.draw(256, generator(0, "probe")))).any()
+        self.needs_equilibrium = bool(
+            steady.states and not steady.uses_time and ever_has_equilibrium(likelihood, space)
         )
         self._start_counting()
         if cache := current_cache.get():
@@ -80,7 +84,9 @@ class Problem:
         likelihood, system = self.likelihood, self.system
         scored = self.score_from, self.count
         kind = type(likelihood).__name__, likelihood.settings()
-        return digest([kind, system.name, system.definition, likelihood.data, scored])
+        return digest(
+            [kind, system.name, system.definition, system.parameter_names, likelihood.data, scored]
+        )
 
     def __getstate__(self) -> dict[str, Any]:
         return {
@@ -115,6 +121,12 @@ class Problem:
         return list(dict.fromkeys(x for one in self.members for x in one.problem.likelihood.notes))
 
     @property
+    def unscored(self) -> int:
+        """How many of the values are not scored."""
+        parts = [(x.problem.likelihood, x.problem.score_from) for x in self.members]
+        return sum(x.unscored(first) for x, first in parts if isinstance(x, Observed))
+
+    @property
     def unmeasured_delays(self) -> list[str]:
         """The parameters of a delay that have only their default priors."""
         space, delays = self.space, self.system.delay_parameters
@@ -127,8 +139,8 @@ class Problem:
     def allowed(self, positions: Array) -> Array:
         """Which positions lie within the prior."""
         inside: Array = np.logical_and.reduce((positions >= 0) & (positions <= 1), axis=1)
-        if self.needs_equilibrium and inside.any():
-            inside[inside] = self._has_equilibrium(self.space.sets(positions[inside]))
+        if self.needs_equilibrium and not isinstance(self.system, Started) and inside.any():
+            inside[inside] = _has_equilibrium(self.likelihood, self.space.sets(positions[inside]))
         return inside
 
     def log_likelihood(self, positions: Array, repeat: int = 0) -> Array:
@@ -220,6 +232,7 @@ class Problem:
             **likelihood.settings(),
             "score_from": self.score_from,
             "observations": self.count,
+            "unscored": self.unscored,
             "priors": {
                 name: {
                     "description": str(prior),
@@ -257,10 +270,16 @@ class Problem:
                 return np.full(1, np.nan)
             return np.concatenate([self._compute(half, repeat) for half in np.array_split(sets, 2)])
 
-    def _has_equilibrium(self, sets: Array) -> Array:
-        covariates, level = self.likelihood.covariates, self.likelihood.scales.level
-        found = positive_equilibrium(self.system.steady, sets, covariates, level, largest=False)
-        return ~np.isnan(found.states[:, 0])
+
+def ever_has_equilibrium(likelihood: Likelihood, space: Space) -> bool:
+    sets = space.sets(space.draw(256, generator(0, "probe")))
+    return bool(_has_equilibrium(likelihood, sets).any())
+
+
+def _has_equilibrium(likelihood: Likelihood, sets: Array) -> Array:
+    covariates, level = likelihood.covariates, likelihood.scales.level
+    found = positive_equilibrium(likelihood.system.steady, sets, covariates, level, largest=False)
+    return ~np.isnan(found.states[:, 0])
 
 
 class _HasProblem(Protocol):

@@ -2,18 +2,23 @@
 
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import replace
-from typing import Any
+from typing import Any, cast
+
+import numpy as np
 
 from fitkit._errors import DataError, FitkitError, ModelError, SettingError, choices
 from fitkit._format import listing
+from fitkit._warnings import CodedWarning
 from fitkit.data._measurements import Culture, Measurements
 from fitkit.data._series import Series, as_series
 from fitkit.density._joint import Joint
-from fitkit.density._problem import Problem
+from fitkit.density._problem import Problem, ever_has_equilibrium
 from fitkit.equations._system import System
 from fitkit.likelihoods._interface import Choice
+from fitkit.likelihoods._observed import Observed
 from fitkit.likelihoods._registry import bind
 from fitkit.models._priors import Space
+from fitkit.models._starts import Started, history_values, needing_starts
 from fitkit.models._values import as_mapping
 
 Several = Mapping[str, Series] | Sequence[Series]
@@ -36,7 +41,13 @@ def set_up(
         raise SettingError(
             "shared applies only to several series. Give them in a list, or drop it."
         )
-    bound = bind(choice, system, data, named=[*priors, *fixed])  # type: ignore[arg-type]
+    fixed |= {
+        name: level
+        for name, level in history_values(system, choice.history).items()
+        if name not in (*priors, *fixed)
+    }
+    named = [*priors, *fixed]
+    bound = bind(choice, system, data, named)  # type: ignore[arg-type]
     if bound.traits.scores == "measurements":
         if choice.hypothesis is None:
             raise SettingError(
@@ -47,7 +58,45 @@ def set_up(
         sizes = [item.name for item in bound.needs if set(item.unit or ()) - {"time"}]
         if len(sizes) == 1 and sizes[0] not in priors:
             fixed.setdefault(sizes[0], 1.0)
-    return Problem(bound, Space(system, bound.needs, bound.scales, priors, fixed), score_from)
+    space = Space(bound.system, bound.needs, bound.scales, priors, fixed)
+    if isinstance(bound, Observed):
+        if hidden := _without_a_level(bound, space):
+            bound = cast(Observed, bind(choice, system, bound.data, [*named, *hidden]))
+            space = Space(bound.system, bound.needs, bound.scales, priors, fixed)
+        typical = space.sets(np.full((1, len(space.names)), 0.5))
+        found = [*_fitted_starts(bound, named, bool(hidden)), *bound.timetable_warnings(typical)]
+        bound.notes = [*bound.notes, *found]
+    return Problem(bound, space, score_from)
+
+
+def _without_a_level(bound: Observed, space: Space) -> list[str]:
+    """The starts of a running culture's hidden states, if there is no equilibrium to give them."""
+    system = bound.system
+    if bound.is_experiment or not bound.traits.stepped or system.steady.uses_time:
+        return []
+    hidden = [x for x in needing_starts(system) if system.state_names.index(x) not in bound.direct]
+    if not hidden or ever_has_equilibrium(bound, space):
+        return []
+    return [f"{name}_start" for name in hidden]
+
+
+def _fitted_starts(bound: Observed, named: Collection[str], forced: bool) -> list[CodedWarning]:
+    system = bound.system
+    added = [x for x in system.added if x not in named] if isinstance(system, Started) else []
+    if not added:
+        return []
+    reason = (
+        f"{system.name} has no positive equilibrium at which to start its hidden states"
+        if forced
+        else "Not every state was given a start"
+    )
+    return [
+        CodedWarning(
+            "starts-fitted",
+            f"{reason}, so the fit includes {listing(added)}, at time {bound.origin:g}. Fix any "
+            "start that you know (--fix), since the data may not tell it from the rates.",
+        )
+    ]
 
 
 def several(data: Any) -> dict[str, Series] | None:

@@ -19,7 +19,7 @@ NO_MEASUREMENTS = (
 
 def by_model(given: Any, what: str, systems: Mapping[str, System]) -> dict[str, dict[str, Any]]:
     def has(system: System, key: str) -> bool:
-        starts = (f"{state}_start" for state in system.visible_states)
+        starts = (f"{x}_{part}" for x in system.visible_states for part in ("start", "history"))
         return str(key).partition("[")[0] in (*system.parameter_names, *starts)
 
     given = as_mapping(given, what)

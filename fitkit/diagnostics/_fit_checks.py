@@ -10,6 +10,7 @@ from fitkit._format import number
 from fitkit._warnings import CodedWarning, prefixed
 from fitkit.density._problem import Problem
 from fitkit.diagnostics._data_checks import data_warnings
+from fitkit.diagnostics._unscored import unscored_change
 from fitkit.likelihoods._noisy import Noisy
 from fitkit.optimize._search import Mode, maximise_locally
 from fitkit.samplers._draws import Draws
@@ -27,6 +28,7 @@ def posterior_warnings(draws: Draws) -> list[CodedWarning]:
     problem, some = draws.problem, draws.some_positions(400, "step")
     return [
         *data_warnings(problem),
+        *unscored_change(problem),
         *_not_converged(problem, draws.chains),
         *_against_edges(problem, draws.chains.flat),
         *(

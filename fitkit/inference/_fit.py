@@ -30,6 +30,7 @@ from fitkit.diagnostics._fit_checks import (
     step_moves_fit,
 )
 from fitkit.diagnostics._residuals import residual_table
+from fitkit.diagnostics._unscored import unscored_change
 from fitkit.inference._checked import with_adequacy
 from fitkit.likelihoods._interface import Choice
 from fitkit.models._catalogue import Fittable, as_system
@@ -142,6 +143,7 @@ def fit(
     *,
     likelihood: str | None = None,
     score_from: float | None = None,
+    history: float | Mapping[str, float] | None = None,
     step: float | None = None,
     hypothesis: str | None = None,
     particles: int | None = None,
@@ -157,7 +159,14 @@ def fit(
     the range of a prior matters here, not its shape.
     """
     choice = Choice(
-        likelihood, step, particles, statistics, simulations, hypothesis, resolve_seed(seed)
+        likelihood,
+        step,
+        particles,
+        statistics,
+        simulations,
+        hypothesis,
+        resolve_seed(seed),
+        history=history,
     )
     with Progress(progress) as bar:
         problem = set_up(as_system(model), series, priors, fixed, choice, score_from, shared)
@@ -238,7 +247,7 @@ def _result(
 ) -> Fit:
     position, log_density = modes[0].position, modes[0].log_density
     params, aic = _parameters(problem, position, covariance), 2 * len(position) - 2 * log_density
-    warnings = (*data_warnings(problem), *cautions, *problem.notes)
+    warnings = (*data_warnings(problem), *unscored_change(problem), *cautions, *problem.notes)
     return Fit(
         params,
         log_density,

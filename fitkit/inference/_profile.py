@@ -76,6 +76,7 @@ def profile_likelihood(
     parameters: Collection[str] | None = None,
     likelihood: str | None = None,
     score_from: float | None = None,
+    history: float | Mapping[str, float] | None = None,
     step: float | None = None,
     hypothesis: str | None = None,
     particles: int | None = None,
@@ -98,6 +99,7 @@ def profile_likelihood(
         hypothesis,
         resolve_seed(seed),
         call="profile_likelihood",
+        history=history,
     )
     with Progress(progress) as bar:
         problem = set_up(as_system(model), series, priors, fixed, choice, score_from, shared)

@@ -35,6 +35,7 @@ def sample(
     *,
     likelihood: str | None = None,
     score_from: float | None = None,
+    history: float | Mapping[str, float] | None = None,
     step: float | None = None,
     hypothesis: str | None = None,
     particles: int | None = None,
@@ -63,6 +64,10 @@ def sample(
         `Simulator`; "whittle"; "trajectory"; or "measurements", the default for a culture.
     score_from
         The first time scored. By default it follows from the longest delay that the priors allow.
+    history
+        The level of every state before the record began, or of some by name. It makes the series
+        an experiment, which is scored from its first value. So does a start in the model, or a
+        prior or fixed value for `<state>_start` or `<state>_history`.
     step
         The longest time step of the kalman, skewed, particle or synthetic likelihood.
     hypothesis
@@ -94,6 +99,7 @@ def sample(
         hypothesis,
         resolve_seed(seed),
         call="sample",
+        history=history,
     )
     with Progress(progress) as bar:
         problem = set_up(as_system(model), series, priors, fixed, choice, score_from, shared)

@@ -26,6 +26,19 @@ class FilterJob(NamedTuple):
     spreads: Array  # standard deviations of the starts
     depths: Array
     order: Array  # by rising delay, since lanes with like delays read the same few nodes
+    history: Array  # as in `Beginning`
+
+
+class Beginning(NamedTuple):
+    """How the sets start, a row each.
+
+    `history` is (sets, the first steps, lags, 2): the share of the lagged value that comes from a
+    known history, and what that adds to it. With no steps, the past is level.
+    """
+
+    starts: Array
+    spreads: Array
+    history: Array
 
 
 class FilterSpace(NamedTuple):
@@ -52,7 +65,7 @@ class Filter:
         self._kept = len(system.lagged_states)
         # The shortest time that k steps span, for each k: a longer delay needs more nodes than k.
         times = grid.times
-        lengths = range(1, min(len(times), LONGEST_LINE + 1))
+        lengths = range(1, min(len(times), LONGEST_LINE + 1 if system.lags else 2))
         self._spans = np.array([(times[k:] - times[:-k]).min() for k in lengths])
 
     def run(
@@ -60,8 +73,7 @@ class Filter:
         sets: Array,
         counts: Counts,
         latest_opening: float,
-        starts: Array,
-        spreads: Array,
+        beginning: Beginning,
         predict: bool = False,
     ) -> tuple[Array, Array]:
         """Log-likelihoods, NaN where the filter failed, and predictions (sets, rows, 5).
@@ -69,17 +81,17 @@ class Filter:
         A prediction is a mean, a variance, a skewness, an excess kurtosis, and the log density of
         the value that was seen. Without `predict` there are none.
         """
-        return self._run(sets, counts, latest_opening, starts, spreads, predict)[:2]
+        return self._run(sets, counts, latest_opening, beginning, predict)[:2]
 
     def ends(
-        self, sets: Array, counts: Counts, latest_opening: float, starts: Array, spreads: Array
+        self, sets: Array, counts: Counts, latest_opening: float, beginning: Beginning
     ) -> Iterator[End]:
         """Each set's distribution after the last observation, read from the filter's own space."""
         states, kept = len(self.system.states), self.system.lagged_states
         for first in range(0, len(sets), WIDTH):
             rows = slice(first, first + WIDTH)
             totals, _, batch, space = self._run(
-                sets[rows], counts, latest_opening, starts[rows], spreads[rows], False
+                sets[rows], counts, latest_opening, Beginning(*(x[rows] for x in beginning)), False
             )
             depth, nodes = int(batch.depths.max()), len(self.grid.times)
             positions = np.arange(max(nodes - depth, 0), nodes) % depth  # in the ring
@@ -97,8 +109,7 @@ class Filter:
         sets: Array,
         counts: Counts,
         latest_opening: float,
-        starts: Array,
-        spreads: Array,
+        beginning: Beginning,
         predict: bool,
     ) -> tuple[Array, Array, FilterJob, FilterSpace]:
         loop = load(self.system, "kalman")
@@ -106,7 +117,7 @@ class Filter:
         longest = delays.max(axis=1, initial=0.0)
         # The allowance keeps rounding in the kernel from ever reaching a node further back.
         slack = 1e-9 * np.abs(self.grid.times).max() + 1e-5 * self.system.time_step
-        depths = np.searchsorted(self._spans, longest + slack) + 2
+        depths = np.searchsorted(self._spans, longest + slack * bool(self._kept)) + 2
         states, depth = len(self.system.states), int(depths.max(initial=2))
         size = states + self._kept * depth
         if size > LONGEST_LINE:
@@ -115,7 +126,7 @@ class Filter:
                 "for the Kalman filter. Thin the series, or allow only shorter delays."
             )
         openings = np.minimum(self.grid.times[0] + longest, latest_opening)
-        sets, starts, spreads = (np.array(part, order="C") for part in (sets, starts, spreads))
+        sets, starts, spreads, history = (np.array(x, order="C") for x in (sets, *beginning))
         sizes = size, size * (size + 1) // 2, states * size, delays.shape[1] * depth
         lanes, ends = lane_array(sum(sizes)), itertools.accumulate(sizes, initial=0)
         space = FilterSpace(
@@ -123,7 +134,8 @@ class Filter:
         )
         totals = np.empty(len(sets))
         predictions = np.full((len(sets) if predict else 0, len(counts.values), 5), np.nan)
-        batch = FilterJob(sets, delays, openings, starts, spreads, depths, np.argsort(longest))
+        order = np.argsort(longest)
+        batch = FilterJob(sets, delays, openings, starts, spreads, depths, order, history)
         shapes = lane_record(loop.cumulants.SHAPE) if self._skewed else None
         loop.run(self.grid, counts, batch, space, shapes, totals, predictions)
         return totals, predictions, batch, space

@@ -21,6 +21,7 @@ class Opening(NamedTuple):
     node: int
     history: Array  # (nodes up to that one, states)
     spreads: Array  # by state: of its level if it is signed, and else of its logarithm
+    known: Array | None = None  # of an experiment: one set's `history` in the filter's `Beginning`
 
 
 class Trial(NamedTuple):
@@ -31,6 +32,8 @@ class Trial(NamedTuple):
     positions: Array  # (steps, lags): the place, in nodes, at which each step reads the past
     depth: int
     sizes: Array  # by row of the counts: how many particles go to meet it
+    known: Array
+    is_experiment: bool  # so the start is no observation, and one at its time is scored
 
 
 class ParticleSpace(NamedTuple):
@@ -64,7 +67,8 @@ def run_particles(
     """Filter, or without `weigh` simulate freely. Each of `sizes` is rounded up to whole lanes."""
     loop, times, rows = load(system, "particles"), grid.times, len(counts.nodes)
     delays = system.delays(params[None])
-    if np.isnan(delays).any() or not (counts.nodes > opening.node).any():
+    is_experiment = opening.known is not None
+    if np.isnan(delays).any() or not (counts.nodes > opening.node - is_experiment).any():
         # The loop has no place in the past to read, or no first observation to go to.
         paths = np.full((0 if weigh else int(sizes.max(initial=0)), rows), np.nan)
         terms = np.full(rows, np.nan if np.isnan(delays).any() else 0.0)
@@ -94,6 +98,7 @@ def run_particles(
     outcome = ParticleRun(
         np.zeros(rows), np.full(rows, np.nan), np.full((0 if weigh else most, rows), np.nan)
     )
-    trial = Trial(np.array(params), *opening, positions, depth, sizes)
+    known = np.zeros((0, 0, 2)) if opening.known is None else np.array(opening.known, order="C")
+    trial = Trial(np.array(params), *opening[:3], positions, depth, sizes, known, is_experiment)
     loop.run(grid, counts, trial, space, outcome)
     return outcome

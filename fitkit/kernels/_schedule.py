@@ -13,6 +13,18 @@ class Grid(NamedTuple):
     wander: Array  # (steps, states): variance per unit time of the opening walk; 0 if hidden
     resets: Array  # (nodes, tallies): whether it starts again from zero, once it has been read
     demographic: bool
+    event_nodes: Array  # in order; each event comes after any observation at its node
+    events: Array  # positions among the model's events
+    event_forcing: Array  # the covariates and the time of each
+
+    def until(self, count: int) -> "Grid":
+        """The first so many nodes."""
+        return self._replace(
+            times=self.times[:count],
+            forcing=self.forcing[: 2 * count - 1],
+            wander=self.wander[: count - 1],
+            resets=self.resets[:count],
+        )
 
 
 class Counts(NamedTuple):

@@ -10,8 +10,10 @@ from fitkit._warnings import CodedWarning, warn_of
 from fitkit.data._measurements import Culture
 from fitkit.data._series import Series
 from fitkit.likelihoods._interface import Choice
+from fitkit.likelihoods._observed import Observed
 from fitkit.likelihoods._registry import bind
 from fitkit.models._catalogue import Fittable, as_system
+from fitkit.models._starts import history_values
 from fitkit.models._values import as_mapping, one_set
 
 
@@ -22,6 +24,7 @@ def log_likelihood(
     likelihood: str | None = None,
     score_from: float | None = None,
     *,
+    history: float | Mapping[str, float] | None = None,
     step: float | None = None,
     particles: int | None = None,
     statistics: Any = None,
@@ -32,7 +35,7 @@ def log_likelihood(
 
     Parameters
     ----------
-    likelihood, step, statistics
+    likelihood, history, step, statistics
         As for `sample`, but the default likelihood for a series is "kalman".
     score_from
         The first time scored. By default it follows from this set's delay, so give it whenever you
@@ -57,7 +60,9 @@ def log_likelihood(
         seed=resolve_seed(seed),
         call="log_likelihood",
     )
-    bound = bind(choice, system, series, named=as_mapping(params, "params"))
+    params = history_values(system, history) | as_mapping(params, "params")
+    bound = bind(choice, system, series, named=params)
+    system = bound.system
     needed = [item.name for item in bound.needs]
     sets = one_set(
         system, params, needed, [name for name in needed if name not in system.parameter_names]
@@ -70,5 +75,5 @@ def log_likelihood(
             -np.inf,
             [CodedWarning("likelihood-failed", f"The {bound.name} likelihood {failure}")],
         )
-    warn_of(found)
+    warn_of([*found, *(bound.timetable_warnings(sets) if isinstance(bound, Observed) else [])])
     return value

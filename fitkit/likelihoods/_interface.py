@@ -66,6 +66,7 @@ class Choice:
     seed: int = 1
     min_coherence: float = MIN_COHERENCE
     call: str = "fit"
+    history: Any = None  # a level, or one for each state by name
 
 
 class Likelihood(Protocol):

@@ -1,5 +1,6 @@
 """The Kalman likelihoods: each observation given the earlier ones, by a delay-line filter."""
 
+from collections.abc import Iterator
 from dataclasses import replace
 
 import numpy as np
@@ -7,12 +8,13 @@ import numpy as np
 from fitkit._arrays import Array
 from fitkit.data._series import Series
 from fitkit.equations._system import System
-from fitkit.kernels._filter import Filter
+from fitkit.kernels._filter import Beginning, End, Filter
 from fitkit.kernels._past import TERMS, Past
 from fitkit.kernels._schedule import Counts, Grid
 from fitkit.likelihoods._hidden import HIDDEN_SPREAD
 from fitkit.likelihoods._interface import Traits
 from fitkit.likelihoods._observed import Observed
+from fitkit.likelihoods._schedules import Schedule
 from fitkit.likelihoods._stepped import Stepped
 
 _METHOD = "an extended Kalman filter over the present state and one delay of its past"
@@ -28,31 +30,36 @@ class Kalman(Stepped):
 
     def __init__(self, system: System, series: Series, step: float | None = None) -> None:
         super().__init__(system, series, step)
-        self._filter = Filter(self.tallied, self.grid, self.skewed)
+        self._latest: tuple[Schedule, Filter] | None = None
 
     def __call__(self, sets: Array, score_from: float | None) -> Array:
-        return self._filter.run(sets, *self._inputs(sets, score_from))[0]
+        totals = np.empty(len(sets))
+        for rows, own in self._filters(sets):
+            totals[rows] = own.run(*self._inputs(sets[rows], score_from, own.grid))[0]
+        return totals
 
     def one_step(self, sets: Array, score_from: float | None) -> list[Array]:
         return [rows[..., :2] for rows in self.predictions(sets, score_from)]
 
     def predictions(self, sets: Array, score_from: float | None) -> list[Array]:
         """As `one_step`, followed by the skewness, the excess kurtosis and the log density."""
-        rows = self._filter.run(sets, *self._inputs(sets, score_from), predict=True)[1]
-        return self.by_channel(rows, score_from)
+        found = np.empty((len(sets), len(self.counts(score_from).nodes), 5))
+        for rows, own in self._filters(sets):
+            found[rows] = own.run(*self._inputs(sets[rows], score_from, own.grid), predict=True)[1]
+        return self.by_channel(found, score_from)
 
     def draw_ends(
         self, sets: Array, score_from: float | None, each: int, random: np.random.Generator
     ) -> tuple[Array, Past]:
         """Each set so many times, each time with a past drawn given all the observations."""
         drawn = []
-        for mean, covariance, places in self._filter.ends(sets, *self._inputs(sets, score_from)):
+        for times, (mean, covariance, places) in self._ends(sets, score_from, self.times[-1]):
             # States differ greatly in size, so it is their correlations that are factored.
             sizes = np.sqrt(np.abs(np.nan_to_num(np.diag(covariance)))) + 1e-150
             values, axes = np.linalg.eigh(np.nan_to_num(covariance / sizes / sizes[:, None]))
             noise = random.normal(size=(each, len(mean))) * np.sqrt(values.clip(0)) @ axes.T
-            drawn.append((mean + noise * sizes)[:, places])
-        return sets.repeat(each, axis=0), straight_past(self.grid.times, self._joined(drawn))
+            drawn.append((times, (mean + noise * sizes)[:, places]))
+        return sets.repeat(each, axis=0), straight_past(*self._joined(drawn))
 
     def filtered_paths(
         self, sets: Array, score_from: float | None, time: float
@@ -60,21 +67,54 @@ class Kalman(Stepped):
         """The nodes up to `time`, and the mean states (sets, the last nodes, states) given the
         observations so far.
         """
-        grid, count = self.grid, int(np.searchsorted(self.grid.times, time)) + 1
-        parts = grid[0][:count], grid[1][: 2 * count - 1], grid[2][: count - 1], grid[3][:count]
-        so_far = Filter(self.tallied, Grid(*parts, self.demographic), self.skewed)
-        ends = so_far.ends(sets, *self._inputs(sets, score_from))
-        return grid.times[:count], self._joined([end.mean[end.places][None] for end in ends])
+        last = self.grid.times[:-1].searchsorted(time)
+        ends = self._ends(sets, score_from, self.grid.times[last])
+        return self._joined([(times, end.mean[end.places][None]) for times, end in ends])
 
-    def _joined(self, paths: list[Array]) -> Array:
-        """Arrays (paths, nodes, states) as one, with no state below the least that it can be."""
+    def _filters(self, sets: Array) -> Iterator[tuple[Array | slice, Filter]]:
+        """The sets that share a schedule, and its filter."""
+        for rows, schedule in self.schedules.groups(sets):
+            latest = self._latest  # read once, since another thread may replace it
+            if latest is None or latest[0] is not schedule:
+                latest = schedule, Filter(self.tallied, self.grid_for(schedule), self.skewed)
+                self._latest = latest
+            yield rows, latest[1]
+
+    def _ends(self, sets: Array, score_from: float | None, time: float) -> list[tuple[Array, End]]:
+        """For each set, its nodes up to this one, and its distribution there."""
+        found = {}
+        for rows, whole in self._filters(sets):
+            grid = whole.grid.until(int(np.searchsorted(whole.grid.times, time)) + 1)
+            inputs = self._inputs(sets[rows], score_from, whole.grid)
+            ends = Filter(self.tallied, grid, self.skewed).ends(*inputs)
+            for row, end in zip(np.arange(len(sets))[rows], ends, strict=True):
+                found[row] = grid.times, end
+        return [found[row] for row in sorted(found)]
+
+    def _joined(self, parts: list[tuple[Array, Array]]) -> tuple[Array, Array]:
+        """Paths (paths, the last nodes, states), each with its nodes, as one on all those nodes.
+
+        No state is left below the least that it can be.
+        """
         floors = np.array([-np.inf if state.signed else 0.0 for state in self.tallied.states])
         floors[[self.system.state_names.index(x.helper) for x in self.system.memories]] = -1.0
-        count = max(x.shape[1] for x in paths)
-        padded = [x[:, np.arange(x.shape[1] - count, x.shape[1]).clip(0)] for x in paths]
-        return np.maximum(np.vstack(padded), floors)
+        times = np.unique(np.concatenate([own for own, _ in parts]))
+        recent = times[times >= min(own[-x.shape[1]] for own, x in parts)]
+        joined = []
+        for own, x in parts:
+            places = np.interp(recent, own[-x.shape[1] :], np.arange(x.shape[1]))
+            left, right = x[:, np.floor(places).astype(int)], x[:, np.ceil(places).astype(int)]
+            joined.append(left + (places % 1)[:, None] * (right - left))
+        return times, np.maximum(np.vstack(joined), floors)
 
-    def _inputs(self, sets: Array, score_from: float | None) -> tuple[Counts, float, Array, Array]:
+    def _inputs(
+        self, sets: Array, score_from: float | None, grid: Grid
+    ) -> tuple[Array, Counts, float, Beginning]:
+        parts = self.known_start(sets, grid) if self.is_experiment else self._running_start(sets)
+        counts = self.counts_on(grid, score_from)
+        return sets, counts, self.opening_end(score_from), Beginning(*parts)
+
+    def _running_start(self, sets: Array) -> tuple[Array, Array, Array]:
         starts = self.resting_levels(sets)
         signed = np.array([state.signed for state in self.tallied.states])
         spreads = np.where(signed, self.scales.spread, HIDDEN_SPREAD * starts)
@@ -83,7 +123,7 @@ class Kalman(Stepped):
             size = channel.values.std() if signed[state] else channel.values[0] + channel.limit
             # Vagueness would leak into the other states if this one were not observed at once.
             spreads[:, state] = _VAGUE * size if channel.times[0] == self.times[0] else size
-        return self.counts(score_from), self.opening_end(score_from), starts, spreads
+        return starts, spreads, np.zeros((len(sets), 0, 0, 2))
 
 
 class Skewed(Kalman):

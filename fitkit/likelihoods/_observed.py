@@ -10,6 +10,7 @@ from scipy.interpolate import PchipInterpolator
 
 from fitkit._arrays import Array
 from fitkit._errors import DataError, SettingError
+from fitkit._format import listing
 from fitkit._internals import internals
 from fitkit._warnings import CodedWarning
 from fitkit.data._series import Series, revised
@@ -18,6 +19,7 @@ from fitkit.dynamics._summary import FEWEST_VALUES
 from fitkit.equations._expressions import TIME, evaluate, names_in
 from fitkit.equations._parts import Parameter, total_symbol
 from fitkit.equations._system import System
+from fitkit.equations._timetable import switch_times
 from fitkit.kernels._past import Course, Past, piecewise_past
 from fitkit.kernels._simulate import simulate
 from fitkit.likelihoods._centre import Centre, centre_of
@@ -28,6 +30,7 @@ from fitkit.likelihoods._interface import Choice, LikelihoodDefaults, Traits
 from fitkit.models._history import fill_chains
 from fitkit.models._priors import Scales
 from fitkit.models._simulator import OwnSystem
+from fitkit.models._starts import Started, known_past
 from fitkit.models._values import as_number, check_on_steps, covariate_table
 
 
@@ -35,6 +38,7 @@ class Observed(LikelihoodDefaults):
     """The part that all likelihoods of a series share.
 
     `tallied` is the system to run along the series: the model, with the totals that it must keep.
+    An experiment begins at `origin` from its starts. Any other culture was already running.
     """
 
     name: str
@@ -51,9 +55,16 @@ class Observed(LikelihoodDefaults):
         )
         self.times = np.unique(np.concatenate([channel.times for channel in self.channels]))
         starts = np.concatenate([channel.starts for channel in self.channels])
-        self.stops = np.union1d(self.times, starts[starts > self.times[0]])
+        self.is_experiment = isinstance(system, Started)
+        earliest = min(series.times[0], starts.min())
+        self.origin = float(earliest if self.is_experiment else self.times[0])
+        self.stops = np.union1d(self.times, np.append(starts[starts > self.origin], self.origin))
         check_on_steps(system, self.stops, f"The times of {series.name}")
-        self.table = covariate_table(system, series, self.times[0], self.times[-1])
+        first_row = max(self.origin, series.times[0])
+        self.table = covariate_table(system, series, first_row, self.times[-1])
+        if len(self.table) and self.origin < self.table[0, 0]:  # within a first total's interval
+            held = self.table[0, 1:] * [name not in system.protocols for name in system.covariates]
+            self.table = np.vstack([np.append(self.origin, held), self.table])
         self.covariates = self.covariates_at(self.times).mean(axis=0)
         self.demographic = all(channel.whole for channel in self.channels)
         self.direct = {c.state: c for c in self.channels if c.state is not None}
@@ -102,6 +113,7 @@ class Observed(LikelihoodDefaults):
         names = {
             *system.dynamic_parameters,
             *system.event_parameters,
+            *(system.start_parameters if self.is_experiment else ()),
             *(system.process_noise if noisy else ()),
         }
         names |= {*system.memory_parameters} if noisy else set()
@@ -113,8 +125,19 @@ class Observed(LikelihoodDefaults):
         return [item for item in system.parameters if item.name in names]
 
     def first_scored(self, longest_delay: float, requested: float | None) -> float:
-        """By default, the time after the first one that has a whole delay of history."""
+        """By default, the time after the first one that has a whole delay of history.
+
+        An experiment needs none, and is scored from its first value.
+        """
         times, slack = self.times, 1e-9 * (self.times[-1] - self.times[0])
+        if self.is_experiment:
+            wanted = self.origin if requested is None else as_number(requested, "score_from")
+            if not self.origin <= wanted <= times[-1]:
+                raise SettingError(
+                    f"score_from is {wanted:g}. It must lie within {self.origin:g} to "
+                    f"{times[-1]:g}."
+                )
+            return float(times[np.searchsorted(times, wanted - slack)])
         if not self.system.states and requested in (None, times[0]):
             return float(times[0])  # with no states to start, nothing is needed as history
         earliest = times[0] + longest_delay - slack
@@ -139,6 +162,37 @@ class Observed(LikelihoodDefaults):
     def count(self, score_from: float | None) -> int:
         return sum(int(self.scored(channel, score_from).sum()) for channel in self.channels)
 
+    def unscored(self, score_from: float | None) -> int:
+        return sum(len(channel.values) for channel in self.channels) - self.count(score_from)
+
+    def timetable_warnings(self, sets: Array) -> list[CodedWarning]:
+        """Inputs that the fit may miss, at sets like these."""
+        system, found = self.system, []
+        if not switch_times(system, sets, self.table, self.origin, self.times[-1]).certain:
+            found.append(
+                CodedWarning(
+                    "switches-uncertain",
+                    f"Not every switch in the rates of {system.name} could be located, so a brief "
+                    "input may be missed. Write its condition with t and parameters alone, or as "
+                    "an event; or check that a shorter step (--step) gives the same fit.",
+                )
+            )
+        early = [
+            event.name
+            for event in system.events
+            if self.is_experiment and (system.tabulate([*event.times], sets) < self.origin).any()
+        ]
+        if early:
+            found.append(
+                CodedWarning(
+                    "event-before-start",
+                    f"The fit starts at time {self.origin:g}, where the record begins, and leaves "
+                    f"out what {listing(early)} did before then. To start earlier, add a row with "
+                    "that time and a blank value.",
+                )
+            )
+        return found
+
     def scored(self, channel: Channel, score_from: float | None) -> Array:
         """Which values are scored. A total is not, if its interval began during the opening."""
         late = (channel.times >= score_from) & (channel.times <= self.last_scored)
@@ -152,7 +206,9 @@ class Observed(LikelihoodDefaults):
         return (channel.values == 0) & (reads_so and not channel.whole)
 
     def opening_end(self, score_from: float | None) -> float:
-        """The last time before those that are scored."""
+        """The last time before those that are scored, or the origin of an experiment."""
+        if self.is_experiment:
+            return self.origin
         return float(self.times[self.times < score_from][-1])
 
     def covariates_at(self, times: Array) -> Array:
@@ -181,14 +237,33 @@ class Observed(LikelihoodDefaults):
 
     def resting_levels(self, sets: Array) -> Array:
         """A level for each state: its first value if it is observed, or else its equilibrium."""
+        if self.is_experiment:
+            return self.known_past(sets).starts
         levels = hidden_levels(self.system, self.channels, sets, self.covariates, self.scales)
         for state, channel in self.direct.items():
             levels[:, state] = channel.values[0]
         tallies = np.zeros((len(sets), len(self.tallied.states) - levels.shape[1]))
         return np.hstack([levels, tallies])
 
+    def known_past(self, sets: Array) -> Past:
+        """An experiment's history and starts. A driver that has none rests at its usual level."""
+        system, levels = self.system, np.zeros((len(sets), len(self.tallied.states)))
+        if idle := [i for i in self.unstarted_drivers if not system.states[i].helper]:
+            usual = hidden_levels(system, self.channels, sets, self.covariates, self.scales)
+            levels[:, idle] = usual[:, idle]
+        return fill_chains(self.tallied, sets, known_past(system, sets, levels, self.origin))
+
+    @cached_property
+    def unstarted_drivers(self) -> list[int]:
+        states = self.system.states
+        return [
+            i for i in self.system.drivers if (states[i].start, states[i].history) == (None,) * 2
+        ]
+
     def opening(self, sets: Array, levels: Array, end: float) -> tuple[Past, Course]:
         """The data up to `end` as a history (hidden states at `levels`), and the times after."""
+        if self.is_experiment:
+            return self.known_past(sets), Course(self.stops, self.table)
 
         def history(times: Array) -> Array:
             values = np.repeat(levels[:, None], len(times), axis=1)

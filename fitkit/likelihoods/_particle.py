@@ -156,11 +156,7 @@ class Particle(Noisy):
         filled = np.searchsorted(self.times, self.times[0] + longest - 1e-9 * self.scales.span)
         end = min(self.times[min(filled, len(self.times) - 1)], self.opening_end(score_from))
         return run_particles(
-            self.tallied,
-            self.grid,
-            self.counts(score_from),
-            params,
-            self.fixed_opening(params, end),
+            *self.particle_inputs(params, score_from, end),
             np.ceil(self.effort * self.allocation[self._places(score_from)]),
             random,
             weigh=True,

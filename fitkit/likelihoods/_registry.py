@@ -3,11 +3,12 @@
 from collections.abc import Collection
 from typing import Any
 
-from fitkit._errors import DataError, SettingError, choices
+from fitkit._errors import DataError, ModelError, SettingError, choices
 from fitkit._format import listing
 from fitkit.data._measurements import Culture, Measurements
 from fitkit.data._series import Series, as_series
 from fitkit.equations._system import System
+from fitkit.likelihoods._channels import match_channels
 from fitkit.likelihoods._interface import Choice, Likelihood, Traits
 from fitkit.likelihoods._kalman import Kalman, Skewed
 from fitkit.likelihoods._measurements import Summaries
@@ -16,6 +17,7 @@ from fitkit.likelihoods._synthetic import Synthetic
 from fitkit.likelihoods._trajectory import Trajectory
 from fitkit.likelihoods._whittle import Whittle
 from fitkit.models._simulator import OwnSystem
+from fitkit.models._starts import named_starts, with_starts
 
 LIKELIHOODS: dict[str, type[Likelihood]] = {
     kind.name: kind
@@ -54,7 +56,9 @@ def traits_of(name: Any) -> Traits:
 def narrowed(choice: Choice, name: str) -> Choice:
     """Another likelihood, with those of the settings that apply to it."""
     kept = {key: getattr(choice, key) for key in traits_of(name).settings}
-    return Choice(name, min_coherence=choice.min_coherence, seed=choice.seed, **kept)
+    return Choice(
+        name, min_coherence=choice.min_coherence, seed=choice.seed, history=choice.history, **kept
+    )
 
 
 def bind(
@@ -90,4 +94,29 @@ def bind(
             )
     if choice.hypothesis is not None and not summaries:
         raise SettingError("hypothesis applies only to published measurements. Drop it.")
-    return LIKELIHOODS[name].bind(system, data if summaries else as_series(data), choice, named)
+    data = data if summaries else as_series(data)
+    return LIKELIHOODS[name].bind(_started(name, system, data, named), data, choice, named)
+
+
+def _started(name: str, system: System, data: Any, named: Collection[str]) -> System:
+    """The system as an experiment, if anything is said of how it starts."""
+    scores, given = traits_of(name).scores, named_starts(system, named)
+    if scores in ("spectrum", "measurements"):
+        if system.events or given:
+            what = f"the event {system.events[0].name}" if system.events else given[0]
+            raise ModelError(
+                f"The {name} likelihood describes a culture that is steady and left alone, so it "
+                f"has no place for {what}. Fit a series with the usual likelihood."
+            )
+        return system
+    said = any(x.start is not None or x.history is not None for x in system.states)
+    if scores == "path" and system.states and not said:
+        # One path needs every start. The opening values give those of the states that are counted.
+        states = {c.state for c in match_channels(system, data)}
+        counted = {x for i, x in enumerate(system.visible_states) if i in states}
+        hidden = {f"{x}_start" for x in system.visible_states if x not in counted}
+        if counted and set(given) <= hidden:
+            return system
+        given, said = [*given, *(f"{x}_start" for x in system.visible_states)], True
+        given = [x for x in given if x in named or x.replace("_start", "_history") not in named]
+    return with_starts(system, given) if said or given else system

@@ -11,14 +11,18 @@ from fitkit._arrays import Array
 from fitkit._errors import DataError, SettingError
 from fitkit.data._series import Series
 from fitkit.equations._system import System
+from fitkit.equations._timetable import knot_times
 from fitkit.kernels._particles import Opening
 from fitkit.kernels._schedule import Counts, Grid
 from fitkit.likelihoods._channels import Channel
 from fitkit.likelihoods._hidden import HIDDEN_SPREAD
 from fitkit.likelihoods._interface import Choice
 from fitkit.likelihoods._observed import Observed
+from fitkit.likelihoods._schedules import Schedule, Schedules, lagged_history
 
 STEPS_PER_PERIOD = 32
+STEPS_IN_TRANSIENT = 8  # to an interval, unless the whole record then has over so many:
+STEPS_IN_RECORD = 400
 MOST_STEPS = 1_000_000
 
 
@@ -42,12 +46,15 @@ class Stepped(Observed):
             step = max(
                 spacing / max(steps, 2), min(spacing, self.scales.period / 200), span / MOST_STEPS
             )
+            if self.is_experiment or system.events:  # a transient has no period to go by
+                step = min(step, max(spacing / STEPS_IN_TRANSIENT, span / STEPS_IN_RECORD))
         elif not isinstance(step, Real) or not span / MOST_STEPS <= step < math.inf:
             raise SettingError(
                 f"step must be a time of at least {span / MOST_STEPS:.2g}; got {step!r}."
             )
         self.step = float(step)
-        self.grid = self._grid(self._nodes())
+        self.grid = self._grid(self._nodes())  # without what depends on the parameters
+        self.schedules = Schedules(system, self.table, self.grid.times, self.step)
         self._rows: dict[object, tuple[Counts, Array]] = {}
 
     @classmethod
@@ -71,9 +78,42 @@ class Stepped(Observed):
         whole[:, self._arrange(score_from)[1]] = rows
         return np.split(whole, ends[:-1], axis=1)
 
-    def fixed_opening(self, params: Array, end: float) -> Opening:
+    def grid_for(self, schedule: Schedule) -> Grid:
+        if schedule.nodes is self.grid.times and not len(schedule.events):
+            return self.grid
+        return self._grid(schedule.nodes)._replace(
+            event_nodes=schedule.event_nodes,
+            events=schedule.events,
+            event_forcing=self._forcing(schedule.event_times),
+        )
+
+    def counts_on(self, grid: Grid, score_from: float | None) -> Counts:
+        counts = self.counts(score_from)
+        if len(grid.times) == len(self.grid.times):
+            return counts
+        return counts._replace(nodes=np.searchsorted(grid.times, self.grid.times[counts.nodes]))
+
+    def particle_inputs(
+        self, params: Array, score_from: float | None, end: float
+    ) -> tuple[System, Grid, Counts, Array, Opening]:
+        """The first arguments of `run_particles`, for an opening that lasts until `end`."""
+        grid = self.grid_for(self.schedules.with_echoes(params, self.is_experiment))
+        opening = self.fixed_opening(params, end, grid)
+        return self.tallied, grid, self.counts_on(grid, score_from), params, opening
+
+    def known_start(self, sets: Array, grid: Grid) -> tuple[Array, Array, Array]:
+        """An experiment's starts, their spreads, and what its lags read of its history."""
+        past = self.known_past(sets)
+        spreads, idle = np.zeros_like(past.starts), self.unstarted_drivers
+        spreads[:, idle] = self.with_driver_spreads(sets, spreads.copy())[:, idle]
+        return past.starts, spreads, lagged_history(self.system, sets, past, grid.times)
+
+    def fixed_opening(self, params: Array, end: float, grid: Grid) -> Opening:
         """Straight lines through the data up to `end`, with hidden states near equilibrium."""
-        sets, times = params[None], self.grid.times[self.grid.times <= end]
+        sets, times = params[None], grid.times[grid.times <= end]
+        if self.is_experiment:
+            starts, spreads, history = self.known_start(sets, grid)
+            return Opening(0, np.array(starts), spreads[0], history[0])
         levels = self.resting_levels(sets)
         if self.system.chains:
             levels = self.opening(sets, levels, end)[0].starts
@@ -105,10 +145,15 @@ class Stepped(Observed):
         return spreads
 
     def _nodes(self) -> Array:
-        """Every time of observation, with each interval between them cut into equal steps."""
-        cuts = np.ceil(np.diff(self.stops) / self.step - 1e-5).clip(1)
+        """Every observation and knot, with each interval between them cut into equal steps."""
+        stops = np.union1d(self.stops, knot_times(self.system, self.table, *self.stops[[0, -1]]))
+        cuts = np.ceil(np.diff(stops) / self.step - 1e-5).clip(1)
         marks = np.append(0, np.cumsum(cuts))
-        return np.interp(np.arange(marks[-1] + 1), marks, self.stops)
+        return np.interp(np.arange(marks[-1] + 1), marks, stops)
+
+    def _forcing(self, times: Array) -> Array:
+        columns = [np.interp(times, self.table[:, 0], column) for column in self.table.T[1:]]
+        return np.column_stack([*columns, times])
 
     def _grid(self, nodes: Array) -> Grid:
         halves = np.interp(np.arange(2 * len(nodes) - 1) / 2, np.arange(len(nodes)), nodes)
@@ -121,10 +166,13 @@ class Stepped(Observed):
         resets = [np.isin(nodes, c.starts) for c in self.channels for _ in c.observation.totals]
         return Grid(
             nodes,
-            np.column_stack([self.covariates_at(halves), halves]),
+            self._forcing(halves),
             wander,
             np.array(np.reshape(resets, (-1, len(nodes))).T, bool, order="C"),
             self.demographic,
+            np.zeros(0, np.int64),
+            np.zeros(0, np.int64),
+            self._forcing(np.zeros(0)),
         )
 
     def _arrange(self, score_from: float | None) -> tuple[Counts, Array]:

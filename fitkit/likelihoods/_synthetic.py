@@ -113,12 +113,9 @@ class Synthetic(Noisy):
         if isinstance(self.system, OwnSystem):
             paths = self.own_paths(np.repeat(sets, count, axis=0), random)
         else:
-            counts = self.counts(score_from)
-            opening = self.fixed_opening(params, self.opening_end(score_from))
-            sizes = np.full(len(counts.nodes), count)
-            outcome = run_particles(
-                self.tallied, self.grid, counts, params, opening, sizes, random, weigh=False
-            )
+            inputs = self.particle_inputs(params, score_from, self.opening_end(score_from))
+            sizes = np.full(len(self.counts(score_from).nodes), count)
+            outcome = run_particles(*inputs, sizes, random, weigh=False)
             paths = self.by_channel(outcome.paths[:count], score_from)
         pairs = [
             (c, x[:, self.scored(c, score_from)]) for c, x in zip(self.channels, paths, strict=True)

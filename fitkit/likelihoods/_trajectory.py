@@ -1,12 +1,9 @@
 """The trajectory likelihood: one noiseless path, with all the misfit put down to observation.
 
 The opening observations are the path's history. A state that is not observed directly has a level
-history instead, whose value is the parameter `<state>_start`. Naming that parameter for an observed
-state starts the whole path from level histories at the first time.
+history instead, whose value is the parameter `<state>_start`. An experiment's path begins
+at its origin instead, from its own starts.
 """
-
-from collections.abc import Collection
-from typing import Any, Self
 
 import numpy as np
 
@@ -16,19 +13,17 @@ from fitkit._warnings import CodedWarning
 from fitkit.data._series import Series
 from fitkit.equations._parts import Parameter, Role
 from fitkit.equations._system import System
-from fitkit.kernels._past import Course, level_past
 from fitkit.kernels._solve import solve_for_fitting
 from fitkit.likelihoods._error_models import log_density, variance
-from fitkit.likelihoods._interface import Choice, Traits
+from fitkit.likelihoods._interface import Traits
 from fitkit.likelihoods._observed import Observed
-from fitkit.models._history import fill_chains
 from fitkit.models._simulator import OwnSystem
 
 _STEPS_PER_OBSERVATION = 200
 
 
 class Trajectory(Observed):
-    """`named` are the parameters for which the user gave a value or a prior."""
+    """With no process noise."""
 
     name = "trajectory"
     traits = Traits(
@@ -39,7 +34,7 @@ class Trajectory(Observed):
     )
     exact_errors = True
 
-    def __init__(self, system: System, series: Series, named: Collection[str]) -> None:
+    def __init__(self, system: System, series: Series) -> None:
         super().__init__(system, series)
         if isinstance(system, OwnSystem) and system.adds_error:
             raise SettingError(
@@ -47,8 +42,7 @@ class Trajectory(Observed):
                 "its error, or use the synthetic likelihood."
             )
         labels = {i: f"{name}_start" for i, name in enumerate(system.visible_states)}
-        self._level_history = not self.direct or any(labels[i] in named for i in self.direct)
-        self._free = [i for i in labels if self._level_history or i not in self.direct]
+        self._free = [i for i in labels if not self.is_experiment and i not in self.direct]
         self.needs = self.parameters(noisy=False)
         for i in self._free:
             state = system.states[i]
@@ -64,7 +58,7 @@ class Trajectory(Observed):
                 "cycles.",
             ),
         ]
-        if not self._level_history:
+        if self.direct and not self.is_experiment:
             notes.append(
                 CodedWarning(
                     "exact-history",
@@ -92,10 +86,6 @@ class Trajectory(Observed):
             total += terms.sum(axis=1)
         return total
 
-    @classmethod
-    def bind(cls, system: System, data: Any, choice: Choice, named: Collection[str]) -> Self:
-        return cls(system, data, named)
-
     def one_step(self, sets: Array, score_from: float | None) -> list[Array]:
         """With no process noise, the earlier values add nothing to the path."""
         found = []
@@ -112,11 +102,7 @@ class Trajectory(Observed):
         system = self.tallied
         levels = np.zeros((len(sets), len(system.states)))
         levels[:, self._free] = sets[:, len(self.system.parameters) :]
-        if self._level_history:
-            past = fill_chains(system, sets, level_past(levels, levels))
-            course = Course(self.stops, self.table)
-        else:
-            past, course = self.opening(sets, levels, self.opening_end(score_from))
+        past, course = self.opening(sets, levels, self.opening_end(score_from))
         most_steps = _STEPS_PER_OBSERVATION * max(len(course.times), 100)
         path = solve_for_fitting(system, sets, past, course, most_steps)
         return [self.expected(channel, sets, course, path) for channel in self.channels]

@@ -120,6 +120,9 @@ def default_prior(parameter: Parameter, system: System, scales: Scales) -> Prior
     centre = scales.period**time * scales.level**size
     if parameter.role == "start":
         return Prior(-10 * scales.level, 10 * scales.level, default=True)
+    if parameter.name in system.start_parameters and size == 1 and not time:
+        # An inoculum is far below the usual level, and a pool of susceptibles far above it.
+        return Prior(1e-5 * centre, 1e4 * centre, default=True)
     if parameter.role == "memory":
         # A shorter one is white noise to the data, and a longer one is a trend.
         low, high = scales.period / 40, min(2 * scales.period, scales.span / 3)

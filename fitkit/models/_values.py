@@ -101,13 +101,17 @@ def check_signs(system: System, sets: Array) -> None:
     for event in (event for event in system.events if event.every is not None):
         if (shortest := system.tabulate([event.every], sets).min(initial=1.0)) <= 0:
             raise ModelError(f"{event.name} repeats every {shortest:g}. That must be above zero.")
+    for state in (state for state in system.states if not state.signed):
+        for given in (x for x in (state.start, state.history) if x is not None and x.is_Symbol):
+            if (least := system.by_name(sets).get(given.name, np.zeros(0)).min(initial=0.0)) < 0:
+                raise ModelError(f"{given} is {least:g}, and {state.name} cannot be negative.")
     for memory in system.memories:
         if (shortest := system.tabulate([memory.time], sets).min(initial=1.0)) <= 0:
             raise ModelError(
                 f"{show(memory.time)} is {shortest:g}. The memory of a noise must be above zero."
             )
     for parameter, least in zip(system.parameters, sets.min(0, initial=0.0).tolist(), strict=False):
-        if parameter.role != "dynamics" and least < 0:
+        if parameter.role not in ("dynamics", "start") and least < 0:
             raise ModelError(f"{parameter.name} is {least:g}. A noise must be zero or more.")
 
 

@@ -95,7 +95,7 @@ def _single(
         bound = bind(Choice(likelihood, **choice), system, data, named=[*priors, *fixed])
         bound.restore(tuning, score_from)
     bound.notes = notes
-    space = Space(system, bound.needs, bound.scales, priors, fixed)
+    space = Space(bound.system, bound.needs, bound.scales, priors, fixed)
     require(space.names == list(priors), "its priors are not those of its model")
     return Problem(bound, space, score_from)
 

@@ -26,6 +26,7 @@ from fitkit.models._forcing import ORIGIN, PERIOD, UNIT, forced
 from fitkit.models._model import Model, model_of
 from fitkit.models._priors import Prior
 from fitkit.models._simulator import OwnSystem, Simulator
+from fitkit.models._starts import Started, with_starts
 from fitkit.models._values import check_signs
 from fitkit.saving._codec import Kind, instance_of
 
@@ -107,6 +108,8 @@ def _system_parts(system: System) -> dict[str, Any]:
                 "error": None if system.adds_error else system.observations[0].error,
             }
         }
+    if isinstance(system, Started):
+        return {"model": system.model, "starts": list(system.added)}
     if system.unforced:
         period, unit = system.fixed_values[PERIOD], system.fixed_values.get(UNIT, 1.0)
         return {
@@ -123,6 +126,8 @@ def _system_parts(system: System) -> dict[str, Any]:
 def _system(**parts: Any) -> System:
     if "function" in parts:
         return internals(Simulator(lost_function, **parts["function"]))
+    if "starts" in parts:
+        return with_starts(parts["model"], parts["starts"])
     if "forced" in parts:
         return forced(*parts["forced"])
     typed = json.loads(parts["definition"])

@@ -22,11 +22,13 @@ from fitkit.kernels._vector_math import log
 from . import cumulants, model
 from .averaging import average_rates
 from .discrete import linearise_step, propagate_step, read_past_step
+from .jumps import jump_cumulants, jump_line
 from .line import Line, add_row, at, clear, condition, forget, row_start, slot, store_row
 from .linearise import hold_observed_states, linearise, load_present, read_past
 from .model import (
     ERROR_KIND,
     ERROR_NOISE,
+    EVENTS,
     FLOWS,
     KEPT,
     LAG_STATE,
@@ -40,6 +42,7 @@ from .model import (
     VALUES,
 )
 from .propagate import LINEAR_STEP, propagate
+from .states import feasible
 from .weights import BINOMIAL, LOGNORMAL, NORMAL, POISSON, PROPORTION, chance_of
 
 SOME_LAGS = max(LAGS, 1)
@@ -61,6 +64,7 @@ SHAPES = {
     "gradients": (OBSERVATIONS, STATES),
     "past": (SOME_LAGS,),  # the part of a lagged value that is read from the line
     "overlap": (SOME_LAGS,),  # the weight left for the step's own midpoint
+    "known": (2,),  # the share of a lagged value that a known history gives, and what it adds
 }
 WORK = np.dtype(
     [
@@ -95,7 +99,7 @@ def run(
         if shapes is not None:
             shape = in_lanes(shapes[0])
             cumulants.start_cumulants(shape)
-        head, row = 0, 0
+        head, row, due = 0, 0, 0
         for node in range(len(grid.times)):
             while row < len(counts.nodes) and counts.nodes[row] == node:
                 spread = predict(line, work, head, grid, counts, row)
@@ -117,13 +121,23 @@ def run(
                     forget(line, slot(line, STATES - TALLIES + tally, head, 0))
                     if shapes is not None:
                         clear(shape.cumulants[STATES - TALLIES + tally], 2)
-            if TIME_STEP:
-                for lag in range(LAGS):
+            while EVENTS and due < len(grid.events) and grid.event_nodes[due] == node:
+                event = grid.events[due]
+                jump_line(line, work, head, event, grid.event_forcing[due], grid.demographic)
+                if shapes is not None:
+                    jump_cumulants(work, shape, event, grid.demographic)
+                due += 1
+            for lag in range(LAGS):
+                if TIME_STEP:
                     read_past_step(line, work, head, node, lag, weights[lag * depth :])
+                else:
+                    read_past(line, work, head, grid.times, node, lag, weights[lag * depth :])
+                if node < batch.history.shape[1]:
+                    load_history(plain, batch, members, node, lag)
+                    use_history(line, work, head, node, lag, weights[lag * depth :])
+            if TIME_STEP:
                 linearise_step(line, work, head, grid, node)
             else:
-                for lag in range(LAGS):
-                    read_past(line, work, head, grid.times, node, lag, weights[lag * depth :])
                 linearise(line, work, head, grid, node)
             if shapes is not None:
                 average_rates(line, work, shape, head, grid, node, weights)
@@ -153,6 +167,24 @@ def fill_lanes(plain: Any, batch: Any, members: Array) -> None:
             plain.present[i, lane] = batch.starts[index, i]
             plain.spreads[i, lane] = batch.spreads[index, i]
         plain.opening[lane], plain.total[lane] = batch.openings[index], 0.0
+
+
+@step
+def load_history(plain: Any, batch: Any, members: Array, node: int, lag: int) -> None:
+    for lane in range(WIDTH):
+        for part in range(2):
+            plain.known[part, lane] = batch.history[
+                members[min(lane, len(members) - 1)], node, lag, part
+            ]
+
+
+@step
+def use_history(line: Line, work: Any, head: int, node: int, lag: int, weights: Array) -> None:
+    """Put a known history in place of the level past that was read from the first node."""
+    state = LAG_STATE[lag]
+    level = feasible(state, line.mean[slot(line, state, head, node - work.oldest[lag])])
+    weights[0] -= work.known[0]
+    work.past[lag] += work.known[1] - work.known[0] * level
 
 
 @step

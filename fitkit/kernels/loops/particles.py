@@ -14,14 +14,16 @@ from numpy import uint32, uint64
 
 from fitkit._arrays import Array
 from fitkit.kernels._compile import kernel, step
-from fitkit.kernels._draws import STREAM, normal, uniform
-from fitkit.kernels._lanes import PARTICLE_WIDTH, copy_row, in_lanes
+from fitkit.kernels._draws import STREAM, binomial, normal, uniform
+from fitkit.kernels._lanes import PARTICLE_WIDTH, copy_row, in_lanes, where
 
 from . import model
 from .guide import aim
+from .jumps import is_thinned
 from .leap import BY_STATE, leap, prepare
 from .model import (
     COVARIATES,
+    EVENTS,
     FLOWS,
     KEPT,
     KEPT_AS,
@@ -36,7 +38,7 @@ from .model import (
     TIME_STEP,
     VALUES,
 )
-from .states import is_population
+from .states import feasible, is_population
 from .tilt import TILTS, improve, weigh
 from .weights import add_own_part, shared_part
 
@@ -71,7 +73,7 @@ def run(grid: Any, counts: Any, trial: Any, space: Any, outcome: Any) -> None:
     old, new, free = space.swarms[0], space.swarms[1], len(outcome.paths) > 0
     for i in range(PARAMETERS):
         work.params[i] = trial.params[i]
-    node, row = trial.start, np.searchsorted(counts.nodes, trial.start + 1)
+    node, row = trial.start, np.searchsorted(counts.nodes, trial.start + 1 - trial.is_experiment)
     populate(plain, work, grid.demographic, trial, old, space.parents[: trial.sizes[row]])
     while row < len(counts.nodes):
         stop, wanted = counts.nodes[row], trial.sizes[row]
@@ -85,6 +87,9 @@ def run(grid: Any, counts: Any, trial: Any, space: Any, outcome: Any) -> None:
                 inherit(plain, work, old, space, block, first, wanted / size)
                 for present in range(node, stop):
                     width = grid.times[present + 1] - grid.times[present]
+                    if EVENTS:
+                        jump(work, grid, present)
+                        remember(plain, trial, block, present)
                     read_past(plain, work, grid, trial, block, present)
                     prepare(work, width)
                     if guided := present + 1 == stop and not free:
@@ -138,10 +143,14 @@ def populate(plain: Any, work: Any, whole: bool, trial: Any, swarm: Array, paren
         for i in range(STATES):
             if lane == 0:
                 work.state[i] = trial.spreads[i] * normal(work.stream)
+            if lane == 0 and trial.is_experiment:
+                work.late[i] = uniform(work.stream)
             shift = plain.state[i, lane]
             factor, offset = (1.0, shift) if SIGNED[i] else (math.exp(shift), 0.0)
             level = factor * trial.history[trial.start, i] + offset
-            swarm[index, i] = np.rint(level) if whole and is_population(i) else level
+            # Rounding a fitted start at random keeps the likelihood continuous in it.
+            count = np.floor(level + plain.late[i, lane]) if trial.is_experiment else np.rint(level)
+            swarm[index, i] = count if whole and is_population(i) else level
             for node in range(trial.start + 1 - trial.depth, trial.start + 1):
                 if KEPT_AS[i] >= 0:
                     level = factor * trial.history[max(node, 0), i] + offset
@@ -163,6 +172,30 @@ def inherit(
 
 
 @step
+def jump(work: Any, grid: Any, node: int) -> None:
+    """Carry out the events at this node."""
+    due = np.searchsorted(grid.event_nodes, node)
+    while due < len(grid.events) and grid.event_nodes[due] == node:
+        for i in range(STATES):
+            work.point[i] = work.state[i]
+        for i in range(COVARIATES + 1):
+            work.point[STATES + LAGS + i] = grid.event_forcing[due, i]
+        model.change(grid.events[due], work.point, work.params, work.state)
+        chance = uniform(work.stream)
+        for i in range(STATES):
+            old, new = work.point[i], feasible(i, work.state[i])
+            work.state[i] = new
+            if grid.demographic and is_population(i):
+                # One chance for all, so that what one state loses another gains.
+                size = np.floor(abs(new - old) + chance)
+                work.state[i] = max(old + where(new - old, size, -size), 0.0)
+            if is_thinned(grid.events[due], i, grid.demographic):
+                kept = binomial(work.stream, old, where(old - new, new / old, 0.0))
+                work.state[i] = where(old - new, kept, work.state[i])
+        due += 1
+
+
+@step
 def read_past(plain: Any, work: Any, grid: Any, trial: Any, block: Array, node: int) -> None:
     """Gather the inputs of the step that starts at this node."""
     for lag in range(LAGS):
@@ -173,6 +206,9 @@ def read_past(plain: Any, work: Any, grid: Any, trial: Any, block: Array, node: 
         for lane in range(PARTICLE_WIDTH):
             value = block[lane, before]
             plain.past[lag, lane] = value + (position - left) * (block[lane, behind] - value)
+        if node < len(trial.known):
+            share, added = trial.known[node, lag, 0], trial.known[node, lag, 1]
+            work.past[lag] = (1 - share) * work.past[lag] + added
         work.overlap[lag] = 2 * max(position - node, 0.0)
     for i in range(COVARIATES + 1):
         work.point[STATES + LAGS + i] = grid.forcing[2 * node + (not TIME_STEP), i]

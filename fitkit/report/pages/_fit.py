@@ -25,6 +25,7 @@ def _(fit: Fit) -> Page:
         "These are the values that fit best, each ± a standard error.",
         f"The {problem.likelihood.name} log-likelihood of {problem.count} values is "
         f"{fit.log_likelihood:.2f} there, and the AIC is {fit.aic:.2f}.",
+        *shared.unscored(problem),
     ]
     errors = (
         "A fuller account of the uncertainty. A standard error comes from the peak alone, and "

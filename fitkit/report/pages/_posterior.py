@@ -32,6 +32,7 @@ def _(posterior: Posterior) -> Page:
         f"The sampler {'converged' if posterior.converged else 'did NOT converge'}: the largest "
         f"R-hat is {chains.r_hat.max():.3f}, and the smallest effective sample size is "
         f"{chains.effective_size.min():.0f}.",
+        *shared.unscored(problem),
     ]
     changes = ([shared.MORE_STEPS] if not posterior.converged else []) + shared.unmeasured_delay(
         problem

@@ -36,6 +36,16 @@ OTHER_MODEL = (
 )
 
 
+def unscored(problem: Problem) -> list[str]:
+    if problem.traits.scores == "measurements":
+        return []
+    count, total = problem.unscored, problem.unscored + problem.count
+    if not count:
+        return [f"All {total} values were scored."]
+    verb = "was" if count == 1 else "were"
+    return [f"Of the {total} values, {count} at the opening {verb} not scored."]
+
+
 def failures(problem: Problem) -> list[str]:
     told = (
         f"{problem.failures} of the {problem.evaluations} parameter sets tried could not be "
