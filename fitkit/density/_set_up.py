@@ -14,9 +14,10 @@ from fitkit.data._series import Series, as_series
 from fitkit.density._joint import Joint
 from fitkit.density._problem import Problem, ever_has_equilibrium
 from fitkit.equations._system import System
-from fitkit.likelihoods._interface import Choice
+from fitkit.likelihoods._interface import Choice, Likelihood
 from fitkit.likelihoods._observed import Observed
 from fitkit.likelihoods._registry import bind
+from fitkit.likelihoods._stepped import Stepped
 from fitkit.models._priors import Space
 from fitkit.models._starts import Started, history_values, needing_starts
 from fitkit.models._values import as_mapping
@@ -59,23 +60,23 @@ def set_up(
         if len(sizes) == 1 and sizes[0] not in priors:
             fixed.setdefault(sizes[0], 1.0)
     space = Space(bound.system, bound.needs, bound.scales, priors, fixed)
+    if hidden := _without_a_level(bound, space):
+        bound = bind(choice, system, bound.data, [*named, *hidden])
+        space = Space(bound.system, bound.needs, bound.scales, priors, fixed)
     if isinstance(bound, Observed):
-        if hidden := _without_a_level(bound, space):
-            bound = cast(Observed, bind(choice, system, bound.data, [*named, *hidden]))
-            space = Space(bound.system, bound.needs, bound.scales, priors, fixed)
         typical = space.sets(np.full((1, len(space.names)), 0.5))
         found = [*_fitted_starts(bound, named, bool(hidden)), *bound.timetable_warnings(typical)]
         bound.notes = [*bound.notes, *found]
     return Problem(bound, space, score_from)
 
 
-def _without_a_level(bound: Observed, space: Space) -> list[str]:
+def _without_a_level(bound: Likelihood, space: Space) -> list[str]:
     """The starts of a running culture's hidden states, if there is no equilibrium to give them."""
     system = bound.system
-    if bound.is_experiment or not bound.traits.stepped or system.steady.uses_time:
+    if not isinstance(bound, Stepped) or bound.is_experiment or system.steady.uses_time:
         return []
     hidden = [x for x in needing_starts(system) if system.state_names.index(x) not in bound.direct]
-    if not hidden or ever_has_equilibrium(bound, space):
+    if not hidden or ever_has_equilibrium(cast(Likelihood, bound), space):
         return []
     return [f"{name}_start" for name in hidden]
 

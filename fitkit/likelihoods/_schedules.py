@@ -96,7 +96,8 @@ class Schedules:
         keys = [b"".join(part.tobytes() for part in row) for row in rows]
         for key, row in zip(keys, rows, strict=True):
             if key not in found:
-                found[key] = self._schedule(*(x[np.isfinite(x)] for x in row[:3]), row[3])
+                sudden, steep, moments = (x[np.isfinite(x)] for x in row[:3])
+                found[key] = self._schedule(sudden, steep, moments, row[3])
         return [found[key] for key in keys]
 
     def _schedule(self, switches: Array, halvings: Array, times: Array, events: Array) -> Schedule:

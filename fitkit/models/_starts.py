@@ -61,8 +61,19 @@ def needing_starts(system: System) -> list[str]:
 
 def with_starts(system: System, given: Collection[str]) -> Started:
     """These starts and histories override the model's. A start that is still missing is added."""
-    model = system.model if isinstance(system, Started) else system
-    return _with_starts(model, frozenset(given))
+    return _with_starts(_as_written(system), frozenset(given))
+
+
+def _as_written(system: System) -> System:
+    if not isinstance(system, Started):
+        return system
+    if system.flows is system.model.flows:
+        return system.model
+    # Seasons were added after the starts, and must be kept.
+    kept = {item.name: getattr(system, item.name) for item in fields(System)}
+    parameters = tuple(x for x in system.parameters if x.name not in system.added)
+    kept |= {"states": system.model.states, "parameters": parameters, "unforced": system.steady}
+    return System(**kept)
 
 
 @functools.lru_cache(maxsize=32)

@@ -12,6 +12,7 @@ from fitkit.kernels._generate import model_source
 from fitkit.likelihoods._interface import Choice
 from fitkit.likelihoods._registry import bind
 from fitkit.models._catalogue import system_of
+from fitkit.models._forcing import forced
 from fitkit.models._values import one_set
 
 DAYS = np.arange(0.0, 13.0)
@@ -147,6 +148,14 @@ def test_naming_a_start_compiles_nothing_new(nicholson):
     system, data = system_of(nicholson), series(N=100 + DAYS)
     bound = bind(Choice("kalman"), system, data, ["N_start", "N_history"])
     assert model_source(bound.tallied) == model_source(bound.system.steady) == model_source(system)
+
+
+def test_seasons_added_to_an_experiment_are_kept(nicholson):
+    system, data = system_of(nicholson), series(N=100 + DAYS)
+    started = bind(Choice("kalman"), system, data, ["N_start"]).system
+    bound = bind(Choice("kalman"), forced(started, 5.0, 1.0), data)
+    assert bound.system.parameter_names[-1] == "N_start"
+    assert model_source(bound.tallied) == model_source(forced(system, 5.0, 1.0))
 
 
 def test_a_growth_phase_that_is_not_scored_is_reported(nicholson):

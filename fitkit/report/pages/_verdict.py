@@ -65,7 +65,11 @@ def _(verdict: Verdict) -> Page:
         f"Verdict: {verdict.verdict}" + (f" ({listing(failed)})" if failed else ""),
         problem_of(verdict.posterior).subject(),
         verdict.statement,
-        [*details, *shared.failures(problem_of(verdict.best))],
+        [
+            *details,
+            *shared.unscored(problem_of(verdict.best)),
+            *shared.failures(problem_of(verdict.best)),
+        ],
         verdict.warnings,
         [
             probability_table(verdict),
