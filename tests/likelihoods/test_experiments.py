@@ -173,3 +173,20 @@ def test_a_growth_phase_that_is_not_scored_is_reported(nicholson):
 def test_an_event_before_the_record_is_reported(linear):
     with pytest.warns(fk.FitkitWarning, match="leaves out what dose did"):
         fk.log_likelihood(linear, series(x=np.sin(DAYS)), QUIET | {"when": -1})
+
+
+@pytest.mark.filterwarnings("ignore::fitkit.FitkitWarning")
+@pytest.mark.parametrize("likelihood", ["skewed", "trajectory"])
+def test_a_fitted_start_is_found_saved_and_reported(nicholson, flies, likelihood, tmp_path):
+    days = np.arange(0.0, 41.0, 2)
+    path = nicholson.simulate(flies, days, 0, start=1000)["N"].to_numpy()
+    counts = np.random.default_rng(1).poisson(path)
+    data = fk.read_series(pd.DataFrame({"day": days, "N": counts}))
+    fixed = flies | {"sigma_p": 0.01, "sigma_d": 0.01, "sigma_y": 0.01}
+    found = fk.fit(nicholson, data, {"N_start": (1, 1e5)}, fixed, history=0, likelihood=likelihood)
+    assert found.params["N_start"].value == pytest.approx(1000, rel=0.07)
+    assert "All 21 values were scored" in str(found)
+    found.save(tmp_path / "fit.nc")
+    again = fk.load(tmp_path / "fit.nc")
+    assert again.to_dict() == found.to_dict()
+    assert again.residuals().equals(found.residuals())
