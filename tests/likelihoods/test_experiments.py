@@ -190,3 +190,22 @@ def test_a_fitted_start_is_found_saved_and_reported(nicholson, flies, likelihood
     again = fk.load(tmp_path / "fit.nc")
     assert again.to_dict() == found.to_dict()
     assert again.residuals().equals(found.residuals())
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("likelihood", ["kalman", "particle"])
+def test_a_history_and_an_event_in_discrete_time(likelihood):
+    model = fk.Model.from_toml(
+        'time_step = 1\n[states]\nx = { signed = true, noise = "sigma" }\n'
+        '[flows]\nchange = { to = "x", rate = "0.2 * x(t - 2) - 0.5 * x" }\n'
+        '[events]\ndose = { at = 3, change = { x = "x + 4" } }\n'
+        '[observe]\nx = { value = "x", error = "normal", noise = "error" }'
+    )
+    path, seen = [-2, -2, 1], []
+    for day in DAYS:
+        seen.append(path[-1])
+        path[-1] += 4 * (day == 3)
+        path.append(0.5 * path[-1] + 0.2 * path[-3])
+    params = {"sigma": 0, "error": 0.01, "x_start": 1}
+    found = fk.log_likelihood(model, series(x=seen), params, likelihood, history=-2)
+    assert found == pytest.approx(len(DAYS) * stats.norm(0, 0.01).logpdf(0))
