@@ -171,7 +171,7 @@ class Observed(LikelihoodDefaults):
         if not switch_times(system, sets, self.table, self.origin, self.times[-1]).certain:
             found.append(
                 CodedWarning(
-                    "switches-uncertain",
+                    "unlocated-switch",
                     f"Not every switch in the rates of {system.name} could be located, so a brief "
                     "input may be missed. Write its condition with t and parameters alone, or as "
                     "an event; or check that a shorter step (--step) gives the same fit.",
