@@ -33,7 +33,8 @@ def bounds(expression: sympy.Expr, names: Mapping[str, Bounds]) -> Bounds:
             np.where(low > 0, yes[end], np.where(high <= 0, no[end], either(yes[end], no[end])))
             for end, either in enumerate((np.fmin, np.fmax))
         )
-        return least, most
+        test, above, otherwise = expression.args
+        return np.maximum(least, 0.0) if test == above == -otherwise else least, most  # abs
     if name in ("sin", "cos"):
         shift = np.pi / 2 if name == "sin" else 0.0
         return _cosine(low - shift, high - shift)

@@ -24,6 +24,8 @@ from fitkit.likelihoods._measurements import SCORED
 from fitkit.likelihoods._registry import traits_of
 from fitkit.models._catalogue import ModelLike, system_of
 from fitkit.models._forcing import forced
+from fitkit.models._starts import named_starts
+from fitkit.models._values import as_mapping
 from fitkit.runtime._checkpoint import Checkpoint, checkpointed
 from fitkit.runtime._progress import Progress
 from fitkit.verdict._decide import INCONCLUSIVE
@@ -57,6 +59,7 @@ def classify_cycles(
     *,
     priors: Mapping[str, Any] | None = None,
     fixed: Mapping[str, float] | None = None,
+    history: float | Mapping[str, float] | None = None,
     likelihood: str | None = None,
     score_from: float | None = None,
     step: float | None = None,
@@ -84,7 +87,8 @@ def classify_cycles(
     model
         By default, a set of rival structures is weighed by their evidence; a list weighs those
         models instead. One model is judged on its own terms. Measurements, `shared`,
-        `forcing_period` and the noisy likelihoods need one model, by default "nicholson".
+        `forcing_period` and the noisy likelihoods need one model, by default "nicholson". So does
+        a start or a history, unless the models are listed.
     priors, fixed
         With no model named, these are for "nicholson", and reach each rival that has a parameter
         with the same meaning. With a list, they are as in `compare`.
@@ -109,7 +113,9 @@ def classify_cycles(
     one_only = (
         noisy or forcing_period is not None or shared is not None or not isinstance(series, Series)
     )
-    systems = systems_of(model) or ([system_of(FIRST)] if one_only else [])
+    said = [*as_mapping(priors, "priors"), *as_mapping(fixed, "fixed")]
+    started = history is not None or bool(named_starts(system_of(FIRST), said))
+    systems = systems_of(model) or ([system_of(FIRST)] if one_only or started else [])
     if one_only and len(systems) > 1:
         raise SettingError(
             "Rivals are weighed on one series, by a Kalman filter and with no forcing_period. "
@@ -125,6 +131,7 @@ def classify_cycles(
         resolve_seed(seed),
         threshold,
         "classify_cycles",
+        history,
     )
     if forcing_period is not None and (
         isinstance(series, Culture | Measurements) or several(series)

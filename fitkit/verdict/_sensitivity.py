@@ -76,6 +76,7 @@ def check_sensitivity(
     likelihoods: Sequence[str] = ("skewed", "particle", "synthetic"),
     priors: Mapping[str, Any] | None = None,
     fixed: Mapping[str, float] | None = None,
+    history: float | Mapping[str, float] | None = None,
     score_from: float | None = None,
     step: float | None = None,
     particles: int | None = None,
@@ -97,7 +98,9 @@ def check_sensitivity(
     if not names:
         raise SettingError('likelihoods is empty. Give at least one, such as ["skewed"].')
     chosen, series = as_model(model), as_series(series)
-    given = Choice(None, step, particles, statistics, simulations, seed=resolve_seed(seed))
+    given = Choice(
+        None, step, particles, statistics, simulations, seed=resolve_seed(seed), history=history
+    )
     for name in names:
         refuse_one_sided(name)
     # Every row is set up before any is run, so that a mistake costs no time.
