@@ -44,6 +44,7 @@ Code = Literal[
     "no-standard-error",
     "noisy-likelihood",
     "not-adequate",
+    "wild-fit",
     "not-cached",
     "not-converged",
     "not-identified",

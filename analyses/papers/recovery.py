@@ -97,6 +97,12 @@ CASES = {
         [],
     ),
     "suarez-schopf": ({"k": 1, "b": 1, "alpha": 0.75, "tau": 4, "sigma": 0.1}, 0.25, 0.1, []),
+    "sir": (
+        {"beta": 0.4, "gamma": 0.25, "N": 1e6, "I0": 100, "rho": 0.3, "sigma_p": 0.02},
+        0.5,
+        {"S": 1e6 - 100, "I": 100, "R": 0},
+        ["N", "gamma"],  # cases alone cannot tell these from beta and rho
+    ),
 }
 # With no cycle in the data, there is no period for the default prior of a delay to follow.
 PRIORS = {"contest": {"tau": (2, 60)}}
@@ -110,13 +116,21 @@ def observe(path: pd.DataFrame, random: np.random.Generator) -> fk.Series:
     return fk.read_series(pd.DataFrame(counted, path.index, path.columns))
 
 
+def reported(path: pd.DataFrame, share: float, random: np.random.Generator) -> fk.Series:
+    """A share of the new infections in each interval, with an error of 3%."""
+    new = (-path["S"].diff()).clip(lower=0).iloc[1:]
+    cases = random.poisson(share * new * random.gamma(0.03**-2, 0.03**2, len(new)))
+    return fk.read_series(pd.DataFrame({"cases": cases}, new.index))
+
+
 warnings.simplefilter("ignore", fk.FitkitWarning)
 with Study("recovery") as study:
     study.check("every model has a case", sorted(CASES), fk.models.names())
     for name in sys.argv[1:] or CASES:
         (truth, spacing, history, unknowable), model = CASES[name], fk.models.get(name)
         path = model.simulate(truth, spacing * np.arange(400), history, noise=True, seed=1)
-        series = observe(path, np.random.default_rng(1))
+        random = np.random.default_rng(1)
+        series = reported(path, truth["rho"], random) if name == "sir" else observe(path, random)
         given = PRIORS.get(name), {key: truth[key] for key in unknowable}
         table = fk.fit(model, series, *given).summary().filter(regex="^(?!sigma)", axis=0)
         if table["stderr"].isna().any():  # a kink in the rates leaves the likelihood no curvature

@@ -18,7 +18,7 @@ from fitkit._errors import FitkitError
 from fitkit._format import interval, listing, number
 from fitkit._internals import internals
 from fitkit._threads import map_threads
-from fitkit._warnings import CodedWarning
+from fitkit._warnings import CodedWarning, prefixed
 from fitkit.data._measurements import Culture
 from fitkit.density._problem import Problem
 from fitkit.diagnostics._residual_checks import (
@@ -29,6 +29,7 @@ from fitkit.diagnostics._residual_checks import (
 )
 from fitkit.diagnostics._residual_checks import LABELS as ONE_STEP
 from fitkit.diagnostics._residuals import DRAWS, find_residuals
+from fitkit.diagnostics._wild_fit import FEWEST_FOR_WILD, WILD, wild_fit
 from fitkit.dynamics._estimators import cycle_summaries
 from fitkit.dynamics._summary import FEWEST_VALUES, SUMMARIES
 from fitkit.kernels._load import is_compiled
@@ -103,19 +104,22 @@ def check_positions(
     positions = stepping if len(positions) == 1 else positions
     rows: dict[str, Any] = {}
     predicted: Predicted = {}
+    wild: list[CodedWarning] = []
     for (name, part, axes), filtered in zip(problem.members, stepper.members, strict=True):
         prefix = "" if part is problem else f"{name}: "
         summaries = predicted_summaries(part, positions[:, axes], seed, series)
         predicted |= {prefix + key: value for key, value in summaries.items()}
-        one_step = _one_step_checks(filtered.problem, stepping[:, axes], seed)
+        one_step, off = _one_step_checks(filtered.problem, stepping[:, axes], seed)
+        wild += prefixed(prefix.removesuffix(": "), off)
         checks = series_checks(summaries) | one_step
         rows |= {prefix + key: check for key, check in checks.items()}
+    faults = [WILD, *faults] if wild else faults
     if not rows and not faults:
         return Adequacy()
     table = pd.DataFrame(list(rows.values()), list(rows), COLUMNS, float)
     table["p"] = (series * table["p"]).clip(upper=1.0)
     misfit = adequacy_warnings(table, faults)
-    return Adequacy(not misfit, table, tuple(misfit), predicted)
+    return Adequacy(not misfit, table, (*wild, *misfit), predicted)
 
 
 def _for_skewed_filter(problem: Problem, positions: Array) -> tuple[Problem, Array]:
@@ -130,21 +134,32 @@ def _for_skewed_filter(problem: Problem, positions: Array) -> tuple[Problem, Arr
     return (skewed, peak[None]) if np.isfinite(log_density) else (problem, positions)
 
 
-def _one_step_checks(problem: Problem, positions: Array, seed: int) -> dict[str, Check]:
-    """A likelihood that fits something else may predict one step badly under the right model."""
+def _one_step_checks(
+    problem: Problem, positions: Array, seed: int
+) -> tuple[dict[str, Check], list[CodedWarning]]:
+    """The checks, and the warning of a wild fit, which a shorter series is enough to show.
+
+    A likelihood that fits something else may predict one step badly under the right model.
+    """
     if not problem.traits.sequential:
-        return {}
+        return {}, []
     try:
         channels = find_residuals(problem, positions, seed)
     except FitkitError:  # a particle fit can go where the filter cannot
-        return {}
+        return {}, []
+    if not (short := [found for found in channels if len(found.times) >= FEWEST_FOR_WILD]):
+        return {}, []
+    lead = baseline_check(short)
+    wild = wild_fit(problem.observed, short, lead.observed)
     channels = [found for found in channels if len(found.times) >= FEWEST_RESIDUALS]
     rows = {
         _prefix(problem.observed, found.channel) + name: check
         for found in channels
         for name, check in residual_checks(found.values).items()
     }
-    return rows | {"baseline_lead": baseline_check(channels)} if channels else {}
+    if channels:
+        rows["baseline_lead"] = lead if len(channels) == len(short) else baseline_check(channels)
+    return rows, wild
 
 
 def _has_replicates(problem: Problem) -> bool:

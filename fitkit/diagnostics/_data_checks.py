@@ -13,6 +13,7 @@ from fitkit._internals import internals
 from fitkit._warnings import CodedWarning, prefixed
 from fitkit.data._series import Series
 from fitkit.density._problem import Problem
+from fitkit.diagnostics._drift import holds_drift
 from fitkit.diagnostics._outliers import find_outliers, levels, outlier_warnings
 from fitkit.dynamics._estimators import correlate
 from fitkit.dynamics._summary import summarize
@@ -35,8 +36,13 @@ def data_warnings(problem: Problem) -> list[CodedWarning]:
     return found
 
 
-def trend(observed: Observed) -> list[CodedWarning]:
-    """A drift that is large beside the fluctuation, and clear in the means of eight stretches."""
+def trend(
+    observed: Observed, sets: Array | None = None, score_from: float | None = None
+) -> list[CodedWarning]:
+    """A drift that is large beside the fluctuation, and clear in the means of eight stretches.
+
+    One that the model holds does not count. Fitted `sets` let that be checked by running it.
+    """
     for channel in observed.channels:
         if len(channel.values) < 16:
             continue
@@ -52,6 +58,8 @@ def trend(observed: Observed) -> list[CodedWarning]:
         line = stats.linregress(*means.T)
         spread = np.std(values - line.slope * channel.times)
         if line.pvalue < 0.01 and abs(line.slope) * np.ptp(channel.times) > _DRIFT * spread:
+            if holds_drift(observed, channel, sets, score_from):
+                continue
             first, *_, last = (part.mean() for part in np.array_split(channel.values, 4))
             return [
                 CodedWarning(

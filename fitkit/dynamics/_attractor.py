@@ -80,7 +80,7 @@ def find(point: Point, past: Past | None, cycles: int) -> Attractor:
     system, sets = point.system, point.params[None]
     stability = analyse(point, MIN_COHERENCE)
     length = float(cycle_lengths(system, sets, np.array([stability.root]))[0])
-    past = past or away_from(system, point.rest[None])
+    past = past or away_from(system, point.rest[None], sets, point.conditions)
     fastest = np.abs(np.diagonal(point.equilibria.jacobians[point.chosen])).max()
     notes = ["The equilibrium is neutral, so the size of the cycle is set by the history."]
     notes = notes if stability.regime == "neutral" else []

@@ -61,7 +61,7 @@ def trace(
     system, sets = point.system, point.varied(**{sweep.name: values})
     equilibria, linear = point.follow(sets)
     lengths = cycle_lengths(system, sets, dominant_roots(linear))
-    start = past or away_from(system, equilibria)
+    start = past or away_from(system, equilibria, sets, point.conditions)
     found: list[Any] = [None] * len(sets)
 
     def run(rows: Array) -> None:

@@ -9,7 +9,7 @@ import functools
 import numpy as np
 
 from fitkit._arrays import Array
-from fitkit.dynamics._linear import Linear
+from fitkit.dynamics._linear import Linear, without_zeros
 
 _POINTS = np.array([12, 16, 24, 32, 48, 64, 96, 128, 192, 256, 384])
 
@@ -42,7 +42,7 @@ def by_collocation(linear: Linear, points: int, count: int) -> Array:
             shares = weights / np.where(distance == 0, 1e-100, distance)
             shares /= shares.sum(axis=1, keepdims=True)
             matrix[:, :states, columns] += linear.lagged[:, :, lag, None] * shares[:, None, :]
-    eigenvalues = np.linalg.eigvals(matrix).astype(complex)
+    eigenvalues = without_zeros(np.linalg.eigvals(matrix).astype(complex), linear.conserved)
     order = np.argsort(np.where(eigenvalues.imag < 0, np.inf, -eigenvalues.real), axis=1)
     leading = np.take_along_axis(eigenvalues, order[:, :count], axis=1)
     polished = np.column_stack([_polish(linear, guess) for guess in leading.T])

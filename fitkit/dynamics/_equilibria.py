@@ -2,16 +2,23 @@
 
 import functools
 import itertools
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 from scipy.stats import qmc
 
 from fitkit._arrays import Array
+from fitkit.dynamics._linear import without_zeros
+from fitkit.dynamics._totals import Pin, jacobians_at, pinned, pins_of
+from fitkit.equations._conserved import conserved_totals
 from fitkit.equations._system import System
 from fitkit.kernels._load import load
 
 _MOST_PATTERNS = 64
+_TRIED_TOTALS = 1.0, 30.0, 1e3, 3e4, 1e6  # for one that nothing fixes, in units of the first start
+
+Pins = Sequence[Pin | None] | None
 
 
 class Equilibria(NamedTuple):
@@ -29,21 +36,22 @@ def positive_equilibrium(
     *,
     largest: bool = True,
     near: Array | None = None,
+    pins: Pins = None,
 ) -> Equilibria:
     """For each set, its largest equilibrium with every population above zero.
 
     The search starts from sizes around `scale`, or with None, from all that the parameters suggest.
     Without `largest`, it stops at the first found.
     With `near`, or in a model that marks its own, it is the one that Newton's method finds from
-    there.
+    there. `pins` fix the conserved totals, and by default are the model's own.
     """
     if (near := system.near if near is None else near) is not None:
-        found = _search(system, sets, covariates, near[None], 1)
+        found = _search(system, sets, covariates, near[None], 1, pins)
         return Equilibria(found.states[:, 0], found.jacobians[:, 0])
-    decades = 3.0 if scale else _decades(sets)
+    decades = 3.0 if scale else _decades(sets, pins)
     count = (8 if len(system.visible_states) == 1 else 16) * (1 if scale else 1 + int(decades // 3))
     starts = _starts(system, scale or 1.0, decades, count)
-    found = _search(system, sets, covariates, starts, len(starts) if largest else 1)
+    found = _search(system, sets, covariates, starts, len(starts) if largest else 1, pins)
     if not largest:
         return Equilibria(found.states[:, 0], found.jacobians[:, 0])
     size = np.nan_to_num(found.states[..., : len(system.visible_states)].sum(axis=2), nan=-np.inf)
@@ -52,7 +60,7 @@ def positive_equilibrium(
 
 
 def positive_equilibria(
-    system: System, sets: Array, covariates: Array, scale: float, guesses: Array
+    system: System, sets: Array, covariates: Array, scale: float, guesses: Array, pins: Pins = None
 ) -> Equilibria:
     """Each set's equilibria with every population above zero, (sets, most found, ...).
 
@@ -60,7 +68,7 @@ def positive_equilibria(
     """
     shown, marked = len(system.visible_states), [] if system.near is None else [system.near]
     starts = np.vstack([*marked, _starts(system, scale, 3.0, 8 if shown == 1 else 16), guesses])
-    states, jacobians = _search(system, sets, covariates, starts, len(starts))
+    states, jacobians = _search(system, sets, covariates, starts, len(starts), pins)
     visible, rows = states[..., :shown], np.arange(len(sets))
     sizes = np.nan_to_num(visible.sum(axis=2), nan=-np.inf)
     slack = 1e-9 * scale * np.array([state.signed for state in system.states[:shown]])
@@ -78,10 +86,22 @@ def positive_equilibria(
 def equilibrium_from(system: System, sets: Array, covariates: Array, starts: Array) -> Equilibria:
     """The equilibrium that Newton's method finds from each set's own start."""
     found = [
-        _search(system, one[None], covariates, np.array(start[None]), 1)
+        _search(
+            system,
+            one[None],
+            covariates,
+            np.array(start[None]),
+            1,
+            _through(system, one, covariates, start),
+        )
         for one, start in zip(sets, starts, strict=True)
     ]
     return Equilibria(*(np.concatenate(part)[:, 0] for part in zip(*found, strict=True)))
+
+
+def _through(system: System, params: Array, covariates: Array, states: Array) -> Pins:
+    """The totals that these states have."""
+    return pins_of(system, params[None], covariates, states, only_near=True)
 
 
 def is_saddle(system: System, jacobians: Array) -> Array:
@@ -89,20 +109,25 @@ def is_saddle(system: System, jacobians: Array) -> Array:
     count = len(system.states)
     placed = np.eye(count)[[system.state_names.index(lag.state) for lag in system.lags]]
     whole = jacobians[..., :count] + jacobians[..., count:] @ placed
+    if totals := conserved_totals(system):
+        roots = without_zeros(np.linalg.eigvals(np.nan_to_num(whole)), len(totals))
+        return ((roots.real > 0) & (roots.imag == 0)).sum(axis=-1) % 2 == 1
     return np.linalg.slogdet(-np.nan_to_num(whole))[0] < 0
 
 
-def all_equilibria(system: System, params: Array, covariates: Array) -> Equilibria:
+def all_equilibria(
+    system: System, params: Array, covariates: Array, pins: Pins = None
+) -> Equilibria:
     """Every isolated equilibrium found for one set with no population negative, largest first."""
     shown = len(system.visible_states)
-    base = _starts(system, 1.0, _decades(params), 128 * min(shown, 4))
+    base = _starts(system, 1.0, _decades(params, pins), 128 * min(shown, 4))
     populations = [i for i, state in enumerate(system.states[:shown]) if not state.signed]
     subsets = (itertools.combinations(populations, k) for k in range(len(populations)))
     patterns = list(itertools.islice(itertools.chain(*subsets), _MOST_PATTERNS))
     starts = np.vstack(
         [base * ~np.isin(np.arange(base.shape[1]), absent) for absent in [*patterns, populations]]
     )
-    found = _search(system, params[None], covariates, starts, len(starts))
+    found = _search(system, params[None], covariates, starts, len(starts), pins)
     states, jacobians = found.states[0], found.jacobians[0]
     # Newton's method leaves a signed state a hair away from a zero.
     tiny = np.abs(states) < 1e-11 * np.abs(base[:, :shown]).min()
@@ -115,8 +140,9 @@ def all_equilibria(system: System, params: Array, covariates: Array) -> Equilibr
     return Equilibria(states[distinct], jacobians[distinct])
 
 
-def _decades(params: Array) -> float:
+def _decades(params: Array, pins: Pins) -> float:
     """How many powers of ten either side of one an equilibrium might lie."""
+    params = np.concatenate([params.ravel(), *(pin.values for pin in pins or () if pin)])
     sizes = np.abs(params[np.isfinite(params) & (params != 0)])
     return float(np.ceil(3 + np.abs(np.log10(sizes)).max(initial=0.0)))
 
@@ -136,7 +162,23 @@ def _starts(system: System, scale: float, decades: float, count: int) -> Array:
     return starts
 
 
-def _search(system: System, sets: Array, covariates: Array, starts: Array, keep: int) -> Equilibria:
+def _search(
+    system: System, sets: Array, covariates: Array, starts: Array, keep: int, pins: Pins
+) -> Equilibria:
+    if not (totals := conserved_totals(system)):
+        return _newton(system, sets, covariates, starts, keep)
+    pins = pins_of(system, sets, covariates) if pins is None else pins
+    states, rows = np.full((len(sets), keep, len(system.states)), np.nan), np.arange(len(sets))
+    for factor in _TRIED_TOTALS[: 1 if all(pins) else None]:
+        tried = np.full(len(sets), factor * np.abs(starts[0]).max())
+        filled = [pin or Pin(x.at_rest, tried, "") for pin, x in zip(pins, totals, strict=True)]
+        isolated, whole = pinned(system, sets, filled)
+        states[rows] = _newton(isolated, whole[rows], covariates, starts, keep).states
+        rows = np.flatnonzero(np.isnan(states[:, 0, 0]))
+    return Equilibria(states, jacobians_at(system, sets, covariates, states))
+
+
+def _newton(system: System, sets: Array, covariates: Array, starts: Array, keep: int) -> Equilibria:
     loop = load(system, "equilibrium")
     count = len(system.states)
     found = Equilibria(

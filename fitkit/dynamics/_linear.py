@@ -12,7 +12,15 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from fitkit._arrays import Array
+from fitkit.equations._conserved import zero_roots
 from fitkit.equations._system import System
+
+
+def without_zeros(values: Array, count: int, zero: float = 0.0) -> Array:
+    """Each row without the `count` values nearest to `zero`, which conserved totals put there."""
+    if not count:
+        return values
+    return np.take_along_axis(values, np.abs(values - zero).argsort()[..., count:], axis=-1)
 
 
 @dataclass(frozen=True)
@@ -25,6 +33,7 @@ class Linear:
     lag_states: Array  # (lags,)
     time_step: float = 0.0
     driving: Array | None = None  # (sets, drivers): the growth rate of each state that only drives
+    conserved: int = 0  # how many roots at zero only move it to another total
 
     @classmethod
     def at(cls, system: System, sets: Array, jacobians: Array) -> "Linear":
@@ -38,12 +47,13 @@ class Linear:
             np.array(lagged, dtype=int),
             system.time_step,
             jacobians[:, drivers, drivers] if drivers else None,
+            zero_roots(system),
         )
 
     @property
     def is_scalar(self) -> bool:
-        """Whether it has one state and one delay, in continuous time."""
-        return self.lagged.shape[1:] == (1, 1) and not self.time_step
+        """Whether it has one state and one delay, in continuous time, and conserves nothing."""
+        return self.lagged.shape[1:] == (1, 1) and not (self.time_step or self.conserved)
 
     def take(self, rows: Array) -> "Linear":
         return replace(

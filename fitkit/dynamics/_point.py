@@ -10,6 +10,8 @@ from fitkit._arrays import Array
 from fitkit._errors import ModelError
 from fitkit.dynamics._equilibria import Equilibria, all_equilibria, positive_equilibrium
 from fitkit.dynamics._linear import Linear
+from fitkit.dynamics._totals import Pin, pins_of
+from fitkit.equations._conserved import conserved_totals
 from fitkit.equations._system import System
 
 
@@ -37,14 +39,29 @@ class Point:
     conditions: Array
     near: Array | None  # the visible states, NaN where the user did not say
 
+    def pins(self, sets: Array) -> list[Pin]:
+        """The value of each conserved total."""
+        found = pins_of(self.system, sets, self.conditions, self.near)
+        for total, pin in zip(conserved_totals(self.system), found, strict=True):
+            if pin is None:
+                raise ModelError(
+                    f"{self.system.name} conserves {total}, so its equilibrium depends on that "
+                    "total. Give near (--near) a value for each state in it, or give each a start "
+                    "under [states], and a value for each parameter of those starts."
+                )
+        return [pin for pin in found if pin]
+
     @cached_property
     def equilibria(self) -> Equilibria:
-        found = all_equilibria(self.system, self.params, self.conditions)
+        found = all_equilibria(
+            self.system, self.params, self.conditions, self.pins(self.params[None])
+        )
         if not len(found.states):
             raise ModelError(
                 f"With these values, {self.system.name} has no isolated equilibrium that could be "
-                "found. Check that its losses can balance its gains, and that no total is "
-                "conserved."
+                "found. Check that its losses can balance its gains. A model that runs down, as "
+                "an outbreak with no new susceptibles does, ends wherever its start leads: "
+                "simulate it."
             )
         return found
 
@@ -79,7 +96,9 @@ class Point:
         """The equilibrium of interest for other sets, NaN if it is gone, and the model about it."""
         near = None if self.near is None else np.where(np.isnan(self.near), self.rest, self.near)
         parts = [
-            positive_equilibrium(self.system, block, self.conditions, None, near=near)
+            positive_equilibrium(
+                self.system, block, self.conditions, None, near=near, pins=self.pins(block)
+            )
             for block in np.array_split(sets, 1 + len(sets) // 4096)
         ]
         states, jacobians = map(np.concatenate, zip(*parts, strict=True))
@@ -90,7 +109,8 @@ class Point:
         system = self.system
         values = dict(zip(system.parameter_names, self.params.tolist(), strict=True))
         values = {name: values[name] for name in system.dynamic_parameters}
-        return values | dict(zip([*system.covariates, "t"], self.conditions.tolist(), strict=False))
+        given = zip([*system.covariates, "t"], self.conditions.tolist(), strict=False)
+        return values | {name: x for name, x in given if name in (*system.rate_covariates, "t")}
 
     def describe(self, *sweeps: Sweep) -> dict[str, Any]:
         """As a result's `to_dict` states it."""

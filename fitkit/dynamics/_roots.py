@@ -9,7 +9,7 @@ from scipy.special import lambertw, wrightomega
 from fitkit._arrays import Array
 from fitkit._errors import ModelError
 from fitkit.dynamics._collocation import by_collocation, points_needed
-from fitkit.dynamics._linear import Linear
+from fitkit.dynamics._linear import Linear, without_zeros
 
 _NONE = complex(np.nan, np.nan)
 _MOST_STEPS_BACK = 500
@@ -55,7 +55,8 @@ def _feedback_roots(linear: Linear, count: int, most_points: int) -> Array:
         return roots
     if len(rows := np.flatnonzero(finite & ~delayed)):
         part = linear.take(rows)
-        keep(rows, np.linalg.eigvals(part.present + part.combined(np.ones_like(part.delays))))
+        found = np.linalg.eigvals(part.present + part.combined(np.ones_like(part.delays)))
+        keep(rows, without_zeros(found, linear.conserved))
     rows = np.flatnonzero(finite & delayed)
     if len(rows) and linear.is_scalar:
         keep(rows, _by_lambert(linear.take(rows), count))
@@ -147,8 +148,8 @@ def _by_companion(linear: Linear, depth: int) -> Array:
     for age in range(depth + 1):
         shares = (1 - np.abs(linear.delays / step - age)).clip(0)
         matrix[:, :states, age * states : (age + 1) * states] += step * linear.combined(shares)
-    factors = np.linalg.eigvals(matrix).astype(complex)
+    factors = without_zeros(np.linalg.eigvals(matrix).astype(complex), linear.conserved, 1.0)
     # A factor of zero is no motion at all, and is kept only if there is no other.
-    largest = np.abs(factors).max(axis=1, keepdims=True)
+    largest = np.abs(factors).max(axis=1, keepdims=True, initial=0.0)
     factors[(np.abs(factors) < 1e-6 * largest)] = _NONE
     return np.log(np.where(largest > 0, factors, 1e-300)) / step

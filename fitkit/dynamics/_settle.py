@@ -6,6 +6,7 @@ import numpy as np
 
 from fitkit._arrays import Array
 from fitkit._threads import map_threads
+from fitkit.dynamics._totals import with_totals_of
 from fitkit.dynamics._waveform import dominant_period, extremes, swings
 from fitkit.equations._system import System
 from fitkit.kernels._adaptive import integrate
@@ -23,13 +24,17 @@ def cycle_lengths(system: System, sets: Array, roots: Array) -> Array:
     return np.where(np.isfinite(own), own, np.maximum(floor, 1.0))
 
 
-def away_from(system: System, equilibria: Array) -> Past:
-    """A history: half of each population, or one if it has none; signed states get a tenth more."""
+def away_from(system: System, equilibria: Array, sets: Array, conditions: Array) -> Past:
+    """A history: half of each population, or one if it has none; signed states get a tenth more.
+
+    It keeps the conserved totals that the equilibria have.
+    """
     signed = [state.signed and not state.helper for state in system.states]
     equilibria = np.nan_to_num(equilibria)
     halves = np.where(equilibria > 0, equilibria / 2, 1.0)
     levels = np.where(signed, equilibria + 0.1 * np.maximum(np.abs(equilibria), 1), halves)
     levels[:, list(system.drivers)] = equilibria[:, list(system.drivers)]
+    levels = with_totals_of(system, sets, conditions, levels, equilibria)
     return level_past(levels, levels)
 
 
@@ -85,7 +90,10 @@ def period_and_ratio(
     (period, ratio), slow = np.empty((2, len(sets))), np.zeros(len(sets), bool)
 
     def measure(rows: Array) -> None:
-        span, past = cycles * lengths[rows].max(), away_from(system, equilibria[rows])
+        span, past = (
+            cycles * lengths[rows].max(),
+            away_from(system, equilibria[rows], sets[rows], conditions),
+        )
         finest = lengths[rows].min() / 48
         paths, spacing = settle(
             system, sets[rows], conditions, past, span, span, finest, 1e-4, 1500 * cycles

@@ -24,6 +24,7 @@ from fitkit.dynamics._roots import (
     period_of,
     roots_through_stable,
 )
+from fitkit.equations._expressions import show
 from fitkit.equations._system import System
 
 PERSISTENT, QUASI_CYCLE, NO_CYCLE = REGIMES = ("persistent", "quasi-cycle", "no-cycle")
@@ -165,4 +166,14 @@ def analyse(point: Point, min_coherence: float) -> Stability:
         notes.append(f"There are {positive} equilibria with no population at zero.")
     if drivers := [x.name for i in system.drivers if not (x := system.states[i]).helper]:
         notes.append(f"The decay of {listing(drivers)} does not count: it only drives the rest.")
+    for pin in point.pins(point.params[None]):
+        notes.append(
+            f"{show(pin.expression)} is conserved, and is taken to be {pin.values[0]:.7g}, "
+            f"{pin.source}. Its root at zero is left out."
+        )
+    if system.events:
+        notes.append(
+            f"This describes the time between events: {listing(x.name for x in system.events)} "
+            "may keep the population away from this equilibrium."
+        )
     return describe(chosen, tuple(describe(row, (), []) for row in rest), notes)

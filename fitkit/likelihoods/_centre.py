@@ -9,10 +9,12 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
+import sympy
 
 from fitkit._arrays import Array
 from fitkit.dynamics._equilibria import Equilibria, is_saddle, positive_equilibria
-from fitkit.equations._expressions import TIME, evaluate
+from fitkit.dynamics._totals import INTERVAL, Pin, pins_of
+from fitkit.equations._expressions import TIME, evaluate, names_in
 from fitkit.equations._parts import total_symbol
 from fitkit.equations._system import System
 from fitkit.likelihoods._channels import Channel
@@ -29,7 +31,11 @@ class Centre(NamedTuple):
 def centre_of(
     system: System, channels: Sequence[Channel], sets: Array, covariates: Array, scale: float
 ) -> Centre:
-    found = positive_equilibria(system, sets, covariates, scale, _guesses(system, channels, scale))
+    guesses, pins = (
+        _guesses(system, channels, scale),
+        pins_from_data(system, channels, sets, covariates),
+    )
+    found = positive_equilibria(system, sets, covariates, scale, guesses, pins)
     chosen, choices = np.zeros(len(sets), int), np.ones(len(sets), int)
     if found.states.shape[1] > 1:
         exists = ~np.isnan(found.states[..., 0])
@@ -40,6 +46,38 @@ def centre_of(
         chosen = np.where(eligible, np.nan_to_num(distances, nan=1e300), np.inf).argmin(axis=1)
     best = np.arange(len(sets)), chosen
     return Centre(Equilibria(found.states[best], found.jacobians[best]), choices, found.states)
+
+
+def pins_from_data(
+    system: System, channels: Sequence[Channel], sets: Array, covariates: Array
+) -> list[Pin | None]:
+    """A total that the model leaves open is the one at which it is observed at the data's mean."""
+    pins = pins_of(system, sets, covariates)
+    if all(pins):
+        return pins
+    present = {sympy.Symbol(lag.name): sympy.Symbol(lag.state) for lag in system.lags}
+    totals = {total_symbol(x.name): INTERVAL * x.rate.xreplace(present) for x in system.flows}
+    seen = (
+        Pin(
+            channel.observation.value.xreplace(totals),
+            np.full(len(sets), channel.values.mean()),
+            "from the data",
+            float(np.mean(channel.times - channel.starts)),
+        )
+        for channel in channels
+        if not _inputs(system, channel)
+    )
+    return [pin or next(seen, None) for pin in pins]
+
+
+def _inputs(system: System, channel: Channel) -> set[str]:
+    """The time and the covariates, where an observation reads them."""
+    own = {total_symbol(flow).name for flow in channel.observation.totals}
+    return names_in(channel.observation.value) - {
+        *own,
+        *system.state_names,
+        *system.parameter_names,
+    }
 
 
 def _guesses(system: System, channels: Sequence[Channel], scale: float) -> Array:

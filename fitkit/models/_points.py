@@ -7,6 +7,7 @@ import numpy as np
 
 from fitkit._errors import ModelError, SettingError, choices
 from fitkit.dynamics._point import Point, Sweep
+from fitkit.equations._conserved import conserved_totals
 from fitkit.equations._entries import read_range
 from fitkit.equations._expressions import TIME
 from fitkit.equations._system import System
@@ -23,8 +24,12 @@ def as_point(system: System, params: Any, near: Levels | None, *sweeps: Sweep) -
             f"The rates of {system.name} depend on t. Give t among the parameters, to analyse the "
             "model as it stands at that time."
         )
-    conditions = [*system.covariates, *([TIME.name] if system.uses_time else [])]
-    values = one_set(system, params, [*system.dynamic_parameters, *conditions], conditions)[0]
+    time = [TIME.name] if system.uses_time else []
+    needed = [*system.dynamic_parameters, *system.rate_covariates, *time]
+    values = one_set(system, params, needed, [*system.covariates, *time])[0]
+    if conserved_totals(system):  # starts whose parameters are not given cannot set a total
+        for name in {*system.start_parameters} - {*params, *system.fixed_values}:
+            values[system.parameter_names.index(name)] = np.nan
     unsaid = np.full(len(system.states), np.nan)
     target = None if near is None else state_values(system, near, "near", unsaid)
     point = Point(system, values[:count], values[count:], target)
