@@ -46,19 +46,24 @@ def hidden_levels(
     return np.where(np.isnan(levels), scales.level, levels)
 
 
-def hidden_spreads(system: System, levels: Array) -> Array:
-    """How far each hidden population may start from its level, (sets, states), relative to it.
+def fed_by_the_past(system: System, channels: Sequence[Channel]) -> list[int]:
+    """The hidden states whose rates read a past that is far from level, or is never forgotten.
 
-    In a closed population of known size, a class can be off by no more than the others hold.
+    A level past will do for a culture that relaxes to one equilibrium. But seasons keep the past
+    moving, and a closed population would keep any error for good. So until one delay has passed,
+    a filter lets these states walk at random, and learns them from the opening values.
     """
-    spreads, names = np.full(levels.shape, HIDDEN_SPREAD), system.state_names
-    for total in conserved_totals(system.steady):
-        members = [i for i, name in enumerate(names) if name in names_in(total.counted)]
-        if total.size is not None and total.in_transit == 0:
-            own = levels[:, members].clip(1e-300)
-            others = own.sum(axis=1, keepdims=True) - own
-            spreads[:, members] *= np.minimum(others, own) / own
-    return spreads
+    system, direct = system.steady, {c.state for c in channels}
+    if not (
+        system.lags and (system.uses_time or system.rate_covariates or conserved_totals(system))
+    ):
+        return []
+    lags = {lag.name for lag in system.lags}
+    return [
+        i
+        for i, state in enumerate(system.states)
+        if not state.helper and i not in direct and names_in(system.drift[i]) & lags
+    ]
 
 
 def _at_rest(

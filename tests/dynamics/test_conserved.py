@@ -2,7 +2,6 @@
 
 import numpy as np
 import pytest
-from scipy.optimize import newton
 
 import fitkit as fk
 from fitkit._internals import internals
@@ -69,9 +68,11 @@ def test_a_delayed_sirs_has_the_root_of_its_reduced_equation():
     def reduced(s):  # of I' = beta I (1 - I - gamma * the integral of I) - gamma I
         return s + beta * share * (1 + gamma * (1 - np.exp(-s * tau)) / s)
 
+    roots = 0.01 + 1j * np.linspace(0.03, 0.6, 40)
     with np.errstate(all="ignore"):
-        roots = newton(reduced, 0.01 + 1j * np.linspace(0.03, 0.6, 40), tol=1e-13, maxiter=200)
-    roots = roots[np.abs(reduced(roots)) < 1e-10]
+        for _ in range(100):
+            roots = roots - 1e-7 * reduced(roots) / (reduced(roots + 1e-7) - reduced(roots))
+        roots = roots[np.abs(reduced(roots)) < 1e-10]
     best = roots[roots.real.argmax()]
     assert found.root == pytest.approx(complex(best.real, abs(best.imag)), rel=1e-8)
     assert np.abs(found.roots).min() > 1e-3
@@ -114,7 +115,7 @@ def test_a_switch_is_where_the_root_crosses():
 
 def test_a_run_to_the_attractor_keeps_the_totals():
     system = internals(sirs())
-    sets = np.array([[VALUES[name] for name in system.parameter_names]])
+    sets = np.array([[VALUES.get(name, 0.1) for name in system.parameter_names]])
     rest = positive_equilibrium(system, sets, np.zeros(0), 100.0).states
     start = away_from(system, rest, sets, np.zeros(0)).starts[0]
     assert (start.sum(), start[2], start[1]) == pytest.approx((5e4, 10 * start[1], rest[0, 1] / 2))
