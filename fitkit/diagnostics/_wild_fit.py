@@ -35,7 +35,7 @@ def wild_fit(observed: Observed, channels: list[Residuals], lead: float) -> list
     causes = [
         "the starts, since an experiment that begins from an inoculum needs them, under [states] "
         "or as parameters such as N_start",
-        *([f"the sizes of the states that were not counted ({listing(hidden)})"] * bool(hidden)),
+        *([f"the sizes of the states that were not counted ({listing(hidden)})"] if hidden else []),
         "the units of the times, the values and any fixed parameter",
         "and the model itself",
     ]
