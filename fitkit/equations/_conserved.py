@@ -183,7 +183,7 @@ def _with_size(system: System, total: Total) -> Total:
         contacts += [(flow.source, x) for x in mixed if x != 0 and not names_in(x) & members]
     timed = {x.name for x in system.parameters if x.unit and x.unit.get("time")}
     allowed = {*system.parameter_names, *constants} - elsewhere - timed
-    sizes = {}
+    sizes: dict[sympy.Expr, str | None] = {}
     for source, contact in contacts:
         number, factors = sympy.factor_terms(contact).as_coeff_mul()
         named = [x.base for x in factors if _is_reciprocal(x) and x.base.name in allowed]

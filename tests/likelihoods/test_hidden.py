@@ -1,5 +1,7 @@
 """Where the hidden states of a running culture start."""
 
+import warnings
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -79,3 +81,29 @@ def test_both_spellings_give_one_likelihood(waning):
     written = fk.log_likelihood(models[0], reports().select("cases"), values)
     assert fk.log_likelihood(models[1], reports(), values) == pytest.approx(written, abs=0.05)
     assert written > -10 * 146
+
+
+@pytest.mark.slow
+def test_a_closed_population_with_a_delay_is_predicted_from_its_opening():
+    """Far from a level past, the one-step residuals at the truth are still standard normal."""
+    random, steps, new = np.random.default_rng(3), 20, []
+    susceptible, infected, leaving = 400_000, 2500, [int(97_500 / 2400)] * 2400
+    for step in range(steps * 7 * 460):
+        contact = 0.35 * (1 + 0.15 * np.cos(2 * np.pi * (step + 0.5) / steps / 365))
+        new.append(random.poisson(contact * susceptible * (infected + 20) / 5e5 / steps))
+        leaving.append(random.binomial(infected, 0.25 / steps))
+        susceptible, infected = (
+            susceptible - new[-1] + leaving[step],
+            infected + new[-1] - leaving[-1],
+        )
+    weekly = np.reshape(new, (460, -1)).sum(axis=1)
+    cases = random.poisson(0.3 * weekly * random.gamma(100, 0.01, 460))
+    series = fk.read_series(pd.DataFrame({"day": 7 * np.arange(1, 461), "cases": cases})[200:])
+    waning = 'waning = { from = "R", to = "S", rate = "gamma * I(t - tau)" }'
+    model = sirs(f"beta * (1 + eps * {SEASON}) * S * (I + 20) / 500000", waning=waning)
+    truth = {"beta": 0.35, "eps": 0.15, "gamma": 0.25, "tau": 120, "rho": 0.3}
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", fk.FitkitWarning)
+        found = fk.fit(model, series, fixed=truth)
+    assert found.params["sigma_y"].value == pytest.approx(0.1, abs=0.025)
+    assert found.residuals()["residual"].abs().max() < 4
