@@ -135,15 +135,13 @@ def harvest(random: np.random.Generator) -> Experiment:
 KINDS = {"growth": growth, "outbreak": outbreak, "harvest": harvest}
 
 
-def cover(task: tuple[str, int, int]) -> dict[str, Any]:
-    kind, seed, place = task
-    case = KINDS[kind](np.random.default_rng([seed, place, *kind.encode()]))
+def cover(case: Experiment) -> dict[str, Any]:
     model = fk.Model.from_toml(case.model) if "\n" in case.model else case.model
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", fk.FitkitWarning)
         series = fk.read_series(case.frame)
         found = fk.sample(model, series, case.priors, case.fixed, checkpoint=False, progress=False)
-    row: dict[str, Any] = {"warnings": " ".join(x.code for x in found.warnings)}
+    row: dict[str, Any] = {"codes": " ".join(x.code for x in found.warnings)}
     for name, value in case.truth.items():
         lower, upper = found.draws[name].quantile([0.025, 0.975])
         row |= {f"{name} true": value, f"{name} lower": lower, f"{name} upper": upper}
@@ -155,7 +153,8 @@ def study(count: int, seed: int, kinds: list[str], **where: Any) -> None:
     for first in range(0, count, AT_A_TIME):
         places = range(first, min(first + AT_A_TIME, count))
         for kind in kinds:
-            table = fk.run_study(cover, [(kind, seed, place) for place in places], **where)
+            streams = (np.random.default_rng([seed, place, *kind.encode()]) for place in places)
+            table = fk.run_study(cover, [KINDS[kind](random) for random in streams], **where)
             table.to_csv(OUTPUT / f"{seed}-{kind}-{first:03}.csv", index=False)
         print(f"{places.stop} of each kind are done", flush=True)
 
@@ -175,7 +174,7 @@ def summary(seed: int) -> None:
                 f"| {kind} | {name} | {held.sum()} of {len(held)} | {100 * held.mean():.0f} "
                 f"| {(upper / lower).median():.2f} |"
             )
-        codes = pd.Series(" ".join(table.get("warnings", pd.Series()).dropna()).split())
+        codes = pd.Series(" ".join(table.get("codes", pd.Series()).dropna()).split())
         failed = table["error"].notna().sum()
         notes.append(f"{kind}: {failed} failed; warnings {codes.value_counts().to_dict()}")
     print("", *notes, sep="\n")
