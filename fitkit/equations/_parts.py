@@ -65,6 +65,14 @@ class Observation:
     totals: tuple[str, ...] = ()  # the flows whose total over an interval it reads
     trials: sympy.Expr | None = None  # of a binomial error, whose mean is still `value`
 
+    @property
+    def reported_share(self) -> sympy.Symbol | None:
+        """The rho of counts whose mean is rho * total(flow)."""
+        if self.error not in ("negative-binomial", "poisson") or len(self.totals) != 1:
+            return None
+        share = self.value / total_symbol(self.totals[0])
+        return share if share.is_Symbol else None
+
 
 def total_symbol(flow: str, observation: str = "") -> sympy.Symbol:
     """A flow's total as a model writes it, or as one observation's own tally."""

@@ -154,6 +154,8 @@ class _Rules:
             self.unit(observation.value)
             if observation.trials is not None:
                 self.require(observation.value / observation.trials, self.none)
+            if (share := observation.reported_share) is not None and share.name in self.unknown:
+                self.require(share, self.none)
         for event in self.system.events:
             for moment in event.timing:
                 self.require(moment, time)

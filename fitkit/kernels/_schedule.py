@@ -10,7 +10,7 @@ class Grid(NamedTuple):
 
     times: Array
     forcing: Array  # covariates and then the time, at each node and each midpoint in turn
-    wander: Array  # (steps, states): variance per unit time of the opening walk; 0 if hidden
+    wander: Array  # (steps, states): the opening walk, as `hold_observed_states` reads it
     resets: Array  # (nodes, tallies): whether it starts again from zero, once it has been read
     demographic: bool
     event_nodes: Array  # in order; each event comes after any observation at its node

@@ -9,7 +9,7 @@ from fitkit._arrays import Array
 from fitkit.data._series import Series
 from fitkit.equations._system import System
 from fitkit.kernels._filter import Beginning, End, Filter
-from fitkit.kernels._past import TERMS, Past
+from fitkit.kernels._past import TERMS, Course, Past
 from fitkit.kernels._schedule import Counts, Grid
 from fitkit.likelihoods._hidden import HIDDEN_SPREAD
 from fitkit.likelihoods._interface import Traits
@@ -27,6 +27,7 @@ class Kalman(Stepped):
     name = "kalman"
     traits = Traits(_METHOD, settings=("step",), stepped=True, approximation=name)
     skewed = False
+    filters_opening = True
 
     def __init__(self, system: System, series: Series, step: float | None = None) -> None:
         super().__init__(system, series, step)
@@ -70,6 +71,13 @@ class Kalman(Stepped):
         last = self.grid.times[:-1].searchsorted(time)
         ends = self._ends(sets, score_from, self.grid.times[last])
         return self._joined([(times, end.mean[end.places][None]) for times, end in ends])
+
+    def opening(self, sets: Array, levels: Array, end: float) -> tuple[Past, Course]:
+        """Hidden states that are learnt from the opening go on from where the filter has them."""
+        past, course = super().opening(sets, levels, end)
+        if self._walking and (later := self.times[self.times > end]).size:
+            past = straight_past(*self.filtered_paths(sets, float(later[0]), end))
+        return past, course
 
     def _filters(self, sets: Array) -> Iterator[tuple[Array | slice, Filter]]:
         """The sets that share a schedule, and its filter."""

@@ -239,7 +239,9 @@ class Observed(LikelihoodDefaults):
         """A level for each state: its first value if it is observed, or else its equilibrium."""
         if self.is_experiment:
             return self.known_past(sets).starts
-        levels = hidden_levels(self.system, self.channels, sets, self.covariates, self.scales)
+        levels = hidden_levels(
+            self.system, self.channels, sets, self.covariates, self.scales, self.table
+        )
         for state, channel in self.direct.items():
             levels[:, state] = channel.values[0]
         tallies = np.zeros((len(sets), len(self.tallied.states) - levels.shape[1]))

@@ -10,12 +10,13 @@ import numpy as np
 from fitkit._arrays import Array
 from fitkit._errors import DataError, SettingError
 from fitkit.data._series import Series
+from fitkit.equations._expressions import names_in
 from fitkit.equations._system import System
 from fitkit.equations._timetable import knot_times
 from fitkit.kernels._particles import Opening
 from fitkit.kernels._schedule import Counts, Grid
 from fitkit.likelihoods._channels import Channel
-from fitkit.likelihoods._hidden import HIDDEN_SPREAD
+from fitkit.likelihoods._hidden import HIDDEN_SPREAD, fed_by_the_past
 from fitkit.likelihoods._interface import Choice
 from fitkit.likelihoods._observed import Observed
 from fitkit.likelihoods._schedules import Schedule, Schedules, lagged_history
@@ -24,10 +25,13 @@ STEPS_PER_PERIOD = 32
 STEPS_IN_TRANSIENT = 8  # to an interval, unless the whole record then has over so many:
 STEPS_IN_RECORD = 400
 MOST_STEPS = 1_000_000
+_PERIODS_A_SPREAD = 4  # in which a hidden state's opening walk goes as far as its start may be off
 
 
 class Stepped(Observed):
     """`step` is the longest time step. By default it resolves the series' period."""
+
+    filters_opening = False  # it runs the model through the opening, and does not take it as given
 
     def __init__(self, system: System, series: Series, step: float | None = None) -> None:
         super().__init__(system, series)
@@ -53,6 +57,7 @@ class Stepped(Observed):
                 f"step must be a time of at least {span / MOST_STEPS:.2g}; got {step!r}."
             )
         self.step = float(step)
+        self._walking = [] if self.is_experiment else fed_by_the_past(system, self.channels)
         self.grid = self._grid(self._nodes())  # without what depends on the parameters
         self.schedules = Schedules(system, self.table, self.grid.times, self.step)
         self._rows: dict[object, tuple[Counts, Array]] = {}
@@ -68,7 +73,7 @@ class Stepped(Observed):
         return {"step": self.step}
 
     def counts(self, score_from: float | None) -> Counts:
-        """Every observation but the unscored totals, which the opening cannot predict."""
+        """Every observation but the unscored totals that the opening has no use for."""
         return self._arrange(score_from)[0]
 
     def by_channel(self, rows: Array, score_from: float | None) -> list[Array]:
@@ -163,6 +168,7 @@ class Stepped(Observed):
                 0, len(channel.times) - 2
             )
             wander[:, state] = _wander(channel, self.system.states[state].signed)[interval]
+        wander[:, self._walking] = -1 / (_PERIODS_A_SPREAD * self.scales.period)
         resets = [np.isin(nodes, c.starts) for c in self.channels for _ in c.observation.totals]
         return Grid(
             nodes,
@@ -174,6 +180,18 @@ class Stepped(Observed):
             np.zeros(0, np.int64),
             self._forcing(np.zeros(0)),
         )
+
+    def _informative(self, channel: Channel) -> Array:
+        """Which values would be used if they were not scored.
+
+        A total is, where hidden states have to be learnt from it and its flows read no past.
+        """
+        if not (totals := channel.observation.totals):
+            return np.ones(len(channel.times), bool)
+        read = set().union(*(names_in(x.rate) for x in self.system.flows if x.name in totals))
+        delayed = any(lag.name in read for lag in self.system.lags)
+        wanted = self.filters_opening and bool(self._walking) and not delayed
+        return (channel.starts >= self.origin) & wanted
 
     def _arrange(self, score_from: float | None) -> tuple[Counts, Array]:
         """The counts, and where each of their rows lies among the channels' values, end to end."""
@@ -191,7 +209,7 @@ class Stepped(Observed):
             values = np.concatenate([channel.values for channel in channels])
             scored = np.concatenate([self.scored(channel, score_from) for channel in channels])
             variables = np.repeat(which, [len(channel.times) for channel in channels])
-            used = scored | np.array([not item.totals for item in observations])[variables]
+            used = scored | np.concatenate([self._informative(channel) for channel in channels])
             used &= times <= self.last_scored
             order = np.flatnonzero(used)[np.argsort(times[used], kind="stable")]
             nodes = np.searchsorted(self.grid.times, times[order])

@@ -166,6 +166,7 @@ def _shares(system: System) -> set[str]:
         for factor in sympy.Mul.make_args(sympy.factor_terms(value))
     ]
     factors += [x.value / x.trials for x in system.observations if x.trials is not None]
+    factors += [x.reported_share for x in system.observations if x.reported_share is not None]
     return {factor.name for factor in factors if factor.is_Symbol}
 
 

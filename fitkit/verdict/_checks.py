@@ -22,7 +22,7 @@ def series_warnings(draws: Draws) -> list[CodedWarning]:
     return [
         *([] if draws.partial else data_warnings(problem)),  # a joint fit's name their cultures
         *unit_warnings(problem.observed, problem.space.longest_delay()),
-        *trend(problem.observed),
+        *trend(problem.observed, draws.some_sets(200, "replicates"), problem.score_from),
     ]
 
 

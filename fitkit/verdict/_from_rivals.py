@@ -17,6 +17,7 @@ from fitkit.diagnostics._adequacy import (
     check_adequacy,
     compiling_ahead,
 )
+from fitkit.diagnostics._wild_fit import wild_first
 from fitkit.inference._checked import with_adequacy
 from fitkit.inference._posterior import Posterior
 from fitkit.inference._sample import sample_problem
@@ -65,7 +66,7 @@ def classify_rivals(rivals: Sequence[Rival], first: Problem, job: Job) -> Verdic
     reasons = [
         *(convergence_guard(best) if weight > 1 - NEEDED else []),
         *model_guards(draws, min_coherence),
-        *data_guards(first.observed, support, min_coherence),
+        *data_guards(first.observed, support, min_coherence, internals(posterior)),
     ]
     if (
         len(mechanisms) == len(standings)
@@ -94,7 +95,7 @@ def classify_rivals(rivals: Sequence[Rival], first: Problem, job: Job) -> Verdic
         statement if reasons else f"{statement} {agreement_of(table)}",
         adequate=adequacy.adequate,
         adequacy=adequacy.table,
-        warnings=tuple(dict.fromkeys(warnings)),
+        warnings=wild_first(dict.fromkeys(warnings)),
         posterior=checked if best is posterior else posterior,
         posteriors={},
         rivals=table,

@@ -9,6 +9,7 @@ from fitkit._warnings import CodedWarning
 from fitkit.density._problem import Problem, problem_of
 from fitkit.diagnostics._adequacy import check_adequacy, compiling_ahead
 from fitkit.diagnostics._periodicity import periodicity_warnings
+from fitkit.diagnostics._wild_fit import wild_first
 from fitkit.dynamics._stability import (
     NO_CYCLE,
     require_constant_conditions,
@@ -78,7 +79,7 @@ def _judge(posterior: Posterior, prior: Masses, forced: Posterior | None, job: J
         *convergence_guard(posterior),
         *excluded,
         *model_guards(draws, min_coherence),
-        *data_guards(observed, support, min_coherence),
+        *data_guards(observed, support, min_coherence, draws),
     ]
     reasons.sort(key=lambda reason: reason.code != "neutral-model")  # no other could be mended
     forcing, seasonal = None, list[CodedWarning]()
@@ -119,7 +120,7 @@ def _judge(posterior: Posterior, prior: Masses, forced: Posterior | None, job: J
         statement,
         adequate=adequacy.adequate,
         adequacy=adequacy.table,
-        warnings=tuple(dict.fromkeys(warnings)),
+        warnings=wild_first(dict.fromkeys(warnings)),
         posterior=posterior,
         posteriors={},
         forcing=forcing._asdict() if forcing else None,

@@ -60,13 +60,16 @@ def model_guards(draws: Draws, min_coherence: float) -> list[Reason]:
     return reasons
 
 
-def data_guards(observed: Observed, support: Support, min_coherence: float) -> list[Reason]:
+def data_guards(
+    observed: Observed, support: Support, min_coherence: float, fitted: Draws | None = None
+) -> list[Reason]:
     """A fit can explain a real cycle away as noise, or find one where there is only noise."""
     if decide(support.probabilities) in (PERSISTENT, QUASI_CYCLE):
         return [Reason("no-autocorrelation")] if looks_independent(observed) else []
     if not support.probabilities[NO_CYCLE] > 0.5:
         return []
-    reasons = [Reason("trend")] if trend(observed) else []
+    runs = (fitted.some_sets(200, "replicates"), fitted.problem.score_from) if fitted else ()
+    reasons = [Reason("trend")] if trend(observed, *runs) else []
     return (
         [*reasons, Reason("cycle-as-noise")] if clearly_cycles(observed, min_coherence) else reasons
     )

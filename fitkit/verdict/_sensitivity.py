@@ -130,6 +130,7 @@ def check_sensitivity(
                     given.seed,
                     priors=own_priors,
                     fixed=fixed,
+                    history=history,
                     likelihood=name,
                     score_from=problem.score_from,
                     min_coherence=min_coherence,

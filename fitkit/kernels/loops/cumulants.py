@@ -116,7 +116,7 @@ def hold_cumulants(work: Any, shape: Any, grid: Any, node: int) -> None:
     """The opening random walk is Gaussian."""
     live = share_after_opening(work, grid, node)
     for i in range(STATES):
-        if grid.wander[node, i] > 0:
+        if grid.wander[node, i] != 0:
             shape.sources[i, 0] *= live
             shape.sources[i, 1] *= live
 

@@ -148,10 +148,13 @@ def share_after_opening(work: Any, grid: Any, node: int) -> Lanes:
 
 @step
 def hold_observed_states(work: Any, grid: Any, node: int) -> None:
-    """Blend the model into the opening random walk."""
+    """Blend the model into the opening random walk.
+
+    A `wander` below zero is that of a hidden state, in units of the variance of its start.
+    """
     live = share_after_opening(work, grid, node)
     for i in range(STATES):
-        if grid.wander[node, i] > 0:
+        if grid.wander[node, i] != 0:
             work.drift[i] *= live
             for j in range(STATES):
                 work.linear.jacobian[i, j] *= live
@@ -159,4 +162,6 @@ def hold_observed_states(work: Any, grid: Any, node: int) -> None:
                 work.linear.diffusion[j, i] *= math.sqrt(live)
             for lag in range(LAGS):
                 work.jacobian[i, STATES + lag] *= live
-            work.linear.diffusion[i, i] += (1 - live) * grid.wander[node, i]
+            own, relative = max(grid.wander[node, i], 0.0), max(-grid.wander[node, i], 0.0)
+            variance = own + relative * work.spreads[i] * work.spreads[i]
+            work.linear.diffusion[i, i] += (1 - live) * variance
