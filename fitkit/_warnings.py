@@ -18,6 +18,7 @@ Code = Literal[
     "coarse-step",
     "column-guessed",
     "covariates-at-mean",
+    "covariates-as-recorded",
     "cycle-as-noise",
     "estimate-misfit",
     "estimated-likelihood",

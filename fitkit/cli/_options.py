@@ -59,7 +59,7 @@ Statistics = Annotated[
     Option(metavar="NAME", help="For the synthetic likelihood: cycle, wood, or each in turn."),
 ]
 ForcingPeriod = Annotated[
-    float | None, Option(metavar="TIME", help="Test seasonal forcing of this period as a rival.")
+    float | None, Option(metavar="TIME", help="The period of the seasons, if there are any.")
 ]
 Steady = Annotated[
     bool, Option("--steady", help="Conditions were constant, so weigh no hidden season.")

@@ -72,6 +72,12 @@ class Analysis:
         None
     )
     min_coherence: MinCoherence = None
+    forcing_period: Annotated[
+        float | None,
+        Option(
+            metavar="TIME", help="For rates that repeat: the orbit and its Floquet multipliers."
+        ),
+    ] = None
 
 
 @dataclass(frozen=True)
@@ -132,7 +138,7 @@ def _analyse(chosen: Analysis) -> Result:
     runs = {"attractor", "history", "start", "cycles"}
     call: Any
     call, what, allowed = {
-        (False, 0): (fk.Model.stability, "equilibria", {"near", "min_coherence"}),
+        (False, 0): (fk.Model.stability, "equilibria", {"near", "min_coherence", "forcing_period"}),
         (False, 1): (fk.find_switches, "switches", {"near", "points"}),
         (True, 0): (fk.find_attractor, "an attractor", runs),
         (True, 1): (fk.trace_bifurcations, "a bifurcation diagram", {*runs, "points"}),
@@ -152,6 +158,7 @@ def _analyse(chosen: Analysis) -> Result:
         points=chosen.points,
         cycles=chosen.cycles,
         min_coherence=chosen.min_coherence,
+        forcing_period=chosen.forcing_period,
     )
     params = named_values(chosen.param, "--param", "tau=14.8")
     return call(load_model(chosen.model, chosen.constant), params, **options)

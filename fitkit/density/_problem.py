@@ -15,6 +15,7 @@ from fitkit._version import __version__
 from fitkit._warnings import CodedWarning
 from fitkit.data._series import describe_data
 from fitkit.density._regimes import Regimes, observed_regimes, regimes_by_roots
+from fitkit.density._seasons import mean_centre
 from fitkit.dynamics._equilibria import positive_equilibrium
 from fitkit.dynamics._linear import Linear
 from fitkit.dynamics._roots import dominant_roots
@@ -192,7 +193,7 @@ class Problem:
         steady = self.system.steady
         if not isinstance(self.likelihood, Observed):
             return roots_at_positive_equilibrium(steady, sets, covariates, level, most_points)
-        jacobians = self.likelihood.centre(sets).equilibrium.jacobians
+        jacobians = mean_centre(self.likelihood, sets).equilibrium.jacobians
         return dominant_roots(Linear.at(steady, sets, jacobians), most_points)
 
     def regimes(self, sets: Array, min_coherence: float) -> Array:

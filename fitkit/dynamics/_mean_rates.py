@@ -18,13 +18,13 @@ from fitkit.equations._system import System
 
 
 def with_mean_rates(
-    system: System, sets: Array, times: Array, covariates: Array
+    system: System, sets: Array, times: Array, covariates: Array, weights: Array | None = None
 ) -> tuple[System, Array]:
     """The system with no inputs, and its sets. `covariates` are (times, covariates)."""
     steady, parts = _without_inputs(system)
     values = {name: column[:, None] for name, column in system.by_name(sets).items()}
     values |= {TIME.name: times, **dict(zip(system.covariates, covariates.T, strict=True))}
-    means = [evaluate(part, values).mean(axis=-1) + np.zeros(len(sets)) for part in parts]
+    means = [np.average(evaluate(x, values), -1, weights) + np.zeros(len(sets)) for x in parts]
     return steady, np.column_stack([sets[:, : len(system.parameters)], *means])
 
 

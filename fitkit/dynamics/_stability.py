@@ -64,6 +64,11 @@ class Stability(Result):
         The other equilibria, largest first.
     notes : tuple of str
         Anything unusual about this one.
+    forcing_period : float or None
+        If one was given, all this is of the seasonal orbit. `equilibrium` is then its mean, and
+        the roots are Floquet exponents.
+    multipliers : tuple of complex
+        The Floquet multiplier of each root: its departure's growth over one `forcing_period`.
     """
 
     equilibrium: dict[str, float]
@@ -76,6 +81,8 @@ class Stability(Result):
     others: tuple["Stability", ...]
     notes: tuple[str, ...]
     _internals: StabilityInternals
+    forcing_period: float | None = None
+    multipliers: tuple[complex, ...] = ()
 
     def __repr__(self) -> str:
         return f"<Stability: {self.regime} at {self.equilibrium}, dominant root {self.root:.4g}>"
@@ -112,7 +119,8 @@ def require_constant_conditions(system: System) -> None:
     if system.uses_time:
         raise ModelError(
             f"The rates of {system.name} depend on t, so it has no equilibrium to be stable or "
-            "unstable. Replace the terms in t by parameters."
+            "unstable. If they repeat, give their period to classify_cycles or stability as "
+            "forcing_period (--forcing-period). Otherwise replace the terms in t by parameters."
         )
 
 

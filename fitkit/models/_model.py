@@ -3,6 +3,7 @@
 import tomllib
 from collections.abc import Collection, Mapping
 from functools import cached_property
+from numbers import Real
 from typing import Any
 
 import numpy as np
@@ -14,6 +15,7 @@ from fitkit._errors import ModelError, SettingError, SolverError
 from fitkit._provenance import Traced, repeatable
 from fitkit._warnings import CodedWarning, warn
 from fitkit.data._series import Series
+from fitkit.dynamics._seasonal import analyse_seasons
 from fitkit.dynamics._stability import MIN_COHERENCE, Stability, analyse, check_min_coherence
 from fitkit.equations._entries import read_number
 from fitkit.equations._expressions import TIME
@@ -214,15 +216,34 @@ class Model(Traced):
         *,
         near: Levels | None = None,
         min_coherence: float = MIN_COHERENCE,
+        forcing_period: float | None = None,
     ) -> Stability:
         """The largest positive equilibrium, or the one nearest to `near`, and its stability.
 
         `params` also gives a constant value for each covariate, and a `t` at which to freeze any
         rates that depend on time. A damped oscillation counts as a quasi-cycle
         when its coherence number is above `min_coherence`. Events are left out, with a warning.
+
+        If the rates repeat, give `forcing_period` instead of `t`. The result then describes the
+        seasonal orbit, by its Floquet multipliers.
         """
-        point = as_point(self._internals, without_events(self._internals, params), near)
-        return analyse(point, check_min_coherence(min_coherence))
+        params = without_events(self._internals, params)
+        if forcing_period is None:
+            return analyse(
+                as_point(self._internals, params, near), check_min_coherence(min_coherence)
+            )
+        if (
+            isinstance(forcing_period, bool)
+            or not isinstance(forcing_period, Real)
+            or not 0 < forcing_period < np.inf
+        ):
+            raise SettingError(f"forcing_period must be a time above zero; got {forcing_period!r}.")
+        if "t" in params:
+            raise SettingError("t freezes the rates, and forcing_period lets them run. Drop one.")
+        point = as_point(
+            self._internals, {**params, **({"t": 0.0} if self._internals.uses_time else {})}, near
+        )
+        return analyse_seasons(point, float(forcing_period), check_min_coherence(min_coherence))
 
     @cached_property
     def _columns(self) -> pd.Index:

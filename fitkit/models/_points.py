@@ -22,7 +22,7 @@ def as_point(system: System, params: Any, near: Levels | None, *sweeps: Sweep) -
     if system.uses_time and TIME.name not in params:
         raise ModelError(
             f"The rates of {system.name} depend on t. Give t among the parameters, to analyse the "
-            "model as it stands at that time."
+            "model as it stands at that time. If they repeat, give stability their forcing_period."
         )
     time = [TIME.name] if system.uses_time else []
     needed = [*system.dynamic_parameters, *system.rate_covariates, *time]

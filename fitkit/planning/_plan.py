@@ -151,7 +151,10 @@ def plan(
     scenario = scenario_of(source, given, count, seed)
     if new_culture:
         scenario = replace(scenario, recording=replace(scenario.recording, so_far=None))
-    options = {name: getattr(scenario, name) for name in ("priors", "fixed", "min_coherence")}
+    options = {
+        name: getattr(scenario, name)
+        for name in ("priors", "fixed", "min_coherence", "forcing_period")
+    }
     # A replicate has the same truth and seed in every design, which sharpens their comparison.
     trials = {
         (trial := _Trial(*design, replicate)): (trial, truth)
@@ -173,7 +176,12 @@ def _try(
     random = generator(seed, f"culture {trial.replicate}")
     series = recording.simulate(truth, trial.length, trial.interval, random)
     found = classify_cycles(
-        series, model_of(recording.system), seed, checkpoint=False, progress=False, **options
+        series,
+        model_of(recording.system.unforced or recording.system),
+        seed,
+        checkpoint=False,
+        progress=False,
+        **options,
     )
     return {"verdict": found.verdict, "statement": found.statement, "withheld": found.withheld}
 

@@ -16,6 +16,7 @@ from fitkit._internals import internals
 from fitkit._warnings import CodedWarning, prefixed
 from fitkit.data._series import Series, SeriesInternals, revised
 from fitkit.density._problem import Problem, problem_of
+from fitkit.density._seasons import mean_centre, seasonal_regimes
 from fitkit.dynamics._stability import (
     MIN_COHERENCE,
     NEUTRAL,
@@ -81,6 +82,7 @@ class Scenario:
     span: float | None = None
     spacing: float | None = None
     warnings: tuple[CodedWarning, ...] = ()
+    forcing_period: float | None = None
 
 
 def scenario_of(source: Source, given: Given, count: int, seed: int) -> Scenario:
@@ -118,6 +120,10 @@ def _from_values(params: Any, given: Given, count: int) -> Scenario:
 def _from_saved(saved: SavedFit, given: Given, count: int) -> Scenario:
     given.refuse("A saved fit says what is recorded.", "values", "counts")
     _check_kind(saved.likelihood, 1)
+    if ", seasonal " in saved.model:
+        raise ModelError(
+            "JSON does not hold the seasons. Plan from the verdict, as --save keeps it."
+        )
     if given.model is None and saved.model not in names():
         raise ModelError(f"The saved fit is of {saved.model}. Give that model as model (--model).")
     model = as_model(given.model or saved.model)
@@ -221,7 +227,8 @@ def _from_result(
     fitted = result.posterior if isinstance(result, Verdict) else result
     problem = problem_of(fitted)
     _check_kind(problem.likelihood.name, len(problem.members))
-    system, observed = _plannable(problem.system), problem.observed
+    period = result.forcing["period"] if isinstance(result, Verdict) and result.forcing else None
+    system, observed = _plannable(problem.system, period), problem.observed
     cautions = _inherited(result.warnings)
     # A record can be carried on only from its last values, so no state may be hidden.
     seen = {system.state_names[state] for state in observed.direct}
@@ -232,6 +239,8 @@ def _from_result(
             _fitted_truths(problem, one_set(system, best, ()), min_coherence, not hidden) * count
         )
         cautions.append(_ONE_POINT)
+    elif period:
+        truths = _seasonal_truths(fitted, period, count, min_coherence)
     else:
         draws = _spread_draws(fitted, count, min_coherence, seed)
         truths = _fitted_truths(problem, draws, min_coherence, not hidden)
@@ -257,17 +266,37 @@ def _from_result(
         series.time_unit,
         None if hidden else series,
     )
+    added = {x for x in system.parameter_names if system.unforced and x.startswith("forcing_")}
     return Scenario(
         recording,
         truths,
         f"the {'best fit to' if isinstance(fitted, Fit) else 'posterior for'} {series.name}",
         min_coherence,
-        {name: prior for name, prior in problem.space.priors.items() if not prior.default},
-        problem.space.fixed,
+        {k: x for k, x in problem.space.priors.items() if not x.default and k not in added},
+        {k: x for k, x in problem.space.fixed.items() if k not in added},
         observed.scales.span,
         float(np.median(np.diff(observed.times))),
         tuple(cautions),
+        period,
     )
+
+
+def _seasonal_truths(
+    posterior: Posterior, period: float, count: int, min_coherence: float
+) -> list[Truth]:
+    problem, sets = problem_of(posterior), internals(posterior).some_sets(count, "truths")
+    sets = sets[np.arange(count) % len(sets)]
+    system, observed = problem.system, problem.observed
+    regimes = seasonal_regimes(observed, sets, period, min_coherence).names
+    levels = mean_centre(observed, sets).equilibrium.states
+    return [
+        Truth(
+            dict(zip(system.parameter_names, values.tolist(), strict=True)),
+            str(regime),
+            dict(zip(system.visible_states, level.tolist(), strict=False)),
+        )
+        for values, regime, level in zip(sets, regimes, levels, strict=True)
+    ]
 
 
 def _fitted_truths(
@@ -322,10 +351,11 @@ def _check_kind(likelihood: str, cultures: int) -> None:
         raise SettingError("A plan is for one culture. Give it that culture's own verdict.")
 
 
-def _plannable(system: System) -> System:
+def _plannable(system: System, period: float | None = None) -> System:
     if not system.states:
         raise ModelError(f"{system.name} has no equations, so there is no verdict to plan for.")
-    require_constant_conditions(system)
+    if period is None:
+        require_constant_conditions(system)
     if system.covariates:
         raise ModelError(
             f"{system.name} depends on {listing(system.covariates)}, whose future is unknown. "

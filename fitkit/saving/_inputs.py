@@ -22,7 +22,7 @@ from fitkit.dynamics._point import Point
 from fitkit.equations._schema import read_system
 from fitkit.equations._short_form import read_equations
 from fitkit.equations._system import System
-from fitkit.models._forcing import ORIGIN, PERIOD, UNIT, forced
+from fitkit.models._forcing import ORIGIN, PERIOD, UNIT, forced, kind_of
 from fitkit.models._model import Model, model_of
 from fitkit.models._priors import Prior
 from fitkit.models._simulator import OwnSystem, Simulator
@@ -118,6 +118,7 @@ def _system_parts(system: System) -> dict[str, Any]:
                 period,
                 unit * period / (2 * np.pi),
                 system.fixed_values.get(ORIGIN),
+                kind_of(system),
             ]
         }
     return {"definition": system.definition}

@@ -111,7 +111,8 @@ KINDS = [
     schema(
         "premises",
         Scenario,
-        "recording truths origin min_coherence priors fixed span spacing doubts=warnings",
+        "recording truths origin min_coherence priors fixed span spacing doubts=warnings "
+        "forcing_period",
     ),
     schema("profile", Profile, "table curves fit warnings"),
     schema("provenance", Provenance, "versions python command"),
@@ -121,7 +122,8 @@ KINDS = [
     schema(
         "stability",
         Stability,
-        "equilibrium root roots unstable_pairs regime period coherence_number others notes",
+        "equilibrium root roots unstable_pairs regime period coherence_number others notes "
+        "forcing_period multipliers",
         StabilityInternals,
         "point min_coherence",
     ),

@@ -6,6 +6,7 @@ import numpy as np
 
 from fitkit._warnings import CodedWarning
 from fitkit.density._problem import Problem
+from fitkit.density._seasons import is_driven
 from fitkit.diagnostics._adequacy import CYCLE_AS_NOISE
 from fitkit.diagnostics._data_checks import data_warnings, trend, unit_warnings
 from fitkit.dynamics._stability import NO_CYCLE, PERSISTENT, QUASI_CYCLE
@@ -57,13 +58,12 @@ def record_warnings(problem: Problem, verdict: str) -> list[CodedWarning]:
                 "There are under four observations a cycle, so the period may be an alias.",
             )
         )
-    if observed.system.covariates:
-        cautions.append(
-            CodedWarning(
-                "covariates-at-mean", "Stability is judged with every covariate held at its mean."
-            )
-        )
     return cautions
+
+
+def covariate_warnings(problem: Problem) -> list[CodedWarning]:
+    text = "Stability is judged with every covariate held at its mean."
+    return [CodedWarning("covariates-at-mean", text)] if is_driven(problem.observed) else []
 
 
 def regime_warnings(found: RegimeEvidence) -> list[CodedWarning]:

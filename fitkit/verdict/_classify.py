@@ -14,6 +14,7 @@ from fitkit._warnings import prefixed, warn_of
 from fitkit.data._measurements import Culture, Measurements
 from fitkit.data._series import Series, as_series
 from fitkit.density._problem import problem_of
+from fitkit.density._seasons import is_driven
 from fitkit.density._set_up import Several, set_up, several
 from fitkit.diagnostics._outliers import find_outliers, without_outliers
 from fitkit.dynamics._stability import MIN_COHERENCE, check_min_coherence
@@ -23,7 +24,6 @@ from fitkit.likelihoods._interface import Choice
 from fitkit.likelihoods._measurements import SCORED
 from fitkit.likelihoods._registry import traits_of
 from fitkit.models._catalogue import ModelLike, system_of
-from fitkit.models._forcing import forced
 from fitkit.models._starts import named_starts
 from fitkit.models._values import as_mapping
 from fitkit.runtime._checkpoint import Checkpoint, checkpointed
@@ -32,6 +32,7 @@ from fitkit.verdict._decide import INCONCLUSIVE
 from fitkit.verdict._forcing import check_period
 from fitkit.verdict._from_measurements import check_estimates, classify_culture
 from fitkit.verdict._from_rivals import classify_rivals
+from fitkit.verdict._from_seasons import classify_seasons, seasonal_rivals
 from fitkit.verdict._from_series import classify_series
 from fitkit.verdict._guards import outlier_guard
 from fitkit.verdict._rivals import FIRST, rivals_for
@@ -95,7 +96,9 @@ def classify_cycles(
     steady
         Conditions were constant, so no season of unknown period is weighed.
     forcing_period
-        The period of any seasonal forcing that might drive the cycle, to be tested as a rival.
+        The period of the seasons. The verdict is then whether the population has a cycle of its
+        own. A model whose rates hold `t` is taken as it is, and any other is weighed with and
+        without seasons in its births and deaths.
     min_coherence
         The coherence number above which a damped oscillation counts as a quasi-cycle.
 
@@ -144,16 +147,12 @@ def classify_cycles(
             given = systems, as_series(data), priors, fixed, choice, score_from
             return [classify_rivals(*rivals_for(*given, job.steady), job)]
         (system,) = systems
-        whole, rival = set_up(system, data, priors, fixed, choice, score_from, shared), None
-        if forcing_period is not None:
-            period, spread = (
-                check_period(forcing_period, whole.observed),
-                whole.likelihood.scales.spread,
-            )
-            rival = set_up(
-                forced(system, period, spread), data, priors, fixed, choice, whole.score_from
-            )
-        return classify_series(whole, rival, job)
+        whole = set_up(system, data, priors, fixed, choice, score_from, shared)
+        if several(data) or (forcing_period is None and not is_driven(whole.observed)):
+            return classify_series(whole, job)
+        period = None if forcing_period is None else check_period(forcing_period, whole.observed)
+        rivals = seasonal_rivals(whole, as_series(data), priors, fixed, choice, period)
+        return [classify_seasons(rivals, job._replace(period=period))]
 
     def on_culture(data: Culture, bar: Progress) -> Verdict:
         check_estimates(system := systems[0], data)

@@ -1,31 +1,27 @@
-"""Seasonal forcing as a rival to the model's own cycle.
+"""What a verdict says of seasons whose period is known.
 
-The rival is the same model with forcing of the user's period. Its equilibrium must be stable, and
-the linear response to the forcing must hold a quarter of the series' variance or more. Weaker
-forcing is no explanation, and no data could rule it out.
+The seasons *drive* the cycle if the population would not cycle with them held at their mean, and
+its seasonal orbit holds a quarter of the series' variance or more. Weaker forcing is no
+explanation, and no data could rule it out.
 """
 
+from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
+import pandas as pd
+from scipy.special import logsumexp
+from scipy.stats import circmean
 
-from fitkit._arrays import Array, generator
 from fitkit._errors import SettingError
 from fitkit._format import number, probability
-from fitkit._internals import internals
-from fitkit._warnings import CodedWarning
-from fitkit.density._problem import Problem, problem_of
-from fitkit.dynamics._response import Response
-from fitkit.inference._posterior import Posterior
+from fitkit.density._seasons import Seasons
+from fitkit.dynamics._stability import PERSISTENT
 from fitkit.likelihoods._observed import Observed
-from fitkit.models._forcing import PERIOD, pushes
-from fitkit.runtime._progress import Progress
-from fitkit.samplers._evidence import log_evidence
 from fitkit.verdict._decide import NEEDED
-from fitkit.verdict._regime_evidence import Masses, least_mass, masses_of
+from fitkit.verdict._weighing import Standing
 
 LEAST_SHARE = 0.25
-_CLEAR = 20.0  # as a Bayes factor
 
 
 class Forcing(NamedTuple):
@@ -36,6 +32,10 @@ class Forcing(NamedTuple):
     ruled_out: bool
     bayes_factor: float
     statement: str
+    share: float
+    amplitude_ratio: float
+    peak_time: float
+    p_self_sustained: float
 
 
 def check_period(period: Any, observed: Observed) -> float:
@@ -53,80 +53,67 @@ def check_period(period: Any, observed: Observed) -> float:
     return float(period)
 
 
-def weigh_forcing(
-    unforced: Posterior, own: float, rival: Posterior, progress: Progress
-) -> tuple[Forcing, list[CodedWarning]]:
-    """The rival's standing and any warning. `own` is the unforced hypotheses' summed evidence, over
-    that of their whole prior.
-    """
-    problem = problem_of(rival)
-    period, count = problem.space.fixed[PERIOD], problem.effort.regime_draws
-    prior = problem.space.draw(count, generator(rival.seed, "prior"))
-    room = np.mean(_explains(problem, problem.space.sets(prior[problem.allowed(prior)])))
-    share = float(_explains(problem, internals(rival).some_sets(count, "regimes")).mean())
-    gain = (
-        log_evidence(internals(rival), progress).log
-        - log_evidence(internals(unforced), progress).log
-    )
-    factor, least = float(np.exp(min(gain, 600))), least_mass(internals(rival))
-    converged = rival.converged and unforced.converged
-    # The model's own cycle is as likely as not to come with forcing that does not explain it.
-    others = own * (1 + factor * (1 - share) / max(1 - room, 1 / count)) / 2
-    odds = factor / others * max(share, least) / room if room else np.nan
-    chance = float(odds / (1 + odds)) if converged else np.nan
-    ruled_out, subject = bool(chance <= 1 - NEEDED), f"forcing with a period of {period:g}"
-    told = probability(chance, "at most" if share < least else "")
-    if np.isnan(chance):
-        cause = "the priors leave it no room" if converged else "a fit did not converge"
-        statement = f"{subject} could not be tested, since {cause}"
-    elif ruled_out:
-        statement = f"{subject} is ruled out as the cause of the cycle (probability {told})"
-    elif chance >= NEEDED and share >= least:
-        statement = (
-            f"{subject} of a stable population explains the cycle better (probability {told})"
-        )
+def forcing_of(period: float, standings: Sequence[Standing], table: pd.DataFrame) -> Forcing:
+    """Over the rivals in `table`. The swing is that of the heaviest one that has seasons."""
+    ranked = sorted(standings, key=lambda x: -table["weight"][x.rival.name])
+    weights = table["weight"][[x.rival.name for x in ranked]].to_numpy()
+    found = [x.seasons for x in ranked if x.seasons]
+    chance = float(weights @ [np.mean((x.share >= LEAST_SHARE) & ~x.self_sustained) for x in found])
+    sustained = float(weights @ [np.mean(x.self_sustained) for x in found])
+    forced = [x for x in ranked if x.rival.problem.system.unforced]
+    steady = [x for x in ranked if not x.rival.problem.system.unforced]
+    gain = _log_evidence(forced) - _log_evidence(steady) if forced and steady else np.nan
+    share, ratio, peak = _swing((forced or steady)[0].seasons, period)
+    told = probability(min(max(chance, 0.005), 0.995), _bound(chance))
+    swing = f"They account for {share:.0%} of the variance, "
+    swing += f"with a peak at time {number(peak)} of each period"
+    swing += f" that is {number(ratio, 2)} times the trough." if ratio > 1 else "."
+    if chance >= NEEDED:
+        statement = f"The seasons, of period {period:g}, drive this cycle (probability {told})."
     else:
-        statement = f"{subject} is not ruled out as the cause of the cycle (probability {told})"
-    cautions = [
-        CodedWarning(
-            "forcing-found",
-            f"The data show {subject}: adding it raises the evidence by a factor of "
-            f"{number(factor, 2)}. The parameters given are those of the model without it.",
+        verb = "is ruled out" if chance <= 1 - NEEDED else "is not ruled out"
+        statement = (
+            f"Seasonal forcing with a period of {period:g} {verb} as the cause of the cycle "
+            f"(probability {told})."
         )
-    ]
-    found = Forcing(period, chance, ruled_out, factor, f"Seasonal {statement}.")
-    return found, cautions if converged and factor > _CLEAR else []
-
-
-def forced_masses(rival: Posterior, min_coherence: float) -> Masses:
-    draws = internals(rival)
-    sets = draws.some_sets(draws.problem.effort.regime_draws, "regimes")
-    return masses_of(draws.problem.regimes(sets, min_coherence))
-
-
-def _explains(problem: Problem, sets: Array) -> Array:
-    """Which sets are stable, and respond enough to their forcing."""
-    observed, steady = problem.observed, problem.system.steady
-    channel = observed.channels[0]
-    rest = observed.centre(sets).equilibrium
-    stable = problem.roots(sets, 24).real < 0
-    system, interval = (
-        steady.with_tallies([channel.observation]),
-        float(np.median(channel.times - channel.starts)),
-    )
-    response = Response(
-        system,
-        [channel.observation],
-        [interval],
-        sets[stable],
-        rest.states[stable],
-        observed.covariates,
-    )
-    gains = response.gains(np.array([2 * np.pi / problem.space.fixed[PERIOD]]))[:, 0, 0]
-    swing = np.abs(
-        (gains[:, : len(steady.states)] * pushes(problem.system, sets[stable], response.rates)).sum(
-            axis=1
+        swing = swing.replace(
+            "They", "The seasons still" if chance <= 1 - NEEDED else "The seasons"
         )
+    shown = np.isfinite(share) and ranked[0] is (forced or steady)[0]
+    return Forcing(
+        period,
+        chance,
+        chance <= 1 - NEEDED,
+        float(np.exp(min(gain, 600))),
+        f"{statement} {swing}" if shown else statement,
+        share,
+        ratio,
+        peak,
+        sustained,
     )
-    stable[stable] = swing**2 / 2 >= LEAST_SHARE * channel.values.var()
-    return stable
+
+
+def persistence_in_words(seasons: Seasons) -> str:
+    """Which of the two kinds of persistence the persistent draws have."""
+    own = seasons.self_sustained.sum() / max((seasons.names == PERSISTENT).sum(), 1)
+    if own >= NEEDED:
+        return "it would cycle with conditions held at their mean, even if they now set its timing"
+    if own <= 1 - NEEDED:
+        return "it would settle under mean conditions, but the path that follows them is unstable"
+    return "either it would cycle under mean conditions, or the path that follows them is unstable"
+
+
+def _bound(chance: float) -> str:
+    return "at most" if chance < 0.005 else "at least" if chance > 0.995 else ""
+
+
+def _log_evidence(standings: Sequence[Standing]) -> float:
+    weights = np.array([x.rival.prior_weight for x in standings])
+    return float(logsumexp([x.log_evidence for x in standings], b=weights / weights.sum()))
+
+
+def _swing(seasons: Seasons | None, period: float) -> tuple[float, float, float]:
+    if seasons is None or not (found := np.isfinite(seasons.peak)).any():
+        return np.nan, np.nan, np.nan
+    share, ratio = (float(np.median(x[found])) for x in (seasons.share, seasons.ratio))
+    return share, ratio, float(circmean(seasons.peak[found], period))

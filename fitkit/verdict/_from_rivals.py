@@ -22,7 +22,7 @@ from fitkit.inference._checked import with_adequacy
 from fitkit.inference._posterior import Posterior
 from fitkit.inference._sample import sample_problem
 from fitkit.models._forcing import PERIOD
-from fitkit.verdict._checks import faults_of, record_warnings, series_warnings
+from fitkit.verdict._checks import covariate_warnings, faults_of, record_warnings, series_warnings
 from fitkit.verdict._combine import mix
 from fitkit.verdict._decide import INCONCLUSIVE, NEEDED, Reason, decide
 from fitkit.verdict._from_series import check_can_classify
@@ -38,7 +38,7 @@ _SEASONAL = 0.75  # the weight above which a hidden season is pointed out
 
 def classify_rivals(rivals: Sequence[Rival], first: Problem, job: Job) -> Verdict:
     """`first` is the first rival's problem, as it would be if it were fitted alone."""
-    seed, min_coherence, max_steps, steady, progress = job
+    seed, min_coherence, max_steps, steady, progress, _ = job
     for rival in rivals:
         if rival.mechanism and not rival.problem.system.unforced:
             check_can_classify(rival.problem)
@@ -87,6 +87,7 @@ def classify_rivals(rivals: Sequence[Rival], first: Problem, job: Job) -> Verdic
         *_other_values(best, mechanisms),
         *best.warnings,
         *record_warnings(first, verdict),
+        *covariate_warnings(leader.problem),
     ]
     checked = with_adequacy(best, adequacy)
     return verdict_of(

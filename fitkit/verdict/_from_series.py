@@ -5,7 +5,6 @@ import numpy as np
 from fitkit._arrays import Array
 from fitkit._errors import ModelError, TooShort
 from fitkit._internals import internals
-from fitkit._warnings import CodedWarning
 from fitkit.density._problem import Problem, problem_of
 from fitkit.diagnostics._adequacy import check_adequacy, compiling_ahead
 from fitkit.diagnostics._periodicity import periodicity_warnings
@@ -19,15 +18,19 @@ from fitkit.inference._posterior import Posterior, share_of
 from fitkit.inference._sample import sample_problem
 from fitkit.samplers._draws import Draws
 from fitkit.verdict._attractors import attractor_warnings
-from fitkit.verdict._checks import faults_of, record_warnings, regime_warnings, series_warnings
+from fitkit.verdict._checks import (
+    covariate_warnings,
+    faults_of,
+    record_warnings,
+    regime_warnings,
+    series_warnings,
+)
 from fitkit.verdict._combine import UNTESTED, combine, lone_rival
 from fitkit.verdict._decide import INCONCLUSIVE, decide
-from fitkit.verdict._forcing import forced_masses, weigh_forcing
 from fitkit.verdict._guards import (
     convergence_guard,
     data_guards,
     flexible_guard,
-    forcing_guard,
     model_guards,
     prior_guard,
 )
@@ -43,9 +46,9 @@ from fitkit.verdict._verdict import Verdict, VerdictInternals, verdict_of
 from fitkit.verdict._weighing import Job, Standing, weigh
 
 
-def classify_series(problem: Problem, rival: Problem | None, job: Job) -> list[Verdict]:
-    """A verdict for each culture of the problem. `rival` is the same with seasonal forcing."""
-    members, (seed, min_coherence, max_steps, _, progress) = problem.members, job
+def classify_series(problem: Problem, job: Job) -> list[Verdict]:
+    """A verdict for each culture of the problem."""
+    members, (seed, min_coherence, max_steps, _, progress, _) = problem.members, job
     for member in members:
         check_can_classify(member.problem)
     priors = [prior_masses(member.problem, seed, min_coherence) for member in members]
@@ -59,14 +62,13 @@ def classify_series(problem: Problem, rival: Problem | None, job: Job) -> list[V
 
     with compiling_ahead(members[0].problem):
         whole = sample_problem(problem, seed, max_steps, progress, wanted)
-    forced = sample_problem(rival, seed, max_steps, progress) if rival else None
     return [
-        _judge(share_of(whole, member), prior, forced, job)
+        _judge(share_of(whole, member), prior, job)
         for member, prior in zip(problem_of(whole).members, priors, strict=True)
     ]
 
 
-def _judge(posterior: Posterior, prior: Masses, forced: Posterior | None, job: Job) -> Verdict:
+def _judge(posterior: Posterior, prior: Masses, job: Job) -> Verdict:
     job.progress.begin("Checking the fit", 1)
     draws, min_coherence = internals(posterior), job.min_coherence
     problem, observed = draws.problem, draws.problem.observed
@@ -82,26 +84,16 @@ def _judge(posterior: Posterior, prior: Masses, forced: Posterior | None, job: J
         *data_guards(observed, support, min_coherence, draws),
     ]
     reasons.sort(key=lambda reason: reason.code != "neutral-model")  # no other could be mended
-    forcing, seasonal = None, list[CodedWarning]()
-    if forced and any(prior.values()):
-        forcing, seasonal = weigh_forcing(
-            posterior, sum(found.evidence.values()), forced, job.progress
-        )
-        reasons = reasons or forcing_guard(support, forcing, forced_masses(forced, min_coherence))
     own = _standing(draws, job)
     if own and decide(support.probabilities, reasons) != INCONCLUSIVE:
-        # The seasons that the user knows of have been tested already.
-        flexible = weigh(without_mechanism(own[0].rival.problem, job.steady or bool(forced)), job)
+        flexible = weigh(without_mechanism(own[0].rival.problem, job.steady), job)
         reasons = flexible_guard(support, own, flexible)
     verdict = decide(support.probabilities, reasons)
 
     statement = statement_of(
         support, reasons, f"Under the {problem.system.name} model", found.beside
     )
-    if forcing and not reasons:
-        statement += f" {forcing.statement}"
-    if verdict != NO_CYCLE and not job.steady and (not forcing or forcing.ruled_out):
-        seasonal = [*seasonal, *periodicity_warnings(draws)]
+    seasonal = periodicity_warnings(draws) if verdict != NO_CYCLE and not job.steady else []
     adequacy = check_adequacy(draws, faults_of(reasons))
     warnings = [
         *series_warnings(draws),
@@ -110,6 +102,7 @@ def _judge(posterior: Posterior, prior: Masses, forced: Posterior | None, job: J
         *posterior.warnings,
         *attractor_warnings(draws, found),
         *record_warnings(problem, verdict),
+        *covariate_warnings(problem),
         *regime_warnings(found),
     ]
     posterior = with_adequacy(posterior, adequacy)
@@ -123,7 +116,6 @@ def _judge(posterior: Posterior, prior: Masses, forced: Posterior | None, job: J
         warnings=wild_first(dict.fromkeys(warnings)),
         posterior=posterior,
         posteriors={},
-        forcing=forcing._asdict() if forcing else None,
         rivals=lone_rival(problem.system.name, evidence, support.probabilities),
         best=posterior,
         _internals=VerdictInternals(
@@ -140,14 +132,15 @@ def _standing(draws: Draws, job: Job) -> list[Standing]:
     return weigh([Rival(problem.system.name, problem, modes=draws.modes)], job)
 
 
-def check_can_classify(problem: Problem) -> None:
-    require_constant_conditions(problem.system)
+def check_can_classify(problem: Problem, seasonal: bool = False) -> None:
+    if not seasonal:
+        require_constant_conditions(problem.system)
     if repeated := [x.name for x in problem.system.events if x.column or x.every is not None]:
         raise ModelError(
             f"The event {repeated[0]} repeats, so {problem.system.name} has no equilibrium to be "
             "stable or unstable. Use fit or sample, or write the event as a steady flow."
         )
-    if not problem.needs_equilibrium:
+    if not (problem.needs_equilibrium or problem.system.uses_time):
         raise ModelError(
             f"{problem.system.name} has no positive equilibrium under these priors, so it can be "
             "neither stable nor unstable. Check the equations, the priors and any fixed values."

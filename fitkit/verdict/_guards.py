@@ -19,8 +19,7 @@ from fitkit.likelihoods._observed import Observed
 from fitkit.samplers._draws import Draws
 from fitkit.verdict._combine import Support, mix
 from fitkit.verdict._decide import INCONCLUSIVE, NEEDED, Reason, decide
-from fitkit.verdict._forcing import Forcing
-from fitkit.verdict._regime_evidence import Masses, RegimeEvidence
+from fitkit.verdict._regime_evidence import RegimeEvidence
 from fitkit.verdict._rivals import FLEXIBLE_PRIOR
 from fitkit.verdict._weighing import Standing
 
@@ -86,21 +85,6 @@ def flexible_guard(
     chance = mix(flexible)[0].probabilities[verdict]
     facts = {"verdict": verdict, "lead": lead, "chance": chance}
     return [Reason("flexible-disagrees", facts)] if lead > _DECISIVE and chance < _BORNE_OUT else []
-
-
-def forcing_guard(support: Support, forcing: Forcing, forced_mass: Masses) -> list[Reason]:
-    """A verdict must keep its probability with forcing as a fourth hypothesis.
-
-    And as far as the data favour the forced model, its draws must be of the same regime.
-    """
-    if (verdict := decide(support.probabilities)) == INCONCLUSIVE:
-        return []
-    chance, mass = support.probabilities[verdict], forced_mass[verdict]
-    mixed = mass + (chance - mass) / (1 + forcing.bayes_factor)
-    if min(mixed, chance * (1 - forcing.probability)) >= NEEDED:
-        return []
-    facts = {"verdict": verdict, "mass": mass, "forcing": forcing.statement}
-    return [Reason("forcing-not-excluded", facts)]
 
 
 def outlier_guard(verdict: str, without: str, outliers: list[Outlier]) -> list[Reason]:

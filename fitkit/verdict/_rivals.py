@@ -51,6 +51,7 @@ class Rival(NamedTuple):
     run_on: bool = True  # it may have a cycle beside a stable equilibrium
     modes: Sequence[Mode] = ()  # where they are known already
     seasonal: bool = False  # it has a season whose period is not known
+    known_seasons: bool = False  # it is judged along its seasonal orbit, or its covariates
 
 
 def rivals_for(
@@ -106,8 +107,8 @@ def has_flexible_rival(problem: Problem) -> bool:
     return len(problem.observed.channels) == 1
 
 
-def without_mechanism(beside: Problem, steady: bool) -> list[Rival]:
-    """Each scores the same values as this problem."""
+def without_mechanism(beside: Problem, steady: bool, known: float | None = None) -> list[Rival]:
+    """Each scores the same values as this problem. `known` is the period of the seasons."""
     observed = beside.observed
     series, period = observed.data.select(observed.channels[0].column), observed.scales.period
     channel = observed.channels[0]
@@ -117,10 +118,15 @@ def without_mechanism(beside: Problem, steady: bool) -> list[Rival]:
     rivals = []
     for name, form in forms.items():
         bound = Flexible(name, series, form, period, _seasons(period))
-        space = Space(bound.system, bound.needs, bound.scales, {}, {})
+        fixed = {PERIOD: known} if known and form.seasonal else {}
+        space = Space(bound.system, bound.needs, bound.scales, {}, fixed)
         problem = Problem(bound, space, start, beside.effort)
         weight = _SEASONAL_PRIOR if form.seasonal else 1.0 if form.feedback else _NOISE_PRIOR
-        rivals.append(Rival(name, problem, False, FLEXIBLE_PRIOR * weight, seasonal=form.seasonal))
+        rivals.append(
+            Rival(
+                name, problem, False, FLEXIBLE_PRIOR * weight, seasonal=form.seasonal and not known
+            )
+        )
     return rivals
 
 

@@ -1,6 +1,6 @@
 """A verdict in words, written once it has been decided. Nothing reads these back."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 import pandas as pd
@@ -23,7 +23,11 @@ _MEANINGS = {
 
 
 def statement_of(
-    support: Support, reasons: Sequence[Reason], subject: str, beside: float = 0.0
+    support: Support,
+    reasons: Sequence[Reason],
+    subject: str,
+    beside: float = 0.0,
+    meanings: Mapping[str, str] = _MEANINGS,
 ) -> str:
     """`subject` opens the sentence, as in "Under the nicholson model".
 
@@ -34,7 +38,7 @@ def statement_of(
     probabilities, limits = support.probabilities, support.upper_limits
     if (best := decide(probabilities)) != INCONCLUSIVE:
         chance = probability(probabilities[best], "at least" if limits else "")
-        meaning = _MEANINGS[best]
+        meaning = meanings[best]
         if best == PERSISTENT and beside >= NEEDED:
             meaning = "the cycle sustains itself, beside an equilibrium that is stable"
         elif best == PERSISTENT and beside > 1 - NEEDED:
@@ -55,12 +59,6 @@ def statement_of(
 def withheld_statement(reason: Reason) -> str:
     facts = reason.facts
     match reason.code:
-        case "forcing-not-excluded":
-            return (
-                f"There is no verdict once seasons are allowed for. {facts['forcing']} Without "
-                f"forcing, this would be {WORDS[facts['verdict']]}; with it, {facts['mass']:.0%} "
-                "of the draws are."
-            )
         case "neutral-model":
             cause = (
                 "this model cannot be tested: its equilibrium is neutral whatever the parameters, "

@@ -48,16 +48,17 @@ class Verdict(Result):
         predicts; and the tail probability `p`.
     warnings : tuple of str
     posterior : Posterior
-        That of the model named, or of the first listed, or else of "nicholson"; for signed data,
-        `best`. It is under the priors as given, before the hypotheses are weighted equally. For
-        measurements, it is that of the more probable hypothesis.
+        That of the model named, or of the first listed, or else of "nicholson"; for signed data or
+        with a `forcing_period`, `best`. It is under the priors as given, before the hypotheses
+        are weighted equally. For measurements, it is that of the more probable hypothesis.
     posteriors : dict
         For measurements, the posterior under each hypothesis. Empty for a series.
     forcing : dict or None
         None unless a `forcing_period` was given: seasonal forcing is then not ruled out. Otherwise
-        its `period`; its `probability` as the cause of the cycle, beside the three hypotheses;
-        whether it is `ruled_out`; the `bayes_factor` for the model with any forcing against the
-        model with none; and a `statement`. The three probabilities above take it to be absent.
+        its `period`; its `probability` as the cause of the cycle; whether it is `ruled_out`; the
+        `bayes_factor` for the model with seasons against that without; the seasonal orbit's `share`
+        of the variance, `amplitude_ratio` and `peak_time`; `p_self_sustained`, that it would cycle
+        with the seasons held at their mean; and a `statement`.
     withheld : tuple of str
         The codes of whatever stopped a verdict, and empty if nothing did.
     rivals : DataFrame

@@ -15,7 +15,8 @@ import numpy as np
 from fitkit._arrays import Array, generator
 from fitkit._threads import map_threads, thread_count
 from fitkit.density._problem import Problem
-from fitkit.dynamics._stability import REGIMES, regimes_of
+from fitkit.density._seasons import Seasons, seasonal_regimes
+from fitkit.dynamics._stability import PERSISTENT, REGIMES, regimes_of
 from fitkit.kernels._load import is_compiled
 from fitkit.likelihoods._flexible import Flexible
 from fitkit.optimize._matched import matched_modes
@@ -25,6 +26,7 @@ from fitkit.samplers._population import Population
 from fitkit.verdict._regime_evidence import Masses, masses_of, prior_masses
 from fitkit.verdict._rivals import Rival
 
+SEASONAL_DRAWS = 128  # each needs an orbit of its own
 _CONTENDING = 10.0  # in log evidence
 _FLEXIBLE_ROUNDS = 0.65  # of the most: its own weights are integrated out, so less will do
 
@@ -37,6 +39,7 @@ class Job(NamedTuple):
     max_steps: int | None
     steady: bool
     progress: Progress
+    period: float | None = None  # of the seasons, where it is known
 
 
 @dataclass(frozen=True)
@@ -49,6 +52,7 @@ class Standing:
     prior_mass: Masses | None
     effective_size: float
     sets: Array  # from its posterior
+    seasons: Seasons | None = None
 
 
 def weigh(rivals: Sequence[Rival], job: Job) -> list[Standing]:
@@ -84,6 +88,8 @@ def _standing(rival: Rival, population: Population, count: int, job: Job) -> Sta
     """From the regimes of so many draws."""
     problem, threshold, prior = rival.problem, job.min_coherence, None
     sets, size = problem.space.sets(population.resample(count)), population.effective_size
+    if rival.known_seasons:
+        return _under_seasons(rival, population, min(count, SEASONAL_DRAWS), job)
     if not rival.mechanism:
         flexible, random = cast(Flexible, problem.likelihood), generator(job.seed, "functions")
         regimes = flexible.regimes(sets, problem.score_from, threshold, random)
@@ -96,6 +102,20 @@ def _standing(rival: Rival, population: Population, count: int, job: Job) -> Sta
             regimes = regimes_of(problem.roots(sets, 24), threshold)
     return Standing(
         rival, population.log_evidence, masses_of(regimes), prior, min(size, count), sets
+    )
+
+
+def _under_seasons(rival: Rival, population: Population, count: int, job: Job) -> Standing:
+    problem, settings = rival.problem, (job.period, job.min_coherence)
+    sets = problem.space.sets(population.resample(count))
+    found = seasonal_regimes(problem.observed, sets, *settings)
+    prior = prior_masses(problem, job.seed, job.min_coherence, problem.effort.population)
+    if not prior[PERSISTENT]:  # as in an epidemic, which only the seasons can make unstable
+        drawn = problem.space.sets(problem.space.draw(SEASONAL_DRAWS, generator(job.seed, "prior")))
+        prior = masses_of(seasonal_regimes(problem.observed, drawn, *settings).names)
+    size = min(population.effective_size, count)
+    return Standing(
+        rival, population.log_evidence, masses_of(found.names), prior, size, sets, found
     )
 
 

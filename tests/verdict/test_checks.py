@@ -4,14 +4,9 @@ from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
 
 import numpy as np
-import pandas as pd
 import pytest
 
 import fitkit as fk
-from fitkit.verdict._combine import Support
-from fitkit.verdict._decide import decide
-from fitkit.verdict._forcing import Forcing
-from fitkit.verdict._guards import forcing_guard
 from fitkit.verdict._sensitivity import _collect
 
 quietly = pytest.mark.filterwarnings("ignore::fitkit.FitkitWarning")
@@ -72,37 +67,6 @@ def test_without_a_period_the_report_says_that_forcing_stands(sensitivity):
     verdict = sensitivity.verdicts["kalman"]
     assert verdict.forcing is None
     assert "forcing was not ruled out" in str(verdict)
-
-
-def test_seasons_of_another_period_are_ruled_out(counts, known):
-    found = fk.classify_cycles(
-        counts.between(0, 240), fixed=known, forcing_period=60, likelihood="kalman"
-    )
-    assert (found.verdict, found.forcing["ruled_out"]) == ("persistent", True)
-
-
-@quietly
-def test_seasons_that_drive_a_stable_population_are_found():
-    random, step, adults = np.random.default_rng(1), 0.1, np.full(3741, 1500)
-    for now in range(140, len(adults) - 1):
-        season, parents = np.exp(np.cos(2 * np.pi * now * step / 40)), adults[now - 140]
-        exposure = season * random.gamma(step / 0.09, 0.09)
-        recruits = random.poisson(0.7 * parents * np.exp(-parents / 1000) * exposure)
-        adults[now + 1] = random.binomial(adults[now], 1 - 0.2 * step) + recruits
-    frame = pd.DataFrame({"day": range(0, 361, 2), "n": random.poisson(adults[140::20])})
-    fixed = {"tau": 14, "sigma_d": 0, "sigma_y": 0}
-    found = fk.classify_cycles(
-        fk.read_series(frame), fixed=fixed, forcing_period=40, likelihood="kalman"
-    )
-    assert (found.verdict, found.forcing["ruled_out"]) == ("inconclusive", False)
-    assert "explains the cycle better" in found.statement
-
-
-@pytest.mark.parametrize(("factor", "verdict"), [(0.01, "persistent"), (1e9, "inconclusive")])
-def test_a_verdict_must_survive_forcing_that_is_real_but_not_the_cause(factor, verdict):
-    forcing, shares = Forcing(180, 0.001, True, factor, ""), {"persistent": 0.3}
-    support = Support({"persistent": 0.99})
-    assert decide(support.probabilities, forcing_guard(support, forcing, shares)) == verdict
 
 
 @pytest.mark.parametrize("period", [365, 1, "year"])

@@ -56,13 +56,21 @@ def _(stability: Stability) -> Page:
         "no-cycle": "stable, and departures die away with little or no ringing",
         "neutral": "neutral",
     }[stability.regime]
+    subject = "The seasonal orbit, whose mean is" if stability.forcing_period else "The equilibrium"
+    state = state_text(stability.equilibrium) + "," * bool(stability.forcing_period)
+    rows = [
+        [f"{x.real:.5g}" + (f" ± {x.imag:.5g}i" if x.imag else ""), f"{abs(x):.5g}"]
+        for x in stability.multipliers
+    ]
+    header = ["multiplier", "size"]
+    multipliers = Table("multipliers", "Floquet multipliers", header, rows, header)
     return Page(
         f"Stability of the {internals(stability).point.system.name} model",
         _subject(internals(stability).point),
-        f"The equilibrium {state_text(stability.equilibrium)} is {behaviour}.",
+        f"{subject} {state} is {behaviour}.",
         stability.notes,
         [],
-        [equilibrium_table(stability)],
+        [equilibrium_table(stability), *([multipliers] if rows else [])],
         stability,
     )
 
@@ -182,8 +190,14 @@ def _(stability: Stability) -> list[Section]:
 
     sets, threshold = point.params[None], internals(stability).min_coherence
     caption = "The leading roots of each equilibrium. Those right of the line grow."
+    if stability.forcing_period:
+        caption = "The leading Floquet exponents of the orbit. Those right of the line grow."
     pictures = [Picture("roots", caption, partial(figures.roots_figure, stability))]
-    if stability.regime != "neutral" and np.isfinite(roots_of(sets)).all():
+    if (
+        stability.regime != "neutral"
+        and not stability.forcing_period
+        and np.isfinite(roots_of(sets)).all()
+    ):
         draw = partial(stability_figure, point.system, sets, roots_of, threshold, None, {})
         pictures.append(Picture("stability", f"Where these parameter values lie. {REGIONS}", draw))
     return [Section("Stability", pictures), model_section(point.system)]

@@ -128,6 +128,7 @@ def _(batch: Batch) -> list[str]:
         f"{SAMPLED}; {sum(x['posterior']['converged'] for x in done)} runs converged.",
         *([rule_text(done[0]["min_coherence"])] if list(kinds) != ["measurements"] else []),
         f"The model reproduced the summaries of {sum(x['adequate'] for x in done)} of the series.",
-        *(rivals_text(names) if len(names) > 1 else [forcing_text(forcing)]),
+        *(rivals_text(names) if len(names) > 1 else []),
+        *([forcing_text(forcing)] if forcing or len(names) == 1 else []),
         seed_text(batch.seed),
     ]

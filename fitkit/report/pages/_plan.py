@@ -48,7 +48,12 @@ def _(plan: Plan) -> Page:
             f"Each chance rests on {plan.replicates} simulated cultures, classified as real ones "
             "would be.",
             f"They {culture}. The truth is {listing(truths)} of them.",
-            f"Each visit records {listing(plan.variables)}. There is no seasonal forcing.",
+            f"Each visit records {listing(plan.variables)}. "
+            + (
+                f"The seasons go on, with a period of {period:g}."
+                if (period := internals(plan).scenario.forcing_period)
+                else "There is no seasonal forcing."
+            ),
         ],
         plan.warnings,
         [

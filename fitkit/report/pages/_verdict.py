@@ -56,7 +56,7 @@ def _(verdict: Verdict) -> Page:
             else adequacy_details(verdict.adequate, verdict.adequacy)
         ),
     ]
-    if verdict.forcing and set(verdict.withheld) - {"forcing-not-excluded"}:
+    if verdict.forcing and verdict.forcing["statement"] not in verdict.statement:
         details.append(verdict.forcing["statement"])
     caption = "Parameters"
     if _weighed(verdict):
@@ -91,10 +91,15 @@ def _changes(verdict: Verdict, converged: bool) -> list[str]:
         ]
     found = [shared.MORE_STEPS] if not converged else []
     found += ["Dealing with the warnings above."] if len(verdict.warnings) > len(found) else []
-    if verdict.verdict == INCONCLUSIVE:
-        found.append("A longer record. fitkit plan says how much longer to count, and how often.")
+    if verdict.verdict == INCONCLUSIVE and not (verdict.forcing and verdict.withheld):
+        driven = verdict.forcing and (verdict.forcing["probability"] or 0) >= NEEDED
+        found.append(
+            "That the seasons drive the cycle is settled. Only what is left over needs more counts."
+            if driven
+            else "A longer record. fitkit plan says how much longer to count, and how often."
+        )
     found += shared.unmeasured_delay(problem_of(verdict.best))
-    if _weighed(verdict):
+    if _weighed(verdict) and not verdict.forcing:
         seasons = (
             "Knowing that conditions were constant. Say so with steady=True (--steady), "
             "and no hidden season is weighed."
@@ -193,7 +198,10 @@ def probability_table(verdict: Verdict) -> Table:
         for name, value in probabilities_of(verdict).items()
     ]
     title = "Over all the rivals" if _weighed(verdict) else "With equal prior weight"
-    title += ", if there is no forcing" if verdict.forcing else ""
+    if verdict.forcing:  # a file of format 1 knows nothing of the orbit
+        title += (
+            ", for a cycle of its own" if "share" in verdict.forcing else ", if there is no forcing"
+        )
     return Table("probabilities", title, ["hypothesis", "probability"], rows, ["probability"])
 
 
@@ -212,10 +220,15 @@ def _(verdict: Verdict) -> list[str]:
     fitted.append(rule_text(internals(verdict).min_coherence))
     if verdict.best.adequacy is None:  # as in a file of format 1
         fitted += adequacy_methods(verdict.adequate, verdict.adequacy)
+    outcome = [
+        forcing_text(verdict.forcing),
+        *([verdict.forcing["statement"]] if verdict.forcing else []),
+    ]
     if _weighed(verdict):
         return [
             *rivals_text(list(verdict.rivals.index), problem_of(verdict.best).system.name),
             *fitted,
+            *(outcome if verdict.forcing else []),
             seed,
         ]
     if not np.isnan(verdict.rivals["log_evidence"].iloc[0]):
@@ -223,5 +236,4 @@ def _(verdict: Verdict) -> list[str]:
             "A verdict was to be withheld if a nonlinear autoregression with no mechanism fitted "
             "decisively better and did not bear it out."
         )
-    outcome = [verdict.forcing["statement"]] if verdict.forcing else []
-    return [*fitted, forcing_text(verdict.forcing), *outcome, seed]
+    return [*fitted, *outcome, seed]

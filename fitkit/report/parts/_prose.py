@@ -10,7 +10,7 @@ from fitkit.density._problem import Problem
 from fitkit.equations._expressions import show
 from fitkit.inference._posterior import Posterior
 from fitkit.likelihoods._registry import traits_of
-from fitkit.models._forcing import PERIOD
+from fitkit.models._forcing import PERIOD, kind_of
 from fitkit.report.parts._tables import unit_of
 from fitkit.verdict._combine import KEPT_WEIGHT
 from fitkit.verdict._decide import NEEDED
@@ -64,8 +64,14 @@ def model_text(problem: Problem) -> str:
     ]
     if problem.system.unforced:
         period = problem.space.fixed.get(PERIOD)
+        kind = kind_of(problem.system)
         chains.append(
-            "with sinusoidal forcing of " + (f"period {period:g}" if period else "unknown period")
+            (
+                f"with {kind} multiplied by a periodic factor of mean 1 and "
+                if kind
+                else "with sinusoidal forcing of "
+            )
+            + (f"period {period:g}" if period else "unknown period")
         )
     return f"the {system.name} model{source}, {', '.join(shown + chains)},"
 
@@ -161,7 +167,13 @@ def seed_text(seed: int) -> str:
 def forcing_text(test: Mapping[str, Any] | None) -> str:
     if not test:
         return "Seasonal forcing was not tested."
-    return f"The same model with sinusoidal forcing of period {test['period']:g} was its rival."
+    if "share" not in test:  # from a file of format 1
+        return f"The same model with sinusoidal forcing of period {test['period']:g} was its rival."
+    return (
+        f"Under seasons of period {test['period']:g}, that root was taken with the rates held at "
+        "their means. If it was stable, the dominant Floquet exponent of the seasonal orbit, found "
+        "by collocation (Engelborghs et al. 2001), took its place."
+    )
 
 
 def rule_text(threshold: float) -> str:

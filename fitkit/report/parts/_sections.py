@@ -120,7 +120,8 @@ def stability_section(
     posteriors: Sequence[Posterior], min_coherence: float, culture: str = ""
 ) -> Section:
     sets = np.vstack([internals(posterior).some_sets(1500, "report") for posterior in posteriors])
-    caption = f"Posterior draws, each coloured by its own regime. {REGIONS}"
+    held = ", with any seasons held at their mean" * problem_of(posteriors[0]).system.uses_time
+    caption = f"Posterior draws, each coloured by the regime of its equilibrium{held}. {REGIONS}"
     return diagram_section(problem_of(posteriors[0]), sets, min_coherence, caption, culture)
 
 
