@@ -119,7 +119,7 @@ def test_the_lead_over_the_baseline_does_not_depend_on_the_unit_of_an_index_with
     leads = []
     for unit in (0.01, 100):
         frame = pd.DataFrame({"time": range(40), "n": unit * values * (values > 0.5)})
-        own = Trajectory(internals(model), fk.read_series(frame), ())
+        own = Trajectory(internals(model), fk.read_series(frame))
         rival = baseline(own, own.channels[0])(np.array([[0, 1, 0.3, 0, 0, 0]]), 0)
         leads.append(own(np.array([[unit, 1]]), 0) - rival)
     assert leads[0] == pytest.approx(leads[1])

@@ -22,6 +22,7 @@ print(sum(load(model._internals, "equilibrium").search.stats.cache_hits.values()
 """
 
 
+@pytest.mark.slow
 def test_a_second_process_reuses_the_kernel(tmp_path):
     def run(equation):
         environment = os.environ | {"FITKIT_CACHE_DIR": str(tmp_path)}

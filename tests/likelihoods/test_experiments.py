@@ -79,7 +79,11 @@ CASES = {
 
 
 @pytest.mark.parametrize(
-    ("likelihood", "tolerance"), [("kalman", 0.05), ("skewed", 0.05), ("particle", 0.3)]
+    ("likelihood", "tolerance"),
+    [
+        ("kalman", 0.05),
+        *(pytest.param(*x, marks=pytest.mark.slow) for x in (("skewed", 0.05), ("particle", 0.3))),
+    ],
 )
 @pytest.mark.parametrize("case", CASES)
 def test_a_linear_experiment_has_its_exact_likelihood(linear, case, likelihood, tolerance):
@@ -91,7 +95,7 @@ def test_a_linear_experiment_has_its_exact_likelihood(linear, case, likelihood, 
     assert found == pytest.approx(exact.logpdf(values), abs=tolerance)
 
 
-@pytest.mark.parametrize("likelihood", ["kalman", "particle"])
+@pytest.mark.parametrize("likelihood", ["kalman", pytest.param("particle", marks=pytest.mark.slow)])
 def test_a_delay_reads_the_history_and_each_jump(linear, likelihood):
     params = QUIET | {"k": 0, "sigma": 0, "D": 5, "error": 0.01}
     late = DAYS - params["tau"]
@@ -100,6 +104,7 @@ def test_a_delay_reads_the_history_and_each_jump(linear, likelihood):
     assert found == pytest.approx(len(DAYS) * stats.norm(0, 0.01).logpdf(0), abs=0.01)
 
 
+@pytest.mark.slow
 def test_a_pulse_in_a_history_is_not_lost():
     history = 'noise = "sigma", history = "100 if t > -1.51 and t < -1.5 else 0" }'
     model = fk.Model.from_toml(LINEAR.replace('noise = "sigma" }', history))
@@ -122,6 +127,7 @@ def test_sets_with_their_own_times_are_scored_as_if_alone(linear):
     assert np.isfinite(bound.draw_ends(sets, 0.0, 2, np.random.default_rng(1))[1].terms).all()
 
 
+@pytest.mark.slow
 def test_a_harvest_thins_counted_animals_binomially():
     model, params = fk.Model.from_toml(THINNED), {"d": 0.02, "h": 0.4, "N_start": 300}
     shares = np.exp(-0.02) * np.where(np.isin(DAYS[:-1], [2, 5, 8, 11]), 0.6, 1.0)

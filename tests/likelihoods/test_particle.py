@@ -99,6 +99,7 @@ def test_particles_that_are_all_equally_hopeless_count_as_a_collapse():
         fk.log_likelihood("nicholson-daily", series, params, "particle", particles=200)
 
 
+@pytest.mark.slow
 def test_a_noisy_sampler_and_fit_find_what_the_exact_filter_does(linear, tmp_path):
     series, fixed = autoregression(60), PLAIN | {"sigma_y_x": 0.5}
     options = {"priors": {"a": (0.05, 3), "sigma_x": (0.3, 3)}, "fixed": fixed}

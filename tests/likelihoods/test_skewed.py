@@ -58,6 +58,7 @@ def test_a_set_scores_the_same_alone_and_among_others_even_across_gaps(nicholson
 
 @pytest.mark.filterwarnings("ignore::fitkit.FitkitWarning")
 @pytest.mark.thorough
+@pytest.mark.slow
 def test_a_slice_of_the_calibration_study():
     cases = from_prior(2, np.random.default_rng(1))
     table = pd.DataFrame([case.truth | judge(None, case) for case in cases])

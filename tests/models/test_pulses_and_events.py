@@ -138,6 +138,7 @@ def test_arguments_come_before_params_and_params_before_the_model(model):
         model.simulate_many(frame, [0, 1], covariates=inputs())
 
 
+@pytest.mark.slow
 def test_a_history_expression_differs_by_set():
     curve = 'N = { start = "N0", history = "N0 * exp(t / 10) if t > -a else 0" }'
     model = fk.Model.from_toml(TEXT.replace('N = { start = "N0" }', curve))

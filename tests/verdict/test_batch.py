@@ -26,7 +26,8 @@ def work(culture):
     series = {f"from {first}": frame[first : first + 45] for first in (0, 30, 60)}
     series["flat"] = frame.assign(adults=7)
     fixed = truth.filter(regex="sigma|tau|N0|delta").to_dict()
-    return {"series": series, "fixed": fixed, "max_steps": 9, "seed": 3, "likelihood": "kalman"}
+    cheap = {"model": "nicholson", "max_steps": 9, "likelihood": "kalman"}
+    return {"series": series, "fixed": fixed, "seed": 3, **cheap}
 
 
 @pytest.fixture(scope="module")
@@ -76,6 +77,7 @@ def wait_for(condition):
     return found
 
 
+@pytest.mark.slow
 def test_dask_gives_the_same_although_a_worker_is_killed(work, batch, tmp_path):
     with contextlib.ExitStack() as stack:
 

@@ -143,6 +143,7 @@ def test_a_one_sided_likelihood_is_refused(counts, likelihood):
     ],
 )
 @pytest.mark.thorough
+@pytest.mark.slow
 def test_nicholsons_cultures(name, end, expected):
     found = fk.classify_cycles(fk.datasets.load(name).between(0, end), "nicholson")
     assert found.p_persistent > 0.99

@@ -210,7 +210,7 @@ def _(found: ParameterMap) -> list[Section]:
 def _(found: Attractor) -> list[Section]:
     return _analysis(
         internals(found).point,
-        Picture("path", "The end of the run.", partial(path_figure, internals(found).path)),
+        Picture("path", "The end of the run.", partial(path_figure, internals(found).path, ())),
     )
 
 
