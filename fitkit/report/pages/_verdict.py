@@ -62,7 +62,12 @@ def _(verdict: Verdict) -> Page:
     if _weighed(verdict):
         caption += f" of {problem_of(verdict.best).system.name}, the best mechanism"
     return Page(
-        f"Verdict: {verdict.verdict}" + (f" ({listing(failed)})" if failed else ""),
+        (
+            f"The seasons drive this cycle. Beyond them: {verdict.verdict}"
+            if _driven(verdict)
+            else f"Verdict: {verdict.verdict}"
+        )
+        + (f" ({listing(failed)})" if failed else ""),
         problem_of(verdict.posterior).subject(),
         verdict.statement,
         [
@@ -92,10 +97,9 @@ def _changes(verdict: Verdict, converged: bool) -> list[str]:
     found = [shared.MORE_STEPS] if not converged else []
     found += ["Dealing with the warnings above."] if len(verdict.warnings) > len(found) else []
     if verdict.verdict == INCONCLUSIVE and not (verdict.forcing and verdict.withheld):
-        driven = verdict.forcing and (verdict.forcing["probability"] or 0) >= NEEDED
         found.append(
             "That the seasons drive the cycle is settled. Only what is left over needs more counts."
-            if driven
+            if _driven(verdict)
             else "A longer record. fitkit plan says how much longer to count, and how often."
         )
     found += shared.unmeasured_delay(problem_of(verdict.best))
@@ -113,7 +117,9 @@ def _changes(verdict: Verdict, converged: bool) -> list[str]:
         ]
     found.append(
         "Another mechanism. It may make much the same cycles from other parameter values, and even "
-        "in another regime. Name no model, to weigh the usual rivals."
+        "in another regime. Name no model"
+        + (" and no forcing_period" if verdict.forcing else "")
+        + ", to weigh the usual rivals."
     )
     if verdict.forcing is None and not internals(verdict).steady:
         found.append(
@@ -160,6 +166,11 @@ def _(verdict: Verdict) -> list[Section]:
         ),
         shared.model_section(problem.system),
     ]
+
+
+def _driven(verdict: Verdict) -> bool:
+    forcing = verdict.forcing or {}
+    return "share" in forcing and forcing["probability"] >= NEEDED
 
 
 def _weighed(verdict: Verdict) -> bool:
