@@ -22,14 +22,19 @@ before = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
 taken = min(seconds(lambda: model.simulate_many(sets, TIMES, work.history)) for _ in range(2))
 print(first, taken, 1024 * (resource.getrusage(resource.RUSAGE_SELF).ru_maxrss - before))
 """
+_VERDICTS = {
+    "all rivals": {},
+    "`nicholson`": {"model": "nicholson"},
+    "seasons of a known period": {"forcing_period": 60},
+}
 _CLASSIFY = """
 import warnings
 import fitkit as fk
 from measure import seconds
 warnings.simplefilter("ignore")
 series = fk.read_series("{}")
-print(*(seconds(lambda: fk.classify_cycles(series, {}, seed, checkpoint=False)) for seed in
-range(4)))
+print(*(seconds(lambda: fk.classify_cycles(series, seed=seed, checkpoint=False, **{}))
+for seed in range(4)))
 """
 _RESUME = """
 import sys, warnings
@@ -114,8 +119,8 @@ def verdicts(shell: Shell) -> None:
         taken, megabytes, _ = shell.run(*line)
         row(f"`fitkit cycles --report`, {state}", f"{duration(taken)}, {megabytes:.0f} MB")
     for regime, some in (("quasi-cycles", files[::2]), ("persistent", files[1::2])):
-        for model, label in ((None, "all rivals"), ("nicholson", "`nicholson`")):
-            taken = np.array([shell.numbers(_CLASSIFY.format(x, repr(model)))[1:] for x in some])
+        for label, options in _VERDICTS.items():
+            taken = np.array([shell.numbers(_CLASSIFY.format(x, options))[1:] for x in some])
             spread = f"{duration(np.median(taken))} ({taken.min():.1f}–{taken.max():.1f})"
             row(f"`classify_cycles`, {label}, 180 counts, {regime}", spread)
 

@@ -137,7 +137,12 @@ def default_prior(parameter: Parameter, system: System, scales: Scales) -> Prior
         high = min(parameter.periods[1] * scales.period, scales.span / 3)
         low = min(parameter.periods[0] * scales.period, high / 2)
     elif parameter.name in system.delay_parameters and parameter.unit == {"time": 1.0}:
-        low, high = scales.period / 20, min(0.75 * scales.period, scales.span / 3)
+        # Growth from a known start need have no cycle, and so no delay to speak of.
+        started = any(x.start is not None or x.history is not None for x in system.states)
+        low, high = (
+            scales.period / (1000 if started else 20),
+            min(0.75 * scales.period, scales.span / 3),
+        )
     else:
         width = 100.0 if size or not time else 1.0
         slow, fast = sorted([0.1**-time, 2000.0**-time])
