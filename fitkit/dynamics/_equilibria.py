@@ -22,7 +22,11 @@ Pins = Sequence[Pin | None] | None
 
 
 class Equilibria(NamedTuple):
-    """States (..., states) and Jacobians (..., states, states + lags); NaN where there is none."""
+    """States (..., states) and Jacobians (..., states, states + lags); NaN where there is none.
+
+    Where delays vary, each row of a Jacobian ends with the delays at that equilibrium. Frozen at
+    those, they give its stability (Cooke and Huang 1996).
+    """
 
     states: Array
     jacobians: Array
@@ -108,7 +112,7 @@ def is_saddle(system: System, jacobians: Array) -> Array:
     """Whether an odd number of real roots grow, so that paths part there and do not go round."""
     count = len(system.states)
     placed = np.eye(count)[[system.state_names.index(lag.state) for lag in system.lags]]
-    whole = jacobians[..., :count] + jacobians[..., count:] @ placed
+    whole = jacobians[..., :count] + jacobians[..., count : count + len(placed)] @ placed
     if totals := conserved_totals(system):
         roots = without_zeros(np.linalg.eigvals(np.nan_to_num(whole)), len(totals))
         return ((roots.real > 0) & (roots.imag == 0)).sum(axis=-1) % 2 == 1
@@ -163,6 +167,16 @@ def _starts(system: System, scale: float, decades: float, count: int) -> Array:
 
 
 def _search(
+    system: System, sets: Array, covariates: Array, starts: Array, keep: int, pins: Pins
+) -> Equilibria:
+    states, jacobians = _locate(system, sets, covariates, starts, keep, pins)
+    if system.varying_lags:
+        delays = system.frozen_delays(sets, states, covariates)[..., None, :]
+        jacobians = np.concatenate([jacobians, delays.repeat(states.shape[-1], -2)], axis=-1)
+    return Equilibria(states, jacobians)
+
+
+def _locate(
     system: System, sets: Array, covariates: Array, starts: Array, keep: int, pins: Pins
 ) -> Equilibria:
     if not (totals := conserved_totals(system)):

@@ -22,6 +22,8 @@ from fitkit.equations._system import System
 def hopf_type(point: Point, frequency: float) -> tuple[str, float]:
     """The type and the coefficient, for an eigenvector of length one."""
     system, active = point.system, point.system.active_states
+    if system.has_state_delays:  # the type depends on how the delay moves, which is left out here
+        return "unknown", np.nan
     (rest,), linear = point.follow(point.params[None])
     values = point.named() | dict(zip(system.state_names, rest, strict=True))
     values |= {lag.name: values[lag.state] for lag in system.lags}

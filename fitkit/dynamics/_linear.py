@@ -40,10 +40,14 @@ class Linear:
         active, rows = system.active_states, jacobians[:, system.active_states]
         lags, drivers = system.active_lags, list(system.drivers)
         lagged = [active.index(system.state_names.index(system.lags[i].state)) for i in lags]
+        frozen = jacobians[:, 0, len(system.states) + len(system.lags) :]
+        delays = frozen if system.varying_lags else system.delays(sets)
+        if system.varying_lags and (unknown := np.isnan(delays).any(axis=1)).any():
+            rows, delays = np.where(unknown[:, None, None], np.nan, rows), np.nan_to_num(delays)
         return cls(
             rows[..., active],
             rows[..., len(system.states) :][..., lags],
-            system.delays(sets)[:, lags],
+            delays[:, lags],
             np.array(lagged, dtype=int),
             system.time_step,
             jacobians[:, drivers, drivers] if drivers else None,

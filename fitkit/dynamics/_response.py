@@ -6,6 +6,7 @@ import numpy as np
 import sympy
 
 from fitkit._arrays import Array
+from fitkit._errors import ModelError
 from fitkit.equations._expressions import evaluate
 from fitkit.equations._parts import Observation
 from fitkit.equations._system import System
@@ -26,7 +27,13 @@ class Response:
         equilibria: Array,
         covariates: Array,
     ) -> None:
+        if lags := system.lags_in(observations):
+            raise ModelError(
+                f"{system.name} observes {lags[0].name}, and the spectrum of a past value is not "
+                "worked out. Use the kalman likelihood, with no forcing period."
+            )
         self.system, self._sets = system, sets
+        self._delays = system.frozen_delays(sets, equilibria, covariates)
         names = [item.name for item in observations]
         self._observed = [next(x for x in system.observations if x.name == name) for name in names]
         self._intervals = np.array(intervals)
@@ -61,7 +68,7 @@ class Response:
         system, size, step = self.system, len(self.system.states), self.system.time_step
         inputs = (*system.state_names, *(lag.name for lag in system.lags))
         jacobian = self._derivatives(tuple(system.drift), inputs)[:, None]
-        turn, delays = 1j * frequencies, system.delays(self._sets)
+        turn, delays = 1j * frequencies, self._delays
         own = np.expm1(turn * step) / step if step else turn
         matrix = own[:, None, None] * np.eye(size) - jacobian[..., :size]
         for place, lag in enumerate(system.lags):

@@ -128,6 +128,8 @@ def _shifted(system: System, term: sympy.Expr) -> tuple[sympy.Expr, sympy.Expr]:
     lags = [lag for lag in system.lags if lag.name in used]
     if len({lag.delay for lag in lags}) != 1 or used & {*system.state_names, *system.covariates}:
         return term, sympy.S.Zero
+    if lags[0] in system.varying_lags:
+        return term, sympy.S.Zero
     present = {sympy.Symbol(lag.name): sympy.Symbol(lag.state) for lag in lags}
     return term.xreplace(present | {TIME: TIME + lags[0].delay}), lags[0].delay
 

@@ -1,6 +1,7 @@
 """The expressions that a model may hold: how they are evaluated and shown.
 
-They are sympy trees with one addition, `Select`, which stands for every piecewise term.
+They are sympy trees with a few additions. `Select` stands for every piecewise term, and a
+`Recalled` value is one that depends on earlier conditions.
 """
 
 import functools
@@ -58,6 +59,50 @@ class Select(sympy.Function):
         return Select(test, above.diff(symbol), otherwise.diff(symbol))
 
 
+class Recalled(sympy.Function):
+    """A value, as it was `args[1]` ago, that follows from the time and the covariates.
+
+    The kernels look it up. Everywhere else, it is what it would be `at_rest`, if the present
+    conditions had always held.
+    """
+
+    nargs = 2
+
+    @property
+    def at_rest(self) -> sympy.Expr:
+        return self.args[0]
+
+    def _eval_is_commutative(self) -> bool:
+        return True
+
+    def _eval_derivative(self, symbol: sympy.Symbol) -> sympy.Expr:
+        return self.at_rest.diff(symbol)
+
+
+class Earlier(Recalled):
+    """A covariate's past value."""
+
+
+class Duration(Recalled):
+    """The time over which the rate in `args[0]` has added up to one."""
+
+    @property
+    def at_rest(self) -> sympy.Expr:
+        return 1 / self.args[0]
+
+
+class divide(sympy.Function):
+    """A ratio of like things that is never multiplied out, so that a flow keeps its sign."""
+
+    nargs = 2
+
+    def _eval_is_commutative(self) -> bool:
+        return True
+
+    def _eval_derivative(self, symbol: sympy.Symbol) -> sympy.Expr:
+        return (self.args[0] / self.args[1]).diff(symbol)
+
+
 def evaluate(expression: sympy.Expr, values: Mapping[str, Any]) -> Any:
     """The expression's value, where each name stands for a number or an array."""
     if expression.is_Symbol:
@@ -73,6 +118,8 @@ def _as_function(expression: sympy.Expr) -> Callable[[Mapping[str, Any]], Any]:
     if expression.is_Atom:
         number = float(expression)
         return lambda _: number
+    if isinstance(expression, Recalled):
+        return _as_function(expression.at_rest)
     first, *rest = map(_as_function, expression.args)
     if isinstance(expression, Select):
         return lambda values: np.where(first(values) > 0, rest[0](values), rest[1](values))
@@ -94,6 +141,16 @@ class _Printer(StrPrinter):
 
     def _print_Exp1(self, _: sympy.Expr) -> str:
         return "exp(1)"
+
+    def _print_Earlier(self, value: Earlier) -> str:
+        return f"{self._print(value.args[0])}(t - {self.parenthesize(value.args[1], 40)})"
+
+    def _print_Duration(self, value: Duration) -> str:
+        text, delay = f"development_time({self._print(value.args[0])})", value.args[1]
+        return text if delay == 0 else f"{text}(t - {self.parenthesize(delay, 40)})"
+
+    def _print_divide(self, ratio: divide) -> str:
+        return "(({}) / ({}))".format(*map(self._print, ratio.args))
 
     def _print_Select(self, select: Select) -> str:
         test, above, otherwise = map(self._print, select.args)

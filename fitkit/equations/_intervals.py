@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import sympy
 
-from fitkit.equations._expressions import Select
+from fitkit.equations._expressions import Recalled, Select, divide
 
 Bounds = tuple[Any, Any]
 
@@ -19,6 +19,10 @@ def bounds(expression: sympy.Expr, names: Mapping[str, Bounds]) -> Bounds:
         return names[expression.name]
     if expression.is_Atom:
         return (np.float64(expression),) * 2
+    if isinstance(expression, Recalled):  # so the bounds given must hold at earlier times too
+        return bounds(expression.at_rest, names)
+    if isinstance(expression, divide):
+        return bounds(expression.args[0] / expression.args[1], names)
     parts = [bounds(part, names) for part in expression.args]
     (low, high), name = parts[0], type(expression).__name__
     if expression.is_Add:

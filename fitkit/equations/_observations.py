@@ -7,7 +7,7 @@ import sympy
 
 from fitkit._errors import ModelError, choices
 from fitkit.equations._entries import read_entries, read_flag
-from fitkit.equations._expressions import TIME, names_in
+from fitkit.equations._expressions import TIME, Recalled, names_in
 from fitkit.equations._limits import check_count
 from fitkit.equations._parse import parse
 from fitkit.equations._parts import ERRORS, Observation, State, total_symbol
@@ -30,7 +30,8 @@ def read_observations(
     check_count("observations", len(entries))
     observations = []
     for name, entry in entries.items():
-        place, value = f"[observe] {name}", _present(entry["value"], scope, name, "value")
+        place, value = f"[observe] {name}", _observable(entry["value"], scope, name, "value")
+        signed |= {lag.name for lag in scope.lags.values() if lag.state in signed}
         error = entry.get("error", "normal" if names_in(value) & signed else "negative-binomial")
         if error not in ERRORS:
             raise ModelError(f"{place}: unknown error {error!r}. {choices(error, ERRORS)}")
@@ -48,19 +49,26 @@ def read_observations(
     return observations
 
 
-def _present(text: object, scope: Scope, name: str, key: str) -> sympy.Expr:
+def _observable(text: object, scope: Scope, name: str, key: str) -> sympy.Expr:
     value = parse(text, scope, f"The {key} of {name}")
     present = {TIME.name, *scope.states, *scope.parameters, *scope.covariates}
-    if not names_in(value) <= present | {total_symbol(flow).name for flow in scope.flows}:
-        raise ModelError(f"[observe] {name} reads a past value. Observe present states only.")
+    present |= {total_symbol(flow).name for flow in scope.flows}
+    if key == "value":
+        present |= {k for k, x in scope.lags.items() if names_in(x.delay) <= {*scope.parameters}}
+    if value.has(Recalled) or not names_in(value) <= present:
+        raise ModelError(
+            f"[observe] {name} reads a past value that cannot be observed. Its value may read a "
+            "state after a fixed delay, and its trials only the present."
+        )
     return value
 
 
 def _trials(name: str, entry: Mapping[str, Any], value: sympy.Expr, scope: Scope) -> sympy.Expr:
     """Unless they are given, they are what is left of `rho * N` without its chance, `rho`."""
     unknown = [sympy.Symbol(state) for state in scope.states] + [*map(total_symbol, scope.flows)]
+    unknown += map(sympy.Symbol, scope.lags)
     if "trials" in entry:
-        trials = _present(entry["trials"], scope, name, "trials")
+        trials = _observable(entry["trials"], scope, name, "trials")
     else:
         chance, trials = value.as_independent(*unknown, as_Add=False)
         if chance == 1 or not all(part in unknown for part in sympy.Add.make_args(trials)):

@@ -21,7 +21,16 @@ from fitkit.equations._algebra import (
     power,
     sign,
 )
-from fitkit.equations._expressions import SMOOTH_FUNCTIONS, TIME, Select, names_in
+from fitkit.equations._expressions import (
+    SMOOTH_FUNCTIONS,
+    TIME,
+    Duration,
+    Earlier,
+    Recalled,
+    Select,
+    divide,
+    names_in,
+)
 from fitkit.equations._limits import MAX_DEPTH, MAX_FACTORS, MAX_LENGTH, MAX_STAGES
 from fitkit.equations._parts import Chain, total_symbol
 from fitkit.equations._scope import Scope
@@ -30,6 +39,11 @@ NAME = re.compile(r"[^\W\d]\w*")
 RESERVED = frozenset({"t", "pi", "if", "else", "and", "or", "not"})
 _TOKEN = re.compile(rf"(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][-+]?[0-9]+)?|({NAME.pattern})")
 _FUNCTIONS = [*SMOOTH_FUNCTIONS, "abs", "min", "max", "gamma_delay"]
+_FUNCTIONS += ["develop", "development_time"]
+_NEUTRAL = (
+    "a derivative on the right-hand side makes a neutral equation, and those are out of scope. "
+    "Give each rate of change in terms of present and past values."
+)
 
 
 def parse(text: object, scope: Scope, place: str) -> sympy.Expr:
@@ -55,6 +69,8 @@ class _Reader:
         if len(self.text) > MAX_LENGTH:
             self.fail(f"an expression may have at most {MAX_LENGTH} characters. Split it up.")
         source = " ".join(self.text.replace("^", "**").replace("−", "-").split())
+        if re.search(rf"(?<!\w)({'|'.join(map(re.escape, self.scope.states))})['′]", source):
+            self.fail(_NEUTRAL)
         if stray := re.search(r"[^\w\s.+\-*/(),<>=]", source):
             self.fail(f"{stray[0]!r} is not allowed. Use numbers, names, + - * / ^ and ( ).")
         if source.count("(") != source.count(")"):
@@ -155,17 +171,51 @@ class _Reader:
             self.fail(f"{name} is defined in terms of itself.")
         return value
 
-    def past_part(self, name: str, delay: sympy.Expr) -> sympy.Expr:
-        value, scope = self.part(name), self.scope
-        past = {TIME.name: TIME - delay}
+    def earlier(self, value: sympy.Expr, delay: sympy.Expr, name: str) -> sympy.Expr:
+        """The value as it was `delay` ago. Any delay in it is also the one that held then."""
+        scope, past = self.scope, {TIME: TIME - delay}
+        if delay.is_zero:
+            return value
         for used in sorted(names_in(value) - {TIME.name, *scope.parameters}):
+            symbol = sympy.Symbol(used)
             if lag := scope.lags.get(used):
-                past[used] = scope.lagged(lag.state, lag.delay + delay)
+                past[symbol] = scope.lagged(lag.state, self.earlier(lag.delay, delay, name) + delay)
             elif used in scope.states:
-                past[used] = scope.lagged(used, delay)
+                past[symbol] = scope.lagged(used, delay)
+            elif used in scope.covariates:
+                past[symbol] = Earlier(symbol, delay)
             else:
                 self.fail(f"{name} reads {used}, whose past is not kept.")
-        return value.xreplace({sympy.Symbol(key): item for key, item in past.items()})
+        for item in sorted(value.atoms(Recalled), key=sympy.default_sort_key):
+            past[item] = item.func(item.args[0], self.earlier(item.args[1], delay, name) + delay)
+        found = value.xreplace(past)
+        if found.has(Recalled) and not self.is_external(delay):
+            self.fail("a covariate or a development time cannot have a delay that reads a state.")
+        return found
+
+    def is_external(self, value: sympy.Expr) -> bool:
+        return names_in(value) <= {TIME.name, *self.scope.covariates, *self.scope.parameters}
+
+    def development_time(self, rate: sympy.Expr) -> sympy.Expr:
+        if not self.is_external(rate) or rate.has(Recalled):
+            self.fail("a rate of development may hold only t, present covariates and parameters.")
+        if not names_in(rate) <= set(self.scope.parameters):
+            return Duration(rate, 0)
+        if sign(rate) < 0 or rate.is_zero:
+            self.fail("a rate of development must be above zero.")
+        return 1 / rate
+
+    def develop(self, arguments: list[sympy.Expr]) -> sympy.Expr:
+        """Those who entered one development time ago, bunched if development is now faster.
+
+        Nisbet and Gurney (1983) derive the factor.
+        """
+        if len(arguments) != 2:
+            self.fail("write develop(flow into the stage, rate of development).")
+        flow, rate = arguments
+        delay = self.development_time(rate)
+        entered, then = (self.earlier(x, delay, "develop") for x in (flow, rate))
+        return entered if then == rate else entered * divide(rate, then)
 
     def branch(self, test: ast.expr, yes: sympy.Expr, no: sympy.Expr) -> sympy.Expr:
         match test:
@@ -209,18 +259,25 @@ class _Reader:
     def call(self, name: str, nodes: list[ast.expr]) -> sympy.Expr:
         if name == "total" and name not in self.scope.states:
             return self.total(nodes)
-        has_past = name in self.scope.states or name in self.scope.named
+        has_past = name in (*self.scope.states, *self.scope.named, *self.scope.covariates)
         if not has_past and name not in _FUNCTIONS:
+            slopes = (f"{mark}{x}" for x in self.scope.states for mark in ("d", "d_"))
+            if name in ("diff", "deriv", "derivative", "Derivative", *slopes):
+                self.fail(f"{_NEUTRAL} To multiply, write {name} * (...).")
             self.fail(
                 f"{name!r} is neither a state nor a function. To multiply, write {name} * (...). "
                 + choices(name, [*self.scope.states, *_FUNCTIONS])
             )
         arguments = [self.build(node) for node in nodes]
         if has_past:
-            if len(arguments) != 1 or TIME not in arguments[0].free_symbols:
+            # t may cancel, as in N(t - (t - N)). But where it is not typed, a * is missing.
+            typed = (x.id for node in nodes for x in ast.walk(node) if isinstance(x, ast.Name))
+            timed = TIME.name in map(self.names.get, typed)
+            if len(arguments) != 1 or not (timed or TIME in arguments[0].free_symbols):
                 self.fail(f"write {name}(t - tau) for a past value, or {name} * (...) to multiply.")
-            past = self.past_part if name in self.scope.named else self.scope.lagged
-            return past(name, self.delay(TIME - arguments[0]))
+            return self.earlier(self.symbol(name), self.delay(TIME - arguments[0]), name)
+        if name == "develop":
+            return self.develop(arguments)
         if name == "gamma_delay":
             return self.gamma_delay(arguments)
         if name in ("min", "max"):
@@ -230,6 +287,8 @@ class _Reader:
             return Select((first - second) * (1 if name == "max" else -1), first, second)
         if len(arguments) != 1:
             self.fail(f"{name} takes one value.")
+        if name == "development_time":
+            return self.development_time(arguments[0])
         if name == "abs":
             return Select(arguments[0], arguments[0], -arguments[0])
         if name == "sqrt":
@@ -237,9 +296,10 @@ class _Reader:
         return (exponential if name == "exp" else SMOOTH_FUNCTIONS[name])(arguments[0])
 
     def delay(self, delay: sympy.Expr) -> sympy.Expr:
-        if not names_in(delay) <= set(self.scope.parameters):
-            self.fail("a delay may hold only parameters and numbers, as in N(t - tau).")
-        if sign(delay) < 0:
+        scope, used = self.scope, names_in(delay) - {*self.scope.parameters}
+        if others := sorted(used - {TIME.name, *scope.states, *scope.covariates, *scope.lags}):
+            self.fail(f"a delay cannot read {others[0]}.")
+        if not used and sign(delay) < 0:  # the kernels judge one that varies
             self.fail("it reads the future. A past value is written N(t - tau).")
         return delay
 
@@ -251,6 +311,8 @@ class _Reader:
             self.fail(f"the stages of gamma_delay must be a whole number from 1 to {MAX_STAGES}.")
         if not names_in(source) <= {*self.scope.states, *self.scope.parameters}:
             self.fail("gamma_delay takes an expression of present states and parameters.")
+        if not names_in(shift) | names_in(mean) <= set(self.scope.parameters):
+            self.fail("the shift and mean of gamma_delay may hold only parameters and numbers.")
         if self.delay(mean).is_zero:
             self.fail("the mean of gamma_delay must be above zero. Use N(t - tau) instead.")
         past = {

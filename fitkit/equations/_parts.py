@@ -5,6 +5,8 @@ from typing import Literal
 
 import sympy
 
+from fitkit._arrays import Array
+
 ERRORS = ("negative-binomial", "poisson", "lognormal", "normal", "proportion", "binomial")
 
 Role = Literal[
@@ -108,6 +110,16 @@ class Lag:
     name: str
     state: str
     delay: sympy.Expr
+
+
+@dataclass(frozen=True, eq=False)
+class Record:
+    """The stretch of time that is fitted, which bounds the delays that vary."""
+
+    first: float
+    last: float
+    covariates: Array  # rows of a time and their values
+    longest_delay: float  # unless the model states its own
 
 
 @dataclass(frozen=True)

@@ -18,7 +18,7 @@ from fitkit.equations._entries import (
     read_number,
 )
 from fitkit.equations._events import protocol_columns, read_events, with_starts
-from fitkit.equations._expressions import names_in
+from fitkit.equations._expressions import Recalled, names_in
 from fitkit.equations._limits import MAX_PARTS, check_count, check_document
 from fitkit.equations._memory import read_memory, with_memory
 from fitkit.equations._observations import read_observations
@@ -29,7 +29,7 @@ from fitkit.equations._scope import Scope
 from fitkit.equations._system import System
 from fitkit.equations._units import infer_units
 
-_SECTIONS = ["name", "about", "source", "time_step", "covariates"]
+_SECTIONS = ["name", "about", "source", "time_step", "longest_delay", "covariates"]
 _SECTIONS += ["constants", "let", "states", "flows", "events", "observe", "parameters", "derived"]
 
 
@@ -100,7 +100,7 @@ def _named_parts(document: Mapping[str, Any], scope: Scope) -> dict[str, object]
 
 def _check_states(system: System) -> None:
     read = {lag.state for lag in system.lags}
-    read = read.union(*(names_in(system.drift[i]) for i in system.active_states))
+    read = read.union(*(system.names_behind(system.drift[i]) for i in system.active_states))
     for state in system.states:
         if state.passive and (state.name in read or not system.active_states):
             raise ModelError(f"[states] {state.name} is not passive: the feedback runs through it.")
@@ -118,6 +118,28 @@ def _time_step(document: Mapping[str, Any], scope: Scope) -> float:
     if scope.chains:
         raise ModelError("gamma_delay needs continuous time. Drop time_step, or use N(t - tau).")
     return step
+
+
+def _longest_delay(document: Mapping[str, Any]) -> float | None:
+    if "longest_delay" not in document:
+        return None
+    if (limit := read_number(document["longest_delay"], "longest_delay")) <= 0:
+        raise ModelError(f"longest_delay is {limit:g}. Make it positive, or drop it.")
+    return limit
+
+
+def _check_varying_delays(system: System) -> None:
+    check_count("past values", len(system.lags) + len(system.recalled))
+    if system.time_step and system.development_rates:
+        raise ModelError("develop needs continuous time. Drop time_step, or use N(t - tau).")
+    for name in sorted({str(x.args[0]) for x in system.recalled} & {*system.protocols}):
+        raise ModelError(f"{name} says when an event happens, so it has no past value.")
+    for event in system.events:
+        if any(value.has(Recalled) for _, value in event.change):
+            raise ModelError(f"[events] {event.name} reads a past value. Use present ones only.")
+    for state in system.states:
+        if any(x is not None and x.has(Recalled) for x in (state.start, state.history)):
+            raise ModelError(f"[states] {state.name} cannot read a development time that varies.")
 
 
 def read_covariates(document: Mapping[str, Any]) -> tuple[str, ...]:
@@ -171,7 +193,9 @@ def assemble(
         memories=tuple(memories),
         events=events,
         time_step=time_step,
+        longest_delay=_longest_delay(document),
     )
+    _check_varying_delays(system)
     _check_size(system)
     units = infer_units(system)
     with_units = (replace(item, unit=units.get(item.name, item.unit)) for item in parameters)

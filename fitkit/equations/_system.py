@@ -8,7 +8,9 @@ import numpy as np
 import sympy
 
 from fitkit._arrays import Array
-from fitkit.equations._expressions import TIME, Select, evaluate, names_in, show
+from fitkit._errors import ModelError
+from fitkit.equations._expressions import TIME, Duration, Recalled, Select, evaluate, names_in, show
+from fitkit.equations._intervals import bounds
 from fitkit.equations._parts import (
     Chain,
     Derived,
@@ -18,6 +20,7 @@ from fitkit.equations._parts import (
     Memory,
     Observation,
     Parameter,
+    Record,
     State,
     total_symbol,
 )
@@ -47,11 +50,17 @@ class System:
     time_step: float = 0.0  # the time between updates, or zero in continuous time
     unforced: "System | None" = None  # the same without the seasonal forcing that was added to it
     definition: str = ""  # as JSON, the user's own text, from which a saved result reads it again
+    longest_delay: float | None = None  # the model's own limit on the delays that vary
+    record: Record | None = None  # only where delays vary, and a series is being fitted
 
     @property
     def steady(self) -> "System":
         """The system whose equilibrium matters. Its parameters are the first of this one's."""
         return self.unforced or self
+
+    def over(self, record: Record) -> "System":
+        """The system with its delays bounded by what they can be within this record."""
+        return replace(self, record=record, unforced=self.unforced and self.unforced.over(record))
 
     def with_tallies(self, observations: list[Observation]) -> "System":
         """The system with a last state for each total that these observations read.
@@ -117,7 +126,7 @@ class System:
 
     @cached_property
     def rate_covariates(self) -> list[str]:
-        used = set().union(*(names_in(flow.rate) for flow in self.flows))
+        used = set().union(*map(names_in, self._rates_and_delays))
         return [name for name in self.covariates if name in used]
 
     @cached_property
@@ -140,7 +149,48 @@ class System:
 
     @cached_property
     def delay_parameters(self) -> list[str]:
-        return self.parameters_in(lag.delay for lag in self.lags)
+        """Those of the delays. A rate of development counts as one."""
+        return self.parameters_in([*(lag.delay for lag in self.lags), *self.recalled])
+
+    def lags_in(self, observations: Iterable[Observation]) -> list[Lag]:
+        """The past values that these observations read."""
+        used = set().union(*(names_in(item.value) for item in observations))
+        return [lag for lag in self.lags if lag.name in used]
+
+    @cached_property
+    def varying_lags(self) -> list[Lag]:
+        """The lags whose delay reads the time, a covariate or a state."""
+        return [lag for lag in self.lags if not names_in(lag.delay) <= {*self.parameter_names}]
+
+    @cached_property
+    def has_varying_delays(self) -> bool:
+        """Whether a delay varies, or a covariate is read with one. Kernels then look both up."""
+        return bool(self.varying_lags or self.recalled)
+
+    @cached_property
+    def has_state_delays(self) -> bool:
+        """Whether a delay reads a state, present or past."""
+        states = {*self.state_names, *(lag.name for lag in self.lags)}
+        return any(names_in(lag.delay) & states for lag in self.lags)
+
+    @cached_property
+    def recalled(self) -> list[Recalled]:
+        """The past covariates and the development times, each after any that it reads."""
+        found = set().union(*(x.atoms(Recalled) for x in self._rates_and_delays))
+        return sorted(found, key=lambda x: (len(x.atoms(Recalled)), sympy.default_sort_key(x)))
+
+    @cached_property
+    def development_rates(self) -> list[sympy.Expr]:
+        return list(dict.fromkeys(x.args[0] for x in self.recalled if isinstance(x, Duration)))
+
+    @property
+    def delay_limit(self) -> float:
+        """Where any delay varies, the longest that a delay may be."""
+        return self.longest_delay or (self.record.longest_delay if self.record else np.inf)
+
+    @cached_property
+    def _rates_and_delays(self) -> list[sympy.Expr]:
+        return [*(flow.rate for flow in self.flows), *(lag.delay for lag in self.varying_lags)]
 
     @cached_property
     def fixed_values(self) -> dict[str, float]:
@@ -165,7 +215,7 @@ class System:
         cannot cycle, unlike a population that drives another, whose cycle does count.
         """
         names, source = self.state_names, {lag.name: lag.state for lag in self.lags}
-        inputs = [names_in(change) & {*names, *source} for change in self.drift]
+        inputs = [self.names_behind(change) & {*names, *source} for change in self.drift]
         reads = [{source.get(name, name) for name in used} for used in inputs]
         followed = {
             name
@@ -184,6 +234,13 @@ class System:
                         found[i] = rate
             if len(found) == before:
                 return found
+
+    def names_behind(self, expression: sympy.Expr) -> set[str]:
+        """The names that it reads, with those that the delays of its past values read."""
+        found = names_in(expression)
+        for lag in reversed(self.varying_lags):
+            found |= names_in(lag.delay) if lag.name in found else set()
+        return found
 
     @cached_property
     def driver_variances(self) -> dict[int, sympy.Expr]:
@@ -226,11 +283,12 @@ class System:
 
     @cached_property
     def uses_time(self) -> bool:
-        return any(TIME in change.free_symbols for change in self.drift)
+        return any(TIME.name in self.names_behind(change) for change in self.drift)
 
     @cached_property
     def distinct_delays(self) -> list[sympy.Expr]:
-        return list(dict.fromkeys(lag.delay for lag in self.lags))
+        """Those that do not vary."""
+        return list(dict.fromkeys(x.delay for x in self.lags if x not in self.varying_lags))
 
     @cached_property
     def lagged_states(self) -> list[int]:
@@ -241,20 +299,22 @@ class System:
     def is_smooth(self) -> bool:
         """Whether the rates have no piecewise term and nothing that drives them from outside."""
         piecewise = any(change.has(Select) for change in self.drift)
-        return not (piecewise or self.uses_time or self.covariates or self.events)
+        driven = self.uses_time or self.covariates or self.events
+        return not (piecewise or driven or self.has_varying_delays)
 
     @cached_property
     def time_tests(self) -> list[sympy.Expr]:
         """The conditions, as in `a if t < 1918 else b`, that read the time or a covariate alone."""
         inputs = {TIME.name, *self.covariates}
         tests = dict.fromkeys(select.args[0] for select in self._selects)
+        tests = {x: None for x in tests if not x.has(Recalled)}
         return [x for x in tests if set() < names_in(x) - {*self.parameter_names} <= inputs]
 
     @cached_property
     def has_unlocated_switches(self) -> bool:
         """Whether a rate jumps on a condition that mixes the time with the states."""
         return any(
-            TIME in test.free_symbols
+            (TIME in test.free_symbols or test.has(Recalled))
             and test not in self.time_tests
             and not ((yes - no) / test).cancel().is_number  # min, max and abs do not jump
             for test, yes, no in (select.args for select in self._selects)
@@ -264,7 +324,7 @@ class System:
     def smooth_inputs(self) -> list[sympy.Expr]:
         """The terms and factors of the rates that read the time alone, and are not piecewise."""
         allowed, found = {TIME.name, *self.parameter_names}, []
-        waiting = [] if self.time_step else [flow.rate for flow in self.flows]
+        waiting = [] if self.time_step else list(self._rates_and_delays)
         while waiting:
             if TIME not in (part := waiting.pop()).free_symbols:
                 continue
@@ -277,7 +337,7 @@ class System:
     @cached_property
     def _selects(self) -> list[Select]:
         """The piecewise terms that may switch within a step, so none in discrete time."""
-        found = {select for flow in self.flows for select in flow.rate.atoms(Select)}
+        found = {select for part in self._rates_and_delays for select in part.atoms(Select)}
         return [] if self.time_step else sorted(found, key=sympy.default_sort_key)
 
     def tabulate(self, expressions: list[sympy.Expr], sets: Array) -> Array:
@@ -289,8 +349,61 @@ class System:
         return table
 
     def delays(self, sets: Array) -> Array:
-        """The delay of each lag, as an array (sets, lags)."""
-        return self.tabulate([lag.delay for lag in self.lags], sets)
+        """The longest that each lag's delay can be, as an array (sets, lags)."""
+        if not self.varying_lags:
+            return self.tabulate([lag.delay for lag in self.lags], sets)
+        return self._longest([lag.delay for lag in self.lags], sets)
+
+    def reach(self, sets: Array) -> float:
+        """How far back any of these sets can look, at a state or at a covariate."""
+        recalled = self._longest([x.args[1] for x in self.recalled], sets)
+        return float(np.hstack([self.delays(sets), recalled]).max(initial=0.0))
+
+    def fixed_delays(self, sets: Array) -> Array:
+        """As `delays`, with zero for each one that varies."""
+        zero = sympy.S.Zero
+        return self.tabulate([zero if x in self.varying_lags else x.delay for x in self.lags], sets)
+
+    def frozen_delays(self, sets: Array, states: Array, conditions: Array) -> Array:
+        """The delays (sets, ..., lags) at states (sets, ..., states) that are at rest.
+
+        `conditions` are the covariates and then the time. A delay is NaN if it reads one that is
+        not given, or is out of its range.
+        """
+        shape = (len(sets), *[1] * (states.ndim - 2))
+        values = {name: column.reshape(shape) for name, column in self.by_name(sets).items()}
+        values |= dict(zip(self.state_names, np.moveaxis(states, -1, 0), strict=False))
+        values |= {lag.name: values[lag.state] for lag in self.lags}
+        values |= dict(zip([*self.covariates, TIME.name], conditions, strict=False))
+        found = np.full((*states.shape[:-1], len(self.lags)), np.nan)
+        for column, lag in enumerate(self.lags):
+            if names_in(lag.delay) <= values.keys():
+                found[..., column] = evaluate(lag.delay, values)
+        if self.varying_lags:
+            found[(found < 0) | (found > (self.longest_delay or 1e300))] = np.nan
+        return found
+
+    def _longest(self, delays: list[sympy.Expr], sets: Array) -> Array:
+        """By interval arithmetic, over the record if there is one."""
+        ranges = {x.name: (-np.inf if x.signed else 0.0, np.inf) for x in self.states}
+        ranges |= {lag.name: ranges[lag.state] for lag in self.lags}
+        ranges |= dict.fromkeys([TIME.name, *self.covariates], (-np.inf, np.inf))
+        if record := self.record:
+            ranges[TIME.name] = record.first - self.delay_limit, record.last
+            columns = zip(self.covariates, record.covariates.T[1:], strict=False)
+            ranges |= {name: (column.min(), column.max()) for name, column in columns}
+        known = ranges | {name: (x, x) for name, x in self.by_name(sets).items()}
+        found = np.empty((len(sets), len(delays)))
+        for column, delay in enumerate(delays):
+            found[:, column] = bounds(delay, known)[1]
+            if names_in(delay) & ranges.keys():
+                found[:, column] = np.fmin(found[:, column], self.delay_limit).clip(0)
+                if np.isinf(found[:, column]).any():
+                    raise ModelError(
+                        f"This needs to know how long the delay {show(delay)} can be. State "
+                        "longest_delay in a model file."
+                    )
+        return found
 
     def mean_delay(self, sets: Array) -> Array:
         """Each set's longest delay, where a distributed one counts by its mean."""

@@ -15,7 +15,7 @@ from scipy.linalg import null_space
 
 from fitkit._arrays import Array
 from fitkit._errors import ModelError
-from fitkit.equations._expressions import TIME, Select, names_in
+from fitkit.equations._expressions import TIME, Duration, Recalled, Select, divide, names_in
 from fitkit.equations._parse import parse
 from fitkit.equations._parts import Unit, total_symbol
 from fitkit.equations._scope import Scope
@@ -187,6 +187,13 @@ class _Rules:
             return self.none
         if expression.is_Symbol:
             return self.units[expression.name]
+        if isinstance(expression, Recalled):
+            self.require(parts[1], self.units[TIME.name])
+            if isinstance(expression, Duration):
+                self.require(parts[0], -self.units[TIME.name])
+            return self.unit(expression.at_rest)
+        if isinstance(expression, divide):
+            return self.none
         if expression.is_Mul:
             sizes = [x for part in parts for x in sorted(names_in(part) & self.sizes)[:1]]
             total = sum(map(self.unit, parts), self.none)

@@ -27,7 +27,6 @@ from fitkit.density._problem import problem_of
 from fitkit.forecasting._conditions import future_table
 from fitkit.inference._posterior import Posterior
 from fitkit.kernels._past import Course
-from fitkit.kernels._simulate import simulate
 from fitkit.likelihoods._channels import Channel, match_channels
 from fitkit.likelihoods._kalman import Kalman
 from fitkit.likelihoods._registry import traits_of
@@ -243,7 +242,7 @@ def _simulate(
         random,
     )
     course = Course(stops, later.table)
-    path = simulate(observed.tallied, sets, past, course, random, observed.demographic).values
+    path = later.follow(observed.noisy_run(random), sets, past, course)
     fitted = {channel.column: channel for channel in observed.channels}
     paths = {
         x.column: later.with_error(

@@ -23,6 +23,7 @@ from fitkit.kernels._outcome import (
 from fitkit.kernels._past import Course, Past
 from fitkit.kernels._simulate import iterate
 from fitkit.kernels._stops import FEWEST_STEPS, Agenda, Timetable, solver_stops, timetable
+from fitkit.kernels._varying import BLOCK, Recall, recall_tables, with_record
 
 MOST_STEPS = 2_000_000
 TIGHTEST_TOLERANCE = 1e-15
@@ -48,11 +49,15 @@ class AdaptiveJob(NamedTuple):
     first_step: float
     longest_step: float
     most_steps: int
+    recall: Recall | None
+    earliest: float  # the first time at which the history is known
 
 
 def solve_adaptive(system: System, sets: Array, past: Past, course: Course, rtol: float) -> Paths:
     """Solve every set to within `rtol`, or mark it INACCURATE."""
     tolerance, found = min(rtol / 4, 1e-5), timetable(system, sets, course)
+    if system.has_varying_delays:  # a step across a breakpoint underrates its own error
+        tolerance = max(tolerance / REFINEMENT, REFINEMENT * TIGHTEST_TOLERANCE)
     paths = integrate(system, sets, past, course, tolerance, found=found)
     rows = np.flatnonzero(paths.status != TOO_MANY_STEPS)
     while len(rows) and tolerance / REFINEMENT >= TIGHTEST_TOLERANCE:
@@ -92,6 +97,22 @@ def integrate(
     """One pass at a tolerance for each step, or with a fixed step and no control at all."""
     if system.time_step:
         return iterate(system, sets, past, course)
+    if system.development_rates and len(sets) > BLOCK:
+        parts = [
+            integrate(
+                system,
+                sets[x],
+                past.take(x),
+                course,
+                tolerance,
+                most_steps=most_steps,
+                fixed_step=fixed_step,
+                found=found and found.take(x),
+            )
+            for x in np.array_split(np.arange(len(sets)), 1 + len(sets) // BLOCK)
+        ]
+        return Paths(*map(np.concatenate, zip(*parts, strict=True)))
+    course = with_record(system, course)
     loop, piece = load(system, "adaptive"), load(system, "past").PIECE
     times, covariates = course.relative()
     span = float(times[-1])
@@ -103,7 +124,7 @@ def integrate(
     # Only rates that read the time itself feel the rounding of a far origin.
     origin = abs(course.origin) if system.uses_time else min(abs(course.origin), 1e4 * span)
     instant = 4e-15 * (origin + span)
-    delays = system.delays(sets)
+    delays = system.fixed_delays(sets)
     delays[delays < 16 * instant] = 0.0
     found = found or timetable(system, sets, course)
     job = AdaptiveJob(
@@ -121,8 +142,10 @@ def integrate(
         1e300 if fixed_step else tolerance,
         fixed_step or span * 1e-4,
         # A term that mixes the time with the states has no timetable, and can only be sampled.
-        fixed_step or span / (FEWEST_STEPS if system.uses_time else 8),
+        fixed_step or span / (FEWEST_STEPS if system.uses_time or system.has_varying_delays else 8),
         most_steps,
+        recall_tables(system, sets, course, tolerance),
+        past.earliest,
     )
     capacity = 1 << (len(past.edges) + 250).bit_length()
     lanes = min(loop.LANES, len(sets))
@@ -149,4 +172,5 @@ def _take(job: AdaptiveJob, rows: Array) -> AdaptiveJob:
         agenda=job.agenda.take(rows),
         history=job.history[rows % len(job.history)],
         starts=job.starts[rows],
+        recall=job.recall and job.recall._replace(development=job.recall.development[rows]),
     )

@@ -12,6 +12,7 @@ from fitkit.equations._system import System
 from fitkit.kernels._lanes import WIDTH, lane_array, lane_record
 from fitkit.kernels._load import load
 from fitkit.kernels._schedule import Counts, Grid
+from fitkit.kernels._varying import step_inputs
 
 LONGEST_LINE = 1200
 
@@ -27,6 +28,7 @@ class FilterJob(NamedTuple):
     depths: Array
     order: Array  # by rising delay, since lanes with like delays read the same few nodes
     history: Array  # as in `Beginning`
+    varying: Array | None  # (sets, steps, lags + recalled), where delays vary
 
 
 class Beginning(NamedTuple):
@@ -113,7 +115,12 @@ class Filter:
         predict: bool,
     ) -> tuple[Array, Array, FilterJob, FilterSpace]:
         loop = load(self.system, "kalman")
-        delays = self.system.delays(sets)
+        delays, varying, failed = self.system.fixed_delays(sets), None, np.zeros(len(sets), bool)
+        if self.system.has_varying_delays:
+            varying = step_inputs(self.system, sets, self.grid.times)
+            failed = np.isnan(varying).any(axis=(1, 2))
+            varying[failed] = 0.0
+            delays = varying[..., : delays.shape[1]].max(axis=1, initial=0.0)
         longest = delays.max(axis=1, initial=0.0)
         # The allowance keeps rounding in the kernel from ever reaching a node further back.
         slack = 1e-9 * np.abs(self.grid.times).max() + 1e-5 * self.system.time_step
@@ -135,7 +142,9 @@ class Filter:
         totals = np.empty(len(sets))
         predictions = np.full((len(sets) if predict else 0, len(counts.values), 5), np.nan)
         order = np.argsort(longest)
-        batch = FilterJob(sets, delays, openings, starts, spreads, depths, order, history)
+        batch = FilterJob(sets, delays, openings, starts, spreads, depths, order, history, varying)
         shapes = lane_record(loop.cumulants.SHAPE) if self._skewed else None
         loop.run(self.grid, counts, batch, space, shapes, totals, predictions)
+        if varying is not None:
+            totals[failed], predictions[failed[: len(predictions)]] = np.nan, np.nan
         return totals, predictions, batch, space

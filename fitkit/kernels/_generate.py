@@ -11,7 +11,16 @@ import sympy
 
 from fitkit._errors import ModelError
 from fitkit.equations._algebra import as_float, join_powers
-from fitkit.equations._expressions import SMOOTH_FUNCTIONS, TIME, Select, names_in, show
+from fitkit.equations._expressions import (
+    SMOOTH_FUNCTIONS,
+    TIME,
+    Duration,
+    Recalled,
+    Select,
+    divide,
+    names_in,
+    show,
+)
 from fitkit.equations._parts import ERRORS
 from fitkit.equations._system import System
 
@@ -24,6 +33,7 @@ from fitkit.kernels._compile import step
 from fitkit.kernels._lanes import where
 from fitkit.kernels._vector_math import exp, log, power, whole_power
 """
+_RECALLING = "(recalling)"  # the place in a point that says whether its recalled values are filled
 
 
 def model_source(system: System) -> str:
@@ -34,6 +44,9 @@ def model_source(system: System) -> str:
         name: f"point[{i}]" for i, name in enumerate([*inputs, *system.covariates, TIME.name])
     }
     places |= {name: f"params[{i}]" for i, name in enumerate(system.parameter_names)}
+    clock = len(inputs) + len(system.covariates)
+    places |= {show(x): f"point[{clock + 2 + i}]" for i, x in enumerate(system.recalled)}
+    places[_RECALLING] = f"point[{clock + 1}]"
     # An observation of a total that has no tally is not in use.
     values, trials = (
         [x if x is not None and names_in(x) <= set(places) else sympy.S.Zero for x in column]
@@ -49,9 +62,20 @@ def model_source(system: System) -> str:
             values + trials * any(x.trials is not None for x in system.observations)
         ),
         "observe_jacobian": _derivatives(values, states),
+        "observe_lag_jacobian": _derivatives(values, inputs[len(states) :]),
     }
     bodies = (_function(name, outputs, places) for name, outputs in functions.items())
-    return "\n\n".join([_HEADER, _constants(system), *bodies, *_event_functions(system, places)])
+    extras = [*_event_functions(system, places), _delay_function(system, places)]
+    return "\n\n".join([_HEADER, _constants(system), *bodies, *extras])
+
+
+def _delay_function(system: System, places: dict[str, str]) -> str:
+    delays = [*(lag.delay for lag in system.lags), *(x.args[1] for x in system.recalled)]
+    lines = ["@step", "def delay(which, point, params):"]
+    for i, delay in enumerate(delays if system.has_varying_delays else ()):
+        if names_in(delay) <= places.keys():  # unlike where inputs were replaced by their means
+            lines += [f"    if which == {i}:", f"        return {_code(delay, places)}"]
+    return "\n".join([*lines, "    return np.nan"]) + "\n"
 
 
 def _event_functions(system: System, places: dict[str, str]) -> Iterator[str]:
@@ -71,10 +95,14 @@ def _constants(system: System) -> str:
         return [-1 if name is None else among.index(name) for name in names]
 
     states, parameters, kept = system.state_names, system.parameter_names, system.lagged_states
+    clock, recalled = len(states) + len(system.lags) + len(system.covariates), system.recalled
+    rates = system.development_rates
+    columns = {sympy.Symbol(name): i for i, name in enumerate(system.covariates)}
+    delays = list(dict.fromkeys(lag.delay for lag in system.lags))
     sizes = {
         "STATES": len(states),
         "LAGS": len(system.lags),
-        "DELAYS": len(system.distinct_delays),
+        "DELAYS": len(delays),
         "KEPT": len(kept),
         "TALLIES": sum(state.total_of is not None for state in system.states),
         "COVARIATES": len(system.covariates),
@@ -85,7 +113,12 @@ def _constants(system: System) -> str:
         * (1 + any(x.trials is not None for x in system.observations)),
         "EVENTS": len(system.events),
         "TIME_STEP": system.time_step,
-        "POINT": len(states) + len(system.lags) + len(system.covariates) + 1,
+        "VARYING": int(system.has_varying_delays),
+        "STATE_DELAYS": int(system.has_state_delays),
+        "RECALLED": len(recalled),
+        "OBSERVES_PAST": int(bool(system.lags_in(system.observations))),
+        "CLOCK": clock,
+        "POINT": clock + 1 + bool(recalled) + len(recalled),
     }
     tables = {
         "SIGNED": [int(state.signed) for state in system.states],
@@ -94,7 +127,13 @@ def _constants(system: System) -> str:
         "TOTAL_OF": positions([x.total_of for x in system.states], [x.name for x in system.flows]),
         "KEPT_AS": [kept.index(i) if i in kept else -1 for i in range(len(states))],
         "LAG_STATE": positions([lag.state for lag in system.lags], states),
-        "LAG_DELAY": [system.distinct_delays.index(lag.delay) for lag in system.lags],
+        "LAG_DELAY": [delays.index(lag.delay) for lag in system.lags],
+        "RECALLED_COLUMN": [
+            -1 if isinstance(x, Duration) else columns.get(x.args[0], -1) for x in recalled
+        ],
+        "RECALLED_RATE": [
+            rates.index(x.args[0]) if isinstance(x, Duration) else -1 for x in recalled
+        ],
         "FLOW_SOURCE": positions([flow.source for flow in system.flows], states),
         "FLOW_TARGET": positions([flow.target for flow in system.flows], states),
         "FLOW_NOISE": positions([flow.noise for flow in system.flows], parameters),
@@ -126,6 +165,8 @@ def _derivatives(expressions: list[sympy.Expr], names: list[str]) -> dict[str, s
 def _function(name: str, outputs: dict[str, sympy.Expr], places: dict[str, str]) -> str:
     # Reading every input first lets the compiler share the terms that outputs have in common.
     used = {symbol.name for output in outputs.values() for symbol in output.free_symbols}
+    if recalled := {show(x) for output in outputs.values() for x in output.atoms(Recalled)}:
+        used |= {*recalled, _RECALLING}
     local = {symbol: f"x{i}" for i, symbol in enumerate(places) if symbol in used}
     lines = ["@step", f"def {name}(point, params, out):"]
     lines += [f"    {variable} = {places[symbol]}" for symbol, variable in local.items()]
@@ -140,11 +181,16 @@ def _code(expression: sympy.Expr, local: dict[str, str]) -> str:
         # A derivative may hold what no equation does, such as the log(-2) of (-2)^N.
         value = as_float(expression)
         return f"({value!r})" if math.isfinite(value) else "(np.nan)"
+    if isinstance(expression, Recalled):
+        at_rest = _code(expression.at_rest, local)
+        return f"where({local[_RECALLING]}, {local[show(expression)]}, {at_rest})"
     parts = [_code(part, local) for part in expression.args]
     if expression.is_Add or expression.is_Mul:
         return "(" + (" + " if expression.is_Add else " * ").join(parts) + ")"
     if expression.is_Pow:
         return _power(parts[0], expression.exp, parts[1])
+    if isinstance(expression, divide):
+        return f"({parts[0]} / {parts[1]})"
     if isinstance(expression, Select):
         return f"where({', '.join(parts)})"
     if (name := type(expression).__name__) not in SMOOTH_FUNCTIONS:

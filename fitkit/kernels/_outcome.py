@@ -12,6 +12,11 @@ BLEW_UP = 1
 TOO_MANY_STEPS = 2
 MEMORY_FULL = 3
 INACCURATE = 4
+# Where several of these apply, the last is reported.
+BEFORE_HISTORY = 5
+PAST_LIMIT = 6
+NEGATIVE_DELAY = 7
+STALLED = 8
 
 
 class Paths(NamedTuple):

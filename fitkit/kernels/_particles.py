@@ -11,6 +11,7 @@ from fitkit.kernels._draws import seed_stream
 from fitkit.kernels._lanes import PARTICLE_WIDTH, lane_record
 from fitkit.kernels._load import load
 from fitkit.kernels._schedule import Counts, Grid
+from fitkit.kernels._varying import step_inputs
 
 _MOST_BYTES = 2**31
 
@@ -34,6 +35,7 @@ class Trial(NamedTuple):
     sizes: Array  # by row of the counts: how many particles go to meet it
     known: Array
     is_experiment: bool  # so the start is no observation, and one at its time is scored
+    recalled: Array | None  # (steps, recalled), where delays vary
 
 
 class ParticleSpace(NamedTuple):
@@ -65,13 +67,20 @@ def run_particles(
     weigh: bool,
 ) -> ParticleRun:
     """Filter, or without `weigh` simulate freely. Each of `sizes` is rounded up to whole lanes."""
+    if lags := system.lags_in(system.observations[i] for i in set(counts.variables)):
+        raise SettingError(f"Particles cannot observe {lags[0].name}, a past value. Use kalman.")
     loop, times, rows = load(system, "particles"), grid.times, len(counts.nodes)
-    delays = system.delays(params[None])
+    delays, recalled = system.fixed_delays(params[None]), None
+    failed = np.isnan(delays).any()
+    if system.has_varying_delays:
+        inputs = step_inputs(system, params[None], times)[0]
+        delays, recalled = inputs[:, : len(system.lags)], inputs[:, len(system.lags) :].copy()
+        failed = np.isnan(inputs).any()
     is_experiment = opening.known is not None
-    if np.isnan(delays).any() or not (counts.nodes > opening.node - is_experiment).any():
+    if failed or not (counts.nodes > opening.node - is_experiment).any():
         # The loop has no place in the past to read, or no first observation to go to.
         paths = np.full((0 if weigh else int(sizes.max(initial=0)), rows), np.nan)
-        terms = np.full(rows, np.nan if np.isnan(delays).any() else 0.0)
+        terms = np.full(rows, np.nan if failed else 0.0)
         return ParticleRun(terms, np.full(rows, np.nan), paths)
     reads = times[:-1] if system.time_step else (times[:-1] + times[1:]) / 2
     nodes = np.arange(len(times))
@@ -99,6 +108,8 @@ def run_particles(
         np.zeros(rows), np.full(rows, np.nan), np.full((0 if weigh else most, rows), np.nan)
     )
     known = np.zeros((0, 0, 2)) if opening.known is None else np.array(opening.known, order="C")
-    trial = Trial(np.array(params), *opening[:3], positions, depth, sizes, known, is_experiment)
+    trial = Trial(
+        np.array(params), *opening[:3], positions, depth, sizes, known, is_experiment, recalled
+    )
     loop.run(grid, counts, trial, space, outcome)
     return outcome

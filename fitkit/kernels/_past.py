@@ -67,6 +67,11 @@ class Past:
     def is_level(self) -> bool:
         return len(self.edges) == 2 and not self.terms[..., 1:].any()
 
+    @property
+    def earliest(self) -> float:
+        """The first time at which the history is known."""
+        return -np.inf if self.is_level else float(self.edges[0])
+
     def take(self, rows: Array | slice) -> "Past":
         """The past of some of the sets."""
         terms = self.terms if len(self.terms) == 1 else self.terms[rows]

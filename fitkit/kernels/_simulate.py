@@ -12,6 +12,7 @@ from fitkit.kernels._load import load
 from fitkit.kernels._outcome import Paths
 from fitkit.kernels._past import Course, Past
 from fitkit.kernels._stops import FEWEST_STEPS, Agenda, simulator_stops, timetable
+from fitkit.kernels._varying import Recall, lookback, recall_tables, with_record
 
 _CHUNK = 32
 _STEPS_PER_DELAY = 32
@@ -42,6 +43,8 @@ class NoiseJob(NamedTuple):
     agenda: Agenda
     instant: float
     steps_per_stop: int
+    recall: Recall | None
+    earliest: float  # the first time at which the history is known
 
 
 def simulate(
@@ -53,6 +56,7 @@ def simulate(
     demographic: bool,
 ) -> Paths:
     """One noisy path for each set. With `demographic`, populations are whole numbers."""
+    course = with_record(system, course)
     times, covariates = course.relative()
     if system.time_step and times[-1] > MOST_DISCRETE_STEPS * system.time_step:
         raise SolverError(
@@ -60,9 +64,13 @@ def simulate(
             f"{MOST_DISCRETE_STEPS:,}. Check the unit of time, or shorten the span."
         )
     loop = load(system, "noise")
-    delays = system.delays(sets)
+    delays = system.fixed_delays(sets)
     longest = delays.max(axis=1, initial=0.0)
-    history_times = _history_times(system, past, longest.max())
+    reach = longest.max()
+    if system.has_varying_delays:
+        longest = lookback(system, sets, past.starts, course)[0]
+        reach = longest.max() if past.is_level else min(-past.earliest, system.delay_limit)
+    history_times = _history_times(system, past, reach)
     populations = [demographic and not (state.signed or state.helper) for state in system.states]
     starts = np.where(populations, np.round(past.starts), past.starts)
     longest_steps = np.minimum(
@@ -72,6 +80,9 @@ def simulate(
     most_steps = max(_MOST_STEPS, 100 * len(times))
     # The ring holds the steps of one delay, or of the whole span if that is the shorter.
     remembered = min(longest.max(), times[-1])
+    held = 2 * _MOST_STEPS_PER_DELAY
+    if system.varying_lags:  # it holds them all
+        remembered, held = 0.0, int(times[-1] / (system.time_step or np.inf)) + most_steps + held
     shortest = max(remembered / _MOST_STEPS_PER_DELAY, times[-1] / most_steps)
     found = timetable(system, sets, course)
     stops = found.agenda.times
@@ -80,9 +91,7 @@ def simulate(
     count = stops.shape[1] - 1
     instant = 4e-15 * (abs(course.origin) + times[-1]) if count and not system.time_step else 0.0
     added = (_MOST_STEPS_PER_STOP + 2) * count if system.lags else 0
-    capacity = (
-        1 << (2 * _MOST_STEPS_PER_DELAY + len(history_times) + len(times) + added).bit_length()
-    )
+    capacity = 1 << (held + len(history_times) + len(times) + added).bit_length()
     values = np.full((len(sets), len(times), len(system.states)), np.nan)
     status = np.empty(len(sets), np.int64)
     chunks = [slice(first, first + _CHUNK) for first in range(0, len(sets), _CHUNK)]
@@ -105,6 +114,8 @@ def simulate(
             found.agenda.take(rows),
             float(instant),
             _MOST_STEPS_PER_STOP,
+            recall_tables(system, sets[rows], course),
+            past.earliest,
         )
         ring = np.zeros((capacity, 1 + len(system.states)))
         loop.simulate(job, stream, np.zeros(1, loop.WORK), ring, values[rows], status[rows])
@@ -139,4 +150,6 @@ def _earlier_steps(system: System, longest: float) -> Array:
             f"A delay of {longest:g} is over {_MOST_STEPS_PER_DELAY} steps of {system.name}. Check "
             "its unit, or use continuous time."
         )
-    return system.time_step * np.arange(-np.ceil(longest / system.time_step) - 1, 0)
+    return system.time_step * np.arange(
+        -np.ceil(longest / system.time_step) - 1 - system.has_varying_delays, 0
+    )

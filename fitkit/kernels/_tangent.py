@@ -11,14 +11,16 @@ def lyapunov_exponent(
     system: System, params: Array, covariates: Array, path: Array, spacing: float
 ) -> float:
     """Per unit time, from a path (samples, states) that is sampled finely and spans many delays."""
+    if system.has_state_delays:
+        return np.nan  # a departure also moves the delays, which the loop leaves out
     loop = load(system, "tangent")
-    lags = system.delays(params[None])[0] / spacing
+    lags = system.frozen_delays(params[None], path[:1], covariates)[0] / spacing
     first = int(lags.max(initial=0.0)) + 2
     moving = np.array([float(not state.passive) for state in system.states])
     departure, growth = np.zeros(path.shape), np.empty(len(path) - first)
     departure[:first] = moving * np.linspace(0.3, 1, first * len(moving)).reshape(first, -1)
     works = np.zeros(1, loop.WORK)
-    works["point"][0, len(moving) + len(lags) : -1] = covariates
+    works["point"][0, len(moving) + len(lags) : loop.model.CLOCK] = covariates
     loop.grow(
         np.array(path, order="C"), spacing, np.array(params), lags, moving, works, departure, growth
     )

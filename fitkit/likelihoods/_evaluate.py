@@ -67,7 +67,7 @@ def log_likelihood(
     sets = one_set(
         system, params, needed, [name for name in needed if name not in system.parameter_names]
     )
-    first = bound.first_scored(float(system.delays(sets).max(initial=0.0)), score_from)
+    first = bound.first_scored(system.reach(sets), score_from)
     value, found = bound.checked_value(sets[0], first)
     if np.isnan(value):
         failure = "fails at these values, as when a solution blows up. Check them."

@@ -1,7 +1,7 @@
 """A model bound to a series."""
 
 import copy
-from collections.abc import Collection, Sequence
+from collections.abc import Callable, Collection, Sequence
 from functools import cached_property
 from typing import Any, Self
 
@@ -17,7 +17,7 @@ from fitkit.data._series import Series, revised
 from fitkit.dynamics._estimators import cycle_summaries
 from fitkit.dynamics._summary import FEWEST_VALUES
 from fitkit.equations._expressions import TIME, evaluate, names_in
-from fitkit.equations._parts import Parameter, total_symbol
+from fitkit.equations._parts import Parameter, Record, total_symbol
 from fitkit.equations._system import System
 from fitkit.equations._timetable import switch_times
 from fitkit.kernels._past import Course, Past, piecewise_past
@@ -32,6 +32,15 @@ from fitkit.models._priors import Scales
 from fitkit.models._simulator import OwnSystem
 from fitkit.models._starts import Started, known_past
 from fitkit.models._values import as_number, check_on_steps, covariate_table
+
+Run = Callable[[Array, Past, Course], Array]  # to every state, (sets, times, states)
+
+
+def _between(path: Array, times: Array, wanted: Array) -> Array:
+    """A path (sets, times, states) at other times, along straight lines."""
+    places = np.interp(wanted, times, np.arange(len(times)))
+    left, right = path[:, np.floor(places).astype(int)], path[:, np.ceil(places).astype(int)]
+    return left + (places % 1)[:, None] * (right - left)
 
 
 class Observed(LikelihoodDefaults):
@@ -65,6 +74,13 @@ class Observed(LikelihoodDefaults):
         if len(self.table) and self.origin < self.table[0, 0]:  # within a first total's interval
             held = self.table[0, 1:] * [name not in system.protocols for name in system.covariates]
             self.table = np.vstack([np.append(self.origin, held), self.table])
+        if system.has_varying_delays:
+            # One delay serves only as history, unless the culture's own history is known.
+            last = float(self.times[-1])
+            limit = (last - self.origin) / (1 if self.is_experiment else 3)
+            record = Record(self.origin, last, self.table, limit)
+            self.system, self.tallied = system.over(record), self.tallied.over(record)
+        self.observed_lags = system.lags_in(channel.observation for channel in self.channels)
         self.covariates = self.covariates_at(self.times).mean(axis=0)
         self.demographic = all(channel.whole for channel in self.channels)
         self.direct = {c.state: c for c in self.channels if c.state is not None}
@@ -278,13 +294,37 @@ class Observed(LikelihoodDefaults):
         course = Course(self.stops[self.stops >= end], self.table)
         return fill_chains(self.tallied, sets, past), course
 
+    def follow(self, run: Run, sets: Array, past: Past, course: Course) -> Array:
+        """The path that `run` gives, and after its states, each past value that is observed."""
+        if not (lags := self.observed_lags):
+            return run(sets, past, course)
+        system, times, count = self.tallied, course.times, len(self.tallied.states)
+        delays = system.tabulate([lag.delay for lag in lags], sets)
+        path = np.empty((len(sets), len(times), count + len(lags)))
+        kinds, which = np.unique(delays, axis=0, return_inverse=True)
+        for kind, own in enumerate(kinds):
+            rows, moments = np.flatnonzero(which.ravel() == kind), times - own[:, None]
+            wanted = np.union1d(times, moments[moments > course.origin])
+            if system.time_step:
+                steps = round((times[-1] - times[0]) / system.time_step)
+                wanted = np.linspace(times[0], times[-1], steps + 1)
+            found = run(sets[rows], past.take(rows), course._replace(times=wanted))
+            path[rows, :, :count] = _between(found, wanted, times)
+            for column, (lag, then) in enumerate(zip(lags, moments, strict=True), start=count):
+                history = past.take(rows).at(then[None] - course.origin)
+                early = (then < course.origin)[:, None]
+                values = np.where(early, history, _between(found, wanted, then))
+                path[rows, :, column] = values[..., system.state_names.index(lag.state)]
+        return path
+
     def expected(self, channel: Channel, sets: Array, course: Course, path: Array) -> Array:
-        """A channel's values without error, (sets, times), from a path (sets, course, states).
+        """A channel's values without error, (sets, times), from a path that `follow` gave.
 
         They are NaN where the path began too late to tell.
         """
         first, last = (np.searchsorted(course.times, x) for x in (channel.starts, channel.times))
-        states = dict(zip(self.tallied.state_names, np.moveaxis(path, -1, 0), strict=False))
+        names = [*self.tallied.state_names, *(lag.name for lag in self.observed_lags)]
+        states = dict(zip(names, np.moveaxis(path, -1, 0), strict=False))
         values = self._conditions(sets, channel.times)
         values |= {name: level[:, last] for name, level in states.items()}
         for flow in channel.observation.totals:
@@ -312,12 +352,18 @@ class Observed(LikelihoodDefaults):
             values[values < channel.limit] = 0.0
         return values
 
+    def noisy_run(self, random: np.random.Generator) -> Run:
+        def run(sets: Array, past: Past, course: Course) -> Array:
+            return simulate(self.tallied, sets, past, course, random, self.demographic).values
+
+        return run
+
     def replicates(
         self, sets: Array, score_from: float | None, random: np.random.Generator
     ) -> list[Array]:
         """For each channel, series (sets, times) that share the opening and then run free."""
         past, course = self.opening(sets, self.resting_levels(sets), self.opening_end(score_from))
-        path = simulate(self.tallied, sets, past, course, random, self.demographic).values
+        path = self.follow(self.noisy_run(random), sets, past, course)
         series = []
         for channel in self.channels:
             later, values = (

@@ -15,6 +15,7 @@ from fitkit.equations._expressions import TIME
 from fitkit.equations._system import System
 from fitkit.equations._timetable import event_times, resolving_times, switch_times
 from fitkit.kernels._past import TERMS, Past
+from fitkit.kernels._varying import step_inputs
 
 _INSTANT = 1e-6  # of a step: how long before a jump the node lies that keeps the old values
 _GENTLE = 0.5  # radians of a wave in one step
@@ -75,7 +76,7 @@ class Schedules:
         jumps = np.append(schedule.event_times, nodes[: int(of_start)])
         if self._system.time_step or not (self._system.lags and len(jumps)):
             return schedule
-        echoes = (jumps[:, None] + self._system.delays(params[None])).ravel()
+        echoes = (jumps[:, None] + self._system.fixed_delays(params[None])).ravel()
         finer = self._joined(schedule.nodes, echoes[echoes < nodes[-1]])
         places = np.searchsorted(finer, schedule.nodes[schedule.event_nodes])
         return schedule._replace(nodes=finer, event_nodes=places)
@@ -140,11 +141,13 @@ def _frequencies(inputs: list[sympy.Expr]) -> list[sympy.Expr] | None:
 
 def lagged_history(system: System, sets: Array, past: Past, nodes: Array) -> Array:
     """What each step reads of a known past, as the `history` of the filter's `Beginning`."""
-    delays, times = system.delays(sets), nodes - nodes[0]
+    delays, times = system.fixed_delays(sets)[:, None], nodes - nodes[0]
+    if system.varying_lags:
+        delays = np.nan_to_num(step_inputs(system, sets, nodes)[..., : len(system.lags)])
     count = int(np.searchsorted(times[:-1], np.nan_to_num(delays).max(initial=0.0)))
     found, widths = np.zeros((len(sets), count, len(system.lags), 2)), np.diff(times[: count + 1])
     for place, lag in enumerate(system.lags if count else ()):
-        state, lows = system.state_names.index(lag.state), times[:count] - delays[:, place, None]
+        state, lows = system.state_names.index(lag.state), times[:count] - delays[:, :count, place]
         shares = (-lows / widths).clip(0, 1)
         if past.is_level:
             added = shares * past.terms[:, :, state, 0]

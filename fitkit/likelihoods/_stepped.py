@@ -35,6 +35,17 @@ class Stepped(Observed):
 
     def __init__(self, system: System, series: Series, step: float | None = None) -> None:
         super().__init__(system, series)
+        if system.has_state_delays:
+            raise SettingError(
+                f"A delay of {system.name} depends on a state, which the filters cannot follow. "
+                'Fit it with likelihood="trajectory". That fit has no forecast or hidden states.'
+            )
+        if self.observed_lags and (self.is_experiment or not self.filters_opening):
+            raise SettingError(
+                f"{system.name} observes {self.observed_lags[0].name}, a past value. Use the "
+                "trajectory likelihood, or kalman or skewed if the culture was already running. Or "
+                "observe the total of a flow that has the delay."
+            )
         spacing, span = float(np.median(np.diff(self.times))), self.scales.span
         if system.time_step:
             if step is not None:

@@ -5,6 +5,8 @@ history instead, whose value is the parameter `<state>_start`. An experiment's p
 at its origin instead, from its own starts.
 """
 
+from functools import partial
+
 import numpy as np
 
 from fitkit._arrays import Array
@@ -104,5 +106,6 @@ class Trajectory(Observed):
         levels[:, self._free] = sets[:, len(self.system.parameters) :]
         past, course = self.opening(sets, levels, self.opening_end(score_from))
         most_steps = _STEPS_PER_OBSERVATION * max(len(course.times), 100)
-        path = solve_for_fitting(system, sets, past, course, most_steps)
+        run = partial(solve_for_fitting, system, most_steps=most_steps)
+        path = self.follow(run, sets, past, course)
         return [self.expected(channel, sets, course, path) for channel in self.channels]

@@ -43,12 +43,13 @@ def build_past(
     origin: float,
     rtol: float,
     named: Mapping[str, Array] | None = None,
+    reach: Callable[[Array], float] | None = None,
 ) -> Past:
     """The past up to `origin`.
 
     State by state, `history` and `start` come first, then values `named` as in `start_names`, one
     for each set, and then the model's own expressions. A state that still lacks one of the two
-    takes it from the other.
+    takes it from the other. Where delays vary, `reach` says from the starts how far back to go.
     """
     named, unsaid = named or {}, _unsaid(system)
     present, first = _given(system, history, start, origin)
@@ -71,7 +72,8 @@ def build_past(
     length = 0.0
     if callable(history) or curves:
         memory = system.tabulate([c.shift + _GAMMA_REACH * c.mean for c in system.chains], sets)
-        length = max(system.delays(sets).max(initial=0.0), memory.max(initial=0.0))
+        delay = reach(starts) if reach else system.delays(sets).max(initial=0.0)
+        length = max(delay, memory.max(initial=0.0))
     if length == 0:
         return fill_chains(system, sets, level_past(levels, starts))
 
@@ -87,7 +89,7 @@ def build_past(
             found[..., i] = _checked(system, i, "history", path)
         return found
 
-    probes = round(PROBES * length / system.mean_delay(sets).max())
+    probes = PROBES if reach else round(PROBES * length / system.mean_delay(sets).max())
     past = fitted_past(sample, length, starts, max(rtol / 1000, 1e-13), probes)
     return fill_chains(system, sets, past)
 

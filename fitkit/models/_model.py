@@ -2,6 +2,7 @@
 
 import tomllib
 from collections.abc import Collection, Mapping
+from copy import deepcopy
 from functools import cached_property
 from typing import Any
 
@@ -22,10 +23,20 @@ from fitkit.equations._system import System
 from fitkit.equations._timetable import switch_times
 from fitkit.equations._toml import read_toml
 from fitkit.kernels._adaptive import errors_grow
-from fitkit.kernels._outcome import BLEW_UP, INACCURATE, TOO_MANY_STEPS, Paths
+from fitkit.kernels._outcome import (
+    BEFORE_HISTORY,
+    BLEW_UP,
+    INACCURATE,
+    NEGATIVE_DELAY,
+    PAST_LIMIT,
+    STALLED,
+    TOO_MANY_STEPS,
+    Paths,
+)
 from fitkit.kernels._past import Course, Past
 from fitkit.kernels._simulate import simulate
 from fitkit.kernels._solve import solve
+from fitkit.kernels._varying import lookback
 from fitkit.models._describe import model_text
 from fitkit.models._experiment import split_starts, without_events
 from fitkit.models._history import History, Levels, build_past, check_populations, past_parameters
@@ -33,6 +44,7 @@ from fitkit.models._points import as_point
 from fitkit.models._values import as_times, check_on_steps, covariate_table, many_sets, one_set
 
 _BLOCK = 16  # sets whose histories share their pieces, where each has a curve of its own
+_MOST_EXTENSIONS = 25  # of a history function, each by a half
 _FAILURES = {
     BLEW_UP: (
         "blew up or became undefined",
@@ -41,7 +53,23 @@ _FAILURES = {
     TOO_MANY_STEPS: (
         "needed too many steps",
         "Some rate is extremely fast beside the span of time: check the units, or shorten the "
-        "span.",
+        "span. If the rates are right, the equations are stiff, and those are out of scope.",
+    ),
+    NEGATIVE_DELAY: (
+        "had a delay that went negative",
+        "That would read the future. Check the parameters, or write the delay as max(..., 0).",
+    ),
+    PAST_LIMIT: (
+        "had a delay that went past its limit or became undefined",
+        "Check the parameters, or state a larger longest_delay in the model file.",
+    ),
+    BEFORE_HISTORY: (
+        "had a delay that kept reaching further into the history",
+        "Check the parameters, or give a history that is constant.",
+    ),
+    STALLED: (
+        "had a rate of development that was not above zero",
+        "Check the parameters, or give the rate a small floor, as in max(..., 0.001).",
     ),
 }
 
@@ -257,12 +285,27 @@ class Model(Traced):
         course = Course(times, covariate_table(system, covariates, times[0], times[-1]))
         random = generator(resolve_seed(seed), "simulate") if noise else None
 
-        def past_of(rows: Any) -> Past:
+        def past_of(rows: Any, least: float = 0.0) -> Past:
+            def reach(starts: Array) -> float:
+                found = lookback(system, sets[rows], starts, course)[1]
+                return max(found, least, 1e-12 * (times[-1] - times[0]) * system.has_state_delays)
+
             own = {name: values[rows] for name, values in named.items()}
-            return build_past(system, sets[rows], history, start, times[0], rtol, own)
+            varying = reach if system.has_varying_delays else None
+            return build_past(system, sets[rows], history, start, times[0], rtol, own, varying)
 
         def run(rows: slice) -> Paths:
-            past = past_of(rows)
+            """How much history a delay that reads a state needs is only found out by trying."""
+            unused = deepcopy(random) if system.has_varying_delays else None
+            paths = run_from(past := past_of(rows), rows, random)
+            for _ in range(_MOST_EXTENSIONS):
+                if not (paths.status == BEFORE_HISTORY).any():
+                    break
+                least = max(-1.5 * past.earliest, (times[-1] - times[0]) / 1000)
+                paths = run_from(past := past_of(rows, least), rows, deepcopy(unused))
+            return paths
+
+        def run_from(past: Past, rows: slice, random: np.random.Generator | None) -> Paths:
             if random is None:
                 return solve(system, sets[rows], past, course, rtol)
             check_populations(system, past, demographic)

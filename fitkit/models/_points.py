@@ -9,7 +9,7 @@ from fitkit._errors import ModelError, SettingError, choices
 from fitkit.dynamics._point import Point, Sweep
 from fitkit.equations._conserved import conserved_totals
 from fitkit.equations._entries import read_range
-from fitkit.equations._expressions import TIME
+from fitkit.equations._expressions import TIME, show
 from fitkit.equations._system import System
 from fitkit.models._history import Levels, state_values
 from fitkit.models._values import as_mapping, check_signs, one_set
@@ -35,6 +35,14 @@ def as_point(system: System, params: Any, near: Levels | None, *sweeps: Sweep) -
     point = Point(system, values[:count], values[count:], target)
     for sweep in sweeps:
         check_signs(system, point.varied(**{sweep.name: sweep.values(2)}))
+    if system.varying_lags and not sweeps:
+        rest = point.rest if system.has_state_delays else unsaid
+        delays = system.frozen_delays(point.params[None], rest[None], point.conditions)[0]
+        for lag in (lag for lag, x in zip(system.lags, delays, strict=True) if np.isnan(x)):
+            raise ModelError(
+                f"At the equilibrium, the delay {show(lag.delay)} is negative, undefined or past "
+                "longest_delay. Check the parameters."
+            )
     return point
 
 

@@ -175,9 +175,8 @@ def read_prior(given: Any, parameter: Parameter, system: System) -> Prior:
     if isinstance(given, Prior):
         return given
     place = f"The prior of {parameter.name}"
-    never_negative = (
-        parameter.role not in ("dynamics", "start") or parameter.name in system.delay_parameters
-    )
+    in_delays = system.parameters_in(system.distinct_delays)
+    never_negative = parameter.role not in ("dynamics", "start") or parameter.name in in_delays
     if not hasattr(given, "dist"):
         try:
             low, high = read_range(given, place)
@@ -267,7 +266,7 @@ class Space:
         return np.column_stack([prior.at_quantile(quantile) for prior, quantile in pairs])
 
     def longest_delay(self) -> float:
-        return float(self.system.delays(self._corners()).max(initial=0.0))
+        return self.system.reach(self._corners())
 
     def describe(self) -> Mapping[str, str]:
         return {name: str(prior) for name, prior in self.priors.items()}

@@ -16,7 +16,7 @@ import sympy
 from fitkit._arrays import Array
 from fitkit._errors import ModelError, SettingError, choices
 from fitkit.equations._expressions import TIME, evaluate, names_in
-from fitkit.equations._parts import Flow, Observation, Parameter, Role
+from fitkit.equations._parts import Flow, Observation, Parameter, Record, Role
 from fitkit.equations._system import System
 from fitkit.equations._timetable import switch_times
 from fitkit.kernels._past import Past, level_past, piecewise_past
@@ -38,6 +38,9 @@ class Started(System):
     def steady(self) -> System:
         return self.model.steady
 
+    def over(self, record: Record) -> System:
+        return replace(self, record=record, model=self.model.over(record))
+
     def with_tallies(self, observations: list[Observation]) -> System:
         return self.model.with_tallies(observations)
 
@@ -51,7 +54,7 @@ def named_starts(system: System, named: Collection[str]) -> list[str]:
 
 def needing_starts(system: System) -> list[str]:
     """The states that something reads. One that only drives others has a usual level of its own."""
-    parts = [flow.rate for flow in system.flows]
+    parts = [*(flow.rate for flow in system.flows), *(lag.delay for lag in system.lags)]
     parts += [x for event in system.events for _, x in event.change]
     seen = set().union(*(names_in(item.value) for item in system.observations))
     read = seen.union(*map(names_in, parts), (lag.state for lag in system.lags))

@@ -7,6 +7,9 @@ lanes; only the look-ups in the past and the book-keeping go lane by lane.
 A jump in the history returns, one derivative smoother, after every delay. Steps end exactly on
 those breakpoints, which is what keeps the order. Each event is at a breakpoint too, and is
 carried out once the outputs at its time are written. Times here count from the start of the solve.
+
+Where delays vary, each stage finds its own. Their breakpoints are not known beforehand, and the
+error control closes in on them.
 """
 
 import math
@@ -16,7 +19,14 @@ import numpy as np
 
 from fitkit._arrays import Array
 from fitkit.kernels._compile import kernel, step
-from fitkit.kernels._outcome import BLEW_UP, MEMORY_FULL, RUNNING, SOLVED, TOO_MANY_STEPS
+from fitkit.kernels._outcome import (
+    BEFORE_HISTORY,
+    BLEW_UP,
+    MEMORY_FULL,
+    RUNNING,
+    SOLVED,
+    TOO_MANY_STEPS,
+)
 from fitkit.kernels._past import TERMS
 from fitkit.kernels._runge_kutta import ERROR_WEIGHTS, NODES, STAGES
 from fitkit.kernels._vector_math import rough_inverse_fifth_root
@@ -24,12 +34,27 @@ from fitkit.kernels._vector_math import rough_inverse_fifth_root
 from . import model
 from .covariates import read_covariates
 from .events import after_event
-from .model import COVARIATES, EVENTS, KEPT_AS, LAG_STATE, LAGS, PARAMETERS, POINT, SIGNED, STATES
+from .model import (
+    CLOCK,
+    COVARIATES,
+    EVENTS,
+    KEPT_AS,
+    LAG_STATE,
+    LAGS,
+    PARAMETERS,
+    SIGNED,
+    STATE_DELAYS,
+    STATES,
+    VARYING,
+)
 from .past import open_piece, piece_at, polynomial, seek, value_in
 from .runge_kutta import LANE_FIELDS, LANES, fit_polynomial, place_stage
+from .varying import judge_delay, recall
 
 # A step that grows faster can leap a pulse of recruitment that its error estimate misses by chance.
 GROWTH = 1.3
+# A step that reads across more pieces of the past than this could leap a pulse in them.
+MOST_PIECES = 6
 
 WORK = np.dtype(
     [
@@ -41,6 +66,8 @@ WORK = np.dtype(
         *((name, "i8", (max(LAGS, 1), LANES)) for name in ("cursor", "probe")),
         *((name, "i8", (LANES,)) for name in ("set", "newest", "breakpoint", "steps", "restart")),
         ("event", "i8", (LANES,)),
+        ("stage_delays", "f8", (STAGES if VARYING else 1, max(LAGS, 1), LANES)),
+        ("outcome", "i8", (LANES,)),  # of the delays in the step that is being tried
     ]
 )
 
@@ -63,10 +90,16 @@ def solve(job: Any, works: Array, rings: Array, out: Array, status: Array) -> No
         first_stage = 1
         for lane in range(lanes):
             if work.set[lane] >= 0:
-                gather_inputs(job, work, rings[lane], lane)
+                if VARYING:
+                    work.outcome[lane] = RUNNING
+                else:
+                    gather_inputs(job, work, rings[lane], lane)
                 first_stage &= 1 - work.restart[lane]
         for stage in range(first_stage, STAGES):
-            evaluate_stage(job, work, lanes, stage)
+            if VARYING:
+                evaluate_varying_stage(job, work, rings, stage)
+            else:
+                evaluate_stage(job, work, lanes, stage)
         judge_steps(job, work, lanes)
         for lane in range(lanes):
             index = work.set[lane]
@@ -191,13 +224,69 @@ def evaluate_stage(job: Any, work: Any, lanes: int, stage: int) -> None:
         for lane in range(lanes):
             work.point[STATES + i, lane] = inputs[i, lane]
     for lane in range(lanes):
-        work.point[POINT - 1, lane] = job.origin + stage_time(job, work, lane, stage)
+        work.point[CLOCK, lane] = job.origin + stage_time(job, work, lane, stage)
         model.drift(work.point[:, lane], work.params[:, lane], work.slope[:, lane])
     for i in range(STATES):
         for lane in range(lanes):
             # Unless a lane restarts, its first slope is the last one of the step before.
             new, old = work.slope[i, lane], work.slopes[stage, i, lane]
             work.slopes[stage, i, lane] = new if (stage > 0) | (work.restart[lane] > 0) else old
+
+
+@step
+def evaluate_varying_stage(job: Any, work: Any, rings: Array, stage: int) -> None:
+    place_stage(work, len(rings), stage)
+    for lane in range(len(rings)):
+        if work.set[lane] >= 0 and (stage > 0 or work.restart[lane]):
+            point, params = work.point[:, lane], work.params[:, lane]
+            time = stage_time(job, work, lane, stage)
+            read_covariates(job.covariates, time, point[STATES + LAGS :])
+            point[CLOCK] = job.origin + time
+            outcome = recall(job.recall, job.covariates, work.set[lane], time, point, params)
+            for lag in range(LAGS):
+                found = read_varying_lag(job, work, rings[lane], lane, lag, stage)
+                # Between the ends of a step, the states are too rough to judge a delay by.
+                if stage == 0 or stage == STAGES - 1 or not STATE_DELAYS:
+                    outcome = max(outcome, found)
+            work.outcome[lane] = max(work.outcome[lane], outcome)
+            model.drift(point, params, work.slopes[stage, :, lane])
+
+
+@step
+def read_varying_lag(job: Any, work: Any, ring: Array, lane: int, lag: int, stage: int) -> int:
+    """Put a lagged value into the point, and judge its delay. The time read may move backwards."""
+    point, state = work.point[:, lane], LAG_STATE[lag]
+    delay = model.delay(lag, point, work.params[:, lane])
+    time, position = stage_time(job, work, lane, stage) - delay, work.cursor[lag, lane]
+    oldest = max(work.newest[lane] - len(ring) + 1, 0)
+    while position > oldest and time < piece_at(ring, position).start:
+        position -= 1
+    position = seek(ring, position, time)
+    past = value_in(piece_at(ring, position), KEPT_AS[state], max(time, job.earliest))
+    # The history says nothing of the first step.
+    known = delay > 0 and (time <= 0 or work.time[lane] > 0)
+    point[STATES + lag] = work.inputs[stage, lag, lane] = past if known else point[state]
+    work.stage_delays[stage, lag, lane] = work.delay[lag, lane] = delay
+    work.probe[lag, lane] = position
+    if stage == 0:
+        work.cursor[lag, lane] = position
+    outcome = judge_delay(job.recall, delay)
+    return max(outcome, BEFORE_HISTORY) if time < job.earliest - job.recall.slack else outcome
+
+
+@step
+def weigh_varying_lag(job: Any, work: Any, lane: int, lag: int) -> None:
+    """As `weigh_extrapolation`, at every stage, since a delay may vanish at any of them."""
+    i, error = LAG_STATE[lag], 0.0
+    scale = job.tolerance * max(work.peak[i, lane], abs(work.point[i, lane])) + 1e-290
+    for stage in range(1, STAGES):
+        delay = work.stage_delays[stage, lag, lane]
+        reach = NODES[stage] - delay * work.inverse_width[lane]
+        if reach > 0 and delay > 0:
+            miss = abs(polynomial(work.terms[i, :, lane], reach) - work.inputs[stage, lag, lane])
+            error = max(error, reach * miss / scale)
+    leaps = abs(work.probe[lag, lane] - work.cursor[lag, lane]) > MOST_PIECES
+    work.error[lane] = max(work.error[lane], min(error, 1e30), 4.0 if leaps else 0.0)
 
 
 @step
@@ -212,8 +301,13 @@ def judge_steps(job: Any, work: Any, lanes: int) -> None:
             fit_polynomial(work, lane, i)
     for lag in range(LAGS):
         for lane in range(lanes):
-            weigh_extrapolation(job, work, lane, lag)
+            if VARYING:
+                weigh_varying_lag(job, work, lane, lag)
+            else:
+                weigh_extrapolation(job, work, lane, lag)
     for lane in range(lanes):
+        if VARYING:  # close in on the time at which a delay leaves its range
+            work.error[lane] = work.error[lane] if work.outcome[lane] == RUNNING else 1e30
         factor = min(max(0.8 * rough_inverse_fifth_root(work.error[lane]), 0.2), GROWTH)
         # A step that was cut short to meet a breakpoint is no reason to shorten the next.
         cut_short = (factor == GROWTH) & (work.wish[lane] > factor * work.width[lane])
@@ -255,6 +349,8 @@ def conclude_step(job: Any, work: Any, ring: Array, lane: int, out: Array) -> in
     if work.error[lane] > 1:
         if work.width[lane] > 8 * job.instant:
             return RUNNING
+        if VARYING and work.outcome[lane] != RUNNING:
+            return work.outcome[lane]
         if not is_bounded(work, lane):
             return BLEW_UP
     last = work.width[lane] == work.stop[lane] - work.time[lane]
@@ -265,6 +361,11 @@ def conclude_step(job: Any, work: Any, ring: Array, lane: int, out: Array) -> in
     write_outputs(job, work, lane, math.inf if done else reach, out)
     if done:
         return SOLVED
+    if VARYING:
+        # The oldest piece may go only once no delay can reach it again.
+        full, oldest = work.newest[lane] + 1 >= len(ring), piece_at(ring, work.newest[lane] + 1)
+        if LAGS and full and oldest.end >= work.time[lane] - job.recall.limit:
+            return MEMORY_FULL
     if not remember_step(work, ring, lane):
         return MEMORY_FULL
     for i in range(STATES):

@@ -7,7 +7,7 @@ from fitkit.kernels._compile import step
 
 from . import model
 from .covariates import read_covariates
-from .model import LAGS, POINT, STATES
+from .model import CLOCK, LAGS, STATES
 from .states import is_population
 
 
@@ -19,7 +19,7 @@ def after_event(
     for i in range(STATES):
         point[i] = state[i]
     read_covariates(job.covariates, job.agenda.readings[index, place], point[STATES + LAGS :])
-    point[POINT - 1] = job.origin + job.agenda.times[index, place]
+    point[CLOCK] = job.origin + job.agenda.times[index, place]
     model.change(job.agenda.events[index, place], point, params, out)
     for i in range(STATES):
         if is_population(i) and out[i] < 0:

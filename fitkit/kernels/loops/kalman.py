@@ -26,6 +26,7 @@ from .jumps import jump_cumulants, jump_line
 from .line import Line, add_row, at, clear, condition, forget, row_start, slot, store_row
 from .linearise import hold_observed_states, linearise, load_present, read_past
 from .model import (
+    CLOCK,
     ERROR_KIND,
     ERROR_NOISE,
     EVENTS,
@@ -34,12 +35,15 @@ from .model import (
     LAG_STATE,
     LAGS,
     OBSERVATIONS,
+    OBSERVES_PAST,
     PARAMETERS,
     POINT,
+    RECALLED,
     STATES,
     TALLIES,
     TIME_STEP,
     VALUES,
+    VARYING,
 )
 from .propagate import LINEAR_STEP, propagate
 from .states import feasible
@@ -62,6 +66,7 @@ SHAPES = {
     "block": (STATES, STATES),
     "values": (VALUES,),
     "gradients": (OBSERVATIONS, STATES),
+    "lag_gradients": (OBSERVATIONS, SOME_LAGS),
     "past": (SOME_LAGS,),  # the part of a lagged value that is read from the line
     "overlap": (SOME_LAGS,),  # the weight left for the step's own midpoint
     "known": (2,),  # the share of a lagged value that a known history gives, and what it adds
@@ -127,6 +132,8 @@ def run(
                 if shapes is not None:
                     jump_cumulants(work, shape, event, grid.demographic)
                 due += 1
+            if VARYING:
+                load_varying(plain, batch, members, node, depth)
             for lag in range(LAGS):
                 if TIME_STEP:
                     read_past_step(line, work, head, node, lag, weights[lag * depth :])
@@ -170,6 +177,17 @@ def fill_lanes(plain: Any, batch: Any, members: Array) -> None:
 
 
 @step
+def load_varying(plain: Any, batch: Any, members: Array, node: int, depth: int) -> None:
+    """This step's delays and recalled values. A delay may have grown faster than time passed."""
+    for lane in range(WIDTH):
+        inputs = batch.varying[members[min(lane, len(members) - 1)], node]
+        for lag in range(LAGS):
+            plain.delays[lag, lane], plain.oldest[lag] = inputs[lag], max(node - depth + 1, 0)
+        for k in range(RECALLED):
+            plain.point[CLOCK + 1, lane], plain.point[CLOCK + 2 + k, lane] = 1.0, inputs[LAGS + k]
+
+
+@step
 def load_history(plain: Any, batch: Any, members: Array, node: int, lag: int) -> None:
     for lane in range(WIDTH):
         for part in range(2):
@@ -204,6 +222,8 @@ def predict(line: Line, work: Any, head: int, grid: Any, counts: Any, row: int) 
     """Fill `work.predicted` for one observation, and return the variance of its true value."""
     which = counts.variables[row]
     load_present(line, work, head, grid.forcing[2 * counts.nodes[row]])
+    if OBSERVES_PAST:
+        load_past(line, work, head, grid.times, counts.nodes[row])
     model.observe(work.point, work.params, work.values)
     model.observe_jacobian(work.point, work.params, work.gradients)
     clear(line.rows, line.size)
@@ -212,10 +232,51 @@ def predict(line: Line, work: Any, head: int, grid: Any, counts: Any, row: int) 
         line.mean[place] = work.present[i]
         add_row(line, 0, work.gradients[which, i], place)
     mean, spread = work.values[which], 0.0
+    if OBSERVES_PAST:
+        spread += add_past(line, work, head, grid.times, counts.nodes[row], which)
     for i in range(STATES):
         spread += work.gradients[which, i] * line.rows[slot(line, i, head, 0)]
     work.predicted[0] = mean
     work.predicted[1] = spread + error_variance(counts, which, work, mean, spread)
+    return spread
+
+
+@step
+def node_weight(times: Array, node: int, age: int, delay: Lanes) -> Lanes:
+    """The share of an earlier node in the value at one instant, which lies between two."""
+    time, own = max(times[node] - delay, times[0]), node - age
+    weight = 1.0 + 0.0 * time
+    if own > 0:
+        weight = min(weight, (time - times[own - 1]) * (1 / (times[own] - times[own - 1])))
+    if age > 0:
+        weight = min(weight, (times[own + 1] - time) * (1 / (times[own + 1] - times[own])))
+    return max(weight, 0.0)
+
+
+@step
+def load_past(line: Line, work: Any, head: int, times: Array, node: int) -> None:
+    for lag in range(LAGS):
+        value, state = 0.0, LAG_STATE[lag]
+        for age in range(min(node + 1, line.depth)):
+            level = feasible(state, line.mean[slot(line, state, head, age)])
+            value += node_weight(times, node, age, work.delays[lag]) * level
+        work.point[STATES + lag] = value
+
+
+@step
+def add_past(line: Line, work: Any, head: int, times: Array, node: int, which: int) -> Lanes:
+    """Add an observation's past values to the first row, and return its covariance with them."""
+    model.observe_lag_jacobian(work.point, work.params, work.lag_gradients)
+    spread = 0.0
+    for row_is_whole in (False, True):
+        for lag in range(LAGS):
+            for age in range(min(node + 1, line.depth)):
+                weight = node_weight(times, node, age, work.delays[lag])
+                place = slot(line, LAG_STATE[lag], head, age)
+                if row_is_whole:
+                    spread += work.lag_gradients[which, lag] * weight * line.rows[place]
+                elif any_above_zero(weight):
+                    add_row(line, 0, work.lag_gradients[which, lag] * weight, place)
     return spread
 
 

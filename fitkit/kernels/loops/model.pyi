@@ -1,6 +1,8 @@
 # What `_generate` writes for each model.
 #
-# A `point` holds the states, then the lagged values, then the covariates, then the time.
+# A `point` holds the states, then the lagged values, then the covariates, then the time. If any
+# values are recalled, there follow a flag and those values. Unless the flag is above zero, the
+# expressions take conditions to have been constant.
 # In the tables, -1 stands for "none".
 
 from fitkit._arrays import Array
@@ -16,6 +18,11 @@ FLOWS: int
 OBSERVATIONS: int
 VALUES: int  # what `observe` writes: the observations, and then their trials if any is binomial
 EVENTS: int
+VARYING: int  # whether a delay varies or a value is recalled
+STATE_DELAYS: int  # whether a delay reads a state
+RECALLED: int  # how many past covariates and development times are read
+OBSERVES_PAST: int  # whether an observation reads a lagged value
+CLOCK: int  # the place of the time in a point
 POINT: int
 TIME_STEP: float  # zero in continuous time
 
@@ -26,6 +33,8 @@ TOTAL_OF: Array  # the flow that it adds up
 KEPT_AS: Array  # its position among the kept states
 LAG_STATE: Array  # by lag
 LAG_DELAY: Array
+RECALLED_COLUMN: Array  # by recalled value: its covariate
+RECALLED_RATE: Array  # or its rate of development
 FLOW_SOURCE: Array  # by flow
 FLOW_TARGET: Array
 FLOW_NOISE: Array
@@ -39,6 +48,10 @@ def drift(point: Array, params: Array, out: Array) -> None: ...
 def jacobian(point: Array, params: Array, out: Array) -> None: ...  # (states, states + lags)
 def observe(point: Array, params: Array, out: Array) -> None: ...
 def observe_jacobian(point: Array, params: Array, out: Array) -> None: ...  # (observations, states)
+def observe_lag_jacobian(point: Array, params: Array, out: Array) -> None: ...  # (..., lags)
+
+# Of a lag, or from LAGS on, of a recalled value. Only if VARYING.
+def delay(which: int, point: Array, params: Array) -> float: ...
 
 # Every state just after an event, before any population is raised to zero, and (states, states).
 def change(event: int, point: Array, params: Array, out: Array) -> None: ...

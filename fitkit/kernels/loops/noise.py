@@ -18,12 +18,13 @@ import numpy as np
 
 from fitkit._arrays import Array
 from fitkit.kernels._compile import allocating_step, kernel, step
-from fitkit.kernels._outcome import BLEW_UP, SOLVED
+from fitkit.kernels._outcome import BEFORE_HISTORY, BLEW_UP, RUNNING, SOLVED
 
 from . import model
 from .covariates import read_covariates
 from .events import after_event
 from .model import (
+    CLOCK,
     EVENTS,
     FLOW_NOISE,
     FLOW_SOURCE,
@@ -36,8 +37,10 @@ from .model import (
     STATES,
     THINS,
     TIME_STEP,
+    VARYING,
 )
 from .states import add_to_tallies, feasible, is_population
+from .varying import judge_delay, recall
 
 TURNOVER = 0.04  # the most that any state turns over in one step
 LARGEST_COUNT = 1e15  # beyond this a float no longer holds whole numbers
@@ -55,6 +58,7 @@ WORK = np.dtype(
         ("newest", "i8"),
         ("event", "i8"),
         ("stop", "i8"),
+        ("outcome", "i8"),  # of the delays that vary
         ("shortest_step", "f8"),
     ]
 )
@@ -80,6 +84,8 @@ def simulate(job: Any, random: Any, works: Array, ring: Array, out: Array, statu
                 for i in range(STATES):
                     if not abs(work.state[i]) < 1e150:
                         status[index] = BLEW_UP
+                if VARYING and work.outcome != RUNNING:
+                    status[index] = work.outcome
             if status[index] == SOLVED:
                 for i in range(STATES):
                     out[index, row, i] = work.state[i]
@@ -88,6 +94,7 @@ def simulate(job: Any, random: Any, works: Array, ring: Array, out: Array, statu
 @step
 def begin(job: Any, work: Any, ring: Array, index: int) -> None:
     work.newest, work.event, work.stop, work.shortest_step = -1, 0, 0, job.shortest_step
+    work.outcome = RUNNING
     history = job.history[index % len(job.history)]
     for row in range(len(history)):
         remember(work, ring, job.history_times[row], history[row])
@@ -156,6 +163,9 @@ def read_lag(work: Any, ring: Array, lag: int, time: float, now: float, ahead: f
         share = (time - now) / ahead if ahead else 0.0
         return work.state[i] + share * (work.point[i] - work.state[i])
     cursor = max(work.cursor[lag], work.newest - mask)
+    if VARYING:  # the time that is read may move backwards
+        while cursor > max(work.newest - mask, 0) and ring[cursor & mask, 0] > time:
+            cursor -= 1
     while ring[(cursor + 1) & mask, 0] <= time:
         cursor += 1
     work.cursor[lag] = cursor
@@ -165,13 +175,30 @@ def read_lag(work: Any, ring: Array, lag: int, time: float, now: float, ahead: f
 
 @step
 def evaluate(job: Any, work: Any, ring: Array, index: int, now: float, ahead: float) -> None:
-    for lag in range(LAGS):
-        time = now + ahead - job.delays[index, lag]
-        work.point[STATES + lag] = read_lag(work, ring, lag, time, now, ahead)
     read_covariates(job.covariates, now + ahead, work.point[STATES + LAGS :])
-    work.point[POINT - 1] = job.origin + now + ahead
+    work.point[CLOCK] = job.origin + now + ahead
+    if VARYING:
+        found = recall(job.recall, job.covariates, index, now + ahead, work.point, job.sets[index])
+        work.outcome = max(work.outcome, found)
+    for lag in range(LAGS):
+        if VARYING:
+            delay = varying_delay(job, work, index, lag, now + ahead)
+        else:
+            delay = job.delays[index, lag]
+        work.point[STATES + lag] = read_lag(work, ring, lag, now + ahead - delay, now, ahead)
     model.rates(work.point, job.sets[index], work.rates)
     model.drift(work.point, job.sets[index], work.drift)
+
+
+@step
+def varying_delay(job: Any, work: Any, index: int, lag: int, time: float) -> float:
+    """One that is out of range is noted, and replaced by zero for the rest of the step."""
+    delay = model.delay(lag, work.point, job.sets[index])
+    outcome = judge_delay(job.recall, delay)
+    if time - delay < job.earliest - job.recall.slack:
+        outcome = max(outcome, BEFORE_HISTORY)
+    work.outcome = max(work.outcome, outcome)
+    return max(delay, 0.0) if outcome == RUNNING else 0.0
 
 
 @step

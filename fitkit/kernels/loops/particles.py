@@ -22,6 +22,7 @@ from .guide import aim
 from .jumps import is_thinned
 from .leap import BY_STATE, leap, prepare
 from .model import (
+    CLOCK,
     COVARIATES,
     EVENTS,
     FLOWS,
@@ -32,6 +33,7 @@ from .model import (
     OBSERVATIONS,
     PARAMETERS,
     POINT,
+    RECALLED,
     SIGNED,
     STATES,
     TALLIES,
@@ -212,6 +214,10 @@ def read_past(plain: Any, work: Any, grid: Any, trial: Any, block: Array, node: 
         work.overlap[lag] = 2 * max(position - node, 0.0)
     for i in range(COVARIATES + 1):
         work.point[STATES + LAGS + i] = grid.forcing[2 * node + (not TIME_STEP), i]
+    if RECALLED:
+        work.point[CLOCK + 1] = 1.0
+        for k in range(RECALLED):
+            work.point[CLOCK + 2 + k] = trial.recalled[node, k]
     for tally in range(TALLIES):
         if grid.resets[node, tally]:
             work.state[STATES - TALLIES + tally] = 0.0
