@@ -34,6 +34,7 @@ CASES = {
     ),
     "nicholson-gamma": (FLIES | {"P": 8, "q": 3}, 2, 1000, []),
     "nicholson-eggs": (FLIES | {"S": 0.5, "sigma_e": 0.3}, 2, 1000, []),  # from the adults alone
+    "degree-days": ({"P": 4, "delta": 0.2, "N0": 600, "T0": 10, "D": 170, **NOISE}, 2, 1000, []),
     "nicholson-daily": (FLIES, 2, 1000, []),
     "readshaw-cuff-adult": (FALLING | {"b": 10}, 2, 1000, []),
     "readshaw-cuff-larval": (
@@ -128,9 +129,14 @@ with Study("recovery") as study:
     study.check("every model has a case", sorted(CASES), fk.models.names())
     for name in sys.argv[1:] or CASES:
         (truth, spacing, history, unknowable), model = CASES[name], fk.models.get(name)
-        path = model.simulate(truth, spacing * np.arange(400), history, noise=True, seed=1)
+        times, weather = spacing * np.arange(400), None
+        if name == "degree-days":
+            weather = fk.read_series(pd.DataFrame({"temp": 22 + 5 * np.sin(times / 15)}, times))
+        path = model.simulate(truth, times, history, noise=True, seed=1, covariates=weather)
         random = np.random.default_rng(1)
         series = reported(path, truth["rho"], random) if name == "sir" else observe(path, random)
+        if weather is not None:
+            series = fk.read_series(series.to_frame().join(weather.to_frame()))
         given = PRIORS.get(name), {key: truth[key] for key in unknowable}
         table = fk.fit(model, series, *given).summary().filter(regex="^(?!sigma)", axis=0)
         if table["stderr"].isna().any():  # a kink in the rates leaves the likelihood no curvature

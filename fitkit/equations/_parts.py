@@ -114,7 +114,7 @@ class Lag:
 
 @dataclass(frozen=True, eq=False)
 class Record:
-    """The stretch of time that is fitted, which bounds the delays that vary."""
+    """The time and the covariates of a fit or an analysis, which bound the delays that vary."""
 
     first: float
     last: float

@@ -51,7 +51,7 @@ class System:
     unforced: "System | None" = None  # the same without the seasonal forcing that was added to it
     definition: str = ""  # as JSON, the user's own text, from which a saved result reads it again
     longest_delay: float | None = None  # the model's own limit on the delays that vary
-    record: Record | None = None  # only where delays vary, and a series is being fitted
+    record: Record | None = None  # only where delays vary
 
     @property
     def steady(self) -> "System":

@@ -38,7 +38,7 @@ class Stepped(Observed):
         if system.has_state_delays:
             raise SettingError(
                 f"A delay of {system.name} depends on a state, which the filters cannot follow. "
-                'Fit it with likelihood="trajectory". That fit has no forecast or hidden states.'
+                'Fit it with likelihood="trajectory". That fit has no forecast.'
             )
         if self.observed_lags and (self.is_experiment or not self.filters_opening):
             raise SettingError(

@@ -10,6 +10,7 @@ from fitkit.dynamics._point import Point, Sweep
 from fitkit.equations._conserved import conserved_totals
 from fitkit.equations._entries import read_range
 from fitkit.equations._expressions import TIME, show
+from fitkit.equations._parts import Record
 from fitkit.equations._system import System
 from fitkit.models._history import Levels, state_values
 from fitkit.models._values import as_mapping, check_signs, one_set
@@ -32,6 +33,8 @@ def as_point(system: System, params: Any, near: Levels | None, *sweeps: Sweep) -
             values[system.parameter_names.index(name)] = np.nan
     unsaid = np.full(len(system.states), np.nan)
     target = None if near is None else state_values(system, near, "near", unsaid)
+    if system.has_varying_delays and not time:  # the conditions are held, which bounds the delays
+        system = system.over(Record(0.0, 0.0, np.append(0.0, values[count:])[None], np.inf))
     point = Point(system, values[:count], values[count:], target)
     for sweep in sweeps:
         check_signs(system, point.varied(**{sweep.name: sweep.values(2)}))

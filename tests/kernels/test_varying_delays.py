@@ -149,14 +149,18 @@ def test_development_neither_makes_nor_loses_individuals():
         assert np.abs(found[name] - exact + exact[0]).max() < 1e-6 * np.ptp(exact)
 
 
-@pytest.fixture(scope="module")
-def culture():
+def warmed(seed):
     days = np.arange(0.0, 301, 2)
     weather = temperatures(days, 22 + 5 * np.sin(days / 15))
-    model, random = fk.models.get("degree-days"), np.random.default_rng(1)
-    path = model.simulate(FLIES | NOISE, days, 1000, noise=True, seed=1, covariates=weather)["N"]
+    model, random = fk.models.get("degree-days"), np.random.default_rng(seed)
+    path = model.simulate(FLIES | NOISE, days, 1000, noise=True, seed=seed, covariates=weather)["N"]
     counts = random.poisson(path * random.gamma(400, 1 / 400, len(days)))
     return model, weather, fk.read_series(weather.to_frame().assign(adults=counts))
+
+
+@pytest.fixture(scope="module")
+def culture():
+    return warmed(1)
 
 
 @pytest.mark.slow
@@ -184,14 +188,24 @@ def test_the_filters_agree_on_a_temperature_driven_culture(culture):
     assert height("kalman", T0=0, D=170 * 22 / 12) < heights["kalman"] - 20
     for name in heights:
         with pytest.warns(fk.FitkitWarning, match="fails at these values"):
-            assert height(name, T0=18) == -np.inf
+            assert fk.log_likelihood(model, series, FLIES | NOISE | {"T0": 18}, name) == -np.inf
 
 
 @pytest.mark.slow
-def test_a_temperature_driven_culture_is_recovered(culture):
-    table = fk.fit(*culture[::2]).summary().loc[list(FLIES)]
-    assert (np.abs(table["estimate"] - pd.Series(FLIES)) < 3 * table["stderr"]).all(), table
-    assert (table["stderr"] < 0.15 * table["estimate"]).all(), table
+def test_temperature_driven_cultures_are_recovered():
+    fits = [fk.fit(*warmed(seed)[::2]).summary()["estimate"] for seed in (1, 2, 3)]
+    assert (sum(fits) / 3)[list(FLIES)].to_dict() == pytest.approx(FLIES, rel=0.1)
+
+
+@pytest.mark.slow
+def test_a_steady_temperature_gives_the_fixed_delay(culture):
+    model, fixed = culture[0], fk.models.get("nicholson")
+    same = {"P": 4, "delta": 0.2, "N0": 600, "tau": 170 / 12}
+    assert model.stability(FLIES | {"temp": 22}).root == pytest.approx(fixed.stability(same).root)
+    series = fk.read_series(culture[2].to_frame().assign(temp=22.0))
+    found = fk.log_likelihood(model, series, FLIES | NOISE, step=1)
+    exact = fk.log_likelihood(fixed, series.select("adults"), same | NOISE, step=1)
+    assert found == pytest.approx(exact)
 
 
 LATE = """
