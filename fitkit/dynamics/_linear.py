@@ -42,8 +42,9 @@ class Linear:
         lagged = [active.index(system.state_names.index(system.lags[i].state)) for i in lags]
         frozen = jacobians[:, 0, len(system.states) + len(system.lags) :]
         delays = frozen if system.varying_lags else system.delays(sets)
-        if system.varying_lags and (unknown := np.isnan(delays).any(axis=1)).any():
-            rows, delays = np.where(unknown[:, None, None], np.nan, rows), np.nan_to_num(delays)
+        if system.varying_lags:  # a delay that is out of range leaves no roots
+            unknown = np.isnan(delays.sum(axis=1))[:, None, None]
+            rows, delays = np.where(unknown, np.nan, rows), np.nan_to_num(delays)
         return cls(
             rows[..., active],
             rows[..., len(system.states) :][..., lags],

@@ -118,7 +118,7 @@ class Filter:
         delays, varying, failed = self.system.fixed_delays(sets), None, np.zeros(len(sets), bool)
         if self.system.has_varying_delays:
             varying = step_inputs(self.system, sets, self.grid.times)
-            failed = np.isnan(varying).any(axis=(1, 2))
+            failed[:] = np.isnan(varying).any(axis=(1, 2))
             varying[failed] = 0.0
             delays = varying[..., : delays.shape[1]].max(axis=1, initial=0.0)
         longest = delays.max(axis=1, initial=0.0)
