@@ -236,3 +236,17 @@ def test_a_past_value_can_be_observed():
     assert fk.log_likelihood(model, series, values, "trajectory", history=1) == pytest.approx(exact)
     with pytest.raises(fk.SettingError, match="a past value"):
         fk.log_likelihood(model, series, values, "particle")
+
+
+@pytest.mark.slow
+def test_a_delay_may_vary_in_discrete_time():
+    model = fk.Model.from_toml(
+        'time_step = 1\n[states]\nx = { signed = true, noise = "sigma" }\n'
+        '[flows]\nchange = { to = "x", rate = "0.6 * x(t - 2 - cos(pi * t)) - x" }'
+    )
+    path, now = model.simulate({"sigma": 1}, range(60), 0, noise=True, seed=1), np.arange(19, 59)
+    x = path["x"].to_numpy()
+    exact = -((x[now + 1] - 0.6 * x[now - 2 - (-1) ** now]) ** 2 + np.log(2 * np.pi)).sum() / 2
+    values = {"sigma": 1, "sigma_y": 1e-4}
+    found = fk.log_likelihood(model, fk.read_series(path), values, score_from=20)
+    assert found == pytest.approx(exact)
