@@ -35,14 +35,14 @@ class Floquet(NamedTuple):
 
 
 def is_periodic(system: System, sets: Array, season: Season) -> bool:
-    """Whether the rates and the delays, at some states, are the same a period later."""
+    """Whether the rates, at some states, are the same a period later."""
     random, names = np.random.default_rng(0), [*system.state_names, *system.covariates]
     values = {name: column[:, None] for name, column in system.by_name(sets).items()}
     values |= {
         name: random.uniform(0.5, 1.5, 1) for name in (*names, *(x.name for x in system.lags))
     }
     times = season.first + season.period * random.uniform(0, 4, 2000)
-    for part in (*(x.rate for x in system.flows), *(x.delay for x in system.lags)):
+    for part in (flow.rate for flow in system.flows):
         now, later = (evaluate(part, values | {TIME.name: times + x}) for x in (0, season.period))
         size = np.nanmax(np.abs(now), initial=0.0)
         if (np.abs(now - later) > 1e-6 * size).any():

@@ -77,7 +77,7 @@ class Collocation:
         present = mesh.reading(now)
         self._readings = {name: (i, *present) for i, name in enumerate(system.state_names)}
         for lag in system.lags:
-            then = now - evaluate(lag.delay, self._params | self._inputs)
+            then = now - evaluate(lag.delay, self._params)
             self._readings[lag.name] = system.state_names.index(lag.state), *mesh.reading(then)
         self._totals = conserved_totals(system)
         at_rest = self.values(self.level, np.arange(len(sets)))

@@ -20,7 +20,6 @@ from fitkit.dynamics._stability import (
     analyse,
     regimes_of,
 )
-from fitkit.equations._expressions import names_in
 from fitkit.equations._system import System
 
 _DEGREE, _FEWEST_PIECES, _SHOWN = 6, 12, 8
@@ -34,16 +33,18 @@ def pieces_for(period: float, roots: Array, fewest: int) -> int:
     return max(fewest, math.ceil(period * np.median(speeds) / 2) if len(speeds) else 0)
 
 
-def check_seasonal(system: System, sets: Array, season: Season) -> None:
-    if not is_periodic(system, sets, season):
+def check_seasonal(system: System, sets: Array, season: Season | None) -> None:
+    """With no `season`, the model follows covariates that need not repeat."""
+    if system.has_varying_delays:
+        raise ModelError(
+            f"{system.name} has a delay that varies, or reads a covariate's past. fitkit cannot "
+            "follow a disturbance along the path of such a model, so it cannot judge its cycle "
+            "under changing conditions. Use fit or sample, and then stability at fixed conditions."
+        )
+    if season and not is_periodic(system, sets, season):
         raise ModelError(
             f"The rates of {system.name} do not repeat every {season.period:g}. Give the period "
             "that they do have, in the model's unit of time, and fix any parameter that sets it."
-        )
-    if any(names_in(lag.delay) & {*system.state_names} for lag in system.lags):
-        raise ModelError(
-            f"A delay of {system.name} depends on a state, and fitkit finds no seasonal orbit for "
-            "such a model. Simulate it instead."
         )
 
 

@@ -57,9 +57,8 @@ def seasonal_rivals(
 def classify_seasons(rivals: Sequence[Rival], job: Job) -> Verdict:
     own, period, seed = rivals[0].problem, job.period, job.seed
     check_can_classify(own, period is not None)
-    if period is not None:
-        some = own.space.sets(own.space.draw(4, generator(seed, "probe")))
-        check_seasonal(own.system, some, season_of(own.observed, period)._replace(period=period))
+    season = season_of(own.observed, period)._replace(period=period) if period else None
+    check_seasonal(own.system, own.space.sets(own.space.draw(4, generator(seed, "probe"))), season)
     standings = weigh([_searched(rival, job) for rival in rivals], job)
     if not standings:
         raise SolverError("The likelihood is zero or fails for every set tried. Check the priors.")

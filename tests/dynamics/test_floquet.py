@@ -122,3 +122,9 @@ def test_the_period_must_be_the_models_own():
         model.stability(params | {"t": 0}, forcing_period=1)
     with pytest.raises(fk.SettingError, match="above zero"):
         model.stability(params, forcing_period=0)
+
+
+def test_a_delay_that_varies_is_refused():
+    model = fk.Model({"N": "b - d * N(t - 1 - cos(t) / 2)"})
+    with pytest.raises(fk.ModelError, match="delay that varies"):
+        model.stability({"b": 1, "d": 1}, forcing_period=2 * np.pi)
