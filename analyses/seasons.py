@@ -18,7 +18,7 @@ from workers import study_parser
 import fitkit as fk
 
 OUTPUT = Path(__file__).parent / "output" / "seasons"
-SEED, SIZE, AT_A_TIME = 81600, 100, 2
+SEED, SIZE, AT_A_TIME = 81601, 100, 2
 SHOWN = "P", "delta", "N0", "tau"
 
 

@@ -4,6 +4,8 @@ from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any
 
+from scipy import stats
+
 from fitkit._arrays import generator
 from fitkit._errors import SolverError
 from fitkit._internals import internals
@@ -20,6 +22,8 @@ from fitkit.inference._checked import with_adequacy
 from fitkit.inference._sample import sample_problem
 from fitkit.likelihoods._interface import Choice
 from fitkit.models._forcing import SEASONS, forced, forced_flows
+from fitkit.models._priors import Prior
+from fitkit.models._values import as_mapping
 from fitkit.optimize._search import find_modes
 from fitkit.verdict._checks import faults_of, record_warnings, series_warnings
 from fitkit.verdict._combine import mix
@@ -33,7 +37,9 @@ from fitkit.verdict._statements import statement_of
 from fitkit.verdict._verdict import Verdict, VerdictInternals, verdict_of
 from fitkit.verdict._weighing import SEASONAL_DRAWS, Job, Standing, weigh
 
-_WEIGHTS = {"births": 0.5, "deaths": 0.2, "births and deaths": 0.3}  # against 1 for no seasons
+_WEIGHTS = {"births": 0.5, "deaths": 0.2, "births and deaths": 0.3}
+_WEIGHT_WITHOUT = 0.3  # whoever gives a period has reason to expect seasons
+_USUAL_STRENGTH = 0.5  # a flat prior would penalise the mild seasons that are commonest
 _MEANINGS = {
     QUASI_CYCLE: "the path that follows conditions is stable, and noise keeps it ringing",
     NO_CYCLE: "departures from the path that follows conditions die away without ringing",
@@ -44,12 +50,21 @@ def seasonal_rivals(
     own: Problem, series: Series, priors: Any, fixed: Any, choice: Choice, period: float | None
 ) -> list[Rival]:
     """A model that has no seasons of its own is weighed with and without some."""
-    system, rivals = own.system.steady, [Rival(own.system.name, own, known_seasons=True)]
+    system, rivals = (
+        own.system.steady,
+        [Rival(own.system.name, own, True, _WEIGHT_WITHOUT, known_seasons=True)],
+    )
     if period is None or system.uses_time or is_driven(own.observed):
         return rivals
     for kind in SEASONS if forced_flows(system) else ["births"]:
         seasonal = forced(system, period, own.likelihood.scales.spread, None, kind)
-        problem = set_up(seasonal, series, priors, fixed, choice, own.score_from)
+        strengths = {
+            x.name: Prior(*x.prior, stats.laplace(0, _USUAL_STRENGTH), default=True)
+            for x in seasonal.parameters[len(system.parameters) :]
+            if x.prior and x.fixed is None
+        }
+        given = strengths | as_mapping(priors, "priors")
+        problem = set_up(seasonal, series, given, fixed, choice, own.score_from)
         rivals.append(Rival(seasonal.name, problem, True, _WEIGHTS[kind], known_seasons=True))
     return rivals
 
