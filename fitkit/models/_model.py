@@ -22,17 +22,11 @@ from fitkit.equations._entries import read_number
 from fitkit.equations._expressions import TIME
 from fitkit.equations._short_form import read_equations
 from fitkit.equations._system import System
-from fitkit.equations._timetable import switch_times
 from fitkit.equations._toml import read_toml
 from fitkit.kernels._adaptive import errors_grow
 from fitkit.kernels._outcome import (
     BEFORE_HISTORY,
-    BLEW_UP,
     INACCURATE,
-    NEGATIVE_DELAY,
-    PAST_LIMIT,
-    STALLED,
-    TOO_MANY_STEPS,
     Paths,
 )
 from fitkit.kernels._past import Course, Past
@@ -41,39 +35,13 @@ from fitkit.kernels._solve import solve
 from fitkit.kernels._varying import lookback
 from fitkit.models._describe import model_text
 from fitkit.models._experiment import split_starts, without_events
+from fitkit.models._failures import FAILURES, check_switches, warn_inaccurate, which_solutions
 from fitkit.models._history import History, Levels, build_past, check_populations, past_parameters
 from fitkit.models._points import as_point
 from fitkit.models._values import as_times, check_on_steps, covariate_table, many_sets, one_set
 
 _BLOCK = 16  # sets whose histories share their pieces, where each has a curve of its own
 _MOST_EXTENSIONS = 25  # of a history function, each by a half
-_FAILURES = {
-    BLEW_UP: (
-        "blew up or became undefined",
-        "Check the signs and sizes of the parameters and the history, or stop at an earlier time.",
-    ),
-    TOO_MANY_STEPS: (
-        "needed too many steps",
-        "Some rate is extremely fast beside the span of time: check the units, or shorten the "
-        "span. If the rates are right, the equations are stiff, and those are out of scope.",
-    ),
-    NEGATIVE_DELAY: (
-        "had a delay that went negative",
-        "That would read the future. Check the parameters, or write the delay as max(..., 0).",
-    ),
-    PAST_LIMIT: (
-        "had a delay that went past its limit or became undefined",
-        "Check the parameters, or state a larger longest_delay in the model file.",
-    ),
-    BEFORE_HISTORY: (
-        "had a delay that kept reaching further into the history",
-        "Check the parameters, or give a history that is constant.",
-    ),
-    STALLED: (
-        "had a rate of development that was not above zero",
-        "Check the parameters, or give the rate a small floor, as in max(..., 0.001).",
-    ),
-}
 
 
 class Model(Traced):
@@ -195,9 +163,9 @@ class Model(Traced):
         paths = self._run(
             sets, named, times, history, start, noise, demographic, seed, rtol, covariates
         )
-        if paths.status[0] in _FAILURES:
+        if paths.status[0] in FAILURES:
             reached = times[max(np.isfinite(paths.values[0]).all(axis=1).sum() - 1, 0)]
-            what, advice = _FAILURES[paths.status[0]]
+            what, advice = FAILURES[paths.status[0]]
             raise SolverError(f"The solution of {self.name} {what} after t = {reached:g}. {advice}")
         index = pd.Index(times, name="time", copy=False)
         return pd.DataFrame(paths.values[0], index, self._columns.view(), copy=False)
@@ -228,12 +196,13 @@ class Model(Traced):
         paths = self._run(
             sets, named, times, history, start, noise, demographic, seed, rtol, covariates
         )
-        for outcome, (what, advice) in _FAILURES.items():
+        for outcome, (what, advice) in FAILURES.items():
             if (failed := paths.status == outcome).any():
                 warn(
                     CodedWarning(
                         "solve-failed",
-                        f"{_which(failed)} {what}; the values from then on are NaN. {advice}",
+                        f"{which_solutions(failed)} {what}; the values from then on are NaN. "
+                        f"{advice}",
                     )
                 )
         return paths.values
@@ -339,50 +308,11 @@ class Model(Traced):
             paths = Paths(*map(np.concatenate, zip(*blocks, strict=True)))
         else:
             paths = run(slice(None))
-        _check_switches(system, sets, course)
+        check_switches(system, sets, course)
         if (rough := paths.status == INACCURATE).any():
             some = np.flatnonzero(rough)[:_BLOCK]
-            _warn_inaccurate(rough, rtol, errors_grow(system, sets[some], past_of(some), course))
+            warn_inaccurate(rough, rtol, errors_grow(system, sets[some], past_of(some), course))
         return paths
-
-
-def _check_switches(system: System, sets: Array, course: Course) -> None:
-    if system.has_unlocated_switches:
-        why = "a condition mixes t with the states. Give t a condition of its own"
-    elif (
-        system.time_tests
-        and not switch_times(system, sets, course.covariates, *course.times[[0, -1]]).certain
-    ):
-        why = "a condition on t changes too often or too finely. Simplify it, or shorten the span"
-    else:
-        return
-    warn(
-        CodedWarning(
-            "unlocated-switch",
-            f"A brief switch in the rates of {system.name} may have been stepped over, because "
-            f"{why}. A dose or a harvest is best written in [events].",
-        )
-    )
-
-
-def _warn_inaccurate(rough: Array, rtol: float, growing: Array) -> None:
-    cause = (
-        "small errors grow, as they do in chaos. Trust the pattern but not the late values, or "
-        "shorten the span."
-        if growing.any()
-        else "tighter steps kept changing it, although small errors do not grow much. Look for a "
-        "rate that jumps or changes very fast, or raise rtol."
-    )
-    text = f"{_which(rough)} could not be brought within rtol = {rtol:g}: {cause}"
-    warn(CodedWarning("inaccurate", text))
-
-
-def _which(chosen: Array) -> str:
-    if len(chosen) == 1:
-        return "The solution"
-    rows = np.flatnonzero(chosen)
-    shown = ", ".join(map(str, rows[:5])) + (", ..." if len(rows) > 5 else "")
-    return f"{len(rows)} of {len(chosen)} solutions (at positions {shown})"
 
 
 def model_of(system: System) -> Model:

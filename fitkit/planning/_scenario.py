@@ -9,19 +9,14 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from fitkit._arrays import Array, generator
 from fitkit._errors import ModelError, SettingError, choices
 from fitkit._format import listing, number
 from fitkit._internals import internals
 from fitkit._warnings import CodedWarning, prefixed
 from fitkit.data._series import Series, SeriesInternals, revised
-from fitkit.density._problem import Problem, problem_of
-from fitkit.density._seasons import mean_centre, seasonal_regimes
+from fitkit.density._problem import problem_of
 from fitkit.dynamics._stability import (
     MIN_COHERENCE,
-    NEUTRAL,
-    REGIMES,
-    Stability,
     check_min_coherence,
     require_constant_conditions,
 )
@@ -31,13 +26,13 @@ from fitkit.inference._posterior import Posterior
 from fitkit.likelihoods._observed import Observed
 from fitkit.likelihoods._registry import traits_of
 from fitkit.models._catalogue import ModelLike, as_model, names, system_of
-from fitkit.models._model import Model, model_of
+from fitkit.models._model import Model
 from fitkit.models._priors import read_prior
 from fitkit.models._values import as_mapping, as_number, check_known, one_set
 from fitkit.planning._recording import Recording, Truth
 from fitkit.planning._saved_fit import SavedFit, read_json, saved_fit
+from fitkit.planning._truths import fitted_truths, seasonal_truths, spread_draws, truth_at
 from fitkit.verdict._decide import INCONCLUSIVE
-from fitkit.verdict._regime_evidence import prior_masses
 from fitkit.verdict._verdict import Verdict, Verdicts
 
 Source = Fit | Posterior | Verdict | Mapping[str, Any] | str | PathLike[str]
@@ -173,7 +168,7 @@ def _at_one_point(
     observed = Observed(system, revised(layout, times=np.array([0.0, system.time_step or 1.0])))
     row = one_set(system, params, [item.name for item in observed.parameters(noisy=True)])[0]
     values = dict(zip(system.parameter_names, row.tolist(), strict=True))
-    truth, found = _truth(model, values, given.threshold())
+    truth, found = truth_at(model, values, given.threshold())
     # A real root has no period, so take a time that is long beside its decay.
     period = found.period if found.root.imag else 2 * np.pi / abs(found.root.real)
     recording = Recording(
@@ -236,14 +231,14 @@ def _from_result(
     if isinstance(fitted, Fit):
         best = {name: item.value for name, item in fitted.params.items()}
         truths = (
-            _fitted_truths(problem, one_set(system, best, ()), min_coherence, not hidden) * count
+            fitted_truths(problem, one_set(system, best, ()), min_coherence, not hidden) * count
         )
         cautions.append(_ONE_POINT)
     elif period:
-        truths = _seasonal_truths(fitted, period, count, min_coherence)
+        truths = seasonal_truths(fitted, period, count, min_coherence)
     else:
-        draws = _spread_draws(fitted, count, min_coherence, seed)
-        truths = _fitted_truths(problem, draws, min_coherence, not hidden)
+        draws = spread_draws(fitted, count, min_coherence, seed)
+        truths = fitted_truths(problem, draws, min_coherence, not hidden)
     if isinstance(result, Verdict) and result.verdict != INCONCLUSIVE:
         cautions.append(
             CodedWarning(
@@ -281,66 +276,6 @@ def _from_result(
     )
 
 
-def _seasonal_truths(
-    posterior: Posterior, period: float, count: int, min_coherence: float
-) -> list[Truth]:
-    problem, sets = problem_of(posterior), internals(posterior).some_sets(count, "truths")
-    sets = sets[np.arange(count) % len(sets)]
-    system, observed = problem.system, problem.observed
-    regimes = seasonal_regimes(observed, sets, period, min_coherence).names
-    levels = mean_centre(observed, sets).equilibrium.states
-    return [
-        Truth(
-            dict(zip(system.parameter_names, values.tolist(), strict=True)),
-            str(regime),
-            dict(zip(system.visible_states, level.tolist(), strict=False)),
-        )
-        for values, regime, level in zip(sets, regimes, levels, strict=True)
-    ]
-
-
-def _fitted_truths(
-    problem: Problem, sets: Array, min_coherence: float, carried_on: bool
-) -> list[Truth]:
-    """At the equilibrium that the data go round.
-
-    A record that is carried on stays on any cycle beside it. A new culture starts close to it.
-    """
-    system, model = problem.system, model_of(problem.system)
-    centres = problem.observed.centre(sets).equilibrium.states[:, : len(system.visible_states)]
-    truths = []
-    for values, centre in zip(sets, centres, strict=True):
-        params = dict(zip(system.parameter_names, values.tolist(), strict=True))
-        near = centre.tolist() if np.isfinite(centre).all() else None
-        truths.append(_truth(model, params, min_coherence, near)[0])
-    if not carried_on:
-        return truths
-    regimes = problem.regimes(sets, min_coherence).tolist()
-    return [replace(x, regime=regime) for x, regime in zip(truths, regimes, strict=True)]
-
-
-def _spread_draws(posterior: Posterior, count: int, min_coherence: float, seed: int) -> Array:
-    """Draws in which each regime has the share that a verdict would give it as its probability."""
-    problem = problem_of(posterior)
-    sets = internals(posterior).some_sets(problem.effort.regime_draws, "regimes")
-    regimes = problem.regimes(sets, min_coherence)
-    if NEUTRAL in regimes:
-        raise ModelError(
-            f"{problem.system.name} is neutral whatever its parameters, so no record could give a "
-            "verdict under it. Add what limits the population, or use another model."
-        )
-    order = np.concatenate([np.flatnonzero(regimes == name) for name in REGIMES])
-    if not len(order):
-        raise ModelError("The fit has no positive equilibrium, so there is no verdict to plan for.")
-    prior, least = (
-        prior_masses(problem, posterior.seed, min_coherence),
-        1 / problem.effort.regime_draws,
-    )
-    mass = np.cumsum([1 / max(prior[name], least) for name in regimes[order]])
-    marks = (np.arange(count) + generator(seed, "truths").random()) / count
-    return sets[order[np.searchsorted(mass, marks * mass[-1])]]
-
-
 def _check_kind(likelihood: str, cultures: int) -> None:
     if not traits_of(likelihood).stepped:
         raise SettingError(
@@ -362,15 +297,3 @@ def _plannable(system: System, period: float | None = None) -> System:
             "Replace each covariate by a parameter."
         )
     return system
-
-
-def _truth(
-    model: Model, params: Mapping[str, float], min_coherence: float, near: list[float] | None = None
-) -> tuple[Truth, Stability]:
-    found = model.stability(params, near=near, min_coherence=min_coherence)
-    if found.regime not in REGIMES or not internals(found).point.positive.any():
-        raise ModelError(
-            f"With these values {model.name} has no positive equilibrium that is either stable or "
-            "unstable, so no verdict would be right. Check them with stability."
-        )
-    return Truth(params, found.regime, found.equilibrium), found
