@@ -48,7 +48,7 @@ def pytest_configure(config):
     gc.set_threshold(100_000)  # as the command line does, which shortens compiling
     config.addinivalue_line("markers", "counts: needs Nicholson's counts in FITKIT_DATA_DIR")
     config.addinivalue_line("markers", "thorough: searches and samples with the product's effort")
-    config.addinivalue_line("markers", "slow: thorough, and left out unless -m slow is given")
+    config.addinivalue_line("markers", "slow(brisk): run only with -m slow; thorough, unless brisk")
 
 
 def pytest_collection_modifyitems(items):
@@ -61,7 +61,8 @@ def pytest_collection_modifyitems(items):
 
 @pytest.hookimpl(tryfirst=True)
 def pytest_runtest_setup(item):
-    full = item.get_closest_marker("thorough") or item.get_closest_marker("slow")
+    slow = item.get_closest_marker("slow")
+    full = item.get_closest_marker("thorough") or (slow and not slow.kwargs.get("brisk"))
     current_effort.set(Effort() if full else BRISK)
     _html._DPI = 50  # no test looks closely at a pixel
     if item.get_closest_marker("counts") and not os.environ.get("FITKIT_DATA_DIR"):

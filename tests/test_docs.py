@@ -26,6 +26,7 @@ ROOT = Path(__file__).parents[1]
 PAGES = {path.stem: path for path in [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]}
 STUDIES = "accuracy", "comparison-studies", "speed"  # their commands label measurements
 BLANK = _canvas.image(_canvas.OwnFigure((1, 1)), "png", 8)
+COMPILING = "likelihoods", "experiments", "seasons", "varying-delays"  # models of their own
 LEAST = Effort(
     population=32,
     population_rounds=1,
@@ -97,7 +98,11 @@ def least_effort(monkeypatch):
 @pytest.mark.parametrize(
     "page",
     [
-        pytest.param(page, marks=[pytest.mark.counts] * ("nicholson-1957" in str(examples(page))))
+        pytest.param(
+            page,
+            marks=[pytest.mark.counts] * ("nicholson-1957" in str(examples(page)))
+            + [pytest.mark.slow] * (page in COMPILING),
+        )
         for page in PAGES
         if examples(page) and page not in STUDIES
     ],

@@ -45,7 +45,7 @@ def test_a_parameter_that_the_data_cannot_identify_has_no_error(linear):
 
 
 @pytest.mark.filterwarnings("ignore:Check .* at time 0")  # the hosts start far from their level
-@pytest.mark.slow
+@pytest.mark.slow(brisk=True)
 def test_two_species_from_both_counts(two_species, hosts_and_wasps):
     truth = hosts_and_wasps | {"sigma_h": 0.05, "sigma_w": 0.05}
     path = two_species.simulate(truth, range(100), 200, noise=True, seed=1)

@@ -224,6 +224,7 @@ def test_says_when_chaos_defeats_rtol(nicholson):
         nicholson.simulate(params, np.arange(400), 1)
 
 
+@pytest.mark.slow
 def test_a_processor_without_wide_registers_gives_the_same(nicholson, flies):
     """numba's generic target has neither AVX nor fused multiply-add."""
     code = f"""import fitkit as fk

@@ -33,6 +33,7 @@ def test_equals_the_exact_likelihood_of_a_linear_gaussian_model(linear, change):
 
 @pytest.mark.counts
 @pytest.mark.filterwarnings("ignore:The particle filter collapses")
+@pytest.mark.slow
 def test_matches_pomp():
     params = {"P": 3.2838, "delta": 0.16073, "N0": 679.94, "tau": 14}
     params |= {"sigma_p": 1.3512, "sigma_d": 0.74677, "sigma_y": 0.026649}
@@ -99,7 +100,7 @@ def test_particles_that_are_all_equally_hopeless_count_as_a_collapse():
         fk.log_likelihood("nicholson-daily", series, params, "particle", particles=200)
 
 
-@pytest.mark.slow
+@pytest.mark.slow(brisk=True)
 def test_a_noisy_sampler_and_fit_find_what_the_exact_filter_does(linear, tmp_path):
     series, fixed = autoregression(60), PLAIN | {"sigma_y_x": 0.5}
     options = {"priors": {"a": (0.05, 3), "sigma_x": (0.3, 3)}, "fixed": fixed}

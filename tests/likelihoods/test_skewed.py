@@ -14,6 +14,7 @@ from fitkit.models._catalogue import system_of
 
 
 @pytest.mark.filterwarnings("ignore:The particle filter collapses")
+@pytest.mark.slow(brisk=True)
 def test_closes_most_of_the_gap_between_the_gaussian_and_particle_filters(nicholson):
     random, gaps = np.random.default_rng(3), []
     truths = draw_truths(8, random)
@@ -58,7 +59,7 @@ def test_a_set_scores_the_same_alone_and_among_others_even_across_gaps(nicholson
 
 @pytest.mark.filterwarnings("ignore::fitkit.FitkitWarning")
 @pytest.mark.thorough
-@pytest.mark.slow
+@pytest.mark.slow(brisk=True)
 def test_a_slice_of_the_calibration_study():
     cases = from_prior(2, np.random.default_rng(1))
     table = pd.DataFrame([case.truth | judge(None, case) for case in cases])

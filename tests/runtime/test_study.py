@@ -17,6 +17,7 @@ from fitkit.runtime._digest import digest
 from fitkit.runtime._executors import meanwhile
 
 
+@pytest.mark.slow
 def test_a_death_costs_only_its_own_row_and_workers_take_one_thread(monkeypatch):
     def case(number):
         if number == 1:

@@ -36,6 +36,7 @@ def test_built_in_seasons_leave_each_mean_rate_alone():
         assert rates.mean() == pytest.approx(evaluate(steady.rate, values))
 
 
+@pytest.mark.slow(brisk=True)
 def test_seasons_that_drive_a_stable_population_are_the_headline(driven, tmp_path):
     found = fk.classify_cycles(fk.read_series(driven), fixed=FIXED, forcing_period=40)
     assert found.statement.startswith("The seasons, of period 40, drive this cycle")
@@ -50,7 +51,7 @@ def test_seasons_that_drive_a_stable_population_are_the_headline(driven, tmp_pat
     assert ahead[524] > 2 * ahead[544]
 
 
-@pytest.mark.slow
+@pytest.mark.slow(brisk=True)
 def test_a_plan_carries_the_seasons_on(driven, tmp_path):
     found = fk.classify_cycles(fk.read_series(driven), fixed=FIXED, forcing_period=40)
     assert "Floquet" in found.report(tmp_path / "seasons.html").read_text("utf-8")
@@ -59,7 +60,7 @@ def test_a_plan_carries_the_seasons_on(driven, tmp_path):
     assert made.table["wrong"].iloc[0] == 0
 
 
-@pytest.mark.slow
+@pytest.mark.slow(brisk=True)
 def test_a_cosine_and_a_covariate_agree_that_there_is_no_persistent_cycle(driven):
     season = "exp(a * cos(2 * pi * t / 40))"
     own = fk.classify_cycles(
