@@ -24,11 +24,11 @@ def load(source: Source) -> Any:
     """The series, measurements or culture that the options describe, or several series by name."""
     from fitkit.data.readers._many import OnDemand, names_for
 
-    if source.wide and source.by is not None:
+    if source.wide and source.by:
         raise SettingError("--by is for a long table, and --wide for a wide one. Drop one.")
     if len(source.data) == 1:
         return _load_one(source, source.data[0])
-    if source.by is not None:
+    if source.by:
         raise SettingError("--by splits one long table. Name one file, or drop it.")
     if source.wide:
         raise SettingError("--wide splits one wide table. Name one file, or drop it.")
@@ -55,10 +55,11 @@ def _load_file(source: Source, name: str) -> Any:
     options |= {"counts": False if source.index else None}
     options |= {"sheet": source.sheet, "missing": source.missing or None}
     file = _standard_input() if name == "-" else name
-    if source.by is None and not source.wide:
+    if not source.by and not source.wide:
         return _as_asked(source, fk.read_series(file, **options))
-    parts = fk.read_many(file, source.by, **options)
-    return OnDemand({key: partial(lambda key: _as_asked(source, parts[key]), key) for key in parts})
+    parts = fk.read_many(file, source.by or None, **options)
+    readers = {key: partial(lambda key: _as_asked(source, parts[key]), key) for key in parts}
+    return OnDemand(readers, lambda: parts.design)
 
 
 def _standard_input() -> io.BytesIO:

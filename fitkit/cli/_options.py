@@ -86,7 +86,11 @@ class Reading:
         Option(metavar="NAME=COLUMN", help="What the model calls a column, as in prey=Hare."),
     ] = None
     by: Annotated[
-        str | None, Option(metavar="COLUMN", help="In a long table, the column naming the series.")
+        list[str] | None,
+        Option(
+            metavar="COLUMN",
+            help="In a long table, a column naming the series. Repeat for several.",
+        ),
     ] = None
     wide: Annotated[
         bool, Option("--wide", help="Take each value column as a series of its own.")
@@ -133,7 +137,7 @@ class Source(Reading):
     @property
     def several(self) -> bool:
         """Whether the options name several series."""
-        return len(self.data) > 1 or self.by is not None or self.wide
+        return len(self.data) > 1 or bool(self.by) or self.wide
 
 
 @dataclass(frozen=True)
