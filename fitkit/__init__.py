@@ -22,6 +22,7 @@ if TYPE_CHECKING:
     from fitkit.comparison._compare import compare
     from fitkit.comparison._comparison import Comparison
     from fitkit.comparison._likelihood_ratio import LikelihoodRatio, likelihood_ratio_test
+    from fitkit.comparison._nested import NestedComparison, compare_nested
     from fitkit.data._measurements import Culture, Measurements
     from fitkit.data._series import Series
     from fitkit.data.readers._many import read_many
@@ -78,6 +79,7 @@ _HOMES = {
     "comparison._comparison": ("Comparison",),
     "forecasting._forecast": ("Forecast", "forecast"),
     "comparison._likelihood_ratio": ("LikelihoodRatio", "likelihood_ratio_test"),
+    "comparison._nested": ("NestedComparison", "compare_nested"),
     "planning._plan": ("Plan", "plan"),
     "verdict._sensitivity": ("Sensitivity", "check_sensitivity"),
     "verdict._verdict": ("Verdict", "Verdicts"),
@@ -120,6 +122,7 @@ __all__ = [
     "Measurements",
     "Model",
     "ModelError",
+    "NestedComparison",
     "ParameterMap",
     "Plan",
     "Posterior",
@@ -140,6 +143,7 @@ __all__ = [
     "classify_cycles",
     "classify_many",
     "compare",
+    "compare_nested",
     "datasets",
     "estimate_death_rate",
     "estimate_fecundity",

@@ -13,7 +13,7 @@ import pytest
 import fitkit as fk
 from fitkit._warnings import Code
 from fitkit.cli._app import app, main
-from fitkit.comparison import _likelihood_ratio
+from fitkit.comparison import _bootstrap
 from fitkit.planning import _plan
 from fitkit.planning._designs import designs_for
 from fitkit.report import _contents
@@ -90,7 +90,7 @@ def least_effort(monkeypatch):
         (_sections, "corner_figure", lambda _, canvas: canvas.panel(1)),
         (_plan, "whole_number", lambda *_: 1),
         (_plan, "designs_for", lambda *given: designs_for(*given)[:1]),
-        (_likelihood_ratio, "whole_number", lambda *_: 1),
+        (_bootstrap, "whole_number", lambda *_: 1),
     ]:
         monkeypatch.setattr(module, name, value)
 

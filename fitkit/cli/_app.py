@@ -10,7 +10,17 @@ import typer
 from fitkit._errors import FitkitError
 from fitkit._format import visible
 from fitkit._version import __version__
-from fitkit.cli import _analyse, _browse, _check, _forecast, _plan, _report, _simulate, _stability
+from fitkit.cli import (
+    _analyse,
+    _browse,
+    _check,
+    _forecast,
+    _nested,
+    _plan,
+    _report,
+    _simulate,
+    _stability,
+)
 from fitkit.cli._options import spread_groups
 from fitkit.cli._output import typed
 
@@ -29,6 +39,7 @@ for command in (
     _analyse.fit,
     _analyse.sample,
     _check.compare,
+    _nested.compare_nested,
     _check.profile,
     _check.likelihood_ratio,
     _check.sensitivity,

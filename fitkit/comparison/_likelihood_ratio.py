@@ -5,7 +5,7 @@ a parametric bootstrap: series simulated from the best fit of the losing regime,
 ways.
 """
 
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import partial
 from typing import Any, NamedTuple
@@ -13,12 +13,13 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from fitkit._arrays import Array, generator, resolve_seed, whole_number
-from fitkit._errors import DataError, ModelError, SettingError, SolverError
+from fitkit._arrays import Array, generator, resolve_seed
+from fitkit._errors import ModelError, SettingError
 from fitkit._format import number
 from fitkit._provenance import repeatable
 from fitkit._result import Result
 from fitkit._warnings import CodedWarning, warn_of
+from fitkit.comparison import _bootstrap as bootstrap
 from fitkit.comparison._regime_fits import STABLE, UNSTABLE, Maximum, best_on_side, growth
 from fitkit.data._series import Series, as_series
 from fitkit.density._problem import Problem
@@ -27,19 +28,17 @@ from fitkit.diagnostics._data_checks import trend
 from fitkit.diagnostics._outliers import find_outliers, outlier_warnings
 from fitkit.dynamics._stability import MIN_COHERENCE
 from fitkit.likelihoods._interface import Choice
-from fitkit.likelihoods._registry import bind, traits_of
+from fitkit.likelihoods._registry import traits_of
 from fitkit.models._catalogue import ModelLike, system_of
 from fitkit.optimize._search import find_modes
 from fitkit.runtime._checkpoint import Checkpoint, checkpointed
-from fitkit.runtime._evaluation_cache import current_cache
-from fitkit.runtime._executors import Workers, check_executor, run_tasks
+from fitkit.runtime._executors import Workers, check_executor
 from fitkit.runtime._progress import Progress
 from fitkit.verdict._classify import refuse_one_sided
 from fitkit.verdict._from_series import check_can_classify
 from fitkit.verdict._regime_evidence import prior_masses
 
 NAMES = {STABLE: "stable", UNSTABLE: "persistent"}
-LEVEL = 0.05
 _MEANINGS = {STABLE: "a stable equilibrium", UNSTABLE: "a persistent fluctuation"}
 _PROBES = 512
 
@@ -93,7 +92,7 @@ def likelihood_ratio_test(
     model: ModelLike = "nicholson",
     seed: int | None = 1,
     *,
-    replicates: int = 199,
+    replicates: int = bootstrap.REPLICATES,
     priors: Mapping[str, Any] | None = None,
     fixed: Mapping[str, float] | None = None,
     likelihood: str | None = None,
@@ -118,7 +117,7 @@ def likelihood_ratio_test(
             "p-value already allows for the Kalman filter's approximation. Leave likelihood out."
         )
     count, choice = (
-        whole_number(replicates, "replicates", 19, 10**6),
+        bootstrap.check_replicates(replicates),
         Choice(
             likelihood, step, seed=resolve_seed(seed), call="likelihood_ratio_test", history=history
         ),
@@ -145,42 +144,10 @@ class _Search(NamedTuple):
         }
 
 
-def _refit(problem: Problem, search: _Search, starts: list[Array], rows: list[Array]) -> float:
-    """Twice the log-likelihood ratio for an unstable equilibrium, given these values instead."""
-    observed = problem.observed
-    if not all(np.isfinite(values).all() for values in rows):
-        return np.nan
-    try:
-        twin = bind(
-            Choice(observed.name, **observed.chosen()), problem.system, observed.with_values(rows)
-        )
-    except DataError:
-        return np.nan
-    peaks = search.both_ways(
-        Problem(twin, problem.space, problem.score_from, problem.effort), starts
-    )
+def _ratio(search: _Search, starts: list[Array], problem: Problem) -> float:
+    """Twice the log-likelihood ratio for an unstable equilibrium."""
+    peaks = search.both_ways(problem, starts)
     return 2 * (peaks[UNSTABLE].log_density - peaks[STABLE].log_density)
-
-
-def _refit_all(
-    refit: Callable[[Any], float], cases: dict[int, Any], executor: Workers, progress: Progress
-) -> Array:
-    """A checkpoint holds each replicate's ratio, and not the evaluations that led to it."""
-    cache, ratios = current_cache.get(), np.empty(len(cases))
-    keys = {row: b"replicate " + np.concatenate(rows).tobytes() for row, rows in cases.items()}
-    rest = dict(cases)
-    for row, key in keys.items():
-        if cache and (kept := cache.recall(key)) is not None:
-            ratios[row], _ = kept[0], rest.pop(row)
-    progress.begin("Refitting replicates", len(rest))
-    for row, outcome in run_tasks(refit, rest, executor):
-        if outcome.error is not None:
-            raise SolverError(f"A replicate of the bootstrap was lost. {outcome.error}")
-        ratios[row] = outcome.value
-        if cache:
-            cache.note(keys[row], ratios[[row]])
-        progress.advance()
-    return ratios
 
 
 def _test(
@@ -205,13 +172,16 @@ def _test(
     peaks = search.both_ways(problem, [mode.position for mode in modes])
     loser = min(peaks, key=lambda side: peaks[side].log_density)
     statistic = 2 * (peaks[-loser].log_density - peaks[loser].log_density)
-    sets = problem.space.sets(np.tile(peaks[loser].position, (count, 1)))
-    simulated = observed.replicates(sets, problem.score_from, generator(seed, "bootstrap"))
-    refit = partial(_refit, problem, search, [peak.position for peak in peaks.values()])
-    cases = {row: [values[row] for values in simulated] for row in range(count)}
-    ratios = -loser * _refit_all(refit, cases, executor, progress)
-    failed = int((~np.isfinite(ratios)).sum())
-    p_value = (1 + failed + int((ratios[np.isfinite(ratios)] >= statistic).sum())) / (1 + count)
+    ratios = -loser * bootstrap.refit(
+        partial(_ratio, search, [peak.position for peak in peaks.values()]),
+        [problem],
+        bootstrap.simulate(
+            problem, [*problem.space.sets(peaks[loser].position[None])], count, seed
+        ),
+        executor,
+        progress,
+    )
+    p_value, failures = bootstrap.tail_probability(statistic, ratios)
     cautions = [*outlier_warnings(find_outliers(observed)), *trend(observed)]
     if problem.judge(problem.space.sets(peaks[STABLE].position[None]), MIN_COHERENCE).beside[0]:
         cautions.append(
@@ -219,14 +189,6 @@ def _test(
                 "cycle-beside-equilibrium",
                 "In the best stable fit the data are on a cycle that goes on beside the "
                 "equilibrium. This test is of the equilibrium alone, so use classify_cycles.",
-            )
-        )
-    if failed:
-        cautions.append(
-            CodedWarning(
-                "some-failed",
-                f"{failed} of {count} replicates blew up or could not be fitted. They count for "
-                "the null, so the p-value is too large.",
             )
         )
     fits = {
@@ -243,18 +205,17 @@ def _test(
         statement,
         table,
         ratios,
-        (*cautions, *problem.notes),
+        (*cautions, *failures, *problem.notes),
         seed,
         LikelihoodRatioInternals(problem),
     )
 
 
 def _statement(model: str, loser: int, statistic: float, p_value: float, count: int) -> str:
-    least = ", the least that so many replicates can give" if p_value == 1 / (1 + count) else ""
-    outcome = "is rejected" if p_value <= LEVEL else "cannot be rejected"
+    outcome = "is rejected" if p_value <= bootstrap.LEVEL else "cannot be rejected"
     return (
         f"Under the {model} model {_MEANINGS[-loser]} fits better, by a likelihood-ratio "
         f"statistic of {number(statistic)}, and {_MEANINGS[loser]} {outcome} at the 5% level (p = "
-        f"{number(p_value, 2)} from {count} replicates{least}). This assumes that the model is "
-        "adequate, and that there is no seasonal forcing."
+        f"{number(p_value, 2)} {bootstrap.source_text(p_value, count)}). This assumes that the "
+        "model is adequate, and that there is no seasonal forcing."
     )

@@ -22,6 +22,7 @@ from fitkit.report.pages import (  # noqa: F401 (they register themselves)
     _fit,
     _forecast,
     _likelihood_ratio,
+    _nested,
     _plan,
     _posterior,
     _profile,

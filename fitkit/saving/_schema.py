@@ -9,6 +9,7 @@ from fitkit._internals import internals
 from fitkit._provenance import Provenance
 from fitkit.comparison._comparison import Comparison, ComparisonInternals
 from fitkit.comparison._likelihood_ratio import LikelihoodRatio, LikelihoodRatioInternals
+from fitkit.comparison._nested import NestedComparison
 from fitkit.dynamics._attractor import Attractor, AttractorInternals
 from fitkit.dynamics._bifurcations import Bifurcations, BifurcationsInternals
 from fitkit.dynamics._long_delay import LongDelayMap, LongDelayMapInternals
@@ -93,6 +94,11 @@ KINDS = [
         "point sweep",
     ),
     schema("mixture", Mixture, "weights means covariances"),
+    schema(
+        "nested comparison",
+        NestedComparison,
+        "statistic df p_value method hypothesis statement null full statistics warnings seed",
+    ),
     schema(
         "parameter map",
         ParameterMap,

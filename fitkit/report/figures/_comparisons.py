@@ -4,8 +4,10 @@ import numpy as np
 from matplotlib.axes import Axes
 
 from fitkit._internals import internals
+from fitkit.comparison._bootstrap import LEVEL, tail_probability
 from fitkit.comparison._comparison import Comparison
 from fitkit.comparison._likelihood_ratio import LikelihoodRatio
+from fitkit.comparison._nested import BOOTSTRAP, MIXTURE, NestedComparison, chi_square_tail
 from fitkit.density._problem import problem_of
 from fitkit.inference._profile import DROP, Profile
 from fitkit.likelihoods._baseline import BASELINE
@@ -70,6 +72,20 @@ def bootstrap_figure(found: LikelihoodRatio, canvas: Canvas) -> None:
         xlabel=f"twice the log-likelihood ratio, {found.favoured} over {found.null}",
         ylabel="replicates",
     )
+    canvas.legend()
+
+
+def nested_figure(found: NestedComparison, canvas: Canvas) -> None:
+    axes = canvas.panel(3.0)
+    sizes = np.linspace(0, 1.1 * max(found.statistic, 6 + 2 * found.df), 600)[1:]
+    if found.method == BOOTSTRAP:
+        tails = [tail_probability(x, found.statistics)[0] for x in sizes]
+    else:
+        tails = [chi_square_tail(x, found.df, found.method == MIXTURE) for x in sizes]
+    axes.plot(sizes, tails, color=PREDICTED, label=f"under the null ({found.method})")
+    axes.axvline(found.statistic, color=OBSERVED, lw=2, label="observed")
+    axes.axhline(LEVEL, color=OBSERVED, ls="--", lw=0.8, label="5% level")
+    axes.set(xlabel="twice the log-likelihood ratio", ylabel="p-value", ylim=(0, 1))
     canvas.legend()
 
 

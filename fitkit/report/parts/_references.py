@@ -68,6 +68,11 @@ _REFERENCES = {
         "Readshaw, J. L. and Cuff, W. R. (1980). A model of Nicholson's blowfly cycles and its "
         "relevance to predation theory. Journal of Animal Ecology 49: 1005–1010."
     ),
+    "Self and Liang 1987": (
+        "Self, S. G. and Liang, K.-Y. (1987). Asymptotic properties of maximum likelihood "
+        "estimators and likelihood ratio tests under nonstandard conditions. Journal of the "
+        "American Statistical Association 82: 605–610."
+    ),
     "ter Braak 2006": (
         "ter Braak, C. J. F. (2006). A Markov chain Monte Carlo version of the genetic algorithm "
         "Differential Evolution: easy Bayesian computing for real parameter spaces. Statistics and "
