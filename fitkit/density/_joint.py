@@ -1,85 +1,76 @@
-"""Several cultures in one fit. A parameter that is not shared is named as in `P[culture]`."""
+"""Several cultures in one fit. They are independent, given their parameters."""
 
 from collections.abc import Callable, Collection, Mapping, Sequence
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 
 from fitkit._arrays import Array
+from fitkit._threads import map_threads
+from fitkit._warnings import CodedWarning
+from fitkit.density._design import Design
+from fitkit.density._joint_space import JointSpace, own_name
 from fitkit.density._problem import Member, Problem
 from fitkit.likelihoods._interface import Likelihood
 from fitkit.models._priors import Space
 
 
-def own_name(name: str, culture: str, shared: Collection[str]) -> str:
-    return name if name in shared else f"{name}[{culture}]"
-
-
-class _JointSpace(Space):
-    """An axis for each shared parameter, and one for each culture's own. It makes no whole sets."""
-
-    def __init__(self, spaces: Mapping[str, Space], shared: Collection[str]) -> None:
-        self.priors, self.parameters, self.fixed = {}, {}, {}
-        for culture, space in spaces.items():
-            self.system = space.system
-            self.priors |= {own_name(k, culture, shared): v for k, v in space.priors.items()}
-            self.parameters |= {
-                own_name(k, culture, shared): v for k, v in space.parameters.items()
-            }
-            common = [
-                k
-                for k, v in space.fixed.items()
-                if all(x.fixed.get(k) == v for x in spaces.values())
-            ]
-            self.fixed |= {own_name(k, culture, common): v for k, v in space.fixed.items()}
-        self.priors = dict(sorted(self.priors.items(), key=lambda item: item[0] not in shared))
-        self.names = list(self.priors)
-
-
 class Joint(Problem):
-    """Its `likelihood` is the first culture's, and serves only to tell the kind."""
+    """Its `likelihood` is the first culture's, and serves only to tell the kind.
 
-    def __init__(self, parts: Mapping[str, Problem], shared: Collection[str]) -> None:
-        first, self.shared = next(iter(parts.values())), list(shared)
-        self.likelihood, self.system, self.effort = first.likelihood, first.system, first.effort
-        self.space = _JointSpace({name: part.space for name, part in parts.items()}, shared)
-        same = all(part.score_from == first.score_from for part in parts.values())
-        self.score_from = first.score_from if same else None
-        self.count = sum(part.count for part in parts.values())
-        self.needs_equilibrium = first.needs_equilibrium
-        place = self.space.names.index
-        self._members = [
-            Member(
-                name, part, np.array([place(own_name(x, name, shared)) for x in part.space.names])
-            )
-            for name, part in parts.items()
-        ]
-        self._start_counting()
+    Whole parameter sets come from the `space` of a member, and never from its own.
+    """
+
+    def __init__(
+        self, parts: Mapping[str, Problem], shared: Collection[str], design: Design | None = None
+    ) -> None:
+        self.parts, self.shared, self.design = dict(parts), list(shared), design
+        self.layout = JointSpace({name: x.space for name, x in parts.items()}, shared, design)
+        first = next(iter(parts.values()))
+        super().__init__(first.likelihood, cast(Space, self._axes()), None, first.effort)
+
+    def _axes(self) -> Any:
+        return self.layout
+
+    def _choose_scored(self, score_from: float | None) -> None:
+        parts = list(self.parts.values())
+        times = {part.score_from for part in parts}
+        self.score_from = times.pop() if len(times) == 1 else None
+        self.count = sum(part.count for part in parts)
+        self.needs_equilibrium = parts[0].needs_equilibrium
 
     @property
     def members(self) -> list[Member]:
-        return self._members
+        return [Member(name, x, self.layout.maps[name]) for name, x in self.parts.items()]
 
     def allowed(self, positions: Array) -> Array:
-        return np.logical_and.reduce(
-            [x.problem.allowed(positions[:, x.axes]) for x in self.members]
-        )
+        inside = (np.abs(positions - 0.5) <= 0.5).all(axis=1)
+        for _, part, own in self.members:
+            inside[inside] = part.allowed(own(positions[inside]))
+        return inside
+
+    def with_parts(self, parts: Mapping[str, Problem]) -> "Joint":
+        return Joint(parts, self.shared, self.design)
 
     def changed(self, change: Callable[[Any, Member], Likelihood]) -> "Joint":
-        parts = {
-            x.name: Problem(
-                change(x.problem.likelihood, x), x.problem.space, x.problem.score_from, self.effort
-            )
-            for x in self.members
-        }
-        return Joint(parts, self.shared)
+        return self.with_parts(
+            {
+                x.name: Problem(
+                    change(x.problem.likelihood, x),
+                    x.problem.space,
+                    x.problem.score_from,
+                    self.effort,
+                )
+                for x in self.members
+            }
+        )
 
     def scored_from(self, times: Sequence[float]) -> "Joint":
-        pairs = zip(self.members, times, strict=True)
-        return Joint({x.name: x.problem.scored_from([time]) for x, time in pairs}, self.shared)
+        pairs = zip(self.parts.items(), times, strict=True)
+        return self.with_parts({name: x.scored_from([time]) for (name, x), time in pairs})
 
     def derived(self, positions: Array) -> dict[str, Array]:
-        each = {x.name: x.problem.derived(positions[:, x.axes]) for x in self.members}
+        each = {name: part.derived(own(positions)) for name, part, own in self.members}
         first = next(iter(each.values()))
         common = [k for k in first if all(np.array_equal(first[k], x[k]) for x in each.values())]
         return {own_name(k, name, common): x[k] for k in first for name, x in each.items()}
@@ -87,15 +78,33 @@ class Joint(Problem):
     def describe(self) -> Mapping[str, Any]:
         own = ("data", "step", "score_from", "observations", "unscored", "particles", "simulations")
         cultures = {
-            x.name: {k: v for k, v in x.problem.describe().items() if k in own}
-            for x in self.members
+            name: {k: v for k, v in part.describe().items() if k in own}
+            for name, part in self.parts.items()
         }
-        return {**super().describe(), "data": None, "shared": self.shared, "cultures": cultures}
+        told = {**super().describe(), "data": None, "shared": self.shared, "cultures": cultures}
+        if design := self.design:
+            told |= {"design": design.table, "effects": design.effects, "random": design.random}
+        return told
 
     def evaluate(self, positions: Array, repeat: int) -> Array:
         # Cultures with the same values must still get random numbers of their own.
         parts = [
-            x.problem.evaluate(positions[:, x.axes], repeat * len(self.members) + place)
-            for place, x in enumerate(self.members)
+            part.evaluate(own(positions), repeat * len(self.parts) + place)
+            for place, (_, part, own) in enumerate(self.members)
         ]
         return np.sum(parts, axis=0)
+
+    def by_culture(self, positions: Array) -> Array:
+        """Each culture's log-likelihood, (positions, cultures), where there is no noise in it."""
+        with self._lock:
+            self.evaluations += len(positions)
+        columns = map_threads(lambda x: x.problem.log_likelihood(x.own(positions)), self.members)
+        return np.column_stack(columns)
+
+
+def design_notes(problem: Problem) -> tuple[CodedWarning, ...]:
+    return design.notes if (design := design_of(problem)) else ()
+
+
+def design_of(problem: Problem) -> Design | None:
+    return problem.design if isinstance(problem, Joint) else None

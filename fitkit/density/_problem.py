@@ -34,11 +34,11 @@ from fitkit.runtime._evaluation_cache import EvaluationCache, current_cache
 
 
 class Member(NamedTuple):
-    """One culture of a problem, and the axes of the cube that are its own."""
+    """One culture of a problem. `own` turns the whole problem's positions into this culture's."""
 
     name: str
     problem: "Problem"
-    axes: Array
+    own: Callable[[Array], Array]
 
 
 class Problem:
@@ -59,6 +59,13 @@ class Problem:
     ) -> None:
         self.effort = effort or current_effort.get()
         self.likelihood, self.space, self.system = likelihood, space, likelihood.system
+        self.evaluations = self.failures = 0
+        self._lock = threading.Lock()
+        self._choose_scored(score_from)
+
+    def _choose_scored(self, score_from: float | None) -> None:
+        """Which values are scored, and which sets can score them."""
+        likelihood, space = self.likelihood, self.space
         longest = space.longest_delay()
         self.score_from = likelihood.first_scored(longest, score_from)
         self.count = likelihood.count(self.score_from)
@@ -72,13 +79,8 @@ class Problem:
         self.needs_equilibrium = bool(
             steady.states and not steady.uses_time and ever_has_equilibrium(likelihood, space)
         )
-        self._start_counting()
         if cache := current_cache.get():
             self._evaluation_cache, self._page = cache, cache.page(self._identity())
-
-    def _start_counting(self) -> None:
-        self.evaluations = self.failures = 0
-        self._lock = threading.Lock()
 
     def _identity(self) -> str:
         """What tells its likelihood from the others in one run."""
@@ -102,7 +104,7 @@ class Problem:
     @property
     def members(self) -> list[Member]:
         """Itself alone, unless it joins several cultures."""
-        return [Member("", self, np.arange(len(self.space.names)))]
+        return [Member("", self, np.asarray)]
 
     @property
     def traits(self) -> Traits:

@@ -1,17 +1,17 @@
 """From the arguments of `fit` or `sample` to a problem."""
 
 from collections.abc import Collection, Mapping, Sequence
-from dataclasses import replace
 from typing import Any, cast
 
 import numpy as np
 
-from fitkit._errors import DataError, FitkitError, ModelError, SettingError, choices
+from fitkit._errors import DataError, SettingError
 from fitkit._format import listing
 from fitkit._warnings import CodedWarning
 from fitkit.data._measurements import Culture, Measurements
 from fitkit.data._series import Series, as_series
-from fitkit.density._joint import Joint
+from fitkit.density._design import Sharing
+from fitkit.density._join import join
 from fitkit.density._problem import Problem, ever_has_equilibrium
 from fitkit.equations._system import System
 from fitkit.likelihoods._interface import Choice, Likelihood
@@ -33,14 +33,19 @@ def set_up(
     fixed: Any,
     choice: Choice,
     score_from: float | None,
-    shared: Collection[str] | None = None,
+    shared: Collection[str] | Sharing | None = None,
 ) -> Problem:
     priors, fixed = as_mapping(priors, "priors"), as_mapping(fixed, "fixed")
+    sharing = shared if isinstance(shared, Sharing) else Sharing(shared)
     if (cultures := several(data)) is not None:
-        return _join(system, cultures, priors, fixed, choice, score_from, shared)
-    if shared is not None:
+
+        def alone(series: Series, priors: Any, fixed: Any) -> Problem:
+            return set_up(system, series, priors, fixed, choice, score_from)
+
+        return join(alone, data, cultures, priors, fixed, sharing)
+    if said := [name for name, value in sharing._asdict().items() if value is not None]:
         raise SettingError(
-            "shared applies only to several series. Give them in a list, or drop it."
+            f"{said[0]} applies only to several series. Give them in a list, or drop it."
         )
     fixed |= {
         name: level
@@ -112,68 +117,3 @@ def several(data: Any) -> dict[str, Series] | None:
             'a mapping, such as {"a": first, "b": second}.'
         )
     return dict(zip(names, items, strict=True))
-
-
-def _join(
-    system: System,
-    cultures: dict[str, Series],
-    priors: dict[str, Any],
-    fixed: dict[str, Any],
-    choice: Choice,
-    score_from: float | None,
-    shared: Collection[str] | None,
-) -> Joint:
-    if not isinstance(shared, Collection):
-        raise SettingError(
-            'Say which parameters the cultures have in common, as in shared=["tau"] or --shared '
-            "tau. In Python, shared=[] makes none common, and classify_many takes them one by one."
-        )
-    shared = list(dict.fromkeys([shared] if isinstance(shared, str) else shared))
-    if len(units := {series.time_unit for series in cultures.values()} - {None}) > 1:
-        raise DataError(
-            f"The series are in {listing(sorted(map(str, units)))}s. Give them one unit."
-        )
-    given = [_by_culture(settings, cultures, shared) for settings in (priors, fixed)]
-
-    def part(name: str, common: Mapping[str, Any]) -> Problem:
-        # What is said of one culture overrides what is said of all.
-        own_priors, own_fixed = (settings[name] for settings in given)
-        all_priors, all_fixed = (
-            {k: v for k, v in settings[None].items() if k not in {*own_priors, *own_fixed}}
-            for settings in given
-        )
-        all_priors = {**all_priors, **own_priors, **common}
-        try:
-            return set_up(
-                system, cultures[name], all_priors, all_fixed | own_fixed, choice, score_from
-            )
-        except FitkitError as error:
-            raise type(error)(f"For {name}: {error}") from None
-
-    spaces = [part(name, {}).space for name in cultures]
-    common = {}
-    for name in shared:
-        if not all(name in space.priors or name in space.fixed for space in spaces):
-            raise ModelError(
-                f"shared names {name!r}, which is not a parameter of every culture's fit. "
-                + choices(name, spaces[0].names)
-            )
-        if found := [space.priors[name] for space in spaces if name in space.priors]:
-            low, high = min(prior.low for prior in found), max(prior.high for prior in found)
-            common[name] = replace(found[0], low=low, high=high)
-    return Joint({name: part(name, common) for name in cultures}, shared)
-
-
-def _by_culture(
-    settings: dict[str, Any], cultures: Collection[str], shared: Collection[str]
-) -> dict[str | None, dict[str, Any]]:
-    """Those named as in `P[culture]` under their culture, and the rest under None."""
-    found: dict[str | None, dict[str, Any]] = {name: {} for name in (None, *cultures)}
-    for key, value in settings.items():
-        name, bracket, culture = str(key).removesuffix("]").partition("[")
-        if bracket and culture not in cultures:
-            raise SettingError(f"{key} names no culture. {choices(culture, cultures)}")
-        if bracket and name in shared:
-            raise SettingError(f"{name} is shared, so {key} cannot differ. Write it as {name}.")
-        found[culture if bracket else None][name] = value
-    return found

@@ -105,11 +105,11 @@ def check_positions(
     rows: dict[str, Any] = {}
     predicted: Predicted = {}
     wild: list[CodedWarning] = []
-    for (name, part, axes), filtered in zip(problem.members, stepper.members, strict=True):
+    for (name, part, own), filtered in zip(problem.members, stepper.members, strict=True):
         prefix = "" if part is problem else f"{name}: "
-        summaries = predicted_summaries(part, positions[:, axes], seed, series)
+        summaries = predicted_summaries(part, own(positions), seed, series)
         predicted |= {prefix + key: value for key, value in summaries.items()}
-        one_step, off = _one_step_checks(filtered.problem, stepping[:, axes], seed)
+        one_step, off = _one_step_checks(filtered.problem, own(stepping), seed)
         wild += prefixed(prefix.removesuffix(": "), off)
         checks = series_checks(summaries) | one_step
         rows |= {prefix + key: check for key, check in checks.items()}

@@ -8,6 +8,7 @@ from scipy.special import softmax
 from fitkit._arrays import Array
 from fitkit._format import number
 from fitkit._warnings import CodedWarning, prefixed
+from fitkit.density._joint import design_notes
 from fitkit.density._problem import Problem
 from fitkit.diagnostics._data_checks import data_warnings
 from fitkit.diagnostics._unscored import unscored_change
@@ -29,6 +30,7 @@ def posterior_warnings(draws: Draws) -> list[CodedWarning]:
     return [
         *data_warnings(problem),
         *unscored_change(problem),
+        *design_notes(problem),
         *_not_converged(problem, draws.chains),
         *_against_edges(problem, draws.chains.flat),
         *(
@@ -44,9 +46,9 @@ def posterior_warnings(draws: Draws) -> list[CodedWarning]:
 def estimator_warnings(importance: ImportanceSample, positions: Array) -> list[CodedWarning]:
     """What the likelihood's own checks say of these draws."""
     cautions = []
-    for name, part, axes in importance.problem.members:
+    for name, part, own in importance.problem.members:
         found = cast(Noisy, part.likelihood).warnings(
-            part.space.sets(positions[:, axes]), part.score_from
+            part.space.sets(own(positions)), part.score_from
         )
         cautions += prefixed(name, found)
     if importance.noise > _LARGEST_NOISE:

@@ -121,8 +121,8 @@ def find_residuals(problem: Problem, positions: Array, seed: int) -> list[Residu
 def residual_table(problem: Problem, positions: Array, seed: int) -> pd.DataFrame:
     """A row for each scored value, by culture and then by time."""
     tables = []
-    for name, part, axes in problem.members:
-        table = pd.concat([x.table() for x in find_residuals(part, positions[:, axes], seed)])
+    for name, part, own in problem.members:
+        table = pd.concat([x.table() for x in find_residuals(part, own(positions), seed)])
         tables.append(table.sort_values("time", kind="stable"))
         if part is not problem:
             tables[-1]["culture"] = name

@@ -4,7 +4,7 @@ lmfit takes a scalar objective for a single residual, which makes its own AIC an
 Both are computed from the log-likelihood instead.
 """
 
-from collections.abc import Collection, Mapping
+from collections.abc import Collection, Mapping, Sequence
 from contextlib import nullcontext
 from dataclasses import dataclass
 from typing import Any, NamedTuple
@@ -19,6 +19,9 @@ from fitkit._internals import internals
 from fitkit._provenance import repeatable
 from fitkit._result import Result
 from fitkit._warnings import CodedWarning, warn_of
+from fitkit.density._design import Sharing
+from fitkit.density._joint import Joint, design_notes
+from fitkit.density._marginal import Marginal
 from fitkit.density._problem import Problem, problem_of
 from fitkit.density._set_up import Data, set_up
 from fitkit.diagnostics._adequacy import check_positions, compiling_ahead
@@ -35,7 +38,7 @@ from fitkit.inference._checked import with_adequacy
 from fitkit.likelihoods._interface import Choice
 from fitkit.models._catalogue import Fittable, as_system
 from fitkit.optimize._curvature import Density, curvature
-from fitkit.optimize._search import Mode, at_boundary, find_modes, refine_modes
+from fitkit.optimize._search import Mode, at_boundary, find_modes, marginal_modes, refine_modes
 from fitkit.runtime._checkpoint import Checkpoint, checkpointed
 from fitkit.runtime._progress import Progress
 from fitkit.samplers._importance import ImportanceSample, adapt_importance
@@ -150,13 +153,17 @@ def fit(
     statistics: Any = None,
     simulations: int | None = None,
     shared: Collection[str] | None = None,
+    effects: Mapping[str, str | Sequence[str]] | None = None,
+    random: Collection[str] | None = None,
+    design: pd.DataFrame | None = None,
     checkpoint: Checkpoint = True,
     progress: bool = True,
 ) -> Fit:
     """Maximise the likelihood, by a wide search that needs no start values.
 
     The arguments are those of `sample`, but the default likelihood for a series is "kalman". Only
-    the range of a prior matters here, not its shape.
+    the range of a prior matters here, not its shape. A parameter that varies at random among
+    cultures is integrated out, so that its mean, effects and spread are what is fitted.
     """
     choice = Choice(
         likelihood,
@@ -169,7 +176,8 @@ def fit(
         history=history,
     )
     with Progress(progress) as bar:
-        problem = set_up(as_system(model), series, priors, fixed, choice, score_from, shared)
+        sharing = Sharing(shared, effects, random, design)
+        problem = set_up(as_system(model), series, priors, fixed, choice, score_from, sharing)
         checks = problem.effort.checks_fits
         with compiling_ahead(problem) if checks else nullcontext():
             found = fit_problem(problem, choice.seed, bar)
@@ -184,6 +192,9 @@ def fit(
 def fit_problem(problem: Problem, seed: int, progress: Progress) -> Fit:
     if problem.noisy:
         return _fit_noisy(adapt_importance(problem, seed, progress, use_prior=False), seed)
+    if isinstance(problem, Joint) and problem.layout.varying:
+        whole = problem.whole if isinstance(problem, Marginal) else problem
+        return _fit_smooth(*marginal_modes(whole, seed, progress), seed)
     return _fit_smooth(problem, find_modes(problem, problem.log_likelihood, seed, progress), seed)
 
 
@@ -247,7 +258,13 @@ def _result(
 ) -> Fit:
     position, log_density = modes[0].position, modes[0].log_density
     params, aic = _parameters(problem, position, covariance), 2 * len(position) - 2 * log_density
-    warnings = (*data_warnings(problem), *unscored_change(problem), *cautions, *problem.notes)
+    warnings = (
+        *data_warnings(problem),
+        *unscored_change(problem),
+        *design_notes(problem),
+        *cautions,
+        *problem.notes,
+    )
     return Fit(
         params,
         log_density,

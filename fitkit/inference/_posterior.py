@@ -3,7 +3,7 @@
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 import pandas as pd
@@ -14,6 +14,7 @@ from fitkit._internals import internals
 from fitkit._provenance import repeatable
 from fitkit._result import Result
 from fitkit._warnings import CodedWarning, warn_of
+from fitkit.density._joint import Joint
 from fitkit.density._problem import Member, problem_of
 from fitkit.diagnostics._adequacy import check_adequacy
 from fitkit.diagnostics._fit_checks import (
@@ -22,10 +23,12 @@ from fitkit.diagnostics._fit_checks import (
 )
 from fitkit.diagnostics._residuals import residual_positions, residual_table
 from fitkit.inference._checked import with_adequacy
+from fitkit.inference._contrast import contrast_table
 from fitkit.runtime._progress import Progress
 from fitkit.samplers._convergence import effective_size, r_hat
 from fitkit.samplers._draws import Draws
 from fitkit.samplers._ensembles import ENSEMBLES, FEWEST_STEPS, extend_ensembles
+from fitkit.samplers._gibbs import extend_gibbs, uses_gibbs
 from fitkit.samplers._pseudo_marginal import extend_pseudo_marginal
 
 
@@ -86,6 +89,24 @@ class Posterior(Result):
         """
         return self._summary.copy()
 
+    def contrast(self, name: str, factor: str | None = None) -> pd.DataFrame:
+        """How a quantity differs between treatments, with a row for each pair of levels.
+
+        The columns are `level`, `reference`, the `ratio` of the one to the other, its 95% interval
+        from `lower` to `upper`, and `p_greater`, the probability that the level is the greater. A
+        quantity that can be negative has a `difference` in place of the ratio. Each level is a
+        typical culture, with any other factor at its average.
+
+        Parameters
+        ----------
+        name
+            A parameter, one of the model's derived quantities, or "period", "equilibrium",
+            "damping_rate" or "coherence_number".
+        factor
+            A column named in `effects`. It may be left out if there is only one.
+        """
+        return contrast_table(self._internals, name, factor)
+
     @repeatable()
     def extend(self, steps: int, *, progress: bool = True) -> "Posterior":
         """A new posterior, after so many more steps from where each walker stopped.
@@ -108,6 +129,9 @@ class Posterior(Result):
                 chains = extend_pseudo_marginal(
                     self._internals.importance, old, self.seed, steps, bar
                 )
+            elif uses_gibbs(problem):
+                joint = cast(Joint, problem)
+                chains = extend_gibbs(joint, self._internals.modes, old, self.seed, steps, bar)
             else:
                 density = problem.log_posterior
                 chains = extend_ensembles(

@@ -2,12 +2,16 @@
 
 from collections.abc import Callable, Collection, Mapping, Sequence
 from contextlib import nullcontext
-from typing import Any
+from typing import Any, cast
+
+import pandas as pd
 
 from fitkit._arrays import Array, resolve_seed, whole_number
 from fitkit._internals import internals
 from fitkit._provenance import repeatable
 from fitkit._warnings import warn_of
+from fitkit.density._design import Sharing
+from fitkit.density._joint import Joint
 from fitkit.density._problem import Problem
 from fitkit.density._set_up import Data, set_up
 from fitkit.diagnostics._adequacy import check_adequacy, compiling_ahead
@@ -15,11 +19,12 @@ from fitkit.inference._checked import with_adequacy
 from fitkit.inference._posterior import Posterior, checked_posterior
 from fitkit.likelihoods._interface import Choice
 from fitkit.models._catalogue import Fittable, as_system
-from fitkit.optimize._search import Mode, find_modes
+from fitkit.optimize._search import Mode, find_modes, joint_modes
 from fitkit.runtime._checkpoint import Checkpoint, checkpointed
 from fitkit.runtime._progress import Progress
 from fitkit.samplers._draws import Draws
 from fitkit.samplers._ensembles import FEWEST_STEPS, run_ensembles
+from fitkit.samplers._gibbs import run_gibbs, uses_gibbs
 from fitkit.samplers._importance import adapt_importance
 from fitkit.samplers._pseudo_marginal import run_pseudo_marginal
 
@@ -42,6 +47,9 @@ def sample(
     statistics: Any = None,
     simulations: int | None = None,
     shared: Collection[str] | None = None,
+    effects: Mapping[str, str | Sequence[str]] | None = None,
+    random: Collection[str] | None = None,
+    design: pd.DataFrame | None = None,
     max_steps: int | None = None,
     checkpoint: Checkpoint = True,
     progress: bool = True,
@@ -53,7 +61,8 @@ def sample(
     model
         A `Model`, a catalogue name, the path of a model file, or a `Simulator`.
     series
-        A `Series`, or one culture of `Measurements`. With `shared`, a list or mapping of series.
+        A `Series`, or one culture of `Measurements`. With `shared`, `effects` or `random`, a list
+        or mapping of series.
     priors
         By name: `(low, high)`, which is log-uniform if `low` is above zero and uniform if not, or a
         frozen scipy distribution. The rest get wide defaults that follow the series' scales.
@@ -81,6 +90,16 @@ def sample(
     shared
         The parameters that several series have in common. The others are named as in `P[name]`,
         and a prior or fixed value may be given under that name for one series alone.
+    effects
+        By parameter, the column or columns of the design on which it depends, on the log scale if
+        it is positive. A column of numbers gives a slope. Such a parameter also varies among
+        cultures, unless it is named in `shared`. With `effects` or `random`, any parameter that is
+        named in neither is shared.
+    random
+        The parameters that vary among cultures about their means.
+    design
+        A row for each culture, with its name as the index or in a column. By default it is the
+        `design` of what `read_many` returned.
     max_steps
         The longest run of steps to try before giving up: by default 3,200, or 600 with particles.
     checkpoint
@@ -102,7 +121,8 @@ def sample(
         history=history,
     )
     with Progress(progress) as bar:
-        problem = set_up(as_system(model), series, priors, fixed, choice, score_from, shared)
+        sharing = Sharing(shared, effects, random, design)
+        problem = set_up(as_system(model), series, priors, fixed, choice, score_from, sharing)
         checks = problem.effort.checks_fits
         with compiling_ahead(problem) if checks else nullcontext():
             posterior = sample_problem(problem, choice.seed, max_steps, bar)
@@ -137,6 +157,9 @@ def sample_problem(
             importance.problem,
             run_pseudo_marginal(importance, seed, max_steps, progress, wanted),
         )
+    elif uses_gibbs(problem):
+        modes = modes or joint_modes(cast(Joint, problem), seed, progress)
+        chains = run_gibbs(cast(Joint, problem), modes, seed, max_steps, progress)
     else:
         modes = modes or find_modes(problem, problem.log_posterior, seed, progress)
         chains = run_ensembles(

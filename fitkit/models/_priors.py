@@ -67,6 +67,19 @@ class Prior:
             return value * math.log(self.high / self.low)
         return np.full_like(value, self.high - self.low)
 
+    def log_density(self, position: Array) -> Array:
+        """Along the axis."""
+        if self.distribution is None:
+            return np.zeros_like(position)
+        value = self.value(position).clip(self.low, self.high)
+        found = self.distribution.logpdf(value) + np.log(self.slope(value) / self.mass)
+        return np.where(found < np.inf, found, -np.inf)
+
+    @property
+    def width(self) -> float:
+        """The length of the axis: in the logarithm, or in the value."""
+        return math.log(self.high / self.low) if self.logarithmic else self.high - self.low
+
     def at_quantile(self, quantile: Array) -> Array:
         """The position on the axis below which lies this share of the prior."""
         if self.distribution is None:
@@ -199,35 +212,19 @@ def read_prior(given: Any, parameter: Parameter, system: System) -> Prior:
     return Prior(float(low), float(high), given)
 
 
-class Space:
-    """The free parameters with their priors, and the fixed ones with their values."""
+class Axes:
+    """The free parameters, each an axis with its own prior, and the values of the fixed ones."""
 
     def __init__(
-        self, system: System, needs: Sequence[Parameter], scales: Scales, priors: Any, fixed: Any
+        self,
+        priors: Mapping[str, Prior],
+        parameters: Mapping[str, Parameter],
+        fixed: Mapping[str, float],
     ) -> None:
-        priors, fixed = as_mapping(priors, "priors"), as_mapping(fixed, "fixed")
-        self.system = system
-        self.parameters = {item.name: item for item in (*system.parameters, *needs)}
-        check_known([*priors, *fixed], self.parameters, system)
-        if both := [name for name in priors if name in fixed]:
-            raise SettingError(f"{both[0]} has both a prior and a fixed value. Drop one.")
-        fixed = {k: v for k, v in system.fixed_values.items() if k not in priors} | fixed
-        self.fixed = {k: as_number(v, f"The fixed value of {k}") for k, v in fixed.items()}
-        check_have_defaults(x for x in needs if x.name not in (*priors, *fixed))
-        self.priors = {
-            item.name: read_prior(priors[item.name], item, system)
-            if item.name in priors
-            else default_prior(item, system, scales)
-            for item in needs
-            if item.name not in fixed
-        }
-        if not self.priors:
+        if not priors:
             raise SettingError("Every parameter is fixed. Free one, or use log_likelihood.")
-        self.names = list(self.priors)
-        self._columns = [list(self.parameters).index(name) for name in self.names]
-        held = system.placeholders | self.fixed
-        self._template = np.array([held.get(name, 0.0) for name in self.parameters])
-        check_signs(system, self._corners())
+        self.priors, self.parameters, self.fixed = dict(priors), dict(parameters), dict(fixed)
+        self.names = list(priors)
 
     def values(self, positions: Array) -> Array:
         """The free parameters, (sets, free), at positions in the cube."""
@@ -249,20 +246,13 @@ class Space:
         ]
         return np.array(rows, float).T
 
-    def sets(self, positions: Array) -> Array:
-        """Whole parameter sets: the model's own parameters, then any that the likelihood adds."""
-        sets = self._template[None].repeat(len(positions), axis=0)
-        sets[:, self._columns] = self.values(positions)
-        return sets
-
     def log_density(self, positions: Array) -> Array:
         """The prior's log density inside the cube."""
         total = np.zeros(len(positions))
-        for prior, position in zip(self.priors.values(), positions.T, strict=True):
+        for axis, prior in enumerate(self.priors.values()):
             if prior.distribution is not None:
-                value = prior.value(position).clip(prior.low, prior.high)
-                total += prior.distribution.logpdf(value) + np.log(prior.slope(value) / prior.mass)
-        return np.where(total < np.inf, total, -np.inf)
+                total += prior.log_density(positions[:, axis])
+        return total
 
     def draw(self, count: int, random: np.random.Generator) -> Array:
         """Evenly spread positions from the prior. `count` is a power of two."""
@@ -270,11 +260,46 @@ class Space:
         pairs = zip(self.priors.values(), quantiles.T, strict=True)
         return np.column_stack([prior.at_quantile(quantile) for prior, quantile in pairs])
 
-    def longest_delay(self) -> float:
-        return self.system.reach(self._corners())
-
     def describe(self) -> Mapping[str, str]:
         return {name: str(prior) for name, prior in self.priors.items()}
+
+
+class Space(Axes):
+    """The axes of one model, which give whole parameter sets."""
+
+    def __init__(
+        self, system: System, needs: Sequence[Parameter], scales: Scales, priors: Any, fixed: Any
+    ) -> None:
+        priors, fixed = as_mapping(priors, "priors"), as_mapping(fixed, "fixed")
+        parameters = {item.name: item for item in (*system.parameters, *needs)}
+        check_known([*priors, *fixed], parameters, system)
+        if both := [name for name in priors if name in fixed]:
+            raise SettingError(f"{both[0]} has both a prior and a fixed value. Drop one.")
+        fixed = {k: v for k, v in system.fixed_values.items() if k not in priors} | fixed
+        fixed = {k: as_number(v, f"The fixed value of {k}") for k, v in fixed.items()}
+        check_have_defaults(x for x in needs if x.name not in (*priors, *fixed))
+        free = {
+            item.name: read_prior(priors[item.name], item, system)
+            if item.name in priors
+            else default_prior(item, system, scales)
+            for item in needs
+            if item.name not in fixed
+        }
+        super().__init__(free, parameters, fixed)
+        self.system = system
+        self._columns = [list(self.parameters).index(name) for name in self.names]
+        held = system.placeholders | self.fixed
+        self._template = np.array([held.get(name, 0.0) for name in self.parameters])
+        check_signs(system, self._corners())
+
+    def sets(self, positions: Array) -> Array:
+        """Whole parameter sets: the model's own parameters, then any that the likelihood adds."""
+        sets = self._template[None].repeat(len(positions), axis=0)
+        sets[:, self._columns] = self.values(positions)
+        return sets
+
+    def longest_delay(self) -> float:
+        return self.system.reach(self._corners())
 
     def _corners(self) -> Array:
         """Sets with the parameters of the delays at every combination of their ends."""

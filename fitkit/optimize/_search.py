@@ -15,8 +15,11 @@ from scipy.optimize import differential_evolution
 from fitkit._arrays import Array, generator
 from fitkit._errors import SolverError
 from fitkit._threads import map_threads
+from fitkit.density._joint import Joint
+from fitkit.density._marginal import Marginal
 from fitkit.density._problem import Problem
 from fitkit.optimize._curvature import Density, curvature, value_and_gradient
+from fitkit.optimize._joint_search import joint_peaks, quadratics_at
 from fitkit.runtime._progress import Progress
 
 _BANDS_WITH_MEASURED_DELAY = 2
@@ -40,8 +43,13 @@ class Mode:
 
 def find_modes(problem: Problem, density: Density, seed: int, progress: Progress) -> list[Mode]:
     """The distinct modes found, highest first."""
-    if len(problem.members) > 1:
-        return _joint_modes(problem, density, seed, progress)
+    if isinstance(problem, Joint):
+        whole = problem.whole if isinstance(problem, Marginal) else problem
+        starts = [
+            x.position[: len(problem.space.names)] for x in joint_modes(whole, seed, progress)
+        ]
+        peaks = map_threads(partial(maximise_locally, density), starts)
+        return refine_modes(density, distinct_modes(density, peaks))
     effort, measured = problem.effort, problem.traits.scores == "measurements"
     count = _BANDS_WITH_MEASURED_DELAY if measured else effort.bands
     progress.begin("Searching", count + 1)
@@ -78,28 +86,27 @@ def find_modes(problem: Problem, density: Density, seed: int, progress: Progress
     return distinct_modes(density, map_threads(search_band, tasks))
 
 
-def _joint_modes(problem: Problem, density: Density, seed: int, progress: Progress) -> list[Mode]:
-    """Each culture is searched alone. Each of its best modes then sets the shared parameters."""
-    members = problem.members
-    alone = [find_modes(x.problem, x.problem.log_posterior, seed, progress)[:4] for x in members]
-    starts = []
-    for leader, leading in zip(members, alone, strict=True):
-        for mode in leading:
-            start = np.full(len(problem.space.names), np.nan)
-            start[leader.axes] = mode.position
-            for member, modes in zip(members, alone, strict=True):
-                free = np.isnan(start[member.axes])
-                tried = np.where(free, [x.position for x in modes], start[member.axes])
-                start[member.axes] = tried[member.problem.log_posterior(tried).argmax()]
-            starts.append(start)
-    starts = [start for start in starts if np.isfinite(density(start[None])[0])]
-    if not starts:
-        raise SolverError(
-            "The values that suit one culture are impossible for another. Share fewer parameters."
-        )
-    return refine_modes(
-        density, distinct_modes(density, map_threads(partial(maximise_locally, density), starts))
-    )
+def joint_modes(problem: Joint, seed: int, progress: Progress) -> list[Mode]:
+    """Those of the posterior, with any spread among cultures held at a moderate value."""
+
+    def search(part: Problem) -> list[Array]:
+        return [mode.position for mode in find_modes(part, part.log_posterior, seed, progress)]
+
+    return [Mode(*peak) for peak in joint_peaks(problem, search, seed)]
+
+
+def marginal_modes(problem: Joint, seed: int, progress: Progress) -> tuple[Marginal, list[Mode]]:
+    """The problem with its random values integrated out, and the maxima of that likelihood.
+
+    The quadrature is centred again on the maximum that is first found.
+    """
+    starts = [mode.position for mode in joint_modes(problem, seed, progress)]
+    marginal = Marginal(problem, quadratics_at(problem, starts[0]))
+    peaks = [maximise_locally(marginal.log_likelihood, x[: problem.layout.common]) for x in starts]
+    best = marginal.completed(max(peaks, key=lambda peak: peak[1])[0][None])[0]
+    marginal = Marginal(problem, quadratics_at(problem, best))
+    density = marginal.log_likelihood
+    return marginal, distinct_modes(density, [maximise_locally(density, x) for x, _ in peaks])
 
 
 def refine_modes(density: Density, modes: list[Mode]) -> list[Mode]:

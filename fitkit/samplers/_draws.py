@@ -41,6 +41,7 @@ class Draws:
 
     def of(self, member: Member) -> "Draws":
         """One culture's share, with the diagnostics of the whole."""
-        chains = replace(self.chains, positions=self.chains.positions[..., member.axes])
-        values = self.values[:, member.axes]
+        own = member.own(self.chains.flat).clip(0, 1)
+        chains = replace(self.chains, positions=own.reshape(*self.chains.positions.shape[:-1], -1))
+        values = member.problem.space.values(own)
         return Draws(member.problem, chains, values, [], self.importance, self.seed, True)

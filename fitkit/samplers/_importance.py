@@ -164,7 +164,7 @@ def tune(
 
     def spread_out(old: Noisy, member: Member) -> Noisy:
         part = member.problem
-        return old.adapted(part.space.sets(pilots[:, member.axes]), part.score_from)
+        return old.adapted(part.space.sets(member.own(pilots)), part.score_from)
 
     def measure() -> float:
         estimates = repeated(problem, pilots, 1, _PILOT_REPEATS)

@@ -12,7 +12,10 @@ from fitkit._arrays import Array
 from fitkit._internals import internals
 from fitkit._warnings import CodedWarning
 from fitkit.data._series import Series
+from fitkit.density._conditional import Quadratic
+from fitkit.density._design import Design
 from fitkit.density._joint import Joint
+from fitkit.density._marginal import Marginal
 from fitkit.density._problem import Problem
 from fitkit.equations._system import System
 from fitkit.inference._fit import AnyNames, Fit, FitInternals, bounded
@@ -27,7 +30,7 @@ from fitkit.samplers._draws import Draws
 from fitkit.samplers._ensembles import Chains, Rule
 from fitkit.samplers._importance import ImportanceSample
 from fitkit.samplers._surrogate import Surrogate
-from fitkit.saving._codec import Kind, instance_of
+from fitkit.saving._codec import Kind, instance_of, schema
 from fitkit.saving._inputs import lost_function, named, require
 
 _SURROGATE = ("centre", "noises", "typical", "whiten", "slopes", "scatter", "reach")
@@ -54,6 +57,10 @@ def _problem_parts(problem: Problem) -> dict[str, Any]:
         return counts | {
             "cultures": {x.name: x.problem for x in problem.members},
             "shared": problem.shared,
+            "design": problem.design,
+            "quadratics": [list(x) for x in problem.quadratics]
+            if isinstance(problem, Marginal)
+            else None,
         }
     likelihood = problem.likelihood
     return counts | {
@@ -71,9 +78,19 @@ def _problem_parts(problem: Problem) -> dict[str, Any]:
 
 
 def _problem(evaluations: int, failures: int, version: str, **parts: Any) -> Problem:
-    problem = Joint(parts["cultures"], parts["shared"]) if "cultures" in parts else _single(**parts)
+    problem = _joint(**parts) if "cultures" in parts else _single(**parts)
     problem.evaluations, problem.failures, problem.version = evaluations, failures, version
     return problem
+
+
+def _joint(
+    cultures: dict[str, Problem],
+    shared: list[str],
+    design: Design | None = None,  # format 1 has neither
+    quadratics: list[list[Array]] | None = None,
+) -> Joint:
+    joint = Joint(cultures, shared, design)
+    return Marginal(joint, [Quadratic(*x) for x in quadratics]) if quadratics else joint
 
 
 def _single(
@@ -222,6 +239,7 @@ def _params(rows: dict[str, dict[str, Any]]) -> lmfit.Parameters:
 
 
 FITS = [
+    schema("design", Design, "table levels effects random priors fixed notes"),
     Kind("problem", instance_of(Problem), _problem_parts, _problem),
     Kind("cloud", instance_of(ImportanceSample), _importance_parts, _importance),
     Kind("parameters", instance_of(lmfit.Parameters), _params_parts, _params),

@@ -40,6 +40,7 @@ def from_format_1(kind: str, parts: dict[str, Any]) -> dict[str, Any]:
             chances = {regime: parts[column] for regime, column in COLUMNS.items()}
             parts["rivals"], parts["best"] = lone_rival(name, np.nan, chances), parts["posterior"]
             parts["withheld"], parts["steady"] = withheld_by_wording(parts["statement"]), False
+            parts["typical"] = None
         case "stability":
             parts |= {"forcing_period": None, "multipliers": ()}
         case "premises":

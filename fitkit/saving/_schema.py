@@ -28,7 +28,7 @@ from fitkit.planning._scenario import Scenario
 from fitkit.samplers._mixture import Mixture
 from fitkit.saving._codec import FRAME, Kind, instance_of, schema
 from fitkit.saving._fits import FITS
-from fitkit.saving._inputs import INPUTS
+from fitkit.saving._inputs import INPUTS, named
 from fitkit.verdict._batch import Batch, BatchInternals
 from fitkit.verdict._sensitivity import Sensitivity
 from fitkit.verdict._verdict import Verdict, VerdictInternals, Verdicts
@@ -44,7 +44,7 @@ KINDS = [
     Kind(
         "verdicts",
         instance_of(Verdicts),
-        lambda x: {"name": internals(x), "verdicts": dict(x)},
+        lambda x: {"name": internals(x), "verdicts": dict(x)} | named("posterior", "crossing")(x),
         Verdicts,
     ),
     schema(
@@ -150,7 +150,7 @@ KINDS = [
         "bayes_factor_bound adequate adequacy warnings posterior posteriors forcing withheld "
         "rivals best",
         VerdictInternals,
-        "min_coherence prior_shares=prior_mass predicted steady",
+        "min_coherence prior_shares=prior_mass predicted steady typical",
     ),
     *FITS,
     *INPUTS,

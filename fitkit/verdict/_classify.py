@@ -6,13 +6,17 @@ from dataclasses import replace
 from typing import Any, cast, overload
 
 import numpy as np
+import pandas as pd
 
 from fitkit._arrays import resolve_seed
 from fitkit._errors import DataError, SettingError
+from fitkit._internals import internals
 from fitkit._provenance import repeatable
 from fitkit._warnings import prefixed, warn_of
 from fitkit.data._measurements import Culture, Measurements
 from fitkit.data._series import Series, as_series
+from fitkit.density._design import Sharing, design_table
+from fitkit.density._joint import Joint
 from fitkit.density._problem import problem_of
 from fitkit.density._seasons import is_driven
 from fitkit.density._set_up import Several, set_up, several
@@ -34,6 +38,7 @@ from fitkit.verdict._from_measurements import check_estimates, classify_culture
 from fitkit.verdict._from_rivals import classify_rivals
 from fitkit.verdict._from_seasons import classify_seasons, seasonal_rivals
 from fitkit.verdict._from_series import classify_series
+from fitkit.verdict._from_treatments import classify_treatments
 from fitkit.verdict._guards import outlier_guard
 from fitkit.verdict._rivals import FIRST, rivals_for
 from fitkit.verdict._statements import withheld_statement
@@ -68,6 +73,9 @@ def classify_cycles(
     statistics: Any = None,
     simulations: int | None = None,
     shared: Collection[str] | None = None,
+    effects: Mapping[str, str | Sequence[str]] | None = None,
+    random: Collection[str] | None = None,
+    design: pd.DataFrame | None = None,
     forcing_period: float | None = None,
     steady: bool = False,
     min_coherence: float = MIN_COHERENCE,
@@ -84,10 +92,11 @@ def classify_cycles(
     ----------
     series
         A `Series`. For `Measurements`, or several series with `shared`, the result maps each
-        culture to its verdict.
+        culture to its verdict. With `effects` or `random` it maps each treatment to one, which is
+        on a typical culture and rests on all the replicates.
     model
         By default, a set of rival structures is weighed by their evidence; a list weighs those
-        models instead. One model is judged on its own terms. Measurements, `shared`,
+        models instead. One model is judged on its own terms. Measurements, several cultures,
         `forcing_period` and the noisy likelihoods need one model, by default "nicholson". So does
         a start or a history, unless the models are listed.
     priors, fixed
@@ -113,9 +122,9 @@ def classify_cycles(
             "steady says that there are no seasons, and forcing_period that there may be. Drop one."
         )
     noisy = likelihood is not None and traits_of(likelihood).noisy
-    one_only = (
-        noisy or forcing_period is not None or shared is not None or not isinstance(series, Series)
-    )
+    sharing = Sharing(shared, effects, random, design)
+    joined = any(x is not None for x in sharing)
+    one_only = noisy or forcing_period is not None or joined or not isinstance(series, Series)
     said = [*as_mapping(priors, "priors"), *as_mapping(fixed, "fixed")]
     started = history is not None or bool(named_starts(system_of(FIRST), said))
     systems = systems_of(model) or ([system_of(FIRST)] if one_only or started else [])
@@ -141,24 +150,26 @@ def classify_cycles(
     ):
         raise SettingError("forcing_period applies only to one series. Drop it, or use compare.")
 
-    def on_series(data: Series | Several, bar: Progress) -> list[Verdict]:
+    def on_series(data: Series | Several, bar: Progress) -> Verdicts:
         job = Job(choice.seed, threshold, max_steps, bool(steady), bar)
         if len(systems) != 1:
             given = systems, as_series(data), priors, fixed, choice, score_from
-            return [classify_rivals(*rivals_for(*given, job.steady), job)]
+            return _named([""], [classify_rivals(*rivals_for(*given, job.steady), job)])
         (system,) = systems
-        whole = set_up(system, data, priors, fixed, choice, score_from, shared)
+        whole = set_up(system, data, priors, fixed, choice, score_from, sharing)
+        if sharing.hierarchical:
+            return classify_treatments(cast(Joint, whole), job)
         if several(data) or (forcing_period is None and not is_driven(whole.observed)):
-            return classify_series(whole, job)
+            return _named([x.name for x in whole.members], classify_series(whole, job))
         period = None if forcing_period is None else check_period(forcing_period, whole.observed)
         rivals = seasonal_rivals(whole, as_series(data), priors, fixed, choice, period)
-        return [classify_seasons(rivals, job._replace(period=period))]
+        return _named([""], [classify_seasons(rivals, job._replace(period=period))])
 
     def on_culture(data: Culture, bar: Progress) -> Verdict:
         check_estimates(system := systems[0], data)
         problems = {
             name: set_up(
-                system, data, priors, fixed, replace(choice, hypothesis=name), score_from, shared
+                system, data, priors, fixed, replace(choice, hypothesis=name), score_from, sharing
             )
             for name in SCORED
         }
@@ -169,23 +180,24 @@ def classify_cycles(
 
     with Progress(progress) as bar:
         if isinstance(series, Measurements):
-            found = {name: on_culture(data, bar) for name, data in series.items()}
+            found = Verdicts(series.name, {name: on_culture(x, bar) for name, x in series.items()})
         elif isinstance(series, Culture):
-            found = {"": on_culture(series, bar)}
+            found = _named([""], [on_culture(series, bar)])
         elif cultures := several(series):
-            verdicts = _with_outlier_guard(
-                lambda x: on_series(dict(zip(cultures, x, strict=True)), bar),
-                list(cultures.values()),
-            )
-            found = dict(zip(cultures, verdicts, strict=True))
+            if sharing.hierarchical:
+                sharing = sharing._replace(design=design_table(series, design, list(cultures)))
+            found = _with_outlier_guard(lambda x: on_series(x, bar), cultures)
         else:
-            found = {
-                "": _with_outlier_guard(lambda x: on_series(x[0], bar), [as_series(series)])[0]
-            }
-    alone = not (isinstance(series, Measurements) or several(series))
+            found = _with_outlier_guard(lambda x: on_series(x[""], bar), {"": as_series(series)})
+    whole = found.posterior.warnings if found.posterior else ()
+    warn_of(whole)
     for name, verdict in found.items():
-        warn_of(prefixed(name, verdict.warnings))
-    return found[""] if alone else Verdicts(getattr(series, "name", "cultures"), found)
+        warn_of(prefixed(name, (x for x in verdict.warnings if x not in whole)))
+    return found if isinstance(series, Measurements) or several(series) else found[""]
+
+
+def _named(names: Sequence[str], verdicts: Sequence[Verdict]) -> Verdicts:
+    return Verdicts("cultures", dict(zip(names, verdicts, strict=True)))
 
 
 def systems_of(model: Models) -> list[System]:
@@ -208,21 +220,23 @@ def refuse_one_sided(likelihood: str | None) -> None:
 
 
 def _with_outlier_guard(
-    classify: Callable[[list[Series]], list[Verdict]], cultures: list[Series]
-) -> list[Verdict]:
+    classify: Callable[[dict[str, Series]], Verdicts], cultures: dict[str, Series]
+) -> Verdicts:
     """Classify, and if there are outliers, classify again without them."""
     found = classify(cultures)
-    odd = [find_outliers(problem_of(verdict.posterior).observed) for verdict in found]
+    fitted = [found.posterior] if found.posterior else [x.posterior for x in found.values()]
+    odd = [find_outliers(x.problem.observed) for one in fitted for x in problem_of(one).members]
     if not any(odd):
         return found
-    others = [INCONCLUSIVE] * len(found)
-    if any(verdict.verdict != INCONCLUSIVE for verdict in found):
+    others, guarded = dict.fromkeys(found, INCONCLUSIVE), dict(found)
+    if any(verdict.verdict != INCONCLUSIVE for verdict in found.values()):
         with contextlib.suppress(DataError):
-            others = [x.verdict for x in classify(list(map(without_outliers, cultures, odd)))]
-    for place, (own, other) in enumerate(zip(found, others, strict=True)):
-        for reason in outlier_guard(own.verdict, other, [x for each in odd for x in each]):
+            cleaned = zip(cultures, map(without_outliers, cultures.values(), odd), strict=True)
+            others = {name: x.verdict for name, x in classify(dict(cleaned)).items()}
+    for name, own in found.items():
+        for reason in outlier_guard(own.verdict, others[name], [x for each in odd for x in each]):
             statement = withheld_statement(reason)
-            found[place] = replace(
+            guarded[name] = replace(
                 own, verdict=INCONCLUSIVE, statement=statement, withheld=(reason.code,)
             )
-    return found
+    return Verdicts(internals(found), guarded, found.posterior, found.crossing)

@@ -56,8 +56,7 @@ def classify_series(problem: Problem, job: Job) -> list[Verdict]:
     def wanted(positions: Array) -> float:
         pairs = zip(members, priors, strict=True)
         return max(
-            size_to_decide(x.problem, positions[:, x.axes], prior, min_coherence)
-            for x, prior in pairs
+            size_to_decide(x.problem, x.own(positions), prior, min_coherence) for x, prior in pairs
         )
 
     with compiling_ahead(members[0].problem):

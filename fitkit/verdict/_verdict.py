@@ -20,6 +20,7 @@ class VerdictInternals(NamedTuple):
     prior_mass: Mapping[str, float]
     predicted: Mapping[str, tuple[float, Array]]  # each summary, observed and predicted
     steady: bool = False
+    typical: Posterior | None = None  # for a treatment, the share of a culture typical of it
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -101,10 +102,31 @@ class Verdict(Result):
 
 
 class Verdicts(Result, Mapping[str, Verdict]):
-    """A verdict for each culture, by name."""
+    """A verdict for each culture by name, or for each treatment under `effects` or `random`.
 
-    def __init__(self, name: str, verdicts: Mapping[str, Verdict]) -> None:
+    Attributes
+    ----------
+    posterior : Posterior or None
+        For treatments, that of the whole experiment, which is also each verdict's.
+    crossing : DataFrame or None
+        For each pair of treatments, `level` and `reference`: `p_crossed`, the probability that
+        they lie on opposite sides of the stability boundary. That is `p_destabilised`, that only
+        the level's cycle is persistent, plus `p_stabilised`, that only the reference's is.
+    """
+
+    def __init__(
+        self,
+        name: str,
+        verdicts: Mapping[str, Verdict],
+        posterior: Posterior | None = None,
+        crossing: pd.DataFrame | None = None,
+    ) -> None:
         self._internals, self._verdicts = name, dict(verdicts)  # the data's name
+        self.posterior, self.crossing = posterior, crossing
+
+    def contrast(self, name: str, factor: str | None = None) -> pd.DataFrame:
+        """That of `posterior`: see `Posterior.contrast`."""
+        return next(iter(self.values())).posterior.contrast(name, factor)
 
     def __getitem__(self, name: str) -> Verdict:
         return self._verdicts[name]
@@ -119,7 +141,10 @@ class Verdicts(Result, Mapping[str, Verdict]):
         return ((f"[{name!r}]", name, verdict) for name, verdict in self.items())
 
     def _content(self) -> Mapping[str, Any]:
-        return {"results": self._verdicts}
+        if self.posterior is None or self.crossing is None:
+            return {"results": self._verdicts}
+        crossing = self.crossing.to_dict("records")
+        return {"results": self._verdicts, "posterior": self.posterior, "crossing": crossing}
 
 
 def verdict_of(support: Support, reasons: Sequence[Reason], statement: str, **rest: Any) -> Verdict:

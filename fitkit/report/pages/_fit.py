@@ -53,10 +53,8 @@ def _(fit: Fit) -> list[Section]:
         *residual_sections(problem, best, fit.seed),
         *adequacy_sections(fit.adequacy),
         *(
-            shared.diagram_section(
-                part, part.space.sets(best[:, axes]), MIN_COHERENCE, caption, name
-            )
-            for name, part, axes in problem.members
+            shared.diagram_section(part, part.space.sets(own(best)), MIN_COHERENCE, caption, name)
+            for name, part, own in problem.members
             if problem.needs_equilibrium
         ),
         shared.settings_section(problem, fit.seed, [shared.RANGES_ONLY]),

@@ -29,8 +29,8 @@ def residual_sections(problem: Problem, positions: Array, seed: int) -> list[Sec
     if not problem.traits.sequential:
         caption += " This likelihood does not fit those predictions, so they are not tested."
     found = []
-    for name, part, axes in problem.members:
-        draw = partial(residual_figure, part, positions[:, axes], seed)
+    for name, part, own in problem.members:
+        draw = partial(residual_figure, part, own(positions), seed)
         found.append(Section("Residuals", [Picture("residuals", caption, draw)], name))
     return found
 

@@ -75,7 +75,7 @@ def data_sections(problem: Problem, positions: Array, posterior: Posterior | Non
             for name, part, _ in problem.members
         ]
     for member in problem.members:
-        sets = member.problem.space.sets(positions[:, member.axes])
+        sets = member.problem.space.sets(member.own(positions))
         pictures = [_prediction(member.problem, sets)]
         if problem.traits.scores == "statistics" or (
             posterior and problem.traits.scores == "values"
