@@ -24,6 +24,7 @@ print(first, taken, 1024 * (resource.getrusage(resource.RUSAGE_SELF).ru_maxrss -
 """
 _VERDICTS = {
     "all rivals": {},
+    "steady conditions": {"steady": True},
     "`nicholson`": {"model": "nicholson"},
     "seasons of a known period": {"forcing_period": 60},
 }
@@ -34,7 +35,7 @@ from measure import seconds
 warnings.simplefilter("ignore")
 series = fk.read_series("{}")
 print(*(seconds(lambda: fk.classify_cycles(series, seed=seed, checkpoint=False, **{}))
-for seed in range(4)))
+for seed in range({})))
 """
 _RESUME = """
 import sys, warnings
@@ -119,10 +120,16 @@ def verdicts(shell: Shell) -> None:
         taken, megabytes, _ = shell.run(*line)
         row(f"`fitkit cycles --report`, {state}", f"{duration(taken)}, {megabytes:.0f} MB")
     for regime, some in (("quasi-cycles", files[::2]), ("persistent", files[1::2])):
+        usual = None
         for label, options in _VERDICTS.items():
-            taken = np.array([shell.numbers(_CLASSIFY.format(x, options))[1:] for x in some])
-            spread = f"{duration(np.median(taken))} ({taken.min():.1f}–{taken.max():.1f})"
-            row(f"`classify_cycles`, {label}, 180 counts, {regime}", spread)
+            shell.run("-c", _CLASSIFY.format(some[0], options, 1))  # which compiles
+            runs = [shell.run("-c", _CLASSIFY.format(x, options, 4)) for x in some]
+            taken = np.array([printed.split()[1:] for *_, printed in runs], float)
+            middle, megabytes = np.median(taken), max(x[1] for x in runs)
+            own = f"{duration(middle)} ({taken.min():.1f}–{taken.max():.1f}), {megabytes:.0f} MB"
+            beside = (f"all rivals {duration(usual)}", usual / middle) if usual else ()
+            row(f"`classify_cycles`, {label}, 180 counts, {regime}", own, *beside)
+            usual = usual or middle
 
 
 def resuming(shell: Shell) -> None:

@@ -1,8 +1,12 @@
 """Solves with error control on one core, in a batch and alone, beside JiTCDDE and deSolve."""
 
+from functools import partial
+
 from measure import MissingError, duration, in_turn, missing, row, scattered, seconds
 from peer_solvers import ACCURACY, DeSolve, Jitcdde, errors, loosest_tolerance
-from workloads import TIMES, WORKLOADS, Workload
+from workloads import FLIES, NICHOLSON, SEASONAL, TIMES, WORKLOADS, Workload
+
+import fitkit as fk
 
 BATCH, FEW, ROUNDS = 2048, 16, 9
 
@@ -46,6 +50,31 @@ def compare(workload: Workload) -> None:
             )
 
 
+def seasons() -> None:
+    """The same model with and without a season in its recruitment."""
+    models = {
+        "steady": (NICHOLSON.model(), FLIES),
+        "seasonal": (fk.Model({"N": SEASONAL}), FLIES | {"a": 0.3}),
+    }
+    for manner, count in (("in a batch", BATCH), ("alone", 1)):
+        timers = {
+            name: partial(
+                seconds, partial(model.simulate_many, scattered(params, count), TIMES, 1000)
+            )
+            if count > 1
+            else partial(seconds, partial(model.simulate, params, TIMES, 1000))
+            for name, (model, params) in models.items()
+        }
+        steady, own = (x / count for x in in_turn(timers, ROUNDS).values())
+        row(
+            f"seasonal nicholson, {manner}",
+            duration(own),
+            f"steady {duration(steady)}",
+            steady / own,
+        )
+
+
 if __name__ == "__main__":
     for each in WORKLOADS:
         compare(each)
+    seasons()

@@ -63,3 +63,4 @@ TWO_SPECIES = Workload(
 )
 
 WORKLOADS = [NICHOLSON, GAMMA, TWO_SPECIES]
+SEASONAL = "P * (1 + a * cos(2 * pi * t / 40)) * N(t - tau) * exp(-N(t - tau) / N0) - delta * N"

@@ -15,10 +15,8 @@ from fitkit._version import __version__
 from fitkit._warnings import CodedWarning
 from fitkit.data._series import describe_data
 from fitkit.density._regimes import Regimes, observed_regimes, regimes_by_roots
-from fitkit.density._seasons import mean_centre
+from fitkit.density._seasons import under_mean_rates
 from fitkit.dynamics._equilibria import positive_equilibrium
-from fitkit.dynamics._linear import Linear
-from fitkit.dynamics._roots import dominant_roots
 from fitkit.dynamics._stability import roots_at_positive_equilibrium
 from fitkit.likelihoods._interface import Choice, Likelihood, Traits
 from fitkit.likelihoods._kalman import Kalman
@@ -195,8 +193,7 @@ class Problem:
         steady = self.system.steady
         if not isinstance(self.likelihood, Observed):
             return roots_at_positive_equilibrium(steady, sets, covariates, level, most_points)
-        jacobians = mean_centre(self.likelihood, sets).equilibrium.jacobians
-        return dominant_roots(Linear.at(steady, sets, jacobians), most_points)
+        return under_mean_rates(self.likelihood, sets, most_points)[1]
 
     def regimes(self, sets: Array, min_coherence: float) -> Array:
         """For each set, the regime of the cycle that was observed, or NEUTRAL or NO_EQUILIBRIUM.

@@ -12,15 +12,16 @@ from typing import NamedTuple
 import numpy as np
 
 from fitkit._arrays import Array
+from fitkit.dynamics._equilibria import Equilibria
 from fitkit.dynamics._floquet import Floquet, Season, floquet, mesh_for
 from fitkit.dynamics._linear import Linear
-from fitkit.dynamics._mean_rates import with_mean_rates
+from fitkit.dynamics._mean_rates import looking_back, with_mean_rates
 from fitkit.dynamics._roots import dominant_roots
 from fitkit.dynamics._seasonal import pieces_for
 from fitkit.dynamics._stability import PERSISTENT, regimes_of
 from fitkit.equations._expressions import evaluate
 from fitkit.equations._parts import total_symbol
-from fitkit.likelihoods._centre import Centre, centre_of
+from fitkit.likelihoods._centre import centre_of
 from fitkit.likelihoods._observed import Observed
 
 _DEGREE, _FEWEST_PIECES, _MOST_PIECES = 4, 12, 200
@@ -50,14 +51,20 @@ def season_of(observed: Observed, period: float | None) -> Season:
     return Season(first, observed.scales.span if whole else float(period or 0), observed.table)
 
 
-def mean_centre(observed: Observed, sets: Array) -> Centre:
-    """The equilibrium that the data go round, with rates that read the time at their means."""
+def under_mean_rates(
+    observed: Observed, sets: Array, most_points: int = 24
+) -> tuple[Equilibria, Array]:
+    """The equilibrium that the data go round and its root, with the seasons at their means."""
     system, scales = observed.system.steady, observed.scales
-    if not system.uses_time:
-        return observed.centre(sets)
-    times = observed.times[0] + scales.span * (np.arange(_TIMES) + 0.5) / _TIMES
-    held, means = with_mean_rates(system, sets, times, observed.covariates_at(times))
-    return centre_of(held, observed.channels, means, np.zeros(0), scales.level)
+    if system.uses_time:
+        times = observed.times[0] + scales.span * (np.arange(_TIMES) + 0.5) / _TIMES
+        recalled = looking_back(system, sets, times, observed.table)[1]
+        inputs = observed.covariates_at(times)
+        system, sets = with_mean_rates(system, sets, times, inputs, recalled=recalled)
+        rest = centre_of(system, observed.channels, sets, np.zeros(0), scales.level).equilibrium
+    else:
+        rest = observed.centre(sets).equilibrium
+    return rest, dominant_roots(Linear.at(system, sets, rest.jacobians), most_points)
 
 
 def seasonal_regimes(
@@ -65,8 +72,7 @@ def seasonal_regimes(
 ) -> Seasons:
     """A set whose orbit cannot be found keeps the regime that it has under mean rates."""
     system, season = observed.system, season_of(observed, period)
-    rest = mean_centre(observed, sets).equilibrium
-    roots = dominant_roots(Linear.at(system.steady, sets, rest.jacobians), 24)
+    rest, roots = under_mean_rates(observed, sets)
     names = regimes_of(roots, min_coherence)
     found = Seasons(names, names == PERSISTENT, *np.full((3, len(sets)), np.nan))
     if not (system.uses_time or is_driven(observed)):

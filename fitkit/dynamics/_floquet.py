@@ -35,14 +35,14 @@ class Floquet(NamedTuple):
 
 
 def is_periodic(system: System, sets: Array, season: Season) -> bool:
-    """Whether the rates, at some states, are the same a period later."""
+    """Whether the rates and the delays, at some states, are the same a period later."""
     random, names = np.random.default_rng(0), [*system.state_names, *system.covariates]
     values = {name: column[:, None] for name, column in system.by_name(sets).items()}
     values |= {
         name: random.uniform(0.5, 1.5, 1) for name in (*names, *(x.name for x in system.lags))
     }
     times = season.first + season.period * random.uniform(0, 4, 2000)
-    for part in (flow.rate for flow in system.flows):
+    for part in (*(x.rate for x in system.flows), *(x.delay for x in system.varying_lags)):
         now, later = (evaluate(part, values | {TIME.name: times + x}) for x in (0, season.period))
         size = np.nanmax(np.abs(now), initial=0.0)
         if (np.abs(now - later) > 1e-6 * size).any():
@@ -67,7 +67,7 @@ def mesh_for(system: System, sets: Array, season: Season, pieces: int, degree: i
             knot_times(system, season.table, first, last),
         ]
     )
-    echoes = (turns[:, None] - first + system.delays(middle)[0]) % season.period + first
+    echoes = (turns[:, None] - first + system.fixed_delays(middle)[0]) % season.period + first
     sharp = resolving_times(system, middle, season.table, edges)[0]
     edges = np.unique(np.concatenate([edges, turns, sharp, echoes.ravel()[: 4 * pieces]]))
     kept = edges[:-1][np.diff(edges) > 1e-9 * season.period]
@@ -76,11 +76,21 @@ def mesh_for(system: System, sets: Array, season: Season, pieces: int, degree: i
 
 @np.errstate(all="ignore")
 def floquet(
-    system: System, sets: Array, table: Array, mesh: Mesh, rest: Array, count: int = 1
+    system: System,
+    sets: Array,
+    table: Array,
+    mesh: Mesh,
+    rest: Array,
+    count: int = 1,
+    guess: Array | None = None,
 ) -> Floquet:
-    """The orbit that continues each set's equilibrium `rest`, and its `count` leading exponents."""
+    """The orbit that continues each set's equilibrium `rest`, and its `count` leading exponents.
+
+    With a `guess` of the states at the mesh's nodes, it is the orbit near that instead.
+    """
     equations, rows = Collocation(system, sets, table, mesh, rest), np.arange(len(sets))
-    values, states = equations.values(equations.orbit(), rows), system.active_states
+    orbit = equations.orbit() if guess is None else equations.orbit_near(guess)
+    values, states = equations.values(orbit, rows), system.active_states
     width, size = len(states), mesh.size
     terms = list(equations.linearised(values, rows, states))
     # What a departure must know of its past: each state, as far back as it is read.

@@ -15,6 +15,7 @@ from scipy.sparse.linalg import splu
 from scipy.special import roots_jacobi
 
 from fitkit._arrays import Array
+from fitkit.dynamics._mean_rates import looking_back
 from fitkit.equations._conserved import conserved_totals
 from fitkit.equations._expressions import TIME, evaluate, names_in
 from fitkit.equations._system import System
@@ -35,6 +36,7 @@ class Mesh:
         # Just inside the piece, so that a rate which switches at its end is read on this side.
         points = np.zeros(1) if discrete else np.minimum(nodes[1:], 1 - 1e-10)
         self.times = (edges[:-1, None] + widths * points).ravel()
+        self.node_times = (edges[:-1, None] + widths * nodes[:-1]).ravel()
         powers = np.arange(degree + 1)
         slopes = powers * points[:, None] ** (powers - 1).clip(0) @ self._basis
         self.slopes = (slopes / widths[..., None]).reshape(self.size, -1)
@@ -69,6 +71,9 @@ class Collocation:
         level = np.where(self.logged, np.log(np.where(self.logged, rest, 1.0)), rest)
         self.level = np.repeat(level[:, None], mesh.size, axis=1)
         self._params = {name: column[:, None] for name, column in system.by_name(sets).items()}
+        delays, recalled = looking_back(system, sets, times, table)
+        self._params |= recalled
+        self.level[np.isnan(delays).any(axis=(1, 2))] = np.nan
         self._inputs = {TIME.name: times} | {
             name: np.interp(times, table[:, 0], column)
             for name, column in zip(system.covariates, table.T[1:], strict=True)
@@ -76,8 +81,8 @@ class Collocation:
         now = np.tile(times, (len(sets), 1))
         present = mesh.reading(now)
         self._readings = {name: (i, *present) for i, name in enumerate(system.state_names)}
-        for lag in system.lags:
-            then = now - evaluate(lag.delay, self._params)
+        for i, lag in enumerate(system.lags):
+            then = now - np.nan_to_num(delays[..., i])
             self._readings[lag.name] = system.state_names.index(lag.state), *mesh.reading(then)
         self._totals = conserved_totals(system)
         at_rest = self.values(self.level, np.arange(len(sets)))
@@ -120,6 +125,15 @@ class Collocation:
             path[rows[done]], reached[rows[done]] = found[done], aim[done]
             advance[rows] *= np.where(done, 1.5, 0.3)
         path[reached < 1] = np.nan
+        return path
+
+    @np.errstate(all="ignore")
+    def orbit_near(self, guess: Array) -> Array:
+        """From the states (sets, nodes, states) at the mesh's nodes. NaN where none is near."""
+        rows = np.arange(len(guess))
+        start = np.where(self.logged, np.log(guess), guess)
+        path, done = self._newton(start, rows, np.zeros((len(rows), 1)))
+        path[~done] = np.nan
         return path
 
     def _newton(self, path: Array, rows: Array, allowed: Array) -> tuple[Array, Array]:

@@ -62,8 +62,8 @@ class Select(sympy.Function):
 class Recalled(sympy.Function):
     """A value, as it was `args[1]` ago, that follows from the time and the covariates.
 
-    The kernels look it up. Everywhere else, it is what it would be `at_rest`, if the present
-    conditions had always held.
+    The kernels look it up. Where no value is given under its printed name, it is what it would be
+    `at_rest`, if the present conditions had always held.
     """
 
     nargs = 2
@@ -119,7 +119,8 @@ def _as_function(expression: sympy.Expr) -> Callable[[Mapping[str, Any]], Any]:
         number = float(expression)
         return lambda _: number
     if isinstance(expression, Recalled):
-        return _as_function(expression.at_rest)
+        name, at_rest = show(expression), _as_function(expression.at_rest)
+        return lambda values: values[name] if name in values else at_rest(values)
     first, *rest = map(_as_function, expression.args)
     if isinstance(expression, Select):
         return lambda values: np.where(first(values) > 0, rest[0](values), rest[1](values))

@@ -297,9 +297,9 @@ class System:
 
     @cached_property
     def is_smooth(self) -> bool:
-        """Whether the rates have no piecewise term and nothing that drives them from outside."""
+        """Whether the rates have no piecewise term, and nothing but the time drives them."""
         piecewise = any(change.has(Select) for change in self.drift)
-        driven = self.uses_time or self.covariates or self.events
+        driven = self.covariates or self.events
         return not (piecewise or driven or self.has_varying_delays)
 
     @cached_property

@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from fitkit._arrays import Array
+from fitkit.equations._frequencies import highest_frequency
 from fitkit.equations._system import System
 from fitkit.kernels._lanes import WIDTH, empty_lanes
 from fitkit.kernels._load import load
@@ -25,6 +26,7 @@ class AlignedJob(NamedTuple):
     history: Array
     starts: Array
     times: Array
+    origin: float
     rtol: float
     ladder: Array
     rows: Array  # the sets to solve, and for each of them:
@@ -85,6 +87,9 @@ def solve_aligned(
         )
         wanted = np.searchsorted(ladder, 1.001 * rising[:, -1] / widest).clip(first)
         breaks = _breaks(rising, past.edges[1:-1])
+    if system.uses_time:  # even the coarsest steps must follow the seasons
+        turned = delays[rows].max(axis=1) * highest_frequency(system, sets[rows])
+        wanted = np.maximum(wanted, np.searchsorted(ladder, turned))
     job = AlignedJob(
         np.ascontiguousarray(sets),
         delays,
@@ -92,6 +97,7 @@ def solve_aligned(
         np.ascontiguousarray(past.terms),
         np.ascontiguousarray(past.starts),
         course.times - course.times[0],
+        float(course.times[0]),
         rtol,
         np.array(ladder),
         rows,

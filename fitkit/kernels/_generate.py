@@ -25,13 +25,13 @@ from fitkit.equations._parts import ERRORS
 from fitkit.equations._system import System
 
 _HEADER = """\
-from math import cos, sin, sqrt, tanh
+from math import sqrt, tanh
 
 import numpy as np
 
 from fitkit.kernels._compile import step
 from fitkit.kernels._lanes import where
-from fitkit.kernels._vector_math import exp, log, power, whole_power
+from fitkit.kernels._vector_math import cos, exp, log, power, sin, whole_power
 """
 _RECALLING = "(recalling)"  # the place in a point that says whether its recalled values are filled
 

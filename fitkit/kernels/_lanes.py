@@ -264,8 +264,7 @@ for _name in ("add", "sub", "mul", "truediv"):
         _define(getattr(operator, _prefix + _name), 2, _instruction("f" + _name[-3:]))
 for _function, _name in ((abs, "fabs"), (math.sqrt, "sqrt"), (np.floor, "floor")):
     _define(_function, 1, _builtin(_name))
-for _function in (math.sin, math.cos, math.tanh):
-    _define(_function, 1, _lane_by_lane(_function))
+_define(math.tanh, 1, _lane_by_lane(math.tanh))
 _define(operator.neg, 1, _instruction("fneg"))
 _define(min, 2, _keep_first_unless("<"))
 _define(max, 2, _keep_first_unless(">"))

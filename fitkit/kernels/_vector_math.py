@@ -1,4 +1,4 @@
-"""exp, log and powers that run in SIMD lanes.
+"""exp, log, powers and sinusoids that run in SIMD lanes.
 
 A call into the C library stops LLVM from putting a loop into lanes; these do not, and they also
 accept the type of `_lanes`. `exp` and `log` are good to a few units in the last place.
@@ -20,6 +20,11 @@ _LN2_HIGH = math.floor(math.log(2) * 2**32) / 2**32  # short, so its multiples a
 _LN2_LOW = 1.9082149292705877e-10
 _EXP = tuple(1 / math.factorial(power) for power in range(14))
 _LOG = tuple(2 / (2 * power + 1) for power in range(11))
+_PI_HIGH = math.floor(math.pi * 2**24) / 2**24  # short, as for the logarithm of two
+_PI_MIDDLE, _PI_LOW = math.pi - _PI_HIGH, math.sin(math.pi)
+_COS, _SIN = (
+    tuple((-1) ** power / math.factorial(2 * power + odd) for power in range(11)) for odd in (0, 1)
+)
 
 
 _two_to_the_rounded = on_bits(("shl", 52), ("add", _ONE))
@@ -73,6 +78,38 @@ def quick_log(x: Lanes) -> Lanes:
         (c[4] + z * c[5]) + z2 * c[6]
     )
     return s * series + (_exponent_plus_rounder(x) - _ROUNDER) * math.log(2)
+
+
+@step
+def cos(x: Lanes) -> Lanes:
+    """Within 5e-16, or within the rounding of x itself if that is more. So is `sin`."""
+    r, sign = _less_half_turns(x)
+    return clip(sign * _even_series(_COS, r), -1.0, 1.0)
+
+
+@step
+def sin(x: Lanes) -> Lanes:
+    r, sign = _less_half_turns(x)
+    return clip(sign * r * _even_series(_SIN, r), -1.0, 1.0)
+
+
+@step
+def _less_half_turns(x: Lanes) -> tuple[Lanes, Lanes]:
+    """What is left after the nearest multiple of pi, and -1 if that multiple is odd."""
+    count = np.floor(x * (1 / math.pi) + 0.5)
+    r = ((x - count * _PI_HIGH) - count * _PI_MIDDLE) - count * _PI_LOW
+    return r, 1.0 - 2.0 * (count - 2.0 * np.floor(0.5 * count))
+
+
+@step
+def _even_series(c: tuple[float, ...], r: Lanes) -> Lanes:
+    z = r * r
+    z2 = z * z
+    z4 = z2 * z2
+    low = (c[0] + z * c[1]) + z2 * (c[2] + z * c[3])
+    middle = (c[4] + z * c[5]) + z2 * (c[6] + z * c[7])
+    high = (c[8] + z * c[9]) + z2 * c[10]
+    return low + z4 * (middle + z4 * high)
 
 
 @step

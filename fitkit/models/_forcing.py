@@ -58,7 +58,15 @@ def forced(
 
 def kind_of(system: System) -> str:
     """The `kind` with which it was forced."""
-    return next((x for x in SEASONS if system.name.endswith(f", seasonal {x}")), "")
+    return named_parts(system.name)[1] or ""
+
+
+def named_parts(name: str) -> tuple[str, str | None]:
+    """From a system's name, its own without seasons, and their `kind` if it was forced."""
+    for kind, ending in {"": ", forced", **{x: f", seasonal {x}" for x in SEASONS}}.items():
+        if name.endswith(ending):
+            return name.removesuffix(ending), kind
+    return name, None
 
 
 @functools.lru_cache(maxsize=16)

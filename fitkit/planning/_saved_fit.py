@@ -9,6 +9,7 @@ from fitkit._errors import DataError
 from fitkit._files import is_netcdf
 from fitkit._old_wording import flat_by_wording, warnings_in
 from fitkit._warnings import CodedWarning
+from fitkit.models._forcing import PERIOD
 
 _WAY_OUT = "Make one with: fitkit cycles DATA --json"
 
@@ -31,6 +32,7 @@ class SavedFit(NamedTuple):
     time_unit: str | None
     span: float
     spacing: float
+    forcing_period: float | None
 
 
 def read_json(path: Path) -> Mapping[str, Any]:
@@ -58,6 +60,7 @@ def saved_fit(content: Mapping[str, Any]) -> SavedFit:
             for name, prior in given.items()
             if prior.get("flat", flat_by_wording(prior["description"]))
         }
+        period = (content.get("forcing") or {}).get("period", fixed.get(PERIOD))
         span = float(data["end"] - data["start"])
         return SavedFit(
             str(saved["model"]),
@@ -75,6 +78,7 @@ def saved_fit(content: Mapping[str, Any]) -> SavedFit:
             data["time_unit"] and str(data["time_unit"]),
             span,
             float(data.get("spacing") or span / (data["rows"] - 1)),
+            period and float(period),
         )
     except (KeyError, TypeError, ValueError, AttributeError, ZeroDivisionError):
         raise DataError(f"This is not a saved fit of one series. {_WAY_OUT}") from None

@@ -26,7 +26,8 @@ from fitkit.inference._posterior import Posterior
 from fitkit.likelihoods._observed import Observed
 from fitkit.likelihoods._registry import traits_of
 from fitkit.models._catalogue import ModelLike, as_model, names, system_of
-from fitkit.models._model import Model
+from fitkit.models._forcing import ORIGIN, forced, named_parts
+from fitkit.models._model import Model, model_of
 from fitkit.models._priors import read_prior
 from fitkit.models._values import as_mapping, as_number, check_known, one_set
 from fitkit.planning._recording import Recording, Truth
@@ -115,15 +116,16 @@ def _from_values(params: Any, given: Given, count: int) -> Scenario:
 def _from_saved(saved: SavedFit, given: Given, count: int) -> Scenario:
     given.refuse("A saved fit says what is recorded.", "values", "counts")
     _check_kind(saved.likelihood, 1)
-    if ", seasonal " in saved.model:
-        raise ModelError(
-            "JSON does not hold the seasons. Plan from the verdict, as --save keeps it."
-        )
-    if given.model is None and saved.model not in names():
-        raise ModelError(f"The saved fit is of {saved.model}. Give that model as model (--model).")
-    model = as_model(given.model or saved.model)
-    if model.name != saved.model:
-        raise ModelError(f"The saved fit is of {saved.model}, and not of {model.name}.")
+    (name, kind), period = named_parts(saved.model), saved.forcing_period
+    if given.model is None and name not in names():
+        raise ModelError(f"The saved fit is of {name}. Give that model as model (--model).")
+    model = as_model(given.model or name)
+    if model.name != name:
+        raise ModelError(f"The saved fit is of {name}, and not of {model.name}.")
+    own = system_of(model)
+    if kind is not None and period:  # the size of any push is among the saved values
+        model = model_of(forced(own, period, 1.0, saved.fixed.get(ORIGIN), kind))
+    added = {*system_of(model).parameter_names} - {*own.parameter_names}
     priors, fixed = dict(given.priors or {}), dict(given.fixed or {})
     cautions = [_ONE_POINT, *_inherited(saved.warnings)]
     if saved.equations not in (None, system_of(model).equations):
@@ -142,13 +144,13 @@ def _from_saved(saved: SavedFit, given: Given, count: int) -> Scenario:
             )
         )
     given = given._replace(
-        priors={k: v for k, v in saved.ranges.items() if k not in fixed} | priors,
-        fixed={k: v for k, v in saved.fixed.items() if k not in priors} | fixed,
+        priors={k: v for k, v in saved.ranges.items() if k not in {*fixed, *added}} | priors,
+        fixed={k: v for k, v in saved.fixed.items() if k not in {*priors, *added}} | fixed,
         min_coherence=given.threshold(saved.min_coherence),
     )
     layout = _layout(saved.data, saved.variables, saved.counted, saved.time_unit)
     origin = f"the saved fit to {saved.data}"
-    found = _at_one_point(model, saved.params, layout, given, count, origin)
+    found = _at_one_point(model, saved.params, layout, given, count, origin, period)
     return replace(
         found, span=saved.span, spacing=saved.spacing, warnings=(*cautions, *found.warnings)
     )
@@ -161,14 +163,20 @@ def _layout(name: str, columns: list[str], counted: frozenset[str], unit: str | 
 
 
 def _at_one_point(
-    model: Model, params: Any, layout: Series, given: Given, count: int, origin: str
+    model: Model,
+    params: Any,
+    layout: Series,
+    given: Given,
+    count: int,
+    origin: str,
+    forcing_period: float | None = None,
 ) -> Scenario:
     """One truth, and a new culture."""
-    system = _plannable(system_of(model))
+    system = _plannable(system_of(model), forcing_period)
     observed = Observed(system, revised(layout, times=np.array([0.0, system.time_step or 1.0])))
     row = one_set(system, params, [item.name for item in observed.parameters(noisy=True)])[0]
     values = dict(zip(system.parameter_names, row.tolist(), strict=True))
-    truth, found = truth_at(model, values, given.threshold())
+    truth, found = truth_at(model, values, given.threshold(), None, forcing_period)
     # A real root has no period, so take a time that is long beside its decay.
     period = found.period if found.root.imag else 2 * np.pi / abs(found.root.real)
     recording = Recording(
@@ -177,7 +185,14 @@ def _at_one_point(
     priors, fixed = given.priors or {}, given.fixed or {}
     cautions = _at_odds(system, values, priors, fixed)
     return Scenario(
-        recording, [truth] * count, origin, given.threshold(), priors, fixed, warnings=cautions
+        recording,
+        [truth] * count,
+        origin,
+        given.threshold(),
+        priors,
+        fixed,
+        warnings=cautions,
+        forcing_period=forcing_period,
     )
 
 

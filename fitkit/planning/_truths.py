@@ -9,12 +9,9 @@ from fitkit._arrays import Array, generator
 from fitkit._errors import ModelError
 from fitkit._internals import internals
 from fitkit.density._problem import Problem, problem_of
-from fitkit.density._seasons import mean_centre, seasonal_regimes
-from fitkit.dynamics._stability import (
-    NEUTRAL,
-    REGIMES,
-    Stability,
-)
+from fitkit.density._seasons import seasonal_regimes, under_mean_rates
+from fitkit.dynamics._seasonal import mean_point
+from fitkit.dynamics._stability import NEUTRAL, PERSISTENT, REGIMES, Stability, analyse
 from fitkit.inference._posterior import Posterior
 from fitkit.models._model import Model, model_of
 from fitkit.planning._recording import Truth
@@ -28,7 +25,7 @@ def seasonal_truths(
     sets = sets[np.arange(count) % len(sets)]
     system, observed = problem.system, problem.observed
     regimes = seasonal_regimes(observed, sets, period, min_coherence).names
-    levels = mean_centre(observed, sets).equilibrium.states
+    levels = under_mean_rates(observed, sets)[0].states
     return [
         Truth(
             dict(zip(system.parameter_names, values.tolist(), strict=True)),
@@ -82,12 +79,18 @@ def spread_draws(posterior: Posterior, count: int, min_coherence: float, seed: i
 
 
 def truth_at(
-    model: Model, params: Mapping[str, float], min_coherence: float, near: list[float] | None = None
+    model: Model,
+    params: Mapping[str, float],
+    min_coherence: float,
+    near: list[float] | None = None,
+    period: float | None = None,
 ) -> tuple[Truth, Stability]:
-    found = model.stability(params, near=near, min_coherence=min_coherence)
+    found = model.stability(params, near=near, min_coherence=min_coherence, forcing_period=period)
     if found.regime not in REGIMES or not internals(found).point.positive.any():
         raise ModelError(
             f"With these values {model.name} has no positive equilibrium that is either stable or "
             "unstable, so no verdict would be right. Check them with stability."
         )
-    return Truth(params, found.regime, found.equilibrium), found
+    mean = analyse(mean_point(internals(found).point, period), min_coherence) if period else found
+    regime = PERSISTENT if mean.regime == PERSISTENT else found.regime
+    return Truth(params, regime, found.equilibrium), found

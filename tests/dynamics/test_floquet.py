@@ -124,7 +124,22 @@ def test_the_period_must_be_the_models_own():
         model.stability(params, forcing_period=0)
 
 
-def test_a_delay_that_varies_is_refused():
-    model = fk.Model({"N": "b - d * N(t - 1 - cos(t) / 2)"})
-    with pytest.raises(fk.ModelError, match="delay that varies"):
-        model.stability({"b": 1, "d": 1}, forcing_period=2 * np.pi)
+@pytest.mark.slow
+def test_a_seasonal_development_time_has_the_multiplier_of_its_simulation():
+    """It is at resonance, where the orbit cannot be followed from the equilibrium."""
+    model = fk.Model({"N": "develop(P * N * exp(-N / 600), (1 + a * cos(t / 6)) / 14) - d * N"})
+    params, period = {"P": 3, "a": 0.5, "d": 0.2}, 12 * np.pi
+    # Once the faster departures have gone, the changes from year to year obey a recurrence.
+    x = np.diff(model.simulate(params, period * np.arange(14), 1500, rtol=1e-10)["N"])[-4:]
+    exact = max(np.roots([1, *-np.linalg.solve([x[1::-1], x[2:0:-1]], x[2:])]), key=abs)
+    found = model.stability(params, forcing_period=period).multipliers[0]
+    assert found == pytest.approx(exact, abs=1e-4)
+    with pytest.raises(fk.ModelError, match="At some season a delay"):
+        model.stability(params | {"a": 1.2}, forcing_period=period)
+
+
+@pytest.mark.parametrize(("delay", "words"), [("N", "reads a state"), ("cos(t)", "do not repeat")])
+def test_a_delay_must_repeat_with_the_seasons(delay, words):
+    model = fk.Model({"N": f"b - d * N(t - 2 - {delay})"})
+    with pytest.raises(fk.ModelError, match=words):
+        model.stability({"b": 1, "d": 1}, forcing_period=5)

@@ -234,3 +234,21 @@ print(*fk.models.get("nicholson").simulate({flies}, range(0, 121, 2), 1000)["N"]
     assert (
         error(np.array(printed.split(), float), nicholson.simulate(flies, TIMES, 1000)["N"]) < 1e-11
     )
+
+
+@pytest.mark.slow
+def test_a_smooth_season_takes_fixed_steps_unless_it_is_brief():
+    model = fk.Model({"N": "b * exp(a * (cos(w * t) - 1)) - d * N(t - tau)"})
+    system, times = system_of(model), 1000 + TIMES
+    mild = {"b": 1, "a": 1, "w": 0.2, "d": 0.1, "tau": 10}
+    sets = many_sets(system, pd.DataFrame([mild, mild | {"a": 1e6}]), ())
+    past, found = level_past(*np.ones((2, 2, 1))), np.empty((2, len(times), 1))
+    lags, rows = system.delays(sets), np.arange(2)
+    assert suits(system, lags, past, Course(times)).all()
+    assert solve_aligned(system, sets, lags, rows, past, Course(times), 1e-6, found) == [1]
+
+    def change(t, now, earlier):
+        return np.exp(np.cos(0.2 * (1000 + t)) - 1) - 0.1 * earlier(t - 10)
+
+    exact = method_of_steps(change, lambda t: 1.0, 1.0, 10, TIMES)
+    assert np.abs(found[0] - exact).max() < 1e-6 * exact.max()

@@ -1,7 +1,7 @@
 import numba
 import numpy as np
 
-from fitkit.kernels._vector_math import exp, log, power, quick_log
+from fitkit.kernels._vector_math import cos, exp, log, power, quick_log, sin
 
 
 @numba.njit
@@ -20,6 +20,14 @@ def test_agrees_with_numpy_at_ordinary_and_special_values():
     with np.errstate(all="ignore"):
         expected = np.array([np.exp(x), np.log(x), x**y])
     np.testing.assert_allclose(evaluate(x, y), expected, rtol=2e-14)
+
+
+def test_sinusoids_are_within_their_stated_error():
+    x = np.concatenate([np.linspace(-7, 7, 5001), np.geomspace(7, 1e8, 5001), [np.inf, np.nan]])
+    both = numba.njit(lambda x: [(cos(value), sin(value)) for value in x])
+    with np.errstate(invalid="ignore"):
+        np.testing.assert_allclose(both(x), np.transpose([np.cos(x), np.sin(x)]), 0, 5e-16)
+    assert [value for value, _ in both(np.pi * np.arange(4))] == [1, -1, 1, -1]
 
 
 def test_the_quick_logarithm_is_within_its_stated_error():

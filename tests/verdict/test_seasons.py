@@ -55,9 +55,10 @@ def test_seasons_that_drive_a_stable_population_are_the_headline(driven, tmp_pat
 def test_a_plan_carries_the_seasons_on(driven, tmp_path):
     found = fk.classify_cycles(fk.read_series(driven), fixed=FIXED, forcing_period=40)
     assert "Floquet" in found.report(tmp_path / "seasons.html").read_text("utf-8")
-    made = fk.plan(found, lengths=480, intervals=2, replicates=1, keep=False)
-    assert "The seasons go on" in str(made)
-    assert made.table["wrong"].iloc[0] == 0
+    for source in (found, found.to_dict()):
+        made = fk.plan(source, lengths=480, intervals=2, replicates=1, keep=False)
+        assert "The seasons go on" in str(made)
+        assert made.table["wrong"].iloc[0] == 0
 
 
 @pytest.mark.slow(brisk=True)

@@ -20,6 +20,7 @@ from fitkit.kernels._past import TERMS
 
 from .model import DELAYS, KEPT_AS, PARAMETERS, STATES
 from .period import (
+    BEGUN,
     DELAY,
     INVERSE_WIDTH,
     PERIOD,
@@ -99,6 +100,7 @@ def sweep(job: Any, lanes: int, space: Array, out: Array) -> None:
         rows[piece_row(count) + INVERSE_WIDTH] = 1 / rows[piece_row(count) + WIDTH_OF]
     running, periods = True, 0
     while running:
+        rows[BEGUN] = job.origin + float(periods) * rows[PERIOD]
         cross_period(space, steps, out.shape[2], job.cursors)
         running = False
         for lane in range(lanes):

@@ -15,11 +15,12 @@ from fitkit.kernels._past import TERMS
 from fitkit.kernels._runge_kutta import DENSE_WEIGHTS, NODES, STAGES, WEIGHTS
 
 from . import model
-from .model import DELAYS, KEPT_AS, LAG_DELAY, LAG_STATE, LAGS, PARAMETERS, POINT, STATES
+from .model import CLOCK, DELAYS, KEPT_AS, LAG_DELAY, LAG_STATE, LAGS, PARAMETERS, POINT, STATES
 
 # Rows of the head, which begins with the parameters, and rows of a piece.
 STATE, DELAY, PERIOD = PARAMETERS, PARAMETERS + STATES, PARAMETERS + STATES + DELAYS
-HEAD = PERIOD + 1
+BEGUN = PERIOD + 1  # the time at which this period began
+HEAD = BEGUN + 1
 START, WIDTH_OF, INVERSE_WIDTH, POLYNOMIALS = range(4)
 PIECE = POLYNOMIALS + STATES * TERMS
 
@@ -75,16 +76,16 @@ def cross_period(space: Array, steps: int, shown: int, cursors: Array) -> None:
                 read_same_piece(work, rows, piece, delay)
             else:
                 cursors[delay] = search_past(work, rows, piece, steps, delay, cursors[delay])
-        width = rows[uint64(piece + WIDTH_OF)]
+        time, width = rows[BEGUN] + rows[uint64(piece + START)], rows[uint64(piece + WIDTH_OF)]
         # The first slope is the last of the step before, except where a lagged value may jump.
         if count == 0:
-            evaluate_stage(work, width, 0)
-        evaluate_stage(work, width, 1)
-        evaluate_stage(work, width, 2)
-        evaluate_stage(work, width, 3)
-        evaluate_stage(work, width, 4)
-        evaluate_stage(work, width, 5)
-        evaluate_stage(work, width, 6)
+            evaluate_stage(work, time, width, 0)
+        evaluate_stage(work, time, width, 1)
+        evaluate_stage(work, time, width, 2)
+        evaluate_stage(work, time, width, 3)
+        evaluate_stage(work, time, width, 4)
+        evaluate_stage(work, time, width, 5)
+        evaluate_stage(work, time, width, 6)
         for i in range(STATES):
             if KEPT_AS[i] >= 0 or i < shown:
                 fit_polynomial(work, rows, piece, width, i)
@@ -148,7 +149,7 @@ def read_piece(work: Work, rows: Array, old: int, delay: int, stage: int, x: Lan
 
 
 @step
-def evaluate_stage(work: Work, width: Lanes, stage: int) -> None:
+def evaluate_stage(work: Work, time: Lanes, width: Lanes, stage: int) -> None:
     for i in range(STATES):
         # The newest slope comes last, so that the rest need not wait for it.
         value = work.state[i]
@@ -158,6 +159,7 @@ def evaluate_stage(work: Work, width: Lanes, stage: int) -> None:
         work.point[i] = value
     for lag in range(LAGS):
         work.point[STATES + lag] = work.lagged[min(stage, STAGES - 2) * LAGS + lag]
+    work.point[CLOCK] = time + NODES[stage] * width
     model.drift(work.point, work.params, work.slope)
     for i in range(STATES):
         work.slopes[stage * STATES + i] = work.slope[i]
