@@ -4,9 +4,8 @@ import numpy as np
 
 from fitkit._arrays import Array
 from fitkit.density._problem import Problem
-from fitkit.density._seasons import mean_centre
-from fitkit.dynamics._linear import Linear
-from fitkit.dynamics._roots import coherence_of, dominant_roots, period_of
+from fitkit.density._seasons import under_mean_rates
+from fitkit.dynamics._roots import coherence_of, period_of
 from fitkit.likelihoods._observed import Observed
 
 CYCLE_QUANTITIES = "period", "equilibrium", "damping_rate", "coherence_number"
@@ -21,8 +20,7 @@ def cycle_quantities(problem: Problem, sets: Array) -> dict[str, Array]:
     observed, steady = problem.likelihood, problem.system.steady
     if not (isinstance(observed, Observed) and problem.needs_equilibrium):
         return {}
-    rest = mean_centre(observed, sets).equilibrium
-    roots = dominant_roots(Linear.at(steady, sets, rest.jacobians), 24)
+    rest, roots = under_mean_rates(observed, sets)
     state = next((x for x in observed.direct if x in steady.active_states), steady.active_states[0])
     columns = period_of(roots), rest.states[:, state], -np.real(roots), coherence_of(roots)
     return dict(zip(CYCLE_QUANTITIES, columns, strict=True))
