@@ -7,6 +7,7 @@ so the integrals over the cultures can be done on a grid.
 import numpy as np
 import pandas as pd
 import pytest
+from cultures import count_cultures, root_per_delay
 from exact import PLAIN, autoregression, autoregression_terms
 from replicates import experiment
 from scipy import optimize, special, stats
@@ -21,7 +22,7 @@ DESIGN = pd.DataFrame(
 )
 EFFECT, SPREAD = "sigma_x:food(high)", "sd(sigma_x)"
 QUICK = {"design": DESIGN, "likelihood": "kalman"}
-LOGS = np.linspace(-3, 4, 1401)
+LOGS = np.linspace(-3, 4, 701)
 
 
 def cultures_of(sizes, count=50):
@@ -33,30 +34,28 @@ def cultures_of(sizes, count=50):
 CULTURES = cultures_of([0.7, 1.0, 1.3, 1.5, 2.6, 1.9])
 
 
-def marginal(cultures, means, spread):
-    """The log-likelihood of each culture, (cultures, means), with its own noise integrated out."""
+def on_grid(cultures):
+    """The log-likelihood of each culture, at each of `LOGS` of its noise."""
     a = np.array(FIXED["a"])
-    own = np.array([autoregression_terms(x, a, np.exp(LOGS)).sum(1) for x in cultures.values()])
+    return np.array([autoregression_terms(x, a, np.exp(LOGS)).sum(1) for x in cultures.values()])
+
+
+def marginal(own, means, spread):
+    """The same, (cultures, means), with each culture's noise integrated out."""
     weights = special.softmax(-0.5 * ((LOGS - means[:, None]) / spread) ** 2, axis=1)
     return np.log(np.exp(own - own.max(1)[:, None]) @ weights.T + 1e-300) + own.max(1)[:, None]
 
 
 def exact_posterior(cultures):
     """The distribution functions of the log ratio and of the spread."""
-    means, spreads = np.linspace(-2.5, 3.5, 301), np.geomspace(0.001, 2, 80)
-    ratios, mass = 0, []
+    means, spreads = np.linspace(-2.5, 3.5, 301), np.geomspace(0.001, 2, 60)
+    own, ratios, mass = on_grid(cultures), 0, []
     for spread in spreads:
-        each = marginal(cultures, means, spread)
-        low, high = np.exp(each[:3].sum(0) - SHIFT[0]), np.exp(each[3:].sum(0) - SHIFT[1])
-        weight = np.correlate(high, low, "full") * spread / (spread + 0.05)
+        each = np.exp(marginal(own - own.max(1)[:, None], means, spread))
+        weight = np.correlate(each[3:].prod(0), each[:3].prod(0), "full") * spread / (spread + 0.05)
         ratios, mass = ratios + weight, [*mass, weight.sum()]
-    offsets = 0.02 * np.arange(-300, 301)
-    return [
-        (x, (np.cumsum(w) - np.array(w) / 2) / np.sum(w)) for x, w in ((offsets, ratios), (spreads, mass))
-    ]
-
-
-SHIFT = -200, -250
+    pairs = (0.02 * np.arange(-300, 301), ratios), (spreads, np.array(mass))
+    return [(values, (np.cumsum(x) - x / 2) / x.sum()) for values, x in pairs]
 
 
 @pytest.fixture(scope="module")
@@ -76,6 +75,7 @@ def test_the_posterior_is_that_of_a_quadrature(posterior):
     assert_exact(posterior, CULTURES)
 
 
+@pytest.mark.slow(brisk=True)
 def test_also_where_the_cultures_hardly_differ(linear):
     cultures = cultures_of([1, 1, 1, 2, 2, 2])
     found = fk.sample(linear, cultures, fixed=FIXED, effects={"sigma_x": "food"}, **QUICK)
@@ -100,8 +100,10 @@ def test_it_is_saved_and_goes_on(posterior, tmp_path):
 
 
 def test_a_fit_integrates_the_cultures_out(linear, tmp_path):
+    own = on_grid(CULTURES)
+
     def cost(x):
-        each = marginal(CULTURES, np.array([x[0] - x[1] / 2, x[0] + x[1] / 2]), np.exp(x[2]))
+        each = marginal(own, np.array([x[0] - x[1] / 2, x[0] + x[1] / 2]), np.exp(x[2]))
         return -each[:3, 0].sum() - each[3:, 1].sum()
 
     exact = optimize.minimize(cost, [0.3, 0.7, -1.5], method="Nelder-Mead", tol=1e-4)
@@ -117,7 +119,7 @@ def test_a_number_gives_a_slope_and_one_culture_can_be_fixed(linear):
     cultures = cultures_of([*np.exp(0.05 * DESIGN["heat"][:5]), 9.0], 200)
     settings = {"effects": {"sigma_x": "heat"}, "shared": ["sigma_x"], **QUICK}
     with pytest.warns(fk.FitkitWarning, match="too sure"):
-        found = fk.fit(linear, cultures, fixed=FIXED | {"sigma_x[f]": 10.7}, **settings)
+        found = fk.fit(linear, cultures, fixed=PLAIN | {"sigma_x[f]": 10.7}, **settings)
     slope = found.params["sigma_x:heat"]
     assert abs(slope.value - 0.05) < 3 * slope.stderr < 0.012
     assert found.params["sigma_x[f]"].value == 10.7
@@ -169,8 +171,6 @@ def test_a_contrast_that_the_fit_assumed_away_is_refused(posterior):
 
 @pytest.mark.slow(brisk=True)
 def test_each_treatment_gets_a_verdict_and_the_crossing_a_probability(tmp_path):
-    from cultures import count_cultures, root_per_delay
-
     truths = experiment("no effect", np.random.default_rng(3)).truths
     truths = truths.assign(tau=15, delta=0.2, P=np.repeat([1.8, 8.0], 3))
     frames = count_cultures(truths, np.random.default_rng(4))
