@@ -27,11 +27,13 @@ def check_replicates(replicates: Any) -> int:
 
 
 def simulate(problem: Problem, sets: Sequence[Array], count: int, seed: int) -> list[Replicate]:
-    """`sets` has one whole parameter set for each culture."""
+    """`sets` has for each culture one whole parameter set, or one for each replicate."""
     random, cultures = generator(seed, "bootstrap"), []
     for member, own in zip(problem.members, sets, strict=True):
         observed, start = member.problem.observed, member.problem.score_from
-        series = observed.replicates(np.tile(own, (count, 1)), start, random)
+        series = observed.replicates(
+            np.tile(own, (count // len(np.atleast_2d(own)), 1)), start, random
+        )
         cultures.append({c.column: x for c, x in zip(observed.channels, series, strict=True)})
     return [[{k: x[row] for k, x in own.items()} for own in cultures] for row in range(count)]
 

@@ -21,7 +21,8 @@ from fitkit._provenance import repeatable
 from fitkit._result import Result
 from fitkit._warnings import CodedWarning, prefixed, warn_of
 from fitkit.comparison import _bootstrap as bootstrap
-from fitkit.comparison._nesting import Nesting, find_nesting, log_likelihood_at, sets_at, values_at
+from fitkit.comparison._nested_designs import bartlett_factor, new_cultures, recentred
+from fitkit.comparison._nesting import Nesting, find_nesting, log_likelihood_at, values_at
 from fitkit.density._problem import Problem, problem_of
 from fitkit.density._several_models import check_alike
 from fitkit.inference._fit import Fit, fit_from
@@ -116,7 +117,7 @@ def compare_nested(
             replicates = bootstrap.REPLICATES if vanishing else 0
         simulated = np.empty(0)
         if replicates:
-            sets = sets_at(nesting.null, values_at(nesting.null, _best(null)))
+            sets = new_cultures(nesting.null, _best(null), replicates, seed)
             simulated = bootstrap.refit(
                 partial(_statistic, nesting.sources, _best(null), _best(full), vanishing, seed),
                 [nesting.null, nesting.full],
@@ -132,7 +133,9 @@ def compare_nested(
         method, p_value = NO_METHOD, np.nan
     else:
         method = MIXTURE if nesting.on_boundary else CHI_SQUARE
-        p_value = chi_square_tail(statistic, df, method == MIXTURE)
+        p_value = chi_square_tail(
+            statistic / bartlett_factor(nesting.full, nesting.fixed, df), df, method == MIXTURE
+        )
     cautions += _limits(nesting, full, vanishing, method)
     hypothesis = _hypothesis(nesting, vanishing)
     found = NestedComparison(
@@ -273,6 +276,10 @@ def _statistic(
     """Of a replicate. Chance decides where a vanishing parameter fits best, so the replicate needs
     as wide a search as the data had. Less would make the p-value too small.
     """
+    (null, null_best), (full, full_best) = (
+        recentred(null, null_best, seed),
+        recentred(full, full_best, seed),
+    )
     starts = [full_best]
     if vanishing:
         starts.append(find_modes(full, full.log_likelihood, seed, Progress(False))[0].position)

@@ -14,11 +14,13 @@ import numpy as np
 from fitkit._arrays import Array
 from fitkit._errors import SettingError
 from fitkit._format import listing, number
+from fitkit.comparison._nested_designs import has_design
 from fitkit.density._problem import Member, Problem
 
 Source = str | float  # the name of a free parameter, or a fixed value
 
 _SAME = 0.01  # in log-likelihood
+_SAME_BY_QUADRATURE = 0.3
 _NO_EFFECT = 1e-4
 _AT_END = 1e-9  # of the cube
 _MOST_EXTRA = 6
@@ -114,6 +116,8 @@ def sets_at(problem: Problem, values: Mapping[str, float]) -> list[Array]:
 
 
 def log_likelihood_at(problem: Problem, values: Mapping[str, float]) -> float:
+    if has_design(problem):
+        return float(problem.log_likelihood(position_of(problem, values)[None])[0])
     pairs = zip(problem.members, sets_at(problem, values), strict=True)
     with np.errstate(all="ignore"):
         return float(
@@ -143,6 +147,8 @@ def find_nesting(null: Problem, full: Problem, null_best: Array, full_best: Arra
         )
     if sizes[0] == sizes[1]:
         _refuse(f"both have {sizes[0]} free parameters, and the null must fix or share some")
+    if has_design(null, full):
+        return _between_designs(null, full, null_best)
     # At one point two models may agree by chance, as where a noise is too small to matter.
     nearby = 0.98 * null_best + 0.01
     points = [null_best, *[nearby] * bool(np.isfinite(null.log_likelihood(nearby[None])[0]))]
@@ -158,6 +164,20 @@ def find_nesting(null: Problem, full: Problem, null_best: Array, full_best: Arra
         f"at the null's best values the full model{tried} does not give the null's likelihood. Fit "
         "the null as the full model with some values fixed, and with the same settings"
     )
+
+
+def _between_designs(null: Problem, full: Problem, null_best: Array) -> Nesting:
+    """An effect or a spread that the null lacks is zero there."""
+    if extra := [name for name in null.space.names if name not in full.space.priors]:
+        _refuse(f"{extra[0]} is free in the null, and is no parameter of the full fit")
+    given = null.space.fixed | {name: name for name in null.space.names}
+    nesting = Nesting(null, full, {name: given.get(name, 0.0) for name in full.space.names})
+    if not nesting.misfit(null_best) < _SAME_BY_QUADRATURE:
+        _refuse(
+            "at the null's best values the full fit does not give the null's likelihood. Fit both "
+            "with one model and the same priors, and leave effects or spreads out of the null"
+        )
+    return nesting
 
 
 def _named_sources(null: Problem, full: Problem) -> dict[str, Source]:

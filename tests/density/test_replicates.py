@@ -115,6 +115,23 @@ def test_a_fit_integrates_the_cultures_out(linear, tmp_path):
     pd.testing.assert_frame_equal(again.residuals(), found.residuals())
 
 
+@pytest.mark.slow(brisk=True)
+def test_a_nested_test_counts_cultures_as_the_replicates(linear):
+    """With long records each culture's noise is known, and the test is a t test on those."""
+    cultures = cultures_of([0.7, 1.0, 1.3, 1.5, 2.6, 1.9], 400)
+    null, full = (
+        fk.fit(linear, cultures, fixed=FIXED, **QUICK, **options)
+        for options in ({"random": ["sigma_x"]}, {"effects": {"sigma_x": "food"}})
+    )
+    own = LOGS[on_grid(cultures).argmax(axis=1)]
+    found = fk.compare_nested(null, full)
+    assert (found.df, found.hypothesis) == (1, f"{EFFECT} = 0")
+    assert found.p_value == pytest.approx(stats.ttest_ind(own[3:], own[:3]).pvalue, rel=0.1)
+    alike = fk.fit(linear, cultures, fixed=FIXED, shared=["sigma_x"], likelihood="kalman")
+    spread = fk.compare_nested(alike, null)
+    assert (spread.method, spread.df, spread.p_value < 1e-6) == ("chi-bar-square", 1, True)
+
+
 def test_a_number_gives_a_slope_and_one_culture_can_be_fixed(linear):
     cultures = cultures_of([*np.exp(0.05 * DESIGN["heat"][:5]), 9.0], 200)
     settings = {"effects": {"sigma_x": "heat"}, "shared": ["sigma_x"], **QUICK}
@@ -172,7 +189,7 @@ def test_a_contrast_that_the_fit_assumed_away_is_refused(posterior):
 @pytest.mark.slow(brisk=True)
 def test_each_treatment_gets_a_verdict_and_the_crossing_a_probability(tmp_path):
     truths = experiment("no effect", np.random.default_rng(3)).truths
-    truths = truths.assign(tau=15, delta=0.2, P=np.repeat([1.8, 8.0], 3))
+    truths = truths.assign(tau=15, delta=0.2, P=np.repeat([1.4, 8.0], 3))
     frames = count_cultures(truths, np.random.default_rng(4))
     cages = {name: fk.read_series(x) for name, x in zip(NAMES, frames, strict=True)}
     fixed = truths.filter(regex="sigma").iloc[0]
@@ -185,6 +202,6 @@ def test_each_treatment_gets_a_verdict_and_the_crossing_a_probability(tmp_path):
         "high": "persistent",
     }
     assert found.crossing["p_destabilised"][0] > 0.95
-    ratio = root_per_delay(27, 3).imag / root_per_delay(120, 3).imag
+    ratio = root_per_delay(21, 3).imag / root_per_delay(120, 3).imag
     period = found.contrast("period").iloc[0]
     assert period["lower"] < ratio < period["upper"] < 1
