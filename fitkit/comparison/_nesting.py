@@ -20,7 +20,6 @@ from fitkit.density._problem import Member, Problem
 Source = str | float  # the name of a free parameter, or a fixed value
 
 _SAME = 0.01  # in log-likelihood
-_SAME_BY_QUADRATURE = 0.3
 _NO_EFFECT = 1e-4
 _AT_END = 1e-9  # of the cube
 _MOST_EXTRA = 6
@@ -172,11 +171,16 @@ def _between_designs(null: Problem, full: Problem, null_best: Array) -> Nesting:
         _refuse(f"{extra[0]} is free in the null, and is no parameter of the full fit")
     given = null.space.fixed | {name: name for name in null.space.names}
     nesting = Nesting(null, full, {name: given.get(name, 0.0) for name in full.space.names})
-    if not nesting.misfit(null_best) < _SAME_BY_QUADRATURE:
-        _refuse(
-            "at the null's best values the full fit does not give the null's likelihood. Fit both "
-            "with one model and the same priors, and leave effects or spreads out of the null"
-        )
+    for name in [*null.space.fixed, *full.space.fixed]:
+        if name not in nesting.sources and given.get(name, 0) != full.space.fixed.get(name, 0):
+            _refuse(f"the two fits do not fix {name} alike")
+    for ours, theirs in zip(null.members, full.members, strict=True):
+        sets = ours.problem.space.sets(ours.own(null_best[None]))
+        parts = ours.problem, theirs.problem
+        if list(parts[0].space.parameters) != list(parts[1].space.parameters) or not (
+            np.ptp([x.likelihood(sets, x.score_from) for x in parts]) < _SAME
+        ):
+            _refuse("with effects or random, both must be of one model, with the same settings")
     return nesting
 
 

@@ -118,7 +118,7 @@ def test_a_fit_integrates_the_cultures_out(linear, tmp_path):
 @pytest.mark.slow(brisk=True)
 def test_a_nested_test_counts_cultures_as_the_replicates(linear):
     """With long records each culture's noise is known, and the test is a t test on those."""
-    cultures = cultures_of([0.7, 1.0, 1.3, 1.5, 2.6, 1.9], 400)
+    cultures = cultures_of([0.7, 1.0, 1.3, 1.5, 2.6, 1.9], 250)
     null, full = (
         fk.fit(linear, cultures, fixed=FIXED, **QUICK, **options)
         for options in ({"random": ["sigma_x"]}, {"effects": {"sigma_x": "food"}})
@@ -191,7 +191,7 @@ def test_each_treatment_gets_a_verdict_and_the_crossing_a_probability(tmp_path):
     truths = experiment("no effect", np.random.default_rng(3)).truths
     truths = truths.assign(tau=15, delta=0.2, P=np.repeat([1.4, 8.0], 3))
     frames = count_cultures(truths, np.random.default_rng(4))
-    cages = {name: fk.read_series(x) for name, x in zip(NAMES, frames, strict=True)}
+    cages = {name: fk.read_series(x[:90]) for name, x in zip(NAMES, frames, strict=True)}
     fixed = truths.filter(regex="sigma").iloc[0]
     found = fk.classify_cycles(
         cages, effects={"P": "food"}, random=["N0"], design=DESIGN, fixed=fixed
