@@ -14,6 +14,7 @@ from fitkit._internals import internals
 from fitkit._provenance import repeatable
 from fitkit._warnings import prefixed, warn_of
 from fitkit.comparison._comparison import Comparison, ComparisonInternals, conclude
+from fitkit.comparison._row_names import telling_names
 from fitkit.comparison._scores import baseline_scores, halfway, model_scores
 from fitkit.data._measurements import Culture, Measurements
 from fitkit.density._problem import Problem, problem_of
@@ -65,7 +66,7 @@ def compare(
     models
         A list of models, or a mapping from the names to show. Without `series`, they are results of
         `fit`, `sample` or `classify_cycles`, which must have scored the same observations by the
-        same likelihood.
+        same likelihood. Rows with one model's name are named by how they differ.
     priors, fixed
         A parameter's entry applies to every model that has it. For one model alone, put a mapping
         under that model's name.
@@ -118,6 +119,10 @@ def compare(
                 systems, series, *given, choice, score_from, shared, forcing_period
             )
             done = {}
+        if not isinstance(models, Mapping):
+            names = _renamed(problems, entries)
+            problems = {names[key]: x for key, x in problems.items()}
+            done = {names[key]: x for key, x in done.items()}
         check_alike(problems)
         found = _run(problems, done, choice.seed, max_steps, bar)
     warn_of(found.warnings, except_for=[x for problem in problems.values() for x in problem.notes])
@@ -148,6 +153,16 @@ def _named(models: Any) -> dict[str, Entry]:
     if BASELINE in named:
         raise SettingError(f"{BASELINE} is the baseline's name. Give your model another.")
     return named
+
+
+def _renamed(problems: Mapping[str, Problem], entries: Collection[str]) -> dict[str, str]:
+    """The arguments know a repeated model by its number. Its row says how it differs."""
+    names = {key: key for key in entries}
+    for model in {problems[key].system.name for key in entries}:
+        names |= telling_names(
+            {k: problems[k] for k in entries if problems[k].system.name == model}
+        )
+    return names | {f"{key}, forced": f"{name}, forced" for key, name in names.items()}
 
 
 def _problems(

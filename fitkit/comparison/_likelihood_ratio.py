@@ -20,7 +20,7 @@ from fitkit._provenance import repeatable
 from fitkit._result import Result
 from fitkit._warnings import CodedWarning, warn_of
 from fitkit.comparison import _bootstrap as bootstrap
-from fitkit.comparison._regime_fits import STABLE, UNSTABLE, Maximum, best_on_side, growth
+from fitkit.comparison._regime_fits import STABLE, UNSTABLE, Search, growth
 from fitkit.data._series import Series, as_series
 from fitkit.density._problem import Problem
 from fitkit.density._set_up import set_up
@@ -41,6 +41,8 @@ from fitkit.verdict._regime_evidence import prior_masses
 NAMES = {STABLE: "stable", UNSTABLE: "persistent"}
 _MEANINGS = {STABLE: "a stable equilibrium", UNSTABLE: "a persistent fluctuation"}
 _PROBES = 512
+_MODES = 3  # of a replicate, from which each side is sought
+_LARGE = 8.0  # a statistic that a null on the boundary gives once in 200 times, by chi-square
 
 
 class LikelihoodRatioInternals(NamedTuple):
@@ -130,23 +132,16 @@ def likelihood_ratio_test(
     return found
 
 
-class _Search(NamedTuple):
-    """What the fits of the data and of every replicate have in common."""
+def _ratio(search: Search, starts: dict[int, Array], doubtful: float, problem: Problem) -> float:
+    """Twice the log-likelihood ratio for an unstable equilibrium, in a replicate.
 
-    probes: dict[int, Array]  # by side
-    widths: Array
-
-    def both_ways(self, problem: Problem, starts: list[Array]) -> dict[int, Maximum]:
-        probed = {side: x[problem.log_likelihood(x).argmax()] for side, x in self.probes.items()}
-        return {
-            side: best_on_side(problem, side, np.array([*starts, x]), self.widths)
-            for side, x in probed.items()
-        }
-
-
-def _ratio(search: _Search, starts: list[Array], problem: Problem) -> float:
-    """Twice the log-likelihood ratio for an unstable equilibrium."""
-    peaks = search.both_ways(problem, starts)
+    A fit that stops short makes the ratio large, so one over `doubtful` gets the data's own search.
+    """
+    peaks = search.both_ways(problem, {side: [x] for side, x in starts.items()})
+    if not 2 * abs(peaks[UNSTABLE].log_density - peaks[STABLE].log_density) < doubtful:
+        modes = find_modes(problem, problem.log_likelihood, search.seed, Progress(False))
+        found = [mode.position for mode in modes[:_MODES]]
+        peaks = search.both_ways(problem, {k: [x.position, *found] for k, x in peaks.items()})
     return 2 * (peaks[UNSTABLE].log_density - peaks[STABLE].log_density)
 
 
@@ -168,12 +163,13 @@ def _test(
             f"{empty[0]}, so there is nothing to test. Widen them, or use another model."
         )
     modes = find_modes(problem, problem.log_likelihood, seed, progress)
-    search = _Search(by_side, np.sqrt(np.diag(modes[0].covariance)).clip(1e-4, 0.1))
-    peaks = search.both_ways(problem, [mode.position for mode in modes])
+    search = Search(by_side, np.sqrt(np.diag(modes[0].covariance)).clip(1e-4, 0.1), seed)
+    peaks = search.both_ways(problem, {side: [x.position for x in modes] for side in NAMES})
     loser = min(peaks, key=lambda side: peaks[side].log_density)
     statistic = 2 * (peaks[-loser].log_density - peaks[loser].log_density)
+    starts = {side: peak.position for side, peak in peaks.items()}
     ratios = -loser * bootstrap.refit(
-        partial(_ratio, search, [peak.position for peak in peaks.values()]),
+        partial(_ratio, search, starts, max(_LARGE, statistic / 2)),
         [problem],
         bootstrap.simulate(
             problem, [*problem.space.sets(peaks[loser].position[None])], count, seed

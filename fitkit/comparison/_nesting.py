@@ -16,6 +16,7 @@ from fitkit._errors import SettingError
 from fitkit._format import listing, number
 from fitkit.comparison._nested_designs import has_design
 from fitkit.density._problem import Member, Problem
+from fitkit.models._priors import Space
 
 Source = str | float  # the name of a free parameter, or a fixed value
 
@@ -73,17 +74,20 @@ class Nesting:
         ]
 
     def vanishing(self, position: Array) -> list[str]:
-        """The parameters that have no effect under the null, as a delay whose feedback is zero."""
-        values = self.values(position)
+        """The parameters that lose their effect under the null, as a delay with no feedback.
+
+        One that has no effect away from the null either does no harm.
+        """
+        at_null, priors = self.values(position), self.full.space.priors
+        away = at_null | {x: float(priors[x].value(np.array(0.61))) for x in self.fixed}
+        return [x for x in priors if self._is_moot(x, at_null) and not self._is_moot(x, away)]
+
+    def _is_moot(self, name: str, values: dict[str, float]) -> bool:
         base = log_likelihood_at(self.full, values)
-        return [
-            name
-            for name, prior in self.full.space.priors.items()
-            if all(
-                abs(log_likelihood_at(self.full, values | {name: x}) - base) < _NO_EFFECT
-                for x in prior.value(np.array([0.97, 0.4, 0.03]))
-            )
-        ]
+        return all(
+            abs(log_likelihood_at(self.full, values | {name: x}) - base) < _NO_EFFECT
+            for x in self.full.space.priors[name].value(np.array([0.97, 0.4, 0.03]))
+        )
 
     def misfit(self, position: Array) -> float:
         """How far the two log-likelihoods differ at a position of the null."""
@@ -189,18 +193,27 @@ def _named_sources(null: Problem, full: Problem) -> dict[str, Source]:
     for ours, theirs in zip(null.members, full.members, strict=True):
         given, wanted = _sources(null, ours), _sources(full, theirs)
         for name, source in given.items():
-            target = wanted.get(name)
+            target = wanted.get(_counterpart(name, ours.problem.space, theirs.problem.space))
             if isinstance(target, str):
                 if found.setdefault(target, source) != source:
                     _refuse(f"the full fit shares {name} among cultures, and the null does not")
             elif isinstance(source, str):
                 _refuse(
                     f"{name} is free in the null, and "
-                    + ("fixed in the full fit" if name in wanted else "not in the full model")
+                    + ("fixed in the full fit" if target is not None else "not in the full model")
                 )
             elif target is not None and target != source:
                 _refuse(f"the null fixes {name} at {source:g}, and the full fit at {target:g}")
     return found
+
+
+def _counterpart(name: str, null: Space, full: Space) -> str:
+    """A noise that the two models name differently is known by what it acts on."""
+    ours = null.parameters[name]
+    if ours.role == "dynamics":
+        return name
+    alike = [k for k, x in full.parameters.items() if (x.role, x.about) == (ours.role, ours.about)]
+    return alike[0] if len(alike) == 1 else name
 
 
 def _special_values(full: Problem, names: list[str], best: Array) -> Iterator[dict[str, float]]:

@@ -5,6 +5,7 @@ optimiser.
 """
 
 import functools
+from collections.abc import Mapping
 from typing import NamedTuple
 
 import numpy as np
@@ -15,12 +16,43 @@ from fitkit.density._problem import Problem
 
 STABLE, UNSTABLE = -1, 1
 _STEP = 1e-6
+_ROUNDS, _GAIN = 8, 0.02
 _MARGIN = 1e-5  # of growth per period: how far inside its side a fit is held
 
 
 class Maximum(NamedTuple):
     position: Array
     log_density: float
+
+
+class Search(NamedTuple):
+    """What the fits of the data and of every replicate have in common."""
+
+    probes: dict[int, Array]  # draws from the prior, by side
+    widths: Array
+    seed: int
+
+    def both_ways(self, problem: Problem, starts: Mapping[int, list[Array]]) -> dict[int, Maximum]:
+        """The best fit on each side, from its own starts and its best probe.
+
+        The optimiser can stall, so each side then starts again from both sides' best points, until
+        neither gains.
+        """
+        peaks = {}
+        for side, probes in self.probes.items():
+            own = np.array([*starts[side], probes[problem.log_likelihood(probes).argmax()]])
+            peaks[side] = best_on_side(problem, side, own, self.widths)
+        for _ in range(_ROUNDS):
+            before = dict(peaks)
+            for side, peak in before.items():
+                both = np.array([x.position for x in peaks.values()])
+                again = best_on_side(problem, side, both, self.widths)
+                peaks[side] = max(peak, again, key=lambda x: x.log_density)
+            if not any(
+                peaks[side].log_density > x.log_density + _GAIN for side, x in before.items()
+            ):
+                break
+        return peaks
 
 
 def growth(problem: Problem, positions: Array) -> Array:
