@@ -76,7 +76,6 @@ def _fit_both(
     shared: list[str],
     model: str | None,
 ) -> tuple[Any, Any]:
-    from fitkit.density._problem import problem_of
     from fitkit.density._several_models import by_model
     from fitkit.models._catalogue import as_system
 
@@ -108,7 +107,6 @@ def _fit_both(
         null["shared"] = [*full["shared"], *shared]
     with held_warnings():  # the test repeats them
         full_fit = fk.fit(**full)
-        start = problem_of(full_fit).score_from
-        return fk.fit(
-            **null | {"score_from": full["score_from"] if start is None else start}
-        ), full_fit
+        if not source.several:  # which saves fitting a null with a shorter delay twice
+            null["score_from"] = full_fit.score_from
+        return fk.fit(**null), full_fit

@@ -193,7 +193,7 @@ def _named_sources(null: Problem, full: Problem) -> dict[str, Source]:
     for ours, theirs in zip(null.members, full.members, strict=True):
         given, wanted = _sources(null, ours), _sources(full, theirs)
         for name, source in given.items():
-            target = wanted.get(_counterpart(name, ours.problem.space, theirs.problem.space))
+            target = wanted.get(counterpart(name, ours.problem.space, theirs.problem.space))
             if isinstance(target, str):
                 if found.setdefault(target, source) != source:
                     _refuse(f"the full fit shares {name} among cultures, and the null does not")
@@ -207,12 +207,12 @@ def _named_sources(null: Problem, full: Problem) -> dict[str, Source]:
     return found
 
 
-def _counterpart(name: str, null: Space, full: Space) -> str:
+def counterpart(name: str, one: Space, other: Space) -> str:
     """A noise that the two models name differently is known by what it acts on."""
-    ours = null.parameters[name]
-    if ours.role == "dynamics":
+    ours = one.parameters.get(name)
+    if ours is None or ours.role == "dynamics":
         return name
-    alike = [k for k, x in full.parameters.items() if (x.role, x.about) == (ours.role, ours.about)]
+    alike = [k for k, x in other.parameters.items() if (x.role, x.about) == (ours.role, ours.about)]
     return alike[0] if len(alike) == 1 else name
 
 

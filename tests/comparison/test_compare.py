@@ -10,7 +10,10 @@ from scipy.special import logsumexp
 import fitkit as fk
 from fitkit._internals import internals
 from fitkit.comparison._comparison import conclude
+from fitkit.comparison._row_names import telling_names
+from fitkit.density._set_up import set_up
 from fitkit.likelihoods._baseline import baseline
+from fitkit.likelihoods._interface import Choice
 from fitkit.likelihoods._kalman import Kalman
 from fitkit.likelihoods._trajectory import Trajectory
 from fitkit.models._catalogue import system_of
@@ -123,3 +126,25 @@ def test_the_lead_over_the_baseline_does_not_depend_on_the_unit_of_an_index_with
         rival = baseline(own, own.channels[0])(np.array([[0, 1, 0.3, 0, 0, 0]]), 0)
         leads.append(own(np.array([[unit, 1]]), 0) - rival)
     assert leads[0] == pytest.approx(leads[1])
+
+
+@pytest.mark.filterwarnings("ignore::fitkit.FitkitWarning")
+def test_rows_of_one_model_are_named_by_how_they_differ(linear):
+    fixed = PLAIN | {"custom (2)": {"a": 3}}
+    found = fk.compare([linear, linear], SERIES.between(0, 11), fixed=fixed)
+    assert set(found.posteriors) == {"custom (a free)", "custom (a = 3)"}
+
+
+def test_names_tell_of_sharing_and_priors_and_fall_back_on_numbers(nicholson, counts):
+    def names(data, *options):
+        problems = [
+            set_up(system_of(nicholson), data, x, {}, Choice(), None, s) for x, s in options
+        ]
+        return list(telling_names(dict(zip("12", problems, strict=True))).values())
+
+    assert names({"a": counts, "b": counts}, ({}, ["N0", "tau"]), ({}, ["tau"])) == [
+        "nicholson (N0 shared)",
+        "nicholson (N0 by culture)",
+    ]
+    assert names(counts, ({"P": (1, 9)}, None), ({}, None))[0] == "nicholson (P from 1.00 to 9.00)"
+    assert names(counts, ({}, None), ({}, None)) == ["1", "2"]

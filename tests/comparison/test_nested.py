@@ -5,6 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
+from exact import PLAIN, autoregression
 from scipy import stats
 
 import fitkit as fk
@@ -130,3 +131,29 @@ def test_the_command_tests_counts_and_saved_fits_alike(fit, culture, tmp_path, c
     direct = run(tmp_path / "counts.csv", *flags)
     saved = run(fit("P").save(tmp_path / "a.nc"), fit("P", "N0").save(tmp_path / "b.nc"))
     assert 0 < direct["p_value"] == pytest.approx(saved["p_value"], abs=0.005)
+
+
+@pytest.fixture(scope="module")
+def feedback(linear):
+    """An autoregression fitted with a delayed feedback that it does not have."""
+    fixed = {k: x for k, x in PLAIN.items() if k not in ("b", "tau")}
+    priors = {"b": (-1, 1), "tau": (1, 8)}
+    return fk.fit(linear, autoregression(80), priors, fixed), fixed
+
+
+def test_no_chi_square_is_given_for_a_delay_whose_feedback_is_zero(linear, feedback):
+    full, fixed = feedback
+    null = fk.fit(linear, autoregression(80), {"tau": (1, 8)}, fixed | {"b": 0})
+    found = fk.compare_nested(null, full, replicates=0)
+    assert (found.method, found.to_dict()["p_value"]) == ("none", None)
+    assert "does not depend on tau, so" in found.warnings[0]
+
+
+@pytest.mark.slow(brisk=True)
+def test_a_simpler_model_is_found_within_a_fuller_one_and_bootstrapped(feedback):
+    simpler = fk.Model({"x": "-a * x"}, signed=["x"])
+    null = fk.fit(simpler, autoregression(80), fixed={"sigma_y": 1e-6})
+    found = fk.compare_nested(null, feedback[0], replicates=19)
+    assert (found.hypothesis, found.df, found.method) == ("b = 0", 2, "bootstrap")
+    # The best of many delays beats any one of them, for which the mean would be 1.
+    assert found.statistics.mean() > 2

@@ -4,6 +4,7 @@ from functools import partial
 
 from fitkit._format import number, with_error
 from fitkit.comparison._nested import BOOTSTRAP, CHI_SQUARE, MIXTURE, NO_METHOD, NestedComparison
+from fitkit.comparison._nesting import counterpart
 from fitkit.density._problem import problem_of
 from fitkit.inference._fit import Fit
 from fitkit.report._page import Page, Picture, Section, methods_of, page_of, sections
@@ -39,7 +40,11 @@ def _cell(fit: Fit, name: str) -> str:
 @page_of.register
 def _(found: NestedComparison) -> Page:
     problem, fits = problem_of(found.full), (found.null, found.full)
-    rows = [[x, *(_cell(fit, x) for fit in fits), unit_of(problem, x)] for x in problem.space.names]
+    spaces = problem.space, problem_of(found.null).space
+    rows = [
+        [x, _cell(found.null, counterpart(x, *spaces)), _cell(found.full, x), unit_of(problem, x)]
+        for x in problem.space.names
+    ]
     rows.append(["log-likelihood", *(f"{fit.log_likelihood:.2f}" for fit in fits), ""])
     rows.append(["AIC", *(f"{fit.aic:.2f}" for fit in fits), ""])
     header = ["parameter", "null", "full", "unit"]
