@@ -68,6 +68,10 @@ Scheduler = Annotated[
     str | None,
     Option(metavar="ADDRESS", help="Run on this Dask scheduler, instead of on local processes."),
 ]
+Contrasts = Annotated[
+    list[str] | None,
+    Option(metavar="NAME", help="Also compare this between treatments, such as the period."),
+]
 Hypothesis = Annotated[
     str | None, Option(metavar="NAME", help="For measurements: persistent or quasi-cycle.")
 ]
@@ -130,7 +134,8 @@ class Source(Reading):
         Argument(
             metavar="DATA...",
             help="A file of counts, - for standard input, or a name from 'fitkit datasets'. "
-            "Several are fitted together with --shared, and by cycles one by one without.",
+            "Several are fitted together with --shared, --effect or --random, and by cycles one "
+            "by one without.",
         ),
     ]
 
@@ -208,6 +213,34 @@ class Scoring:
             metavar="NAME", help="A parameter that several series have in common. Repeat for each."
         ),
     ] = None
+
+
+@dataclass(frozen=True)
+class Replicating:
+    """How several cultures differ, by treatment and by chance."""
+
+    effect: Annotated[
+        list[str] | None,
+        Option(
+            metavar="NAME=COLUMN",
+            help="A parameter that depends on a column, as in N0=treatment. Repeat for several.",
+        ),
+    ] = None
+    random: Annotated[
+        list[str] | None,
+        Option(metavar="NAME", help="A parameter that varies among cultures. Repeat for several."),
+    ] = None
+    design: Annotated[
+        Path | None, Option(metavar="FILE", help="A table of each culture's treatments.")
+    ] = None
+    factor: Annotated[
+        list[str] | None,
+        Option(metavar="COLUMN", help="A column whose numbers name treatments, and are no slope."),
+    ] = None
+
+    @property
+    def given(self) -> bool:
+        return bool(self.effect or self.random)
 
 
 @dataclass(frozen=True)

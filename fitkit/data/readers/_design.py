@@ -7,7 +7,9 @@ from typing import Any
 
 import pandas as pd
 
-from fitkit.data.readers._raw_table import RawTable
+from fitkit._errors import DataError
+from fitkit.data.readers._open import open_table
+from fitkit.data.readers._raw_table import Hints, RawTable
 from fitkit.data.readers.parsing._cells import (
     Absent,
     find_decimal_mark,
@@ -57,6 +59,47 @@ def design_frame(
     frame = pd.DataFrame(columns, index=pd.Index(list(groups)))
     frame.attrs["by"] = list(by)
     return frame
+
+
+def read_design(source: Any, known: pd.DataFrame, decimal: str | None) -> pd.DataFrame:
+    """A file's columns, with a row for each culture of the `known` design.
+
+    Rows are matched by the columns that name the cultures, as many of them as the file has, so one
+    row may describe a whole treatment. A column of the cultures' whole names serves too.
+    """
+    name, table = open_table(source, None, None, Hints(labelled=True, wordy=True))
+    table.refuse_faults()
+    headings = {plain_label(x).casefold(): i for i, x in enumerate(table.names)}
+    by = {x: headings[key] for x in known.attrs.get("by", ()) if (key := x.casefold()) in headings}
+    names = [plain_label(str(x)) for x in known.index]
+    found = [len({*names} & {*map(plain_label, cells)}) for cells in table.columns]
+    if by and (len(by) == len(known.attrs["by"]) or max(found) < len(names)):
+        keys = list(by.values())
+        wanted = [tuple(_key(str(x)) for x in row) for row in known[list(by)].to_numpy(object)]
+    elif max(found):
+        keys, wanted = [found.index(max(found))], [(_key(x),) for x in names]
+    else:
+        raise DataError(
+            f"{name} does not say which row is which culture. Give it the columns of --by, or a "
+            f"column of names such as {names[0]!r}."
+        )
+    rows: dict[tuple[Any, ...], list[int]] = {}
+    for row, place in enumerate(table.places):
+        same = rows.setdefault(tuple(_key(table.columns[i][row]) for i in keys), [])
+        if same and any(cells[row] != cells[same[0]] for cells in table.columns):
+            label = "/".join(table.columns[i][row] for i in keys)
+            raise DataError(f"{place}: {label} has an earlier row that differs. Remove one.")
+        same.append(row)
+    groups = {x: rows.get(key, []) for x, key in zip(known.index, wanted, strict=True)}
+    if absent := [x for x, found_rows in groups.items() if not found_rows]:
+        raise DataError(f"{name} has no row for the culture {absent[0]!r}. Add one.")
+    return design_frame(table.without(keys), groups, [], decimal)
+
+
+def _key(cell: str) -> str | float:
+    """So that 25, 25.0 and 25,0 match."""
+    number = to_number(cell.replace(",", "."), ".") if is_number(cell) else None
+    return plain_label(cell) if number is None else number
 
 
 def _blank(cell: str) -> bool:

@@ -56,6 +56,7 @@ class Hints(NamedTuple):
     # If rows are labelled by series, one with its numbers stays even if named "Total" or "#1".
     labelled: bool = False
     missing: frozenset[str] = frozenset()  # the user's own words for it, in lower case
+    wordy: bool = False  # it may hold no numbers at all, as a design may
 
     def mark(self, cells: list[str]) -> list[str]:
         return [Absent(cell) if cell.lower() in self.missing else cell for cell in cells]

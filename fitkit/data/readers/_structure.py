@@ -34,6 +34,8 @@ def find_table(
             for row in rows
         ]
     where = f"{name}, {'line' if delimiter else 'row'}"
+    if hints.wordy:
+        return _headed_table(rows, where, delimiter)
     numeric = [i for i in range(width) if mostly_values([_cell(row, i) for row in rows])]
     first = next((k for k, row in enumerate(rows) if _is_data(row, numeric)), None)
     if first is None:
@@ -64,6 +66,21 @@ def find_table(
     if not (header and delimiter):
         width = max(len(header), *(len(row.cells) for row in data))
         header = header + [""] * (width - len(header))
+    columns = [[_cell(row, i) for row in data] for i in range(len(header))]
+    return RawTable(header, columns, [f"{where} {row.line}" for row in data], delimiter, faults)
+
+
+def _headed_table(rows: list[Row], where: str, delimiter: str | None) -> RawTable | None:
+    """With no numbers to go by, the header is the first row with more than one cell."""
+    rows = list(itertools.dropwhile(lambda row: sum(map(bool, row.cells)) < 2, rows))
+    if len(rows) < 2:
+        return None
+    header, data = rows[0].cells, rows[1:]
+    faults = {
+        k: Fault(f"{where} {row.line}: {fault}", row.cells)
+        for k, row in enumerate(data)
+        if delimiter and (fault := _width_fault(row, len(header), rows[0].width, delimiter))
+    }
     columns = [[_cell(row, i) for row in data] for i in range(len(header))]
     return RawTable(header, columns, [f"{where} {row.line}" for row in data], delimiter, faults)
 

@@ -6,6 +6,7 @@ import pandas as pd
 import pytest
 
 import fitkit as fk
+from fitkit.data.readers._design import read_design
 
 JARS = [("warm", 1, "25,5"), ("warm", 2, "25,5"), ("none", 1, "18"), ("none", 2, "18")]
 BY = ["treatment", "jar"]
@@ -67,3 +68,33 @@ def test_names_that_are_absent_or_clash_are_refused():
     clash = {"x": ["a/b", "a"], "y": ["c", "b/c"], "day": [0, 0], "n": [1, 2]}
     with pytest.raises(fk.DataError, match="both be named 'a/b/c'"):
         fk.read_many(clash, by=["x", "y"])
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "Treatment,food\nnone,poor\nwarm,rich\nspare,rich",
+        "Notes\njar;treatment;food\n2.0;warm;rich\n1;none;poor\n2;none;poor\n1;warm;rich",
+        "food\tname\nrich\twarm/1\nrich\twarm/2\npoor\tnone/1\npoor\tnone/2",
+    ],
+)
+def test_a_design_file_is_matched_by_whatever_names_the_cultures(text):
+    known = fk.read_many(table(), by=BY).design
+    found = read_design(io.StringIO(text), known, None)
+    assert list(found.index) == list(known.index)
+    assert found.to_dict("list") == {"food": ["rich", "rich", "poor", "poor"]}
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        ("treatment,food\nwarm,rich", "no row for the culture 'none/1'"),
+        ("treatment,food\nwarm,rich\nwarm,poor", "line 3: warm has an earlier row that differs"),
+        ("cage,food\na,rich", "does not say which row is which culture"),
+        ("treatment,food\nwarm,rich,1", "line 2: it has 3 cells"),
+        ("food\nrich", "in two columns or more"),
+    ],
+)
+def test_a_faulty_design_file_is_refused(text, message):
+    with pytest.raises(fk.DataError, match=message):
+        read_design(io.StringIO(text), fk.read_many(table(), by=BY).design, None)

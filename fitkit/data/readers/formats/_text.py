@@ -79,7 +79,7 @@ def text_table(content: bytes, name: str, hints: Hints) -> RawTable:
     check_size(name, rows=max(text.count("\n"), text.count("\r")))
     if not text.isascii():
         text = text.translate(_PLAIN)
-    delimiter = _find_delimiter(text)
+    delimiter = _header_delimiter(text) if hints.wordy else _find_delimiter(text)
     if delimiter != " " and text.count(delimiter) > MOST_CELLS:
         raise too_many(name, MOST_CELLS, "cells")
     comments: list[tuple[int, str]] = []
@@ -87,12 +87,22 @@ def text_table(content: bytes, name: str, hints: Hints) -> RawTable:
     above = [line for number, line in comments if rows and number < rows[0].line]
     heading = _split(iter([line.strip().lstrip("#") for line in above[-1:]]), delimiter, name)
     table = find_table(rows, name, hints, delimiter, heading[0] if heading else None)
+    if table is None and hints.wordy:
+        raise DataError(
+            f"{name} needs a row of headings, and rows below it, in two columns or more."
+        )
     if table is None:
         raise DataError(
             f"{name} has no rows of numbers in two columns. It needs a column of times and "
             "one of values, separated by commas, semicolons, tabs or spaces."
         )
     return table
+
+
+def _header_delimiter(text: str) -> str:
+    """The surest one that most of the first lines hold."""
+    lines = [x for x in text[:20_000].splitlines() if x.strip() and not _COMMENT.match(x)]
+    return next((x for x in _DELIMITERS if 2 * sum(x in line for line in lines) > len(lines)), ",")
 
 
 def _find_delimiter(text: str) -> str:
