@@ -53,6 +53,7 @@ if TYPE_CHECKING:
     from fitkit.models._model import Model
     from fitkit.models._simulator import Simulator
     from fitkit.planning._plan import Plan, plan
+    from fitkit.planning._replicated import ReplicationPlan
     from fitkit.report._table import Table
     from fitkit.runtime._study import run_study
     from fitkit.saving._save import load
@@ -81,6 +82,7 @@ _HOMES = {
     "comparison._likelihood_ratio": ("LikelihoodRatio", "likelihood_ratio_test"),
     "comparison._nested": ("NestedComparison", "compare_nested"),
     "planning._plan": ("Plan", "plan"),
+    "planning._replicated": ("ReplicationPlan",),
     "verdict._sensitivity": ("Sensitivity", "check_sensitivity"),
     "verdict._verdict": ("Verdict", "Verdicts"),
     "estimates._estimate": ("Estimate",),
@@ -127,6 +129,7 @@ __all__ = [
     "Plan",
     "Posterior",
     "Profile",
+    "ReplicationPlan",
     "Sensitivity",
     "Series",
     "SettingError",

@@ -87,7 +87,7 @@ def least_effort(monkeypatch):
         (_regime_evidence, "upper_bound", lambda *_: float("inf")),
         # The tests of reports render every figure.
         *((module, "image", lambda *_: BLANK) for module in (_contents, _html)),
-        (_sections, "corner_figure", lambda _, canvas: canvas.panel(1)),
+        (_sections, "corner_figure", lambda *given: given[-1].panel(1)),
         (_plan, "whole_number", lambda *_: 1),
         (_plan, "designs_for", lambda *given: designs_for(*given)[:1]),
         (_bootstrap, "whole_number", lambda *_: 1),

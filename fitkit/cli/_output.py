@@ -23,21 +23,27 @@ from fitkit.report.render._terminal import console, print_page
 typed: ContextVar[list[str]] = ContextVar("typed")  # the arguments of the running command
 
 
-def deliver(compute: Callable[[], Result], output: Output, *inputs: str | Path | None) -> None:
+def deliver(
+    compute: Callable[[], Result],
+    output: Output,
+    *inputs: str | Path | None,
+    contrasts: list[str] | None = None,
+) -> None:
     """Compute a result and show it. `inputs` name the other files that the command uses."""
     from fitkit.report._contents import pages
+    from fitkit.report.parts._effects import comparing
 
     check_output(output, inputs)
     with collected_warnings() as cautions:
         result = compute()
     if output.report:
         gc.collect()  # what compiling left, so that the report does not add to it
-    with writing(result, output):
+    with comparing(result, contrasts or ()) as compared, writing(result, output):
         shown = [] if output.as_json else pages(result)
         for page in shown:
             print_page(page, console())
         if output.as_json:
-            print_json(result.to_dict())
+            print_json(result.to_dict() | compared)
         said = {warning.code for page in shown for warning in page.warnings}
         print_warnings([caution for caution in cautions if caution.code not in said])
 

@@ -13,6 +13,7 @@ from fitkit._files import is_netcdf
 from fitkit._format import visible
 from fitkit.cli._inputs import (
     given,
+    load,
     load_model,
     load_series,
     named_ranges,
@@ -27,11 +28,13 @@ from fitkit.cli._options import (
     Params,
     Priors,
     Reading,
+    Replicating,
     Seed,
     Source,
     Working,
 )
 from fitkit.cli._output import deliver
+from fitkit.cli._replicates import design_argument, effect_arguments
 
 
 @dataclass(frozen=True)
@@ -44,6 +47,10 @@ class Designs:
     ] = None
     interval: Annotated[
         list[float] | None, Option(metavar="TIME", help="A time between counts. Repeat for each.")
+    ] = None
+    cultures: Annotated[
+        list[int] | None,
+        Option(metavar="COUNT", help="With replicates: cultures to a treatment. Repeat for each."),
     ] = None
     replicates: Annotated[
         int | None, Option(help="How many cultures to simulate for each pair.  [default: 20]")
@@ -59,6 +66,7 @@ class Designs:
 def plan(
     reading: Reading,
     designs: Designs,
+    replicating: Replicating,
     working: Working,
     output: Output,
     data: Annotated[
@@ -80,7 +88,10 @@ def plan(
     min_coherence: MinCoherence = None,
     seed: Seed = 1,
 ) -> None:
-    """Find how long and how often to count, for a good chance of a decisive right verdict."""
+    """Find how long and how often to count, for a good chance of a decisive right verdict.
+
+    For a replicated experiment, find whether more cultures or a longer run would help more.
+    """
     if (data is None) == (not param):
         raise SettingError(
             "Give one of: a file of counts, a saved fit, or a value for every "
@@ -99,6 +110,7 @@ def plan(
         min_coherence=min_coherence,
         lengths=designs.length or None,
         intervals=designs.interval or None,
+        cultures=designs.cultures or None,
         replicates=designs.replicates,
         target=designs.target,
         new_culture=designs.new_culture,
@@ -107,10 +119,15 @@ def plan(
     def compute() -> Any:
         if param or saved:
             refuse_others(reading, {"index", "values"}, "parameter values or a saved fit")
+            refuse_others(replicating, set(), "parameter values or a saved fit")
             source: Any = data or named_values(param, "--param", "tau=14.8")
             source = fk.load(source) if whole else source
             recorded = given(counts=False if reading.index else None, values=reading.values or None)
             return fk.plan(source, chosen, **recorded, **fitting, **options)
+        if effects := effect_arguments(replicating):
+            cultures = load(Source(data=[str(data)], **vars(reading)))
+            effects |= design_argument(replicating, cultures, reading.decimal)
+            return fk.plan(fk.sample(chosen, cultures, seed=seed, **fitting, **effects), **options)
         series = load_series(Source(data=[str(data)], **vars(reading)), "A plan")
         print(f"Read {visible(repr(series))}", file=sys.stderr)
         try:
@@ -121,4 +138,4 @@ def plan(
             found = fk.sample(chosen, series, seed=seed, **fitting)
         return fk.plan(found, **options)
 
-    deliver(compute, output, data, model)
+    deliver(compute, output, data, model, replicating.design)

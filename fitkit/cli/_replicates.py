@@ -27,6 +27,23 @@ def effect_arguments(replicating: Replicating) -> dict[str, Any]:
     return given(effects=effects or None, random=replicating.random or None)
 
 
+def check_contrasts(names: list[str] | None, replicating: Replicating, model: Any) -> None:
+    """Before the run, so that a slip of the pen does not cost one."""
+    from fitkit.density._cycle_quantities import CYCLE_QUANTITIES
+    from fitkit.models._catalogue import as_system
+
+    if names and not replicating.effect:
+        raise SettingError("--contrast needs an effect, as in --effect tau=treatment. Add one.")
+    if names and not isinstance(model, list):
+        system, affected = as_system(model), effect_arguments(replicating)["effects"]
+        known = [*affected, *(item.name for item in system.derived), *CYCLE_QUANTITIES]
+        if unknown := [name for name in names if name not in known]:
+            raise SettingError(
+                f"--contrast cannot take {unknown[0]!r}, which has no effect and is no derived "
+                f"quantity. {choices(unknown[0], known)}"
+            )
+
+
 def design_argument(replicating: Replicating, data: Any, decimal: str | None) -> dict[str, Any]:
     """`design`, if the options add to what the data say of themselves."""
     from fitkit.data.readers._design import read_design

@@ -8,13 +8,14 @@ from typing import Annotated
 from typer import Argument
 
 import fitkit as fk
-from fitkit.cli._options import Output
+from fitkit.cli._options import Contrasts, Output
 from fitkit.cli._output import deliver
 
 
 def report(
     saved: Annotated[Path, Argument(metavar="FILE", help="A result from --save, or from save.")],
     output: Output,
+    contrast: Contrasts = None,
 ) -> None:
     """Show a saved result, and write its report, figures or tables again.
 
@@ -24,4 +25,4 @@ def report(
         endings = itertools.chain([""], (f"-{number}" for number in itertools.count(2)))
         names = (saved.with_name(f"{saved.stem}{ending}.html") for ending in endings)
         output = replace(output, report=next(name for name in names if not name.exists()))
-    deliver(lambda: fk.load(saved), output, saved)
+    deliver(lambda: fk.load(saved), output, saved, contrasts=contrast)

@@ -28,7 +28,9 @@ def designs_for(scenario: Scenario, lengths: Any, intervals: Any) -> list[tuple[
         lengths = [x * scenario.span for x in (_CARRIED_ON if elapsed else _AFRESH)]
     elif lengths is None:
         lengths = [x * float(f"{recording.period:.2g}") for x in _PERIODS]
-    designs = list(itertools.product(_times(lengths, "lengths"), _times(intervals, "intervals")))
+    designs = list(
+        itertools.product(times_of(lengths, "lengths"), times_of(intervals, "intervals"))
+    )
     for length, interval in designs:
         if step and abs(interval / step - max(round(interval / step), 1)) > 1e-6:
             raise SettingError(
@@ -45,7 +47,7 @@ def designs_for(scenario: Scenario, lengths: Any, intervals: Any) -> list[tuple[
     return designs
 
 
-def _times(given: Any, name: str) -> list[float]:
+def times_of(given: Any, name: str) -> list[float]:
     values = list(given) if np.iterable(given) else [plain(given)]
     numbers = all(isinstance(x, Real) and not isinstance(x, bool) for x in values)
     if not (values and numbers and all(0 < x < math.inf for x in values)):

@@ -17,6 +17,7 @@ from scipy import stats
 from fitkit._arrays import generator, resolve_seed, whole_number
 from fitkit._errors import SettingError
 from fitkit._format import amount
+from fitkit._internals import internals
 from fitkit._provenance import repeatable
 from fitkit._result import Result
 from fitkit._version import __version__
@@ -26,12 +27,14 @@ from fitkit.models._catalogue import ModelLike
 from fitkit.models._model import model_of
 from fitkit.planning._designs import designs_for
 from fitkit.planning._recording import Recording, Truth
+from fitkit.planning._replicated import ReplicationPlan, plan_replication, replicated_posterior
 from fitkit.planning._scenario import Given, Scenario, Source, scenario_of
 from fitkit.runtime._executors import Outcome, Workers
 from fitkit.runtime._progress import Progress
 from fitkit.runtime._result_cache import Keep, run_cached
 from fitkit.verdict._classify import classify_cycles
 from fitkit.verdict._decide import NEEDED
+from fitkit.verdict._verdict import Verdict, Verdicts
 
 REPLICATES = 20
 
@@ -102,6 +105,7 @@ def plan(
     *,
     lengths: Iterable[float] | float | None = None,
     intervals: Iterable[float] | float | None = None,
+    cultures: Iterable[int] | int | None = None,
     replicates: int = REPLICATES,
     target: float = 0.8,
     new_culture: bool = False,
@@ -113,10 +117,13 @@ def plan(
     executor: Workers = None,
     keep: Keep = True,
     progress: bool = True,
-) -> Plan:
+) -> Plan | ReplicationPlan:
     """The chance of a decisive right verdict, against the length of record and sampling interval.
 
     Each design costs a verdict for each replicate, so the defaults take some minutes.
+
+    From a `Posterior` or `Verdicts` that had `effects` or `random`, the result is a
+    `ReplicationPlan`, which sets more cultures against a longer run. It simulates nothing.
 
     Parameters
     ----------
@@ -127,6 +134,8 @@ def plan(
         For parameter values, by default "nicholson"; or for the JSON of a model of your own.
     lengths, intervals
         Every pair is tried. A length is that of the whole record, with any part already counted.
+    cultures
+        For a replicated experiment: the numbers of cultures to a treatment that are tried.
     replicates
         How many cultures to simulate for each pair.
     target
@@ -148,6 +157,23 @@ def plan(
     if isinstance(target, bool) or not isinstance(target, Real) or not 0 < target <= 1:
         raise SettingError(f"target must be above 0 and at most 1, such as 0.8; got {target!r}.")
     given = Given(model, values, counts, priors, fixed, min_coherence)
+    if posterior := replicated_posterior(source):
+        why = "A plan for a replicated experiment takes that from the fit, and simulates nothing."
+        given.refuse(why, "model", "values", "counts", "priors", "fixed")
+        if intervals is not None or count != REPLICATES:
+            raise SettingError(
+                f"{why} Drop intervals and replicates, and give the numbers of cultures to try as "
+                "cultures (--cultures)."
+            )
+        judged = next(iter(source.values())) if isinstance(source, Verdicts) else source
+        own = internals(judged).min_coherence if isinstance(judged, Verdict) else None
+        aim = float(target), given.threshold(own), own is not None
+        return plan_replication(posterior, cultures, lengths, *aim)
+    if cultures is not None:
+        raise SettingError(
+            "cultures (--cultures) needs the spread among cultures. Plan from a result of sample "
+            "or classify_cycles that had effects (--effect) or random (--random)."
+        )
     scenario = scenario_of(source, given, count, seed)
     if new_culture:
         scenario = replace(scenario, recording=replace(scenario.recording, so_far=None))

@@ -52,6 +52,11 @@ def read_json(path: Path) -> Mapping[str, Any]:
 def saved_fit(content: Mapping[str, Any]) -> SavedFit:
     try:
         saved = content.get("posterior", content)
+        if "effects" in saved:
+            raise DataError(
+                "JSON does not hold the draws of a replicated experiment. Plan from the result "
+                "itself, as --save keeps it."
+            )
         data, fixed = saved["data"], dict(saved["fixed"])
         rows = {name: saved["parameters"][name] for name in saved["priors"]}
         given = {name: prior for name, prior in saved["priors"].items() if not prior["default"]}
@@ -80,5 +85,7 @@ def saved_fit(content: Mapping[str, Any]) -> SavedFit:
             float(data.get("spacing") or span / (data["rows"] - 1)),
             period and float(period),
         )
+    except DataError:
+        raise
     except (KeyError, TypeError, ValueError, AttributeError, ZeroDivisionError):
         raise DataError(f"This is not a saved fit of one series. {_WAY_OUT}") from None

@@ -36,7 +36,7 @@ from fitkit.planning._truths import fitted_truths, seasonal_truths, spread_draws
 from fitkit.verdict._decide import INCONCLUSIVE
 from fitkit.verdict._verdict import Verdict, Verdicts
 
-Source = Fit | Posterior | Verdict | Mapping[str, Any] | str | PathLike[str]
+Source = Fit | Posterior | Verdict | Verdicts | Mapping[str, Any] | str | PathLike[str]
 
 _ONE_POINT = CodedWarning(
     "point-estimate",

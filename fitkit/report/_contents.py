@@ -26,9 +26,11 @@ from fitkit.report.pages import (  # noqa: F401 (they register themselves)
     _plan,
     _posterior,
     _profile,
+    _replication_plan,
     _sensitivity,
     _simulation,
     _summary,
+    _treatments,
     _verdict,
 )
 from fitkit.report.parts._references import cited_in
@@ -43,7 +45,7 @@ _PRINT_DPI = 300
 
 def pages(result: Result) -> list[Page]:
     """One page, or one for each culture."""
-    if not isinstance(result, Verdicts):
+    if not isinstance(result, Verdicts) or result.posterior:
         return [page_of(result)]
     found = {name: page_of(verdict) for name, verdict in result.items()}
     return [

@@ -24,6 +24,7 @@ from fitkit.inference._profile import Profile
 from fitkit.models._simulation import Simulation
 from fitkit.planning._plan import Plan, PlanInternals
 from fitkit.planning._recording import Recording, Truth
+from fitkit.planning._replicated import ReplicationPlan, ReplicationPlanInternals
 from fitkit.planning._scenario import Scenario
 from fitkit.samplers._mixture import Mixture
 from fitkit.saving._codec import FRAME, Kind, instance_of, schema
@@ -123,6 +124,13 @@ KINDS = [
     schema("profile", Profile, "table curves fit warnings"),
     schema("provenance", Provenance, "versions python command"),
     schema("recording", Recording, "system columns counted period time_unit so_far"),
+    schema(
+        "replication plan",
+        ReplicationPlan,
+        "table contrasts verdicts cultures length target statement warnings model",
+        ReplicationPlanInternals,
+        "origin time_unit ratios so_far",
+    ),
     schema("sensitivity", Sensitivity, "table agree conflict statement verdicts warnings"),
     schema("simulation", Simulation, "model params seed frame warnings"),
     schema(

@@ -15,20 +15,24 @@ from fitkit.report.render._style import OBSERVED, PREDICTED, plain_log_ticks, wi
 from fitkit.verdict._verdict import Verdict
 
 
-def corner_figure(posterior: Posterior, canvas: Canvas) -> None:
+def corner_figure(posterior: Posterior, shown: list[str], canvas: Canvas) -> None:
     """A parameter whose draws span more than a decade is shown by its logarithm."""
     with warnings.catch_warnings():  # corner imports any ArviZ, which is slow and has news to tell
         warnings.simplefilter("ignore", FutureWarning)
         import corner
 
     columns, names, ranges = [], [], []
-    for name, draws in posterior.draws.items():
+    for name, draws in posterior.draws[shown].items():
         values = draws.to_numpy()
         wide = 0 < 10 * np.quantile(values, 0.005) < np.quantile(values, 0.995)
         logged = bool(wide and values.min() > 0)
         columns.append(np.log10(values) if logged else values)
         unit = unit_of(problem_of(posterior), str(name))
-        names.append(("log10 " if logged else "") + str(name) + (f"\n({unit})" if unit else ""))
+        names.append(
+            ("log10 " if logged else "")
+            + str(name).replace(":", ":\n", 1 - ("[" in str(name)))
+            + (f"\n({unit})" if unit else "")
+        )
         ranges.append(_limits(columns[-1], 0.001))
     if len(columns) == 1:
         axes = canvas.panel(2.8)

@@ -1,6 +1,6 @@
 """Parameter sets on the stability diagram, and their dominant roots in the complex plane."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -34,6 +34,7 @@ def stability_figure(
     min_coherence: float,
     time_unit: str | None,
     estimates: Mapping[str, Measured],
+    labels: Sequence[str],
     canvas: Canvas,
 ) -> None:
     roots = roots_of(sets)
@@ -49,14 +50,38 @@ def stability_figure(
         size = 100 if len(system.states) == 1 and len(system.lags) <= 1 else 36
         _regions(panels[0], plane, scaled, shown, roots_of, min_coherence, size)
         panels[0].scatter(*(scaled * [axis.factor for axis in shown]).T, **marks)
+        _name_clouds(panels[0], scaled * [axis.factor for axis in shown], labels)
         _mark_estimates(panels[0], *shown)
     _root_plane(panels[-1], roots, min_coherence, time_unit or "time unit")
     panels[-1].scatter(roots.real, roots.imag, **marks)
+    _name_clouds(panels[-1], np.column_stack([roots.real, roots.imag]), labels)
     handles: list[Any] = [
         Patch(color=REGIME_COLOURS[name], alpha=0.5, label=name) for name in REGIMES
     ]
     handles += panels[0].get_legend_handles_labels()[0][:1]
     canvas.legend(handles)
+
+
+def _name_clouds(axes: Axes, points: Array, labels: Sequence[str]) -> None:
+    """Each at a height of its own, since the clouds may coincide."""
+    centres = [np.nanmedian(x, axis=0) for x in np.array_split(points, len(labels) or 1)]
+    order = np.argsort([-centre[1] for centre in centres])
+    for rank, place in enumerate(order if labels else ()):
+        axes.annotate(
+            labels[place],
+            tuple(centres[place]),
+            (0.03, 0.95 - 0.075 * rank),
+            textcoords="axes fraction",
+            va="center",
+            arrowprops={
+                "arrowstyle": "-",
+                "lw": 0.6,
+                "color": OBSERVED,
+                "shrinkB": 0,
+                "relpos": (1, 0.5),
+            },
+            zorder=4,
+        )
 
 
 def _axis(

@@ -1,6 +1,8 @@
 """The report of a best fit."""
 
 from fitkit._internals import internals
+from fitkit.density._joint import design_of
+from fitkit.density._marginal import Marginal
 from fitkit.density._problem import problem_of
 from fitkit.dynamics._stability import MIN_COHERENCE
 from fitkit.inference._fit import Fit
@@ -13,9 +15,13 @@ from fitkit.report.parts._adequacy import (
     adequacy_sections,
     residual_sections,
 )
+from fitkit.report.parts._design_prose import JOINT_SEARCH, MARGINAL_SEARCH, subject_of
+from fitkit.report.parts._effects import effect_tables, effects_in_words
 from fitkit.report.parts._prose import seed_text
+from fitkit.report.parts._replicates import replicated_sections
 from fitkit.report.parts._sections import OTHER_MODEL, estimates_in_words
 from fitkit.report.parts._tables import fit_table
+from fitkit.samplers._gibbs import uses_gibbs
 
 
 @page_of.register
@@ -31,14 +37,16 @@ def _(fit: Fit) -> Page:
         "A fuller account of the uncertainty. A standard error comes from the peak alone, and "
         "tends to be too small. For intervals to publish, use fitkit sample."
     )
+    if isinstance(problem, Marginal):
+        errors += " With few cultures, a best fit also underestimates the spread among them."
     return Page(
         f"Best fit of the {problem.system.name} model"
         + (" (not adequate)" if fit.adequate is False else ""),
-        problem.subject(),
-        estimates_in_words(problem, table, "± "),
+        subject_of(problem),
+        effects_in_words(fit) or estimates_in_words(problem, table, "± "),
         [*details, *adequacy_details(fit.adequate, fit.adequacy), *shared.failures(problem)],
         fit.warnings,
-        [table],
+        [*effect_tables(fit), table],
         fit,
         [errors, *shared.unmeasured_delay(problem), OTHER_MODEL],
     )
@@ -47,6 +55,8 @@ def _(fit: Fit) -> Page:
 @sections.register
 def _(fit: Fit) -> list[Section]:
     problem, best = problem_of(fit), internals(fit).modes[0].position[None]
+    if design_of(problem):
+        return replicated_sections(fit, MIN_COHERENCE)
     caption = f"The best fit. One point gives no verdict; fitkit cycles does. {shared.REGIONS}"
     return [
         *shared.data_sections(problem, best, None),
@@ -65,6 +75,8 @@ def _(fit: Fit) -> list[Section]:
 @methods_of.register
 def _(fit: Fit) -> list[str]:
     search = prose.NOISY_SEARCH if internals(fit).importance else prose.SEARCH
+    if uses_gibbs(problem_of(fit)):
+        search = MARGINAL_SEARCH if isinstance(problem_of(fit), Marginal) else JOINT_SEARCH
     errors = "Standard errors come from the curvature of the log-likelihood."
     checks = adequacy_methods(fit.adequate, fit.adequacy)
     return [

@@ -2,6 +2,7 @@
 
 from fitkit._format import listing
 from fitkit._internals import internals
+from fitkit.density._joint import design_of
 from fitkit.density._problem import problem_of
 from fitkit.diagnostics._residuals import residual_positions
 from fitkit.dynamics._stability import MIN_COHERENCE
@@ -15,9 +16,12 @@ from fitkit.report.parts._adequacy import (
     adequacy_sections,
     residual_sections,
 )
+from fitkit.report.parts._design_prose import TYPICAL, subject_of
+from fitkit.report.parts._effects import effect_tables, effects_in_words, replication_advice
 from fitkit.report.parts._prose import seed_text
+from fitkit.report.parts._replicates import replicated_sections
 from fitkit.report.parts._sections import OTHER_MODEL, estimates_in_words
-from fitkit.report.parts._tables import posterior_table, prior_table
+from fitkit.report.parts._tables import common_names, posterior_table, prior_table
 
 
 @page_of.register
@@ -44,34 +48,36 @@ def _(posterior: Posterior) -> Page:
     return Page(
         f"Posterior of the {problem.system.name} model"
         + (f" ({listing(failed)})" if failed else ""),
-        problem.subject(),
-        estimates_in_words(problem, table, ""),
+        subject_of(problem),
+        effects_in_words(posterior) or estimates_in_words(problem, table, ""),
         [
             *details,
             *adequacy_details(posterior.adequate, posterior.adequacy),
             *shared.failures(problem),
         ],
         posterior.warnings,
-        [table, prior_table(problem)],
+        [*effect_tables(posterior), table, prior_table(problem)],
         posterior,
-        [*changes, OTHER_MODEL],
+        [*replication_advice(problem), *changes, OTHER_MODEL],
     )
 
 
 def _filled_priors(posterior: Posterior) -> list[str]:
     """The parameters whose intervals span over half their flat priors."""
-    table = posterior.summary()
+    table, common = posterior.summary(), common_names(problem_of(posterior))
     return [
         name
         for name, prior in problem_of(posterior).space.priors.items()
-        if prior.distribution is None
+        if name in common
+        and prior.distribution is None
         and prior.position(table["upper"][name]) - prior.position(table["lower"][name]) > 0.5
     ]
 
 
 @sections.register
 def _(posterior: Posterior) -> list[Section]:
-    problem = problem_of(posterior)
+    if design_of(problem := problem_of(posterior)):
+        return replicated_sections(posterior, MIN_COHERENCE)
     return [
         *shared.data_sections(
             problem, internals(posterior).some_positions(200, "report"), posterior
@@ -97,5 +103,7 @@ def _(posterior: Posterior) -> list[str]:
             1, "It was fitted jointly with other cultures, and the diagnostics are of the whole."
         )
     told.append("Estimates are medians with central 95% intervals.")
+    if (design := design_of(problem_of(posterior))) and design.effects:
+        told.append(TYPICAL)
     checks = adequacy_methods(posterior.adequate, posterior.adequacy)
     return [*told, *checks, seed_text(posterior.seed)]

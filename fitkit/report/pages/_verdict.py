@@ -20,7 +20,9 @@ from fitkit.report.parts._adequacy import (
     adequacy_methods,
     residual_sections,
 )
+from fitkit.report.parts._design_prose import POOLED, subject_of
 from fitkit.report.parts._prose import forcing_text, rivals_text, rule_text
+from fitkit.report.parts._replicates import replicated_sections
 from fitkit.report.parts._tables import adequacy_table, posterior_table
 from fitkit.verdict._combine import COLUMNS
 from fitkit.verdict._decide import INCONCLUSIVE, NEEDED
@@ -68,7 +70,7 @@ def _(verdict: Verdict) -> Page:
             else f"Verdict: {verdict.verdict}"
         )
         + (f" ({listing(failed)})" if failed else ""),
-        problem_of(verdict.posterior).subject(),
+        subject_of(problem_of(verdict.posterior)),
         verdict.statement,
         [
             *details,
@@ -87,6 +89,8 @@ def _(verdict: Verdict) -> Page:
 
 
 def _changes(verdict: Verdict, converged: bool) -> list[str]:
+    if internals(verdict).typical:
+        return list(page_of(verdict.best).changes)
     if verdict.posteriors:
         return [
             "Independent estimates of the rates, or more precise ones: the test rests on them "
@@ -133,6 +137,8 @@ def _changes(verdict: Verdict, converged: bool) -> list[str]:
 @sections.register
 def _(verdict: Verdict) -> list[Section]:
     posterior, problem = verdict.best, problem_of(verdict.best)
+    if internals(verdict).typical:
+        return replicated_sections(posterior, internals(verdict).min_coherence)
     fits = verdict.posteriors or {"": posterior}
     source = "the more probable hypothesis" if verdict.posteriors else "simulated replicates"
     caption = f"The observed summaries against those of {source}. {PASSING}"
@@ -229,6 +235,7 @@ def _(verdict: Verdict) -> list[str]:
         )
         return [*fitted, test, seed]
     fitted.append(rule_text(internals(verdict).min_coherence))
+    fitted += [POOLED] if internals(verdict).typical else []
     if verdict.best.adequacy is None:  # as in a file of format 1
         fitted += adequacy_methods(verdict.adequate, verdict.adequacy)
     outcome = [

@@ -1,5 +1,6 @@
 """What the reports of fits, posteriors and verdicts say of residuals and adequacy."""
 
+from collections.abc import Collection
 from functools import partial
 
 import pandas as pd
@@ -17,7 +18,9 @@ from fitkit.report.parts._tables import adequacy_table
 PASSING = f"A check fails if its tail probability is under {SMALLEST_P}."
 
 
-def residual_sections(problem: Problem, positions: Array, seed: int) -> list[Section]:
+def residual_sections(
+    problem: Problem, positions: Array, seed: int, only: Collection[str] | None = None
+) -> list[Section]:
     """For each culture, unless the fit has no one-step predictions."""
     scores = problem.traits.scores
     if scores in ("measurements", "nothing") or not (problem.system.states or scores == "path"):
@@ -29,16 +32,16 @@ def residual_sections(problem: Problem, positions: Array, seed: int) -> list[Sec
     if not problem.traits.sequential:
         caption += " This likelihood does not fit those predictions, so they are not tested."
     found = []
-    for name, part, own in problem.members:
+    for name, part, own in (x for x in problem.members if only is None or x.name in only):
         draw = partial(residual_figure, part, own(positions), seed)
         found.append(Section("Residuals", [Picture("residuals", caption, draw)], name))
     return found
 
 
-def adequacy_sections(adequacy: pd.DataFrame | None) -> list[Section]:
+def adequacy_sections(adequacy: pd.DataFrame | None, *remarks: str) -> list[Section]:
     if adequacy is None:
         return []
-    blocks: list[str | Table] = [adequacy_table(adequacy), PASSING]
+    blocks: list[str | Table] = [adequacy_table(adequacy), PASSING, *remarks]
     return [Section("Is the model adequate?", blocks)]
 
 
@@ -70,6 +73,7 @@ def adequacy_methods(adequate: bool | None, adequacy: pd.DataFrame | None) -> li
             "series in the logarithms."
         )
     failed = [label(str(name)) for name in failed_rows(adequacy).index]
+    failed = [*failed[:6], f"{len(failed) - 6} other checks"] if len(failed) > 8 else failed
     outcome = "the model passed these checks"
     if not adequate:
         outcome = "the model was not adequate" + (f", in the {listing(failed)}" if failed else "")

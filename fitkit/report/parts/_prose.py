@@ -6,12 +6,15 @@ from typing import Any
 from fitkit._format import amount, listing, number
 from fitkit._internals import internals
 from fitkit.data._series import Series
+from fitkit.density._joint import Joint
 from fitkit.density._problem import Problem
 from fitkit.equations._expressions import show
 from fitkit.inference._posterior import Posterior
 from fitkit.likelihoods._registry import traits_of
 from fitkit.models._forcing import PERIOD, kind_of
-from fitkit.report.parts._tables import unit_of
+from fitkit.report.parts._design_prose import cultures_text, design_text
+from fitkit.report.parts._tables import prior_words, unit_of
+from fitkit.samplers._gibbs import uses_gibbs
 from fitkit.verdict._combine import KEPT_WEIGHT
 from fitkit.verdict._decide import NEEDED
 from fitkit.verdict._rivals import FLEXIBLE, FLEXIBLE_PRIOR
@@ -108,12 +111,15 @@ def likelihood_text(facts: Mapping[str, Any], unit: str | None) -> str:
 def prior_text(problem: Problem, shapes: bool) -> str:
     """Without `shapes`, only the ranges, as for a maximum."""
     space, told = problem.space, []
-    for name, prior in space.priors.items():
+    words = prior_words(problem)
+    for name in words:
+        prior = space.priors[name]
         ends = f"{number(prior.low)} to {number(prior.high)} {unit_of(problem, name, words=True)}"
         kind = f"{prior.kind}, " if shapes else ""
-        told.append(f"{name}, {kind}{ends.rstrip()}")
+        special = shapes and words[name] != str(prior)
+        told.append(f"{name}, {words[name] if special else kind + ends.rstrip()}")
     text = f"The {'priors' if shapes else 'ranges allowed'} were: {'; '.join(told)}."
-    usual = [k for k, x in space.priors.items() if x.default and not space.parameters[k].prior]
+    usual = [k for k in words if space.priors[k].default and not space.parameters[k].prior]
     if usual:
         which = "All" if len(usual) == len(told) else f"Those of {listing(usual)}"
         text += f" {which} were fitkit's defaults, which follow the scales of the data."
@@ -128,8 +134,15 @@ def fixed_text(fixed: Mapping[str, float]) -> str:
 def fitted_text(problem: Problem, shapes: bool) -> list[str]:
     facts = problem.describe()
     shared = f", with {listing(facts['shared'])} in common" if facts.get("shared") else ""
+    fitted = [f"We fitted {model_text(problem)} to {data_text(problem)}{shared}."]
+    if isinstance(problem, Joint) and (design := problem.design):
+        fitted = [
+            f"We fitted {model_text(problem)} jointly to {cultures_text(problem, design)}, scoring "
+            f"{problem.count} values in all.",
+            *design_text(problem, design),
+        ]
     found = [
-        f"We fitted {model_text(problem)} to {data_text(problem)}{shared}.",
+        *fitted,
         *noise_text(problem),
         likelihood_text(facts, problem.likelihood.data.time_unit),
         prior_text(problem, shapes),
@@ -148,12 +161,29 @@ def sampler_text(posterior: Posterior) -> str:
         if importance
         else ""
     )
+    groups = "ensembles"
+    how = (
+        f"with emcee (Foreman-Mackey et al. 2013){noisy}, by {ensembles} independent ensembles of "
+        f"{walkers} walkers that mixed differential-evolution moves (ter Braak 2006) with "
+        "independent jumps"
+    )
+    if uses_gibbs(problem := internals(posterior).problem):
+        random = isinstance(problem, Joint) and problem.layout.varying
+        groups = "groups"
+        how = (
+            "by Metropolis-within-Gibbs, updating each culture's own parameters and the common "
+            "ones in turn"
+            + (
+                ", with centred and non-centred forms interwoven (Yu and Meng 2011)"
+                if random
+                else ""
+            )
+            + f", in {ensembles} groups of {walkers} independent chains"
+        )
     return (
-        f"The posterior was sampled with emcee (Foreman-Mackey et al. 2013){noisy}, by {ensembles} "
-        f"independent ensembles of {walkers} walkers that mixed differential-evolution moves (ter "
-        f"Braak 2006) with independent jumps, giving {len(chains.flat)} draws from {chains.steps} "
+        f"The posterior was sampled {how}, giving {len(chains.flat)} draws from {chains.steps} "
         f"steps. The sampler {'converged' if posterior.converged else 'did not converge'}: the "
-        f"largest rank-normalised R-hat across ensembles (Vehtari et al. 2021) was "
+        f"largest rank-normalised R-hat across {groups} (Vehtari et al. 2021) was "
         f"{chains.r_hat.max():.3f} and the smallest effective sample size "
         f"{chains.effective_size.min():.0f}, against limits of {chains.rule.r_hat} and "
         f"{chains.rule.effective_size}."

@@ -64,6 +64,11 @@ _REFERENCES = {
         "oscillations in isolated populations of flies. Preprint IFUSP/P-86, Universidade de São "
         "Paulo."
     ),
+    "Pinheiro and Bates 1995": (
+        "Pinheiro, J. C. and Bates, D. M. (1995). Approximations to the log-likelihood function in "
+        "the nonlinear mixed-effects model. Journal of Computational and Graphical Statistics 4: "
+        "12–35."
+    ),
     "Readshaw and Cuff 1980": (
         "Readshaw, J. L. and Cuff, W. R. (1980). A model of Nicholson's blowfly cycles and its "
         "relevance to predation theory. Journal of Animal Ecology 49: 1005–1010."
@@ -91,6 +96,10 @@ _REFERENCES = {
     "Wood 2010": (
         "Wood, S. N. (2010). Statistical inference for noisy nonlinear ecological dynamic systems. "
         "Nature 466: 1102–1104."
+    ),
+    "Yu and Meng 2011": (
+        "Yu, Y. and Meng, X.-L. (2011). To center or not to center: that is not the question. "
+        "Journal of Computational and Graphical Statistics 20: 531–570."
     ),
 }
 

@@ -1,6 +1,6 @@
 """The sections that the reports of fits share."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from functools import partial
 
 import numpy as np
@@ -9,6 +9,7 @@ from fitkit._arrays import Array
 from fitkit._format import listing
 from fitkit._internals import internals
 from fitkit.data._measurements import Culture
+from fitkit.density._joint import design_of
 from fitkit.density._problem import Problem, problem_of
 from fitkit.equations._system import System
 from fitkit.inference._posterior import Posterior
@@ -28,7 +29,7 @@ REGIONS = (
 )
 RANGES_ONLY = "Only the ranges of the priors matter here."
 MORE_STEPS = "A longer run of the sampler. Run again with a greater max_steps (--max-steps)."
-_MOST_NAMED = 6
+_MOST_NAMED, _MOST_IN_CORNER = 6, 12
 
 OTHER_MODEL = (
     "Another mechanism. These values, and their uncertainty, hold only if this model does. Rank "
@@ -55,7 +56,8 @@ def failures(problem: Problem) -> list[str]:
 
 
 def unmeasured_delay(problem: Problem) -> list[str]:
-    if not (names := problem.unmeasured_delays):
+    common = tables.common_names(problem)
+    if not (names := [x for x in problem.unmeasured_delays if x in common]):
         return []
     return [
         f"A measurement of the delay, which here had only its wide default prior. Give "
@@ -63,18 +65,23 @@ def unmeasured_delay(problem: Problem) -> list[str]:
     ]
 
 
-def data_sections(problem: Problem, positions: Array, posterior: Posterior | None) -> list[Section]:
+def data_sections(
+    problem: Problem,
+    positions: Array,
+    posterior: Posterior | None,
+    only: Collection[str] | None = None,
+) -> list[Section]:
     """For each culture, its data beside what these positions predict."""
     if isinstance(data := problem.likelihood.data, Culture):
         return [Section("Data", [tables.measurement_table(data)])]
-    found = []
+    found, members = [], [x for x in problem.members if only is None or x.name in only]
     if problem.traits.scores == "nothing":
         caption = "The data alone: the fit used a Python function, which a saved file cannot hold."
         return [
             Section("Data", [Picture("data", caption, partial(data_figure, part))], name)
-            for name, part, _ in problem.members
+            for name, part, _ in members
         ]
-    for member in problem.members:
+    for member in members:
         sets = member.problem.space.sets(member.own(positions))
         pictures = [_prediction(member.problem, sets)]
         if problem.traits.scores == "statistics" or (
@@ -126,8 +133,14 @@ def stability_section(
 
 
 def diagram_section(
-    problem: Problem, sets: Array, min_coherence: float, caption: str, culture: str
+    problem: Problem,
+    sets: Array,
+    min_coherence: float,
+    caption: str,
+    culture: str,
+    labels: Sequence[str] = (),
 ) -> Section:
+    """`labels` name equal runs of the sets."""
     data = problem.likelihood.data
     estimates = internals(data).estimates if isinstance(data, Culture) else {}
     roots_of = partial(problem.roots, most_points=24)
@@ -139,15 +152,22 @@ def diagram_section(
         min_coherence,
         data.time_unit,
         estimates,
+        labels,
     )
     return Section("Stability", [Picture("stability", caption, draw)], culture)
 
 
 def draws_section(posterior: Posterior, of: str = "") -> Section:
     caption = "Each parameter, and each pair with its 50% and 95% regions."
-    return Section(
-        "Posterior", [Picture("posterior", caption, partial(corner_figure, posterior))], of
-    )
+    names = tables.common_names(problem := problem_of(posterior))
+    if design_of(problem):
+        modelled = [x for x in names if x not in getattr(problem, "shared", ())]
+        names = names if len(names) <= _MOST_IN_CORNER else modelled[:_MOST_IN_CORNER]
+        caption += " The cultures' own values are left out" + (
+            "." if names == tables.common_names(problem) else ", with some other parameters."
+        )
+    draw = partial(corner_figure, posterior, names)
+    return Section("Posterior", [Picture("posterior", caption, draw)], of)
 
 
 def settings_section(

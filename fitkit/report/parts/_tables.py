@@ -2,11 +2,13 @@
 
 import math
 from collections.abc import Mapping
+from typing import cast
 
 import pandas as pd
 
 from fitkit._format import estimate, interval, number, probability, with_error
 from fitkit.data._measurements import Culture
+from fitkit.density._joint import Joint, design_of
 from fitkit.density._problem import Problem, problem_of
 from fitkit.diagnostics._adequacy import LABELS, SMALLEST_P, label
 from fitkit.dynamics._stability import Stability
@@ -30,9 +32,29 @@ def unit_of(problem: Problem, name: str, words: bool = False) -> str:
     return text.replace("1/", "per ", 1).replace("/", " per ") if words else text
 
 
+def common_names(problem: Problem) -> list[str]:
+    """The free parameters, but for the cultures' own values in a replicated experiment."""
+    replicated = isinstance(problem, Joint) and problem.design
+    return problem.space.names[: cast(Joint, problem).layout.common if replicated else None]
+
+
+def _shown_summary(posterior: Posterior) -> pd.DataFrame:
+    table = posterior.summary()
+    replicated = design_of(problem_of(posterior))
+    return table[~table.index.str.fullmatch(r"\w+\[.*\]")] if replicated else table
+
+
+def prior_words(problem: Problem) -> Mapping[str, str]:
+    """Of the common parameters."""
+    told = (problem.layout if isinstance(problem, Joint) else problem.space).describe()
+    return {name: told[name] for name in common_names(problem)}
+
+
 def _meaning(problem: Problem, name: str) -> str:
     known = {item.name: item.about for item in problem.system.derived}
     parameters = problem.space.parameters
+    if (design := design_of(problem)) and name in design.modelled:
+        return f"{parameters[name].about or name}, in an average culture"
     return parameters[name].about if name in parameters else known[name.partition("[")[0]]
 
 
@@ -47,7 +69,7 @@ def posterior_table(
             unit_of(problem, str(name)),
             _meaning(problem, str(name)),
         ]
-        for name, row in posterior.summary().iterrows()
+        for name, row in _shown_summary(posterior).iterrows()
     ]
     header = ["parameter", "median", "95% interval", "unit", "meaning"]
     return Table(title, caption, header, rows, header[1:3])
@@ -78,9 +100,10 @@ def fit_table(fit: Fit) -> Table:
 
 
 def prior_table(problem: Problem) -> Table:
+    priors = problem.space.priors
     rows = [
-        [name, str(prior), unit_of(problem, name), "default" if prior.default else "given"]
-        for name, prior in problem.space.priors.items()
+        [name, told, unit_of(problem, name), "default" if priors[name].default else "given"]
+        for name, told in prior_words(problem).items()
     ]
     rows += [
         [name, f"fixed at {value:g}", unit_of(problem, name), ""]
@@ -91,10 +114,13 @@ def prior_table(problem: Problem) -> Table:
 
 def diagnostics_table(posterior: Posterior) -> Table:
     caption = "Convergence" + (" (NOT reached)" if not posterior.converged else "")
-    rows = [
-        [str(name), f"{row['r_hat']:.3f}", f"{row['effective_size']:.0f}"]
-        for name, row in posterior.summary().iterrows()
-    ]
+    table = _shown_summary(posterior)[["r_hat", "effective_size"]].copy()
+    if len(own := posterior.summary().drop(table.index)):
+        table.loc["the worst of the cultures' own"] = (
+            own["r_hat"].max(),
+            own["effective_size"].min(),
+        )
+    rows = [[str(name), f"{r_hat:.3f}", f"{size:.0f}"] for name, r_hat, size in table.itertuples()]
     header = ["parameter", "R-hat", "effective sample size"]
     return Table("diagnostics", caption, header, rows, header[1:])
 

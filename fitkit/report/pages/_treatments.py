@@ -1,0 +1,131 @@
+"""The report of verdicts by treatment, which come from one posterior."""
+
+from typing import cast
+
+from fitkit._format import listing, probability
+from fitkit._internals import internals
+from fitkit.density._design import Design
+from fitkit.density._joint import design_of
+from fitkit.density._problem import problem_of
+from fitkit.inference._posterior import Posterior
+from fitkit.report._page import Page, Section, methods_of, page_of, sections
+from fitkit.report._table import Table
+from fitkit.report.pages._verdict import bounds_of
+from fitkit.report.parts._design_prose import POOLED
+from fitkit.report.parts._effects import share_of_draws
+from fitkit.report.parts._prose import rule_text
+from fitkit.report.parts._replicates import replicated_sections
+from fitkit.verdict._decide import NEEDED
+from fitkit.verdict._verdict import Verdicts, probabilities_of
+
+_MOST_TOLD = 6
+
+
+@page_of.register
+def _(verdicts: Verdicts) -> Page:
+    posterior = cast(Posterior, verdicts.posterior)
+    fitted, problem = page_of(posterior), problem_of(posterior)
+    warnings = list(dict.fromkeys(x for verdict in verdicts.values() for x in verdict.warnings))
+    one_verdict = any(x.code == "verdict-shared" for x in warnings)
+    lines = [f"{name}: {verdict.statement}" for name, verdict in verdicts.items()]
+    if len(lines) > _MOST_TOLD:
+        lines = [f"The table gives the verdict for each of the {len(lines)} treatments."]
+    crossing = [] if one_verdict else list(verdicts.crossing.itertuples())
+    if len(verdicts) > 4:
+        crossing = [x for x in crossing if x.reference == next(iter(verdicts))]
+    if crossing:
+        lines.append(_crossing_text(max(crossing, key=lambda x: x.p_crossed), posterior, crossing))
+    found: dict[str, list[str]] = {}
+    for name, verdict in verdicts.items():
+        found.setdefault(verdict.verdict, []).append(name)
+    told = [
+        f"{verdict} for {listing(names) if len(names) <= 3 else f'{len(names)} treatments'}"
+        for verdict, names in found.items()
+    ]
+    failed = [] if posterior.converged else ["the sampler did not converge"]
+    failed += ["the model is not adequate"] if posterior.adequate is False else []
+    return Page(
+        f"Verdict{'s' * (len(verdicts) > 1)}: {'; '.join(told)}"
+        + (f" ({listing(failed)})" if failed else ""),
+        fitted.subject,
+        "\n".join([*lines, fitted.answer]),
+        [
+            f"A verdict needs a probability of {NEEDED}, and is on a culture that is typical of "
+            f"its treatment. Only the {problem.system.name} model was fitted.",
+            *fitted.details,
+        ],
+        warnings,
+        [
+            _verdict_table(verdicts),
+            *([_crossing_table(crossing, posterior)] if crossing else []),
+            *(table for table in fitted.tables if table.name != "priors"),
+        ],
+        verdicts,
+        [
+            *fitted.changes,
+            *["Seasonal forcing was not ruled out."]
+            * (not internals(next(iter(verdicts.values()))).steady),
+        ],
+    )
+
+
+def _crossing_text(row: tuple, posterior: Posterior, rows: list) -> str:
+    _, level, reference, crossed, destabilised, stabilised = row
+    way = "from a stable equilibrium to persistent cycles"
+    way = way if destabilised >= stabilised else "from persistent cycles to a stable equilibrium"
+    return (
+        f"The probability that going from {reference} to {level} moves the population across the "
+        f"stability boundary is {share_of_draws(crossed, posterior)}"
+        + (f", {way}" if crossed > 0.5 and min(destabilised, stabilised) < 0.05 else "")
+        + (", the highest in the table." if len(rows) > 1 else ".")
+    )
+
+
+def _verdict_table(verdicts: Verdicts) -> Table:
+    design = cast(Design, design_of(problem_of(cast(Posterior, verdicts.posterior))))
+    cultures, rows = design.treatments(), []
+    for name, verdict in verdicts.items():
+        bounds, chances = (
+            bounds_of(verdict.verdict, verdict.upper_limits),
+            probabilities_of(verdict),
+        )
+        shown = [probability(value, bounds.get(key, "")) for key, value in chances.items()]
+        held = f" (withheld: {listing(verdict.withheld)})" if verdict.withheld else ""
+        rows.append([name, str(len(cultures[name])), verdict.verdict + held, *shown])
+    header = ["treatment", "cultures", "verdict", *chances]
+    caption = "Verdicts, and probabilities with equal prior weight"
+    return Table("verdicts", caption, header, rows, [header[1], *header[3:]])
+
+
+def _crossing_table(crossing: list, posterior: Posterior) -> Table:
+    rows = [
+        [reference, level, *(share_of_draws(x, posterior) for x in chances)]
+        for _, level, reference, *chances in crossing
+    ]
+    header = ["from", "to", "crossed", "became persistent", "became stable"]
+    caption = "The probability of crossing the stability boundary"
+    return Table("crossing", caption, header, rows, header[2:])
+
+
+@sections.register
+def _(verdicts: Verdicts) -> list[Section]:
+    threshold = internals(next(iter(verdicts.values()))).min_coherence
+    return replicated_sections(cast(Posterior, verdicts.posterior), threshold)
+
+
+@methods_of.register
+def _(verdicts: Verdicts) -> list[str]:
+    *fitted, seed = methods_of(verdicts.posterior)
+    crossing = (
+        "The probability of crossing the boundary is the share of draws in which just one of two "
+        "treatments was persistent, under the priors as given."
+    )
+    rule = rule_text(internals(next(iter(verdicts.values()))).min_coherence)
+    return [
+        *fitted,
+        rule,
+        POOLED,
+        *[crossing] * (len(verdicts) > 1),
+        "Seasonal forcing was not tested.",
+        seed,
+    ]
