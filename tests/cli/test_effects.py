@@ -42,6 +42,7 @@ def test_a_design_file_gives_a_slope_or_a_factor(run):
     assert slope["ratio"] ** 2 == pytest.approx(step["ratio"], rel=0.01)
 
 
+@pytest.mark.slow(brisk=True)
 def test_verdicts_by_treatment_have_one_short_page(run):
     line = f"cycles {CAGES} --effect N0=food --contrast equilibrium --contrast period"
     status, out, err = run(line := f"{line} --max-steps 8 --save out.nc")

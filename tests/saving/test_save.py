@@ -49,7 +49,8 @@ def test_format_1_has_an_example_of_every_kind_of_result():
     kinds = {x for x in public if isinstance(x, type) and issubclass(x, Result)}
     loaded = [fk.load(path) for path in FIRST.glob("*.nc")]
     loaded += [part for result in loaded for *_, part in parts_of(result)]
-    assert kinds - {fk.NestedComparison} <= set(map(type, loaded))  # which came with format 2
+    later = {fk.NestedComparison, fk.ReplicationPlan}  # which came with format 2
+    assert kinds - later <= set(map(type, loaded))
 
 
 @pytest.fixture(scope="module")
