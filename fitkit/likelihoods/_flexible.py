@@ -19,6 +19,7 @@ from fitkit._internals import internals
 from fitkit.data._series import Series, observed_values, only_variable
 from fitkit.dynamics._roots import coherence_of
 from fitkit.dynamics._stability import NO_CYCLE, NO_EQUILIBRIUM, PERSISTENT, QUASI_CYCLE
+from fitkit.kernels._lanes import lane_record
 from fitkit.kernels._load import load
 from fitkit.likelihoods._interface import Traits
 from fitkit.likelihoods._observed import Observed
@@ -113,7 +114,7 @@ class Flexible(Observed):
         recent = (ends + np.arange(1 - loop.DEPTH, 1)).clip(0)
         paths[:, : loop.DEPTH] = np.take_along_axis(learnt.levels, recent, axis=1)
         slopes = np.empty((count, loop.DEPTH))
-        loop.run_on(settings, _waves(), weights, np.zeros(1, loop.WORK), paths, slopes)
+        loop.run_on(settings, _waves(), weights, lane_record(loop.WORK), paths, slopes)
         ends = paths[:, -3 * turn :]
         swings, rings = ends.std(axis=1), np.ones(count, bool)
         rests = swings < _AT_REST
@@ -153,7 +154,7 @@ class Flexible(Observed):
         cells, jacobians = self._transformed(settings, given.get("power"))
         scored, totals = self.scored(self.channels[0], score_from), np.empty(len(sets))
         record = _Record(*self._places(), cells, scored)
-        loop.run(settings, _waves(), record, np.zeros(1, loop.WORK), totals, learnt)
+        loop.run(settings, _waves(), record, lane_record(loop.WORK), totals, learnt)
         return totals + jacobians @ scored, settings
 
     def _transformed(self, settings: Array, powers: Array | None) -> tuple[Array, Array]:

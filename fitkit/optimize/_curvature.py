@@ -9,7 +9,7 @@ from fitkit._arrays import Array
 
 Density = Callable[[Array], Array]
 
-_STEP = 1e-6
+_STEP, _SPAN = 1e-6, 3e-3  # for a first derivative, and for a rough second
 
 
 def value_and_gradient(density: Density, position: Array) -> tuple[float, Array]:
@@ -24,6 +24,26 @@ def value_and_gradient(density: Density, position: Array) -> tuple[float, Array]
         np.where(np.isfinite(side), side, log_densities[-1]) for side in (ahead, behind)
     )
     return float(log_densities[-1]), (ahead - behind) / (_STEP * sides.clip(1))
+
+
+def value_and_rough_gradient(density: Density, position: Array) -> tuple[float, Array]:
+    """By one step along each axis, towards the middle of the cube, for half the evaluations."""
+    steps = np.where(position > 0.5, -_STEP, _STEP)
+    log_densities = density(np.vstack([position + np.diag(steps), position]))
+    if not np.isfinite(log_densities[-1]):
+        return float(log_densities[-1]), np.zeros(len(position))
+    if not np.isfinite(log_densities).all():
+        return value_and_gradient(density, position)
+    return float(log_densities[-1]), (log_densities[:-1] - log_densities[-1]) / steps
+
+
+def sharpness(density: Density, position: Array) -> Array:
+    """The size of the second derivative along each axis, roughly. Zero where it is unknown."""
+    centre, offsets = position.clip(_SPAN, 1 - _SPAN), _SPAN * np.eye(len(position))
+    log_densities = density(np.vstack([centre + offsets, centre - offsets, centre]).clip(0, 1))
+    with np.errstate(invalid="ignore", over="ignore"):
+        bends = (log_densities[:-1].reshape(2, -1) - log_densities[-1]).sum(axis=0) / _SPAN**2
+    return np.where(np.isfinite(bends), np.abs(bends), 0.0)
 
 
 def curvature(density: Density, position: Array, drop: float) -> Array:

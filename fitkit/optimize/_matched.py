@@ -29,7 +29,7 @@ def matched_modes(problem: Problem, seed: int) -> list[Mode]:
         problem.effort.population,
     )
     draws = problem.space.draw(_DRAWS_A_START * count, random)
-    peaks = []
+    modes: list[Mode] = []
     # The draws as they are find the modes that have no cycle.
     for starts, climbs in (
         (_rescaled(problem, draws, random)[:count], _CLIMBS),
@@ -37,8 +37,10 @@ def matched_modes(problem: Problem, seed: int) -> list[Mode]:
     ):
         found = density(starts)
         best = [row for row in np.argsort(-found)[:climbs] if np.isfinite(found[row])]
-        peaks += [maximise_locally(density, starts[row], 1e-6) for row in best]
-    return distinct_modes(density, peaks)
+        for row in best:
+            peak = maximise_locally(density, starts[row], 1e-6, modes)
+            modes = distinct_modes(density, [peak], modes)
+    return modes
 
 
 def _rescaled(problem: Problem, positions: Array, random: np.random.Generator) -> Array:

@@ -5,6 +5,7 @@ is no feedback at all. So the delay's range is cut into bands. In each, differen
 the best prior draws finds the basin, and lmfit then maximises within it.
 """
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import lru_cache, partial
 
@@ -18,7 +19,13 @@ from fitkit._threads import map_threads
 from fitkit.density._joint import Joint
 from fitkit.density._marginal import Marginal
 from fitkit.density._problem import Problem
-from fitkit.optimize._curvature import Density, curvature, value_and_gradient
+from fitkit.optimize._curvature import (
+    Density,
+    curvature,
+    sharpness,
+    value_and_gradient,
+    value_and_rough_gradient,
+)
 from fitkit.optimize._joint_search import joint_peaks, quadratics_at
 from fitkit.runtime._progress import Progress
 
@@ -26,6 +33,7 @@ _BANDS_WITH_MEASURED_DELAY = 2
 _CONTENDING = 10.0  # in log density
 _IMPOSSIBLE = 1e100
 _NEAR = 1e-3  # of the cube
+_ROUGH = 1e-8  # a climb to this tolerance, or a looser one, needs no exact gradient
 
 
 @dataclass(frozen=True)
@@ -70,20 +78,22 @@ def find_modes(problem: Problem, density: Density, seed: int, progress: Progress
     ]
     bands = np.array_split(np.argsort(draws[:, delays[0] if delays else 0]), count)
 
-    def search_band(task: tuple[Array, np.random.Generator]) -> tuple[Array, float]:
+    def search_band(task: tuple[Array, np.random.Generator]) -> Array:
         rows, stream = task
-        peak = maximise_locally(
-            density, _evolve(density, draws[rows], log_densities[rows], stream, effort.generations)
-        )
+        start = _evolve(density, draws[rows], log_densities[rows], stream, effort.generations)
         progress.advance()
-        return peak
+        return start
 
     tasks = [
         task
         for task in zip(bands, random.spawn(count), strict=True)
         if np.isfinite(log_densities[task[0]]).any()
     ]
-    return distinct_modes(density, map_threads(search_band, tasks))
+    starts = np.array(map_threads(search_band, tasks))
+    first, *others = starts[np.argsort(-density(starts), kind="stable")]
+    known = distinct_modes(density, [maximise_locally(density, first)])
+    peaks = map_threads(partial(maximise_locally, density, known=known), others)
+    return distinct_modes(density, peaks, known)
 
 
 def joint_modes(problem: Joint, seed: int, progress: Progress) -> list[Mode]:
@@ -145,11 +155,15 @@ def maximise_at_boundary(density: Density, start: Array) -> tuple[Array, float]:
     return top, float(density(top[None])[0])
 
 
-def distinct_modes(density: Density, peaks: list[tuple[Array, float]]) -> list[Mode]:
+def distinct_modes(
+    density: Density, peaks: list[tuple[Array, float]], known: Sequence[Mode] = ()
+) -> list[Mode]:
+    """Those among the peaks and the modes that are `known` already, highest first."""
+    found = [(x.position, x.log_density, x) for x in known] + [(*x, None) for x in peaks]
     modes: list[Mode] = []
-    for position, log_density in sorted(peaks, key=lambda peak: -peak[1]):
+    for position, log_density, ready in sorted(found, key=lambda peak: -peak[1]):
         if not any(_within(mode, position) for mode in modes):
-            modes.append(Mode(position, log_density, _covariance(density, position)))
+            modes.append(ready or Mode(position, log_density, _covariance(density, position)))
     return modes
 
 
@@ -179,25 +193,34 @@ def _evolve(
 
 
 def maximise_locally(
-    density: Density, start: Array, tolerance: float = 1e-8
+    density: Density, start: Array, tolerance: float = _ROUGH, known: Sequence[Mode] = ()
 ) -> tuple[Array, float]:
-    """The local maximum that `start` leads to. It is never lower than the start."""
+    """The local maximum that `start` leads to. It is never lower than the start.
+
+    The climb ends early if it comes just under the top of a mode that is `known`.
+    """
     top, top_density = start, float(density(start[None])[0])
     if not np.isfinite(top_density):
         return start, -np.inf
     # A finite penalty lets the line search back away from an impossible point.
     penalty = -top_density + 1000 + abs(top_density)
     # The optimiser's first step has length one, which should be a small part of the cube.
-    stretch = 20.0
+    # Far from the top, it also gains by axes along which the density bends alike.
+    stretch, gradient = np.full(len(start), 20.0), value_and_gradient
+    if tolerance >= _ROUGH:
+        stretch = np.sqrt(100 + sharpness(density, start).clip(max=1e8))
+        gradient = value_and_rough_gradient
 
     @lru_cache(maxsize=1)
     def probe(*point: float) -> tuple[float, Array]:
         """The cost and its slope, which the optimiser asks for in turn, from one batch."""
         nonlocal top, top_density
         position = np.array(point) / stretch
-        log_density, slope = value_and_gradient(density, position)
+        log_density, slope = gradient(density, position)
         if log_density > top_density:
             top, top_density = position, log_density
+            if any(0 < x.log_density - log_density < 2 and _within(x, position) for x in known):
+                slope = np.zeros_like(slope)
         return min(-log_density, penalty), -slope / stretch
 
     # The bounds go straight to L-BFGS-B, since lmfit's own transformation sticks at a bound.
@@ -207,7 +230,7 @@ def maximise_locally(
         params,
         method="lbfgsb",
         jac=lambda params: probe(*params.valuesdict().values())[1],
-        bounds=[(0, stretch)] * len(start),
+        bounds=[(0, end) for end in stretch],
         options={"maxiter": 80, "maxls": 12, "ftol": tolerance, "maxcor": 20},
         calc_covar=False,
     )

@@ -7,7 +7,6 @@ therefore compares whole ensembles. Draws are arrays (ensembles, steps, walkers)
 import numpy as np
 from scipy import fft
 from scipy.special import ndtri
-from scipy.stats import rankdata
 
 from fitkit._arrays import Array
 
@@ -38,7 +37,10 @@ def effective_size(draws: Array) -> float:
 
 
 def _normal_scores(draws: Array) -> Array:
-    return ndtri((rankdata(draws, axis=None) - 0.375) / (draws.size + 0.25)).reshape(draws.shape)
+    """Ties share their mean rank. SciPy's `rankdata` takes several times as long to say so."""
+    _, which, ties = np.unique(draws, return_inverse=True, return_counts=True)
+    ranks = np.cumsum(ties) - (ties - 1) / 2
+    return ndtri((ranks - 0.375) / (draws.size + 0.25))[which].reshape(draws.shape)
 
 
 def _halves(draws: Array) -> Array:

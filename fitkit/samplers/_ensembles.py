@@ -158,8 +158,8 @@ def _advance(
     progress: Progress,
 ) -> tuple[list[emcee.State], Array, float]:
     def moves() -> list[tuple[Any, float]]:
-        jumps = _Jumps(density, proposal, min(1 + steps // 12, _MOST_AHEAD))
-        return [(emcee.moves.DEMove(sigma=0.3), 0.3), (jumps, 0.7)]
+        jumps = _Jumps(density, proposal, min(1 + steps // 8, _MOST_AHEAD))
+        return [(emcee.moves.DEMove(sigma=0.3), 0.25), (jumps, 0.75)]
 
     return run_moves(density, moves, states, steps, thin, progress)
 

@@ -73,9 +73,7 @@ def classify_rivals(rivals: Sequence[Rival], first: Problem, job: Job) -> Verdic
         and has_flexible_rival(first)
         and decide(support.probabilities, reasons) != INCONCLUSIVE
     ):
-        reasons = flexible_guard(
-            support, standings, weigh(without_mechanism(leader.problem, steady), job)
-        )
+        reasons = flexible_guard(support, standings, without_mechanism(leader.problem, steady), job)
     verdict = decide(support.probabilities, reasons)
 
     statement = statement_of(support, reasons, f"Weighing {len(table)} rival models,")

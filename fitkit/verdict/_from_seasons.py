@@ -103,8 +103,8 @@ def classify_seasons(rivals: Sequence[Rival], job: Job) -> Verdict:
     reasons = [x for x in reasons if not (driven and x.code == "cycle-as-noise")]
     checkable = has_flexible_rival(own) and not is_driven(observed)
     if checkable and decide(support.probabilities, reasons) != INCONCLUSIVE:
-        flexible = weigh(without_mechanism(leader.rival.problem, False, period), job)
-        reasons = flexible_guard(support, standings, flexible)
+        flexible = without_mechanism(leader.rival.problem, False, period)
+        reasons = flexible_guard(support, standings, flexible, job)
 
     meanings = _MEANINGS | {PERSISTENT: persistence_in_words(seasons)}
     subject = f"Under the {own.system.name} model"

@@ -85,8 +85,8 @@ def _judge(posterior: Posterior, prior: Masses, job: Job) -> Verdict:
     reasons.sort(key=lambda reason: reason.code != "neutral-model")  # no other could be mended
     own = _standing(draws, job)
     if own and decide(support.probabilities, reasons) != INCONCLUSIVE:
-        flexible = weigh(without_mechanism(own[0].rival.problem, job.steady), job)
-        reasons = flexible_guard(support, own, flexible)
+        flexible = without_mechanism(own[0].rival.problem, job.steady)
+        reasons = flexible_guard(support, own, flexible, job)
     verdict = decide(support.probabilities, reasons)
 
     statement = statement_of(

@@ -20,8 +20,8 @@ from fitkit.samplers._draws import Draws
 from fitkit.verdict._combine import Support, mix
 from fitkit.verdict._decide import INCONCLUSIVE, NEEDED, Reason, decide
 from fitkit.verdict._regime_evidence import RegimeEvidence
-from fitkit.verdict._rivals import FLEXIBLE_PRIOR
-from fitkit.verdict._weighing import Standing
+from fitkit.verdict._rivals import FLEXIBLE_PRIOR, Rival
+from fitkit.verdict._weighing import Job, Standing, weigh
 
 _DECISIVE = -math.log(FLEXIBLE_PRIOR)  # the lead in log evidence at which it would outweigh them
 _BORNE_OUT = 0.7
@@ -75,16 +75,19 @@ def data_guards(
 
 
 def flexible_guard(
-    support: Support, named: Sequence[Standing], flexible: Sequence[Standing]
+    support: Support, named: Sequence[Standing], others: Sequence[Rival], job: Job
 ) -> list[Reason]:
     """Models that the user named must not be decisively beaten by one that says otherwise."""
     verdict = decide(support.probabilities)
-    if verdict == INCONCLUSIVE or not (named and flexible):
+    if verdict == INCONCLUSIVE or not named:
         return []
-    lead = max(x.log_evidence for x in flexible) - max(x.log_evidence for x in named)
+    best = max(x.log_evidence for x in named)
+    if not (flexible := weigh(others, job, to_beat=best + _DECISIVE)):
+        return []
+    lead = max(x.log_evidence for x in flexible) - best
     chance = mix(flexible)[0].probabilities[verdict]
     facts = {"verdict": verdict, "lead": lead, "chance": chance}
-    return [Reason("flexible-disagrees", facts)] if lead > _DECISIVE and chance < _BORNE_OUT else []
+    return [Reason("flexible-disagrees", facts)] if chance < _BORNE_OUT else []
 
 
 def outlier_guard(verdict: str, without: str, outliers: list[Outlier]) -> list[Reason]:

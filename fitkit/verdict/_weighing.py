@@ -55,8 +55,11 @@ class Standing:
     seasons: Seasons | None = None
 
 
-def weigh(rivals: Sequence[Rival], job: Job) -> list[Standing]:
-    """Those that can score the data, in the order given."""
+def weigh(rivals: Sequence[Rival], job: Job, to_beat: float = -np.inf) -> list[Standing]:
+    """Those that can score the data, in the order given.
+
+    There are none if no rival has a log evidence above `to_beat`.
+    """
     job.progress.begin("Weighing the rivals", 2 * len(rivals))
 
     def screen(rival: Rival) -> tuple[Rival, Population]:
@@ -68,13 +71,19 @@ def weigh(rivals: Sequence[Rival], job: Job) -> list[Standing]:
         return rival._replace(modes=modes), population
 
     screened = [x for x in map_threads(screen, rivals) if np.isfinite(x[1].log_evidence)]
-    # Whatever the rivals with no mechanism do, the best mechanisms give the parameters.
-    best = max((x.log_evidence for rival, x in screened if rival.mechanism), default=-np.inf)
+    if not any(x.log_evidence > to_beat for _, x in screened):
+        return []
+    # Each kind has its own best, since the mechanisms give the parameters whatever the others do,
+    # and the others keep some weight whatever the mechanisms do.
+    best = {
+        kind: max((x.log_evidence for own, x in screened if own.mechanism == kind), default=-np.inf)
+        for kind in (True, False)
+    }
 
     def finish(pair: tuple[Rival, Population]) -> Standing:
         rival, population = pair
         effort = rival.problem.effort
-        matters = not rival.mechanism or population.log_evidence > best - _CONTENDING
+        matters = population.log_evidence > best[rival.mechanism] - _CONTENDING
         if matters and rival.mechanism:
             population.run(effort.population_rounds)
         found = _standing(rival, population, effort.population // (1 if matters else 4), job)
