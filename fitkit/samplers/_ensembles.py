@@ -19,7 +19,7 @@ from fitkit._arrays import Array, generator
 from fitkit._errors import SolverError
 from fitkit._threads import map_threads
 from fitkit.optimize._curvature import Density
-from fitkit.optimize._search import Mode
+from fitkit.optimize._search import Mode, distinct_modes, maximise_locally
 from fitkit.runtime._effort import Effort
 from fitkit.runtime._progress import Progress
 from fitkit.samplers._convergence import effective_size, r_hat
@@ -97,17 +97,22 @@ def run_ensembles(
 ) -> Chains:
     """Sample until converged, or until a round of `max_steps` has failed to."""
     random = generator(seed, "sample")
-    at_modes = around_modes(modes)
+    proposal = around_modes(modes)
     walkers = 8 * max(3, len(modes[0].position))
     states = [
-        _start(density, at_modes, modes[0], walkers, stream) for stream in random.spawn(ENSEMBLES)
+        _start(density, proposal, modes[0], walkers, stream) for stream in random.spawn(ENSEMBLES)
     ]
-    proposal = at_modes
+
+    def adapt(states: list[emcee.State], positions: Array) -> Mixture:
+        nonlocal modes
+        modes = _with_any_higher(density, modes, states)
+        _restart_stranded(states, random)
+        return _refit(positions, around_modes(modes), random)
+
     progress.begin("Warming up", ENSEMBLES * sum(effort.warm_up))
     for steps in effort.warm_up:
         states, positions, _ = _advance(density, proposal, states, steps, 1, progress)
-        proposal = _refit(positions, at_modes, random)
-        _restart_stranded(states, random)
+        proposal = adapt(states, positions)
     steps, status = min(effort.first_round, max_steps), "Sampling"
     while True:
         progress.begin(status, ENSEMBLES * steps)
@@ -116,7 +121,7 @@ def run_ensembles(
         chains = diagnose(positions, steps, acceptance, SMOOTH_RULE)
         if chains.converged or steps >= max_steps:
             return chains
-        proposal, steps = _refit(positions, at_modes, random), min(2 * steps, max_steps)
+        proposal, steps = adapt(states, positions), min(2 * steps, max_steps)
         worst, least = chains.r_hat.max(), chains.effective_size.min()
         status = f"Sampling on (R-hat {worst:.3f}, effective size {least:.0f})"
 
@@ -230,8 +235,17 @@ def run_moves(
     return list(ends), np.array(chains), float(np.mean(acceptance))
 
 
+def _with_any_higher(density: Density, modes: list[Mode], states: list[emcee.State]) -> list[Mode]:
+    """A walker above every known mode is on one that the search missed."""
+    top = max(states, key=lambda state: state.log_prob.max())
+    if top.log_prob.max() < modes[0].log_density + 1:
+        return modes
+    peak = maximise_locally(density, top.coords[top.log_prob.argmax()].copy())
+    return distinct_modes(density, [peak], modes)
+
+
 def _restart_stranded(states: list[emcee.State], random: np.random.Generator) -> None:
-    """During the warm-up, move any walker stranded far below the rest onto one of them."""
+    """Between rounds, move any walker stranded far below the rest onto one of them."""
     log_densities = np.concatenate([state.log_prob for state in states])
     positions = np.vstack([state.coords for state in states])
     lowest = log_densities.max() - 20 - 2 * positions.shape[1]

@@ -50,6 +50,19 @@ def test_gives_separate_modes_their_right_weights():
     assert (chains.flat[:, 0] < 0.5).mean() == pytest.approx(0.2, abs=0.02)
 
 
+def test_a_higher_mode_that_the_search_missed_takes_over():
+    low, high = (
+        stats.multivariate_normal([x] * 4, size**2) for x, size in [(0.5, 0.03), (0.53, 0.01)]
+    )
+
+    def density(points):
+        return np.logaddexp(low.logpdf(points), high.logpdf(points) + 40).reshape(-1)
+
+    chains = sample(density, [Mode(low.mean, low.logpdf(low.mean), low.cov)], max_steps=100)
+    assert chains.converged
+    assert chains.flat.std(axis=0) == pytest.approx(0.01, rel=0.05)
+
+
 def test_a_run_that_is_too_short_is_not_converged():
     assert not sample(TARGET.logpdf, [Mode(TARGET.mean, 0.0, TARGET.cov)], max_steps=8).converged
 
