@@ -28,7 +28,7 @@ from fitkit._arrays import Array
 WIDTH = 8
 # A particle's step is one long chain of operations, so the processor can run two side by side.
 PARTICLE_WIDTH = 16
-_ALIGNMENT = 8 * PARTICLE_WIDTH
+_ALIGNMENT = 512  # in bytes: the widest vector is a row of the flexible filter
 
 Lanes = Any  # in annotations: a float or a vector of them
 

@@ -19,7 +19,9 @@ TARGET = stats.multivariate_normal(np.full(5, 0.5), CORRELATION * np.outer(SIZES
 
 
 def sample(density, modes, max_steps=3200):
-    return run_ensembles(density, modes, 1, max_steps, Effort(), Progress(False))
+    return run_ensembles(
+        lambda x: np.atleast_1d(density(x)), modes, 1, max_steps, Effort(), Progress(False)
+    )
 
 
 def distance_from_target(draws):
@@ -56,7 +58,7 @@ def test_a_higher_mode_that_the_search_missed_takes_over():
     )
 
     def density(points):
-        return np.logaddexp(low.logpdf(points), high.logpdf(points) + 40).reshape(-1)
+        return np.logaddexp(low.logpdf(points), high.logpdf(points) + 40)
 
     chains = sample(density, [Mode(low.mean, low.logpdf(low.mean), low.cov)], max_steps=100)
     assert chains.converged

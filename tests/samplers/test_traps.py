@@ -99,7 +99,7 @@ def test_walkers_that_start_in_a_far_lower_mode_are_not_left_there():
     main, trap = (stats.multivariate_normal([x, x], 1e-6) for x in (0.3, 0.8))
 
     def density(points):
-        return np.logaddexp(main.logpdf(points), trap.logpdf(points) - 60)
+        return np.logaddexp(main.logpdf(points), trap.logpdf(points) - 60).reshape(-1)
 
     modes = [Mode(part.mean, 0.0, part.cov) for part in (main, trap)]
     chains = run_ensembles(density, modes, 1, 3200, Effort(), Progress(False))

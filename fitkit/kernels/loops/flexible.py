@@ -12,11 +12,12 @@ import numpy as np
 
 from fitkit._arrays import Array
 from fitkit.kernels._compile import kernel, step
+from fitkit.kernels._lanes import in_lanes
 
 LAGS, WAVES, DEPTH = 4, 33, 24
 FIRST_LAG, FIRST_WAVE = 3, 3 + LAGS  # after the constant and the season's two terms
 TERMS = FIRST_WAVE + WAVES
-SIZE = TERMS + DEPTH
+SIZE = TERMS + DEPTH  # a power of two, so that `in_lanes` makes each row one vector
 REACH = 6.0  # in standard deviations of the data: no level is taken to lie further out
 SETTINGS = np.dtype(
     [
@@ -85,7 +86,20 @@ def run_on(
 
 @step
 def place(node: int, depth: int) -> int:
-    return TERMS + (node + depth) % depth
+    return TERMS + int(np.uint32(node + depth) % np.uint32(depth))
+
+
+@step
+def dot(one: Array, other: Array, count: int) -> float:
+    """In three sums, which the processor can run side by side."""
+    first, second, third, whole = 0.0, 0.0, 0.0, count - count % 3
+    for i in range(0, whole, 3):
+        first += one[i] * other[i]
+        second += one[i + 1] * other[i + 1]
+        third += one[i + 2] * other[i + 2]
+    for i in range(whole, count):
+        first += one[i] * other[i]
+    return first + second + third
 
 
 @step
@@ -108,15 +122,16 @@ def predict(work: Any, own: Any, waves: Array, node: int, depth: int) -> float:
     gradient, mean = work.gradient, work.mean
     for i in range(SIZE):
         gradient[i] = 0.0
-    for i in range(WAVES):
+    count = WAVES if own.curvature else 0
+    for i in range(count):
         work.phases[i] = waves[LAGS, i]
     for lag in range(own.lags):
         age = int(lag * own.spacing)
         near, far = mean[place(node - 1 - age, depth)], mean[place(node - 2 - age, depth)]
         gradient[FIRST_LAG + lag] = level = near + (lag * own.spacing - age) * (far - near)
-        for i in range(WAVES):
+        for i in range(count):
             work.phases[i] += waves[lag, i] * (level / own.length)
-    for i in range(WAVES):
+    for i in range(count):
         # A quartic in each turn: within 0.13 of a cosine, and many times quicker.
         turn = work.phases[i] - np.floor(work.phases[i] + 0.5)
         arch = 1 - 4 * turn * turn
@@ -126,12 +141,9 @@ def predict(work: Any, own: Any, waves: Array, node: int, depth: int) -> float:
     if own.season:
         gradient[1], gradient[2] = math.cos(own.frequency * node), math.sin(own.frequency * node)
     level, gradient[place(node - 1, depth)] = mean[place(node - 1, depth)], 1.0
-    for i in range(TERMS):
-        level += mean[i] * gradient[i]
+    level += dot(mean, gradient, FIRST_WAVE + count)
     for lag in range(own.lags):
-        slope, age = 0.0, int(lag * own.spacing)
-        for i in range(WAVES):
-            slope += waves[lag, i] * work.slopes[i]
+        slope, age = dot(waves[lag], work.slopes, count), int(lag * own.spacing)
         slope, part = mean[FIRST_LAG + lag] + slope / own.length, lag * own.spacing - age
         gradient[place(node - 1 - age, depth)] += (1 - part) * slope
         gradient[place(node - 2 - age, depth)] += part * slope
@@ -141,17 +153,13 @@ def predict(work: Any, own: Any, waves: Array, node: int, depth: int) -> float:
 @step
 def project(work: Any, size: int) -> float:
     """Put the covariance times the gradient in `work.row`, and return the variance along it."""
-    row, variance = work.row, 0.0
-    for j in range(SIZE):
-        row[j] = 0.0
-    for i in range(size):
-        weight = work.gradient[i]
-        if weight != 0:
-            for j in range(SIZE):
-                row[j] += weight * work.covariance[i, j]
-    for i in range(size):
-        variance += work.gradient[i] * row[i]
-    return variance
+    rows = in_lanes(work)
+    row = work.gradient[0] * rows.covariance[0]
+    for i in range(1, size):
+        if work.gradient[i] != 0:
+            row += work.gradient[i] * rows.covariance[i]
+    rows.row = row
+    return dot(work.gradient, work.row, size)
 
 
 @step
@@ -175,21 +183,20 @@ def advance(work: Any, own: Any, waves: Array, node: int, depth: int) -> None:
 def observe(work: Any, own: Any, node: int, depth: int, share: float, cell: Array) -> float:
     """Take in a value that lies this share of the way from the node before, and score it."""
     now, before, size = place(node, depth), place(node - 1, depth), TERMS + depth
-    for i in range(SIZE):
-        work.gradient[i] = 0.0
-    work.gradient[now], work.gradient[before] = share, 1 - share
+    rows = in_lanes(work)
+    rows.row = row = share * rows.covariance[now] + (1 - share) * rows.covariance[before]
     level = share * work.mean[now] + (1 - share) * work.mean[before]
-    variance = project(work, size) + own.error * own.error
+    variance = share * work.row[now] + (1 - share) * work.row[before] + own.error * own.error
     if own.counting:  # Poisson error, at the level expected
         base = max(1 + own.power * (own.centre + own.spread * level), 1e-9)
         variance += min(own.counting * base ** (2 - 1 / own.power), 1.0)
     deviation = math.sqrt(variance)
     term, shift, gain = score(cell, level, deviation)
+    rows.mean += (shift / deviation) * row
+    row = (gain / variance) * row
     for i in range(size):
-        work.mean[i] += work.row[i] * shift / deviation
-        weight = work.row[i] * gain / variance
-        for j in range(SIZE):
-            work.covariance[i, j] -= weight * work.row[j]
+        if work.row[i] != 0:
+            rows.covariance[i] -= work.row[i] * row
     return term
 
 

@@ -15,6 +15,7 @@ from fitkit.kernels._lanes import WIDTH, Lanes, any_above_zero, where
 from .model import STATES
 
 ORDER = 8
+FEW_STATES = 5
 INVERSES = 1 / np.arange(1.0, ORDER + 2)
 
 LINEAR_STEP = np.dtype(
@@ -35,6 +36,9 @@ LINEAR_STEP = np.dtype(
 
 @step
 def multiply(left: Array, right: Array, out: Array) -> None:
+    if STATES > FEW_STATES:
+        multiply_sparse(left, right, out)
+        return
     for i in range(STATES):
         for j in range(STATES):
             total = left[i, 0] * right[0, j]
@@ -44,11 +48,27 @@ def multiply(left: Array, right: Array, out: Array) -> None:
 
 
 @step
+def multiply_sparse(left: Array, right: Array, out: Array) -> None:
+    """Among many states, as in a chain of stages, each depends on only a few."""
+    for i in range(STATES):
+        for j in range(STATES):
+            out[i, j] = 0.0
+        for k in range(STATES):
+            factor = left[i, k]
+            if any_above_zero(where(1e-300 - abs(factor), 0.0, 1.0)):  # a NaN counts too
+                for j in range(STATES):
+                    out[i, j] += factor * right[k, j]
+
+
+@step
 def propagate(linear: Any, width: float) -> None:
     norm = 0.0
     for i in range(STATES):
+        row, column = 0.0, 0.0
         for j in range(STATES):
-            norm += abs(linear.jacobian[i, j])
+            row += abs(linear.jacobian[i, j])
+            column += abs(linear.jacobian[j, i])
+        norm = max(norm, max(row, column))
     # Each lane has its own short step, so that its result never depends on its neighbours.
     short, doublings = width, 0
     while any_above_zero(norm * short - 0.4) and doublings < 60:
