@@ -29,7 +29,7 @@ class Occurrences(NamedTuple):
     events: Array  # positions among the system's events, and -1 in the padding
 
 
-class Switches(NamedTuple):
+class SwitchTimes(NamedTuple):
     times: Array
     certain: bool  # that there are no others
 
@@ -57,7 +57,9 @@ def event_times(system: System, sets: Array, table: Array, outputs: Array) -> Oc
     return Occurrences(times, np.where(times < np.inf, events[order], -1))
 
 
-def switch_times(system: System, sets: Array, table: Array, first: float, last: float) -> Switches:
+def switch_times(
+    system: System, sets: Array, table: Array, first: float, last: float
+) -> SwitchTimes:
     """Where a piecewise term that reads only the time and the covariates changes branch.
 
     Intervals are halved until bounds on the term's condition show that it keeps its sign in each,
@@ -75,7 +77,7 @@ def switch_times(system: System, sets: Array, table: Array, first: float, last: 
         rows, times, complete = term.sign_changes(first, last)
         found.append(term.by_set(rows, times))
         certain &= complete
-    return Switches(_ordered(np.hstack(found), first, last), certain)
+    return SwitchTimes(_ordered(np.hstack(found), first, last), certain)
 
 
 def knot_times(system: System, table: Array, first: float, last: float) -> Array:

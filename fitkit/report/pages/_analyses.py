@@ -57,7 +57,7 @@ def _(stability: Stability) -> Page:
         "neutral": "neutral",
     }[stability.regime]
     subject = "The seasonal orbit, whose mean is" if stability.forcing_period else "The equilibrium"
-    state = state_text(stability.equilibrium) + "," * bool(stability.forcing_period)
+    state = state_text(stability.equilibrium) + ("," if stability.forcing_period else "")
     rows = [
         [f"{x.real:.5g}" + (f" ± {x.imag:.5g}i" if x.imag else ""), f"{abs(x):.5g}"]
         for x in stability.multipliers
