@@ -43,7 +43,7 @@ def design_frame(
     table: RawTable, groups: Groups, by: Sequence[str], decimal: str | None
 ) -> pd.DataFrame:
     """Each column of `table`, by culture. `attrs["by"]` lists the ones that name the cultures."""
-    columns = {}
+    columns: dict[str, list[Any]] = {}
     for i, cells in enumerate(table.columns):
         names = table.label(i) in by
         signs = "+" in cells  # as in a treatment that is + or -

@@ -101,7 +101,7 @@ def read_many(
     """
     settings = check_settings(counts, day_first, missing, decimal)
     decimal = known_decimal(source, decimal)
-    keys = [] if by is None else list(by) if pd.api.types.is_list_like(by) else [by]
+    keys: list[Any] = [] if by is None else list(by) if pd.api.types.is_list_like(by) else [by]
     if isinstance(source, pd.DataFrame | pd.Series) and {*keys} & {*source.index.names}:
         source = source.reset_index()
     name, whole = open_table(source, time, sheet, Hints(bool(keys), settings.codes.words))

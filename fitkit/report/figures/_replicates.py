@@ -1,7 +1,9 @@
 """Figures of several cultures, by treatment."""
 
 import textwrap
+from dataclasses import replace
 from itertools import cycle
+from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -23,6 +25,7 @@ from fitkit.report.render._style import (
 )
 
 _MOST_PANELS = 8
+_MOST_LEVEL = 4  # names of treatments; more are turned on end
 _QUANTILES = [0.025, 0.5, 0.975]
 
 
@@ -30,12 +33,16 @@ def cultures_figure(problem: Joint, design: Design, positions: Array, canvas: Ca
     """A panel for each parameter that differs. With one position there are no intervals."""
     names = design.modelled
     columns = 2 if len(design.table) <= 16 and len(names) > 1 else 1
-    panels = canvas.panels(0.5 + 2.6 * -(-len(names) // columns), len(names), columns)
+    designs = [_only(design, design.effects.get(x) or list(design.levels)) for x in names]
+    height = 2.6 + 1.2 * any(
+        x.levels.keys() & x.factors and len(x.treatments()) > _MOST_LEVEL for x in designs
+    )
+    panels = canvas.panels(0.5 + height * -(-len(names) // columns), len(names), columns)
     own = {x.name: x.problem.space.values(x.own(positions).clip(0, 1)) for x in problem.members}
-    for axes, name in zip(panels, names, strict=True):
-        factors = design.effects.get(name, design.factors)
+    for axes, name, shown in zip(panels, names, designs, strict=True):
+        factors = shown.factors
         gradient = len(factors) == 1 and factors[0] not in design.levels
-        places = _along(axes, design, factors[0]) if gradient else _grouped(axes, design)
+        places = _along(axes, design, factors[0]) if gradient else _grouped(axes, shown)
         prior = problem.layout.priors[name]
         for culture, place in places.items():
             space = problem.parts[culture].space
@@ -45,12 +52,12 @@ def cultures_figure(problem: Joint, design: Design, positions: Array, canvas: Ca
             low, middle, high = np.quantile(own[culture][:, space.names.index(name)], _QUANTILES)
             axes.vlines(place, low, high, color=OBSERVED, lw=0.9)
             axes.plot(place, middle, "o", color=OBSERVED, ms=3.5, label="one culture")
-        for across, rows in _spans(design, places, factors[0] if gradient else None):
+        for across, rows in _spans(shown, places, factors[0] if gradient else None):
             means = prior.value(problem.layout.mean_map(name, rows)(positions))
             low, middle, high = np.quantile(means, _QUANTILES, axis=0)
             axes.plot(across, middle, color=PREDICTED, lw=1.6, zorder=1, label="a typical culture")
             if len(positions) > 1:
-                band = {"color": PREDICTED, "alpha": 0.18, "lw": 0, "zorder": 0}
+                band: dict[str, Any] = {"color": PREDICTED, "alpha": 0.18, "lw": 0, "zorder": 0}
                 axes.fill_between(across, low, high, label="its 95% interval", **band)
         axes.set_ylabel(with_unit(name, unit_of(problem, name), 28))
         if prior.logarithmic:
@@ -62,13 +69,19 @@ def cultures_figure(problem: Joint, design: Design, positions: Array, canvas: Ca
     canvas.legend(list(keys.values()))
 
 
+def _only(design: Design, factors: list[str]) -> Design:
+    """With treatments that differ in these factors alone."""
+    return replace(design, effects={"": factors})
+
+
 def _grouped(axes: Axes, design: Design) -> dict[str, float]:
     """Each culture's place across the panel, with a gap between treatments."""
-    places, treatments = {}, design.treatments()
+    places: dict[str, float] = {}
+    treatments = design.treatments()
     for middle, cultures in enumerate(treatments.values()):
         offsets = 0.7 * ((np.arange(len(cultures)) + 0.5) / len(cultures) - 0.5)
         places |= dict(zip(cultures, middle + offsets, strict=True))
-    crowded = len(treatments) > 4
+    crowded = len(treatments) > _MOST_LEVEL
     labels = [textwrap.fill(x, 30 if crowded else 14) for x in treatments]
     axes.set_xticks(range(len(labels)), labels, rotation=90 * crowded)
     axes.set(xlabel=", ".join(design.factors) or "culture", xlim=(-0.6, len(labels) - 0.4))
@@ -96,9 +109,9 @@ def _spans(design: Design, places: dict[str, float], gradient: str | None) -> li
 
 
 def overview_figure(problem: Joint, design: Design, canvas: Canvas) -> None:
-    """Every culture's counts, with a row for each treatment unless there are too many."""
-    groups = design.treatments()
-    groups = groups if len(groups) <= _MOST_PANELS else {"all cultures": list(problem.parts)}
+    """Every culture's counts, with a row for each treatment, or fewer if there are too many."""
+    groupings = (_only(design, x).treatments() for x in (design.factors, list(design.levels), []))
+    groups = next(x for x in groupings if len(x) <= _MOST_PANELS)
     kinds = {
         x.observation.name: (part.observed.data, x.column)
         for part in problem.parts.values()
@@ -108,7 +121,9 @@ def overview_figure(problem: Joint, design: Design, canvas: Canvas) -> None:
     panels = canvas.panels(0.5 + 1.7 * len(groups), len(groups) * wide, wide, sharex=True)
     for row, (title, cultures) in enumerate(groups.items()):
         own = dict(zip(kinds, panels[row * wide :], strict=False))
-        thin = {"lw": 0.9, "alpha": 0.9} if len(cultures) <= 6 else {"lw": 0.5, "alpha": 0.5}
+        thin: dict[str, Any] = (
+            {"lw": 0.9, "alpha": 0.9} if len(cultures) <= 6 else {"lw": 0.5, "alpha": 0.5}
+        )
         for culture, colour in zip(cultures, cycle((PREDICTED, *REPLICATES)), strict=False):
             for channel in problem.parts[culture].observed.channels:
                 own[channel.observation.name].plot(channel.times, channel.values, c=colour, **thin)

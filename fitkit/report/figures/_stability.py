@@ -17,6 +17,7 @@ from fitkit.report.render._canvas import Canvas
 from fitkit.report.render._style import OBSERVED, REGIME_COLOURS, plain_log_ticks, with_unit
 
 _SHADE = 0.16
+_FEW = 60  # best fits, and not draws
 
 
 class _Axis(NamedTuple):
@@ -41,7 +42,7 @@ def stability_figure(
     regimes = regimes_of(roots, min_coherence)
     colours = [REGIME_COLOURS.get(regime, OBSERVED) for regime in regimes]
     marks: dict[str, Any] = {"c": colours, "linewidths": 0, "zorder": 3}
-    marks |= {"s": 5, "alpha": 0.45} if len(sets) > 1 else {"s": 60}
+    marks |= {"s": 5, "alpha": 0.45} if len(sets) > _FEW else {"s": 60}
     plane = choose_plane(system, sets, roots_of)
     panels = canvas.panels(3.9, 2 if plane else 1, 2)
     if plane:
@@ -73,6 +74,7 @@ def _name_clouds(axes: Axes, points: Array, labels: Sequence[str]) -> None:
             (0.03, 0.95 - 0.075 * rank),
             textcoords="axes fraction",
             va="center",
+            size=8,
             arrowprops={
                 "arrowstyle": "-",
                 "lw": 0.6,

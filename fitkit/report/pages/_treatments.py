@@ -2,6 +2,8 @@
 
 from typing import cast
 
+import pandas as pd
+
 from fitkit._format import listing, probability
 from fitkit._internals import internals
 from fitkit.density._design import Design
@@ -30,7 +32,7 @@ def _(verdicts: Verdicts) -> Page:
     lines = [f"{name}: {verdict.statement}" for name, verdict in verdicts.items()]
     if len(lines) > _MOST_TOLD:
         lines = [f"The table gives the verdict for each of the {len(lines)} treatments."]
-    crossing = [] if one_verdict else list(verdicts.crossing.itertuples())
+    crossing = [] if one_verdict else list(cast(pd.DataFrame, verdicts.crossing).itertuples())
     if len(verdicts) > 4:
         crossing = [x for x in crossing if x.reference == next(iter(verdicts))]
     if crossing:
@@ -115,7 +117,7 @@ def _(verdicts: Verdicts) -> list[Section]:
 
 @methods_of.register
 def _(verdicts: Verdicts) -> list[str]:
-    *fitted, seed = methods_of(verdicts.posterior)
+    *fitted, seed = methods_of(cast(Posterior, verdicts.posterior))
     crossing = (
         "The probability of crossing the boundary is the share of draws in which just one of two "
         "treatments was persistent, under the priors as given."

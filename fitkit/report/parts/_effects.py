@@ -30,7 +30,7 @@ _asked: ContextVar[Sequence["Contrast"]] = ContextVar("asked", default=())
 _refused: ContextVar[Sequence[str]] = ContextVar("refused", default=())
 
 _MOST_PAIRED = 4  # levels; with more, each is compared with the first alone
-_MOST_TOLD = 4
+_MOST_TOLD = 6
 
 
 class Contrast(NamedTuple):
@@ -75,8 +75,10 @@ def contrasts_of(result: Fit | Posterior) -> list[Contrast]:
                 change = _draws(result, term)
                 if reference is not None:
                     change = change - _draws(result, Term(name, factor, reference).name)
-                ends = np.quantile(np.exp(change) if ratio else change, [0.5, 0.025, 0.975])
-                found.append(Contrast(*head, *ends, (change > 0).mean()))
+                value, lower, upper = np.quantile(
+                    np.exp(change) if ratio else change, [0.5, 0.025, 0.975]
+                )
+                found.append(Contrast(*head, value, lower, upper, (change > 0).mean()))
     return found
 
 
@@ -156,9 +158,13 @@ def _between(item: Contrast) -> tuple[str, str]:
     return f"at {item.factor} {item.level:g}", f"at {item.reference:g}"
 
 
-def _sentence(problem: Problem, item: Contrast) -> str:
+def _sentence(problem: Problem, item: Contrast, explain: bool) -> str:
     parameter = problem.space.parameters.get(item.name)
-    what = f"{item.name}, the {parameter.about}," if parameter and parameter.about else item.name
+    what = (
+        f"{item.name}, the {parameter.about},"
+        if explain and parameter and parameter.about
+        else item.name
+    )
     what = f"The {what.replace('_', ' ')}" if not parameter and what in CYCLE_QUANTITIES else what
     if np.isnan(item.value):
         return f"{item.name} has no contrast, since too many draws give it no finite value."
@@ -209,9 +215,15 @@ def effects_in_words(result: Fit | Posterior) -> str:
     """Empty unless it is a replicated experiment."""
     if not (design := design_of(problem := problem_of(result))):
         return ""
-    contrasts = contrasts_of(result)
-    told = [_sentence(problem, x) for x in (*contrasts[:_MOST_TOLD], *_asked.get()[:_MOST_TOLD])]
-    told += ["The table has the other contrasts."] * (len(contrasts) > _MOST_TOLD)
+    contrasts = [*contrasts_of(result), *_asked.get()]
+    first = {None, *(levels[0] for levels in design.levels.values())}
+    chosen = [x for x in contrasts if x.reference in first or x.factor not in design.levels]
+    chosen = contrasts if len(contrasts) <= _MOST_TOLD else chosen[:_MOST_TOLD]
+    told = [
+        _sentence(problem, x, explain=x.name not in [y.name for y in chosen[:place]])
+        for place, x in enumerate(chosen)
+    ]
+    told += ["The table has the other contrasts."] * (len(contrasts) > len(chosen))
     told += _refused.get()
     if any(note.code == "unreplicated" for note in design.notes):
         told.append("With no replicates, this compares cultures and not treatments.")

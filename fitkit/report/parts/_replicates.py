@@ -23,16 +23,18 @@ from fitkit.report.parts._adequacy import adequacy_sections, residual_sections
 
 _MOST_IN_FULL, _WORST_IN_FULL = 6, 3  # cultures with figures of their own
 _MOST_CHECKS = 16
-_MOST_NAMED = 8
+_MOST_NAMED = 5
 
 
 def replicated_sections(result: Fit | Posterior, min_coherence: float) -> list[Section]:
     problem = cast(Joint, problem_of(result))
     design = cast(Design, problem.design)
     posterior = result if isinstance(result, Posterior) else None
-    best = internals(result).modes[0].position[None] if not posterior else None
-    positions = internals(posterior).some_positions(2000, "report") if posterior else best
-    assert positions is not None
+    positions = (
+        internals(result).modes[0].position[None]
+        if isinstance(result, Fit)
+        else internals(result).some_positions(2000, "report")
+    )
     caption = (
         "Each parameter that differs among cultures: every culture's own value"
         + (", with its 95% interval," if posterior else "")
@@ -48,7 +50,11 @@ def replicated_sections(result: Fit | Posterior, min_coherence: float) -> list[S
     chosen = _in_full(result)
     told = (
         f"Figures follow for {listing(chosen)}"
-        + (", which the model reproduces least well" if result.adequacy is not None else "")
+        + (
+            ", whose checks had the smallest tail probabilities"
+            if result.adequacy is not None
+            else ""
+        )
         + ". residuals() has the predictions for every culture."
     )
     errors = residual_positions(internals(posterior)) if posterior else positions
