@@ -125,6 +125,7 @@ def plan(
             recorded = given(counts=False if reading.index else None, values=reading.values or None)
             return fk.plan(source, chosen, **recorded, **fitting, **options)
         if effects := effect_arguments(replicating):
+            refuse_others(designs, {"length", "cultures", "target"}, "a replicated experiment")
             cultures = load(Source(data=[str(data)], **vars(reading)))
             effects |= design_argument(replicating, cultures, reading.decimal)
             return fk.plan(fk.sample(chosen, cultures, seed=seed, **fitting, **effects), **options)

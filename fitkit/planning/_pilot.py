@@ -62,7 +62,8 @@ class Pilot:
         self._scored = {
             k: times[k][1] - max(x.score_from or 0, times[k][0]) for k, x in parts.items()
         }
-        self.cultures = round(len(parts) / len(self._treatments))
+        self.treatments = len(self._treatments)
+        self.cultures = round(len(parts) / self.treatments)
         self.length = float(np.median([end - start for start, end in times.values()]))
         self.unscored = float(np.median([np.ptp(times[k]) - x for k, x in self._scored.items()]))
         self.time_unit = self.problem.likelihood.data.time_unit

@@ -160,7 +160,7 @@ def plan(
     if posterior := replicated_posterior(source):
         why = "A plan for a replicated experiment takes that from the fit, and simulates nothing."
         given.refuse(why, "model", "values", "counts", "priors", "fixed")
-        if intervals is not None or count != REPLICATES:
+        if intervals is not None or replicates != REPLICATES:
             raise SettingError(
                 f"{why} Drop intervals and replicates, and give the numbers of cultures to try as "
                 "cultures (--cultures)."

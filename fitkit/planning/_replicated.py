@@ -143,7 +143,7 @@ def plan_replication(
         posterior.warnings,
         pilot.problem.system.name,
         ReplicationPlanInternals(
-            f"{len(pilot.problem.parts)} cultures",
+            f"{len(pilot.problem.parts)} cultures in {amount(pilot.treatments, 'treatment')}",
             pilot.time_unit,
             [x.label for x in pilot.effects if x.ratio],
             (pilot.cultures, pilot.length),

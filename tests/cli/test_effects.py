@@ -2,11 +2,15 @@
 
 import json
 
+import numpy as np
 import pandas as pd
 import pytest
 
 import fitkit as fk
+from fitkit._internals import internals
 from fitkit.cli._app import main
+from fitkit.dynamics._plane import damping
+from fitkit.planning._pilot import Pilot
 from fitkit.report._contents import by_name
 from fitkit.report._page import Picture
 
@@ -67,6 +71,10 @@ def test_verdicts_by_treatment_have_one_short_page(run):
     planned = json.loads(run("plan out.nc --cultures 4 --cultures 16 --length 100 --json")[1])
     few, many = (x["width"] for x in planned["contrasts"])
     assert 1 < many < few
+    # The chance of a verdict rests on the width of the damping, which the posterior also shows.
+    pilot, typical = Pilot(found.posterior, 0.3), internals(internals(found["rich"]).typical)
+    ends = np.quantile(damping(typical.problem.roots(typical.some_sets(500, ""))), [0.025, 0.975])
+    assert pilot.uncertainty("verdict", 4, pilot.length) == pytest.approx(np.ptp(ends), rel=0.2)
 
 
 @pytest.mark.parametrize(
