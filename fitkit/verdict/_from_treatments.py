@@ -129,7 +129,7 @@ def _beside_flexible(draws: Draws, support: Support, job: Job) -> list[Reason]:
         return []
     modes = find_modes(problem, problem.log_posterior, job.seed, job.progress)
     own = weigh([Rival(problem.system.name, problem, modes=modes)], job)
-    return flexible_guard(support, own, weigh(without_mechanism(problem, job.steady), job))
+    return flexible_guard(support, own, without_mechanism(problem, job.steady), job)
 
 
 def _persistent(member: Member, positions: Array, job: Job) -> Array:
