@@ -159,8 +159,9 @@ def diagram_section(
 
 def draws_section(posterior: Posterior, of: str = "") -> Section:
     caption = "Each parameter, and each pair with its 50% and 95% regions."
-    names = tables.common_names(problem := problem_of(posterior))
-    if design_of(problem):
+    names = list(posterior.draws)
+    if design_of(problem := problem_of(posterior)):
+        names = tables.common_names(problem)
         modelled = [x for x in names if x not in getattr(problem, "shared", ())]
         names = names if len(names) <= _MOST_IN_CORNER else modelled[:_MOST_IN_CORNER]
         caption += " The cultures' own values are left out" + (
