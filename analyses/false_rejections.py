@@ -59,7 +59,7 @@ def nested(case: Case, data: Any, null: dict[str, Any], full: dict[str, Any]) ->
     row = {}
     for name in ("skewed", "kalman"):
         fits = [fk.fit("nicholson", data, likelihood=name, **x, **QUIET) for x in (null, full)]
-        found = fk.compare_nested(*fits, progress=False)
+        found = fk.compare_nested(*fits, replicates=0, progress=False)
         row[f"{found.method}, {name}"] = found.p_value <= 0.05
     return row | {"bootstrap, kalman": bootstrap(partial(fk.compare_nested, *fits, case.seed))}
 

@@ -98,7 +98,8 @@ def compare_nested(
         parameters that the full fit leaves free, or its model lacks some of them.
     replicates
         Take the p-value from so many series simulated from the null, each fitted both ways. By
-        default there are 199 if no chi-square applies, and otherwise none. 0 forbids a bootstrap.
+        default there are 199 if no chi-square applies, as with counts under the "kalman"
+        likelihood, and otherwise none. 0 forbids a bootstrap.
     executor
         Where replicates are fitted, as in `classify_many`.
     """
@@ -114,7 +115,7 @@ def compare_nested(
         statistic = 2 * gain if gain > _GAIN else 0.0
         vanishing = nesting.vanishing(_best(null))
         if replicates is None:
-            replicates = bootstrap.REPLICATES if vanishing else 0
+            replicates = bootstrap.REPLICATES if vanishing or _too_sure(nesting.full) else 0
         simulated = np.empty(0)
         if replicates:
             sets = new_cultures(nesting.null, _best(null), replicates, seed)
@@ -182,6 +183,13 @@ def _check_fit(role: str, given: Any) -> None:
             f"The test needs exact maxima, and the {role} fit's {problem.likelihood.name} "
             'likelihood is an estimate. Fit both with likelihood="skewed", or use compare.'
         )
+
+
+def _too_sure(problem: Problem) -> bool:
+    """The Gaussian filter overstates what skewed data say, so its ratio exceeds a chi-square."""
+    roles = {x.role for x in problem.likelihood.needs}
+    errors = {x.observation.error for x in problem.observed.channels}
+    return problem.likelihood.name == "kalman" and ("flow noise" in roles or errors != {"normal"})
 
 
 def _best(fit: Fit) -> Array:
@@ -304,6 +312,14 @@ def _limits(
                 "vanishing-parameter",
                 f"Under the null the likelihood does not depend on {listing(vanishing)}, so no "
                 f"chi-square applies: it would reject too often. {outcome}",
+            )
+        )
+    if method in (CHI_SQUARE, MIXTURE) and _too_sure(nesting.full):
+        found.append(
+            CodedWarning(
+                "approximation",
+                "Under the kalman likelihood a chi-square can reject a true null several times too "
+                'often. Allow a bootstrap, or fit both with likelihood="skewed".',
             )
         )
     for name, value in nesting.fixed.items():

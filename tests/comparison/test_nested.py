@@ -44,18 +44,19 @@ def test_a_fixed_value_is_tested_as_its_standard_error_would(fit, tmp_path):
     full = fit("P", "N0")
     best = full.params["N0"]
     null = fit("P", values={"N0": best.value + best.stderr})
-    found = fk.compare_nested(null, full)
+    found = fk.compare_nested(null, full, replicates=0)
     assert (found.df, found.method) == (1, "chi-square")
     assert found.statistic == pytest.approx(2 * (full.log_likelihood - null.log_likelihood))
     assert found.p_value == pytest.approx(2 * stats.norm.sf(1), abs=0.03)
     assert "do not reject" in str(found)
+    assert "approximation" in codes(found)
     again = fk.load(found.save(tmp_path / "test.nc"))
     assert again.to_dict() == found.to_dict()
     assert "1 degree of freedom" in again.report(tmp_path / "test.html").read_text("utf-8")
 
 
 def test_a_noise_of_zero_is_on_a_boundary(fit):
-    found = fk.compare_nested(fit("P", values={"sigma_d": 0}), fit("P", "sigma_d"))
+    found = fk.compare_nested(fit("P", values={"sigma_d": 0}), fit("P", "sigma_d"), replicates=0)
     assert (found.method, found.hypothesis) == ("chi-bar-square", "sigma_d = 0")
     assert found.p_value == pytest.approx(stats.norm.sf(np.sqrt(found.statistic)))
 
@@ -66,11 +67,12 @@ def test_the_mixture_is_the_distribution_of_a_projection_on_a_half_plane():
     assert chi_square_tail(0, 1, True) == 1
 
 
-def test_a_shared_parameter_is_rejected_where_it_differs(fit, culture, short):
+def test_a_shared_parameter_is_rejected_where_it_differs(fit, culture, short, monkeypatch):
+    monkeypatch.setattr("fitkit.comparison._bootstrap.REPLICATES", 19)
     doubled = fk.read_series(culture[1][100:].assign(adults=lambda x: 2 * x["adults"]))
     both = {"a": short, "b": doubled}
     null, full = (fit("N0", data=both, shared=x) for x in (["N0"], []))
-    found = fk.compare_nested(null, full, replicates=19)
+    found = fk.compare_nested(null, full)  # counts under kalman get a bootstrap unasked
     assert (found.df, found.p_value, found.method) == (1, 0.05, "bootstrap")
     assert found.hypothesis == "N0 is the same in both cultures"
     assert 0.3 < found.statistics.mean() < 3 < 50 < found.statistic
@@ -78,7 +80,7 @@ def test_a_shared_parameter_is_rejected_where_it_differs(fit, culture, short):
 
 def test_a_null_with_a_shorter_delay_is_fitted_again_to_the_same_values(fit):
     null, full = fit("P"), fit("P", "tau", priors={"tau": (8, 25)})
-    found = fk.compare_nested(null, full)
+    found = fk.compare_nested(null, full, replicates=0)
     assert null.score_from < found.null.score_from == full.score_from
     direct = fit("P", score_from=full.score_from)
     assert found.null.log_likelihood == pytest.approx(direct.log_likelihood, abs=1e-3)
@@ -88,13 +90,13 @@ def test_a_null_with_a_shorter_delay_is_fitted_again_to_the_same_values(fit):
 @pytest.mark.parametrize("role", ["null", "full"])
 def test_a_fit_that_stopped_short_is_fitted_again(fit, role):
     fits = {"null": fit("P"), "full": fit("P", "N0")}
-    right = fk.compare_nested(*fits.values()).statistic
+    right = fk.compare_nested(*fits.values(), replicates=0).statistic
     own = internals(fits[role])
     position = own.modes[0].position + 0.02
     height = own.problem.log_likelihood(position[None])[0]
     modes = [replace(own.modes[0], position=position, log_density=height)]
     fits[role] = replace(fits[role], log_likelihood=height, _internals=own._replace(modes=modes))
-    found = fk.compare_nested(*fits.values())
+    found = fk.compare_nested(*fits.values(), replicates=0)
     assert found.statistic == pytest.approx(right, abs=0.01)
     assert "refitted" in codes(found)
 
@@ -122,13 +124,13 @@ def test_fits_that_are_not_nested_are_refused_with_the_reason(fit, counts):
 def test_the_command_tests_counts_and_saved_fits_alike(fit, culture, tmp_path, capsys):
     def run(*words):
         with pytest.raises(SystemExit, match="0"):
-            main(["compare-nested", *map(str, words), "--json"])
+            main(["compare-nested", *map(str, words), "--json", "--replicates=0"])
         return json.loads(capsys.readouterr().out)
 
     truth = culture[0].drop(["regime", "P"])
     culture[1][:81].to_csv(tmp_path / "counts.csv", index=False)
     flags = [f"--{'null-' * (k == 'N0')}fix={k}={x}" for k, x in truth.items()]
-    direct = run(tmp_path / "counts.csv", *flags)
+    direct = run(tmp_path / "counts.csv", *flags, "--likelihood=kalman")
     saved = run(fit("P").save(tmp_path / "a.nc"), fit("P", "N0").save(tmp_path / "b.nc"))
     assert 0 < direct["p_value"] == pytest.approx(saved["p_value"], abs=0.005)
 
