@@ -35,8 +35,8 @@ def stability_figure(
     min_coherence: float,
     time_unit: str | None,
     estimates: Mapping[str, Measured],
-    labels: Sequence[str],
     canvas: Canvas,
+    labels: Sequence[str] = (),
 ) -> None:
     roots = roots_of(sets)
     regimes = regimes_of(roots, min_coherence)

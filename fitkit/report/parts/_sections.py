@@ -152,7 +152,7 @@ def diagram_section(
         min_coherence,
         data.time_unit,
         estimates,
-        labels,
+        labels=labels,
     )
     return Section("Stability", [Picture("stability", caption, draw)], culture)
 
