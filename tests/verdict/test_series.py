@@ -43,6 +43,7 @@ def test_a_quasi_cycle(nicholson):
 
 
 @quietly
+@pytest.mark.thorough
 def test_a_population_that_only_drifts_back_is_no_cycle(nicholson):
     truth = {"P": 0.35, "delta": 0.2, "N0": 4000, "tau": 14, "sigma_p": 0.3, "sigma_d": 0.3}
     assert nicholson.stability(truth).regime == "no-cycle"
@@ -53,7 +54,7 @@ def test_a_population_that_only_drifts_back_is_no_cycle(nicholson):
         priors={"tau": (8, 20)},
         fixed={"sigma_y": 0, "sigma_d": 0.3},
     )
-    assert found.verdict == "no-cycle"
+    assert found.verdict == "no-cycle", found.statement
 
 
 @quietly
