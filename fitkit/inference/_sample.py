@@ -141,7 +141,7 @@ def sample_problem(
     wanted: Callable[[Array], float] = lambda _: 0.0,
     modes: Sequence[Mode] = (),
 ) -> Posterior:
-    """`wanted` may ask a noisy sampler for a greater effective size, given its draws so far.
+    """`wanted` may ask the sampler for a greater effective size, given its draws so far.
 
     Given `modes`, no search is made. Adequacy is left to the caller, since many have no use for it.
     """
@@ -163,7 +163,7 @@ def sample_problem(
     else:
         modes = modes or find_modes(problem, problem.log_posterior, seed, progress)
         chains = run_ensembles(
-            problem.log_posterior, modes, seed, max_steps, problem.effort, progress
+            problem.log_posterior, modes, seed, max_steps, problem.effort, progress, wanted
         )
     values = problem.space.values(chains.flat)
     return checked_posterior(Draws(problem, chains, values, modes, importance, seed))

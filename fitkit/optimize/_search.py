@@ -89,8 +89,8 @@ def find_modes(problem: Problem, density: Density, seed: int, progress: Progress
         for task in zip(bands, random.spawn(count), strict=True)
         if np.isfinite(log_densities[task[0]]).any()
     ]
-    starts = np.array(map_threads(search_band, tasks))
-    first, *others = starts[np.argsort(-density(starts), kind="stable")]
+    basins = np.array(map_threads(search_band, tasks))
+    first, *others = basins[np.argsort(-density(basins), kind="stable")]
     known = distinct_modes(density, [maximise_locally(density, first)])
     peaks = map_threads(partial(maximise_locally, density, known=known), others)
     return distinct_modes(density, peaks, known)

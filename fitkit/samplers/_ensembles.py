@@ -94,8 +94,13 @@ def run_ensembles(
     max_steps: int,
     effort: Effort,
     progress: Progress,
+    wanted: Callable[[Array], float] = lambda _: 0.0,
 ) -> Chains:
-    """Sample until converged, or until a round of `max_steps` has failed to."""
+    """Sample until converged, or until a round of `max_steps` has failed to.
+
+    `wanted` gives the least effective size that the draws so far call for. The first round is
+    short, so it is the last only if it has that several times over.
+    """
     random = generator(seed, "sample")
     proposal = around_modes(modes)
     walkers = 8 * max(3, len(modes[0].position))
@@ -119,7 +124,12 @@ def run_ensembles(
         thin = max(1, steps // _KEPT_STEPS)
         states, positions, acceptance = _advance(density, proposal, states, steps, thin, progress)
         chains = diagnose(positions, steps, acceptance, SMOOTH_RULE)
-        if chains.converged or steps >= max_steps:
+        if steps >= max_steps or (
+            chains.converged
+            and (
+                steps > effort.first_round or chains.effective_size.min() > 4 * wanted(chains.flat)
+            )
+        ):
             return chains
         proposal, steps = adapt(states, positions), min(2 * steps, max_steps)
         worst, least = chains.r_hat.max(), chains.effective_size.min()
