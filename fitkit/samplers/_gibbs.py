@@ -1,6 +1,6 @@
 """Metropolis-within-Gibbs for many cultures, whose cost grows only in proportion to their number.
 
-Each step has three moves. Every culture's own parameters move, and are accepted or not culture by
+There are three kinds of move. Every culture's own parameters move, and are accepted or not culture by
 culture. The common parameters move, and carry the cultures along at their standard scores (see
 `density/_conditional.py`). Then the means and spreads are drawn again with the cultures held still,
 which costs no likelihood. Alternating those two forms mixes well whether the cultures differ much
@@ -14,6 +14,7 @@ import zlib
 from typing import NamedTuple
 
 import numpy as np
+from scipy.special import softmax
 
 from fitkit._arrays import Array, generator
 from fitkit.density._conditional import Conditional, Quadratic
@@ -34,7 +35,7 @@ from fitkit.samplers._mixture import Mixture, blend, fit_mixture
 
 _MOST_FOR_EMCEE = 20  # parameters
 _WALKERS = 24 * ENSEMBLES
-_WARM_UP, _FIRST_ROUND, _KEPT_STEPS = (8, 12, 20), 160, 160
+_WARM_UP, _FIRST_ROUND, _KEPT_STEPS = (8, 16, 36), 200, 200
 _JUMPS = 0.75  # the share of moves that are independent jumps; the rest are small steps
 _CONTENDING = 10.0  # in log density
 
@@ -47,9 +48,24 @@ def uses_gibbs(problem: Problem) -> bool:
     )
 
 
+class _Block(NamedTuple):
+    """Some common axes that move together. Every other axis, or score, moves with them by the
+    change in its regression on them. Such a shear keeps volumes, whatever the regression is.
+    """
+
+    axes: Array
+    mixture: Mixture
+    slopes: Array
+
+    def features(self, points: Array) -> Array:
+        offsets = points - self.mixture.means[0]
+        shares = softmax(self.mixture.component_densities(points), axis=0).T
+        return np.hstack([offsets, offsets**2, shares])
+
+
 class _Proposals(NamedTuple):
     quadratics: list[Quadratic]
-    common: Mixture | None
+    blocks: list[_Block]  # taken in turn
     own: list[Mixture | None]  # of each culture's scores
 
 
@@ -78,13 +94,17 @@ class _Walkers:
         jumping = self.random.random(len(points)) < _JUMPS
         return np.where(jumping[:, None], jumps, steps), np.where(jumping, ratios, 0.0)
 
-    def advance(self, proposals: _Proposals) -> float:
+    def advance(self, proposals: _Proposals, step: int) -> float:
         """One step. The share of its moves that were accepted is returned."""
-        given = Conditional(self.space, proposals.quadratics, self.positions)
+        given, blocks = (
+            Conditional(self.space, proposals.quadratics, self.positions),
+            proposals.blocks,
+        )
         with np.errstate(invalid="ignore"):
-            shares = self._move_cultures(proposals, given) + self._move_common(proposals, given)
-            for _ in range(2):
-                self._move_means_and_spreads()
+            shares = self._move_cultures(proposals, given) if step % 2 or not blocks else []
+            if blocks:
+                shares += self._move_common(proposals, blocks[step % len(blocks)], given)
+            self._move_means_and_spreads()
         return float(np.mean(shares))
 
     def _move_cultures(self, proposals: _Proposals, given: Conditional) -> list[float]:
@@ -105,16 +125,16 @@ class _Walkers:
             self.positions[cells], self.priors[cells] = new[cells], priors[cells]
         return [float(accepted.mean())]
 
-    def _move_common(self, proposals: _Proposals, given: Conditional) -> list[float]:
-        if not proposals.common:
-            return []
-        old = self.positions[:, : self.space.common]
-        common, gains = self._offer(proposals.common, old)
+    def _move_common(self, proposals: _Proposals, block: _Block, given: Conditional) -> list[float]:
+        old, scores = self.positions[:, : self.space.common], given.scores(self.positions)
+        offered, gains = self._offer(block.mixture, old[:, block.axes])
+        shift = (block.features(offered) - block.features(old[:, block.axes])) @ block.slopes
+        common = old + shift[:, : self.space.common]
+        common[:, block.axes] = offered
         inside = (np.abs(common - 0.5) <= 0.5).all(axis=1)
-        there = Conditional(
-            self.space, proposals.quadratics, np.where(inside[:, None], common, old)
-        )
-        new = there.positions(given.scores(self.positions))
+        common = np.where(inside[:, None], common, old)
+        there = Conditional(self.space, proposals.quadratics, common)
+        new = there.positions(scores + shift)
         priors, likelihoods = self._priors(new), np.full(self.likelihoods.shape, -np.inf)
         inside &= np.isfinite(priors).all(axis=1)
         likelihoods[inside] = self.problem.by_culture(new[inside])
@@ -163,7 +183,7 @@ class _Walkers:
         """The kept positions (ensembles, steps, walkers, axes), and the share accepted."""
         kept, shares = [], []
         for step in range(1, 1 + steps // thin * thin):
-            shares.append(self.advance(proposals))
+            shares.append(self.advance(proposals, step))
             kept += [] if step % thin else [self.positions.copy()]
             progress.advance(ENSEMBLES)
         grouped = np.reshape(kept, (len(kept), ENSEMBLES, -1, self.positions.shape[1]))
@@ -236,16 +256,30 @@ def _fit(
     space, quadratics = problem.layout, quadratics_at(problem, centre)
     scores = Conditional(space, quadratics, points).scores(points)
 
-    def fitted(values: Array, most: int) -> Mixture | None:
-        if not values.shape[1]:
-            return None
-        found = fit_mixture(values, random, most, iterations=12)
-        return blend([(0.92, found), (0.08, found.widened(4))])
+    def fitted(values: Array, most: int) -> Mixture:
+        found = fit_mixture(values, random, most)
+        return blend([(0.9, found), (0.1, found.widened(4))])
 
-    common, axes = fitted(points[:, : space.common], 6), slice(space.common)
-    if common and len(modes) > 1:
-        wide = around_modes(modes)
-        rivals = Mixture(wide.weights, wide.means[:, axes], wide.covariances[:, axes, axes])
-        common = blend([(0.9, common), (0.1, rivals)])
-    own = [fitted(scores[:, x], min(len(x), 4)) for x, _ in space.own_axes.values()]
-    return _Proposals(quadratics, common, own)
+    def block(axes: Array) -> _Block:
+        mixture = fitted(points[:, axes], 8)
+        if len(modes) > 1:
+            wide = around_modes(modes)
+            parts = wide.weights, wide.means[:, axes], wide.covariances[:, axes][:, :, axes]
+            mixture = blend([(0.9, mixture), (0.1, Mixture(*parts))])
+        found = _Block(axes, mixture, np.empty(0))
+        features = found.features(points[:, axes])
+        features -= features.mean(axis=0)
+        ridge = np.diag(0.01 * (features**2).sum(axis=0) + 1e-12)
+        targets = np.hstack([points[:, : space.common], scores[:, space.common :]])
+        return found._replace(
+            slopes=np.linalg.solve(features.T @ features + ridge, features.T @ targets)
+        )
+
+    # The axes that a likelihood reads are the hard ones. The rest have a move of their own too.
+    read = np.any([x.matrix[: space.common].any(axis=1) for x in space.maps.values()], axis=0)
+    blocks = [block(np.flatnonzero(read))] * 3 if read.any() else []
+    blocks += [] if read.all() else [block(np.arange(space.common))]
+    own = [
+        fitted(scores[:, x], min(len(x), 4)) if len(x) else None for x, _ in space.own_axes.values()
+    ]
+    return _Proposals(quadratics, blocks, own)
