@@ -20,6 +20,7 @@ PARTS = {
     "commands": (2, "commands.py"),
     "20-series": (2, "batches.py", "20"),
     "200-series": (2, "batches.py", "200"),
+    "replicates": (2, "cultures_together.py"),
     "assembly": (2, "assembly.py"),
 }
 

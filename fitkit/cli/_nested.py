@@ -91,7 +91,7 @@ def _fit_both(
             f"The full fit already fixes or shares {twice[0]}, which leaves nothing to test. Name "
             "it only in the --null option."
         )
-    full = {"likelihood": "skewed"} | options | {"series": load(source)}
+    full: dict[str, Any] = {"likelihood": "skewed"} | options | {"series": load(source)}
     if source.several:
         full.setdefault("shared", [])
     null = dict(full)

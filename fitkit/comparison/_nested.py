@@ -23,6 +23,7 @@ from fitkit._warnings import CodedWarning, prefixed, warn_of
 from fitkit.comparison import _bootstrap as bootstrap
 from fitkit.comparison._nested_designs import bartlett_factor, new_cultures, recentred
 from fitkit.comparison._nesting import Nesting, find_nesting, log_likelihood_at, values_at
+from fitkit.density._joint import design_of
 from fitkit.density._problem import Problem, problem_of
 from fitkit.density._several_models import check_alike
 from fitkit.inference._fit import Fit, fit_from
@@ -115,7 +116,7 @@ def compare_nested(
         statistic = 2 * gain if gain > _GAIN else 0.0
         vanishing = nesting.vanishing(_best(null))
         if replicates is None:
-            replicates = bootstrap.REPLICATES if vanishing or _too_sure(nesting.full) else 0
+            replicates = bootstrap.REPLICATES if vanishing or _too_sure(nesting) else 0
         simulated = np.empty(0)
         if replicates:
             sets = new_cultures(nesting.null, _best(null), replicates, seed)
@@ -185,8 +186,16 @@ def _check_fit(role: str, given: Any) -> None:
         )
 
 
-def _too_sure(problem: Problem) -> bool:
-    """The Gaussian filter overstates what skewed data say, so its ratio exceeds a chi-square."""
+def _too_sure(nesting: Nesting) -> bool:
+    """The Gaussian filter overstates what skewed data say, so its ratio exceeds a chi-square.
+
+    That does no harm to an effect on a random parameter, whose spread takes up the error.
+    """
+    problem = nesting.full
+    if design := design_of(problem):
+        absorbed = {term.name for name in design.random for term in design.terms(name)}
+        if set(nesting.fixed) <= absorbed:
+            return False
     roles = {x.role for x in problem.likelihood.needs}
     errors = {x.observation.error for x in problem.observed.channels}
     return problem.likelihood.name == "kalman" and ("flow noise" in roles or errors != {"normal"})
@@ -314,7 +323,7 @@ def _limits(
                 f"chi-square applies: it would reject too often. {outcome}",
             )
         )
-    if method in (CHI_SQUARE, MIXTURE) and _too_sure(nesting.full):
+    if method in (CHI_SQUARE, MIXTURE) and _too_sure(nesting):
         found.append(
             CodedWarning(
                 "approximation",

@@ -35,8 +35,8 @@ class Conditional:
         self._blocks: list[tuple[Array, Array]] = []
         self.log_volumes = np.zeros((len(positions), len(quadratics)))
         for place, (culture, quadratic) in enumerate(zip(space.maps, quadratics, strict=True)):
-            (axes, own), (matrix, offset) = space.own_axes[culture], space.maps[culture]
-            at_mean = self._common @ matrix[: space.common] + offset
+            (axes, own), into = space.own_axes[culture], space.maps[culture]
+            at_mean = self._common @ into.matrix[: space.common] + into.offset
             at_mean[:, own] = self._means[:, axes]
             slope = (
                 quadratic.slope[own] - (at_mean - quadratic.centre) @ quadratic.curvature[:, own]

@@ -113,7 +113,8 @@ def read_design(sharing: Sharing, data: Any, cultures: Sequence[str]) -> Design:
         raise SettingError("effects and random need two cultures or more. Drop them.")
     whole = design_table(data, sharing.design, cultures)
     used = dict.fromkeys(x for names in effects.values() for x in names)
-    table, levels = pd.DataFrame(index=whole.index), {}
+    table = pd.DataFrame(index=whole.index)
+    levels: dict[str, list[str]] = {}
     for factor in used:
         table[factor], found = _column(whole, factor)
         levels |= {factor: found} if found else {}

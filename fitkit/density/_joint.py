@@ -12,7 +12,7 @@ from fitkit.density._design import Design
 from fitkit.density._joint_space import JointSpace, own_name
 from fitkit.density._problem import Member, Problem
 from fitkit.likelihoods._interface import Likelihood
-from fitkit.models._priors import Space
+from fitkit.models._priors import Space, in_cube
 
 
 class Joint(Problem):
@@ -44,7 +44,7 @@ class Joint(Problem):
         return [Member(name, x, self.layout.maps[name]) for name, x in self.parts.items()]
 
     def allowed(self, positions: Array) -> Array:
-        inside = (np.abs(positions - 0.5) <= 0.5).all(axis=1)
+        inside = in_cube(positions)
         for _, part, own in self.members:
             inside[inside] = part.allowed(own(positions[inside]))
         return inside

@@ -8,7 +8,7 @@ linear on that scale.
 
 import math
 from collections.abc import Collection, Mapping
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -32,7 +32,8 @@ def own_name(name: str, culture: str, shared: Collection[str] = ()) -> str:
     return name if name in shared else f"{name}[{culture}]"
 
 
-class Affine(NamedTuple):
+@dataclass(frozen=True)
+class Affine:
     """A map from the common axes, or from all of them."""
 
     matrix: Array

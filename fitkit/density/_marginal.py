@@ -18,7 +18,7 @@ from fitkit._threads import map_threads
 from fitkit.density._conditional import Conditional, Quadratic
 from fitkit.density._joint import Joint
 from fitkit.density._problem import Member, Problem
-from fitkit.models._priors import Axes
+from fitkit.models._priors import Axes, in_cube
 
 _NODES = {0: 1, 1: 5, 2: 3, 3: 3}  # along each axis, by the number of axes
 _SOBOL_NODES = 64
@@ -47,7 +47,7 @@ class Marginal(Joint):
         return self.layout.maps[culture](self.completed(positions))
 
     def allowed(self, positions: Array) -> Array:
-        return (np.abs(positions - 0.5) <= 0.5).all(axis=1)
+        return in_cube(positions)
 
     def with_parts(self, parts: Mapping[str, Problem]) -> "Marginal":
         """For the same data, since the quadratics are kept."""

@@ -24,7 +24,7 @@ from fitkit.likelihoods._noisy import Noisy
 from fitkit.likelihoods._observed import Observed
 from fitkit.likelihoods._registry import LIKELIHOODS
 from fitkit.likelihoods._stepped import Stepped
-from fitkit.models._priors import Space
+from fitkit.models._priors import Space, in_cube
 from fitkit.models._starts import Started
 from fitkit.runtime._digest import digest
 from fitkit.runtime._effort import Effort, current_effort
@@ -139,7 +139,7 @@ class Problem:
 
     def allowed(self, positions: Array) -> Array:
         """Which positions lie within the prior."""
-        inside: Array = np.logical_and.reduce((positions >= 0) & (positions <= 1), axis=1)
+        inside = in_cube(positions)
         if self.needs_equilibrium and not isinstance(self.system, Started) and inside.any():
             inside[inside] = _has_equilibrium(self.likelihood, self.space.sets(positions[inside]))
         return inside

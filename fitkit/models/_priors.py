@@ -212,6 +212,10 @@ def read_prior(given: Any, parameter: Parameter, system: System) -> Prior:
     return Prior(float(low), float(high), given)
 
 
+def in_cube(positions: Array) -> Array:
+    return np.logical_and.reduce((positions >= 0) & (positions <= 1), axis=1)
+
+
 class Axes:
     """The free parameters, each an axis with its own prior, and the values of the fixed ones."""
 

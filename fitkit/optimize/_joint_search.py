@@ -124,9 +124,8 @@ def _newton(problem: Joint, position: Array, known: list[Peak]) -> Peak | None:
     for _ in range(_NEWTON_STEPS):
         slope = value_and_gradient(space.log_density, position)[1]
         precision = departures @ departures.T + 12 * np.eye(len(position))
-        for (matrix, _), found in zip(
-            space.maps.values(), quadratics_at(problem, position), strict=True
-        ):
+        matrices = (x.matrix for x in space.maps.values())
+        for matrix, found in zip(matrices, quadratics_at(problem, position), strict=True):
             slope += matrix @ found.slope
             precision += matrix @ found.curvature @ matrix.T
         moving = np.where(slope > 0, position < 1 - 1e-6, position > 1e-6)

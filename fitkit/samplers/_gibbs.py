@@ -1,7 +1,7 @@
 """Metropolis-within-Gibbs for many cultures, whose cost grows only in proportion to their number.
 
-There are three kinds of move. Every culture's own parameters move, and are accepted or not culture by
-culture. The common parameters move, and carry the cultures along at their standard scores (see
+There are three kinds of move. Every culture's own parameters move, and are accepted or not culture
+by culture. The common parameters move, and carry the cultures along at their standard scores (see
 `density/_conditional.py`). Then the means and spreads are drawn again with the cultures held still,
 which costs no likelihood. Alternating those two forms mixes well whether the cultures differ much
 or little (Yu and Meng 2011).
@@ -20,6 +20,7 @@ from fitkit._arrays import Array, generator
 from fitkit.density._conditional import Conditional, Quadratic
 from fitkit.density._joint import Joint
 from fitkit.density._problem import Problem
+from fitkit.models._priors import in_cube
 from fitkit.optimize._joint_search import quadratics_at
 from fitkit.optimize._search import Mode
 from fitkit.runtime._progress import Progress
@@ -31,12 +32,15 @@ from fitkit.samplers._ensembles import (
     diagnose,
     lengthened,
 )
+from fitkit.samplers._importance import flattened
 from fitkit.samplers._mixture import Mixture, blend, fit_mixture
 
 _MOST_FOR_EMCEE = 20  # parameters
 _WALKERS = 24 * ENSEMBLES
-_WARM_UP, _FIRST_ROUND, _KEPT_STEPS = (8, 16, 36), 200, 200
+_WARM_UP, _FIRST_ROUND, _KEPT_STEPS = (12, 24), 160, 160
 _JUMPS = 0.75  # the share of moves that are independent jumps; the rest are small steps
+_ROUGH_ROUNDS = 7
+_STRETCH = 0.2  # of an axis
 _CONTENDING = 10.0  # in log density
 
 
@@ -55,11 +59,12 @@ class _Block(NamedTuple):
 
     axes: Array
     mixture: Mixture
+    parts: Mixture  # of the posterior, each with a shift of its own
     slopes: Array
 
     def features(self, points: Array) -> Array:
         offsets = points - self.mixture.means[0]
-        shares = softmax(self.mixture.component_densities(points), axis=0).T
+        shares = softmax(self.parts.component_densities(points), axis=0).T
         return np.hstack([offsets, offsets**2, shares])
 
 
@@ -131,7 +136,7 @@ class _Walkers:
         shift = (block.features(offered) - block.features(old[:, block.axes])) @ block.slopes
         common = old + shift[:, : self.space.common]
         common[:, block.axes] = offered
-        inside = (np.abs(common - 0.5) <= 0.5).all(axis=1)
+        inside = in_cube(common)
         common = np.where(inside[:, None], common, old)
         there = Conditional(self.space, proposals.quadratics, common)
         new = there.positions(scores + shift)
@@ -196,16 +201,15 @@ def run_gibbs(
     """Sample until converged, or until a round of `max_steps` has failed to."""
     random = generator(seed, "sample")
     modes = [x for x in modes if x.log_density > modes[0].log_density - _CONTENDING]
-    scattered = 1 - np.abs(1 - np.abs(around_modes(modes).draw(8 * _WALKERS, random)))
-    scattered = scattered.clip(0, 1)
+    scattered, rough = _rough_draws(problem, modes, random)
     walkers = _Walkers(problem, _start(problem, scattered[:_WALKERS], modes[0].position), random)
-    proposals = _fit(problem, scattered, modes[0].position, modes, random)
+    proposals = _fit(problem, scattered, modes[0].position, rough, random)
     progress.begin("Warming up", ENSEMBLES * sum(_WARM_UP))
     for steps in _WARM_UP:
         positions, _ = walkers.run(proposals, steps, 1, progress)
-        proposals = _refit(problem, positions, modes, random)
+        proposals = _refit(problem, positions, rough, random)
         walkers.restart_stranded()
-    steps, status = min(_FIRST_ROUND, problem.effort.first_round, max_steps), "Sampling"
+    steps, status = min(_FIRST_ROUND, 2 * problem.effort.first_round, max_steps), "Sampling"
     while True:
         progress.begin(status, ENSEMBLES * steps)
         positions, acceptance = walkers.run(
@@ -214,7 +218,7 @@ def run_gibbs(
         chains = diagnose(positions, steps, acceptance, SMOOTH_RULE)
         if chains.converged or steps >= max_steps:
             return chains
-        proposals, steps = _refit(problem, positions, modes, random), min(2 * steps, max_steps)
+        proposals, steps = _refit(problem, positions, rough, random), min(2 * steps, max_steps)
         worst, least = chains.r_hat.max(), chains.effective_size.min()
         status = f"Sampling on (R-hat {worst:.3f}, effective size {least:.0f})"
 
@@ -225,9 +229,62 @@ def extend_gibbs(
     random = generator(seed, f"extend {zlib.crc32(chains.positions.tobytes())}")
     walkers = _Walkers(problem, np.vstack(list(chains.positions[:, -1])), random)
     thin = min(chains.steps // chains.positions.shape[1], steps // 8)
-    proposals = _refit(problem, chains.positions, modes, random)
+    proposals = _refit(problem, chains.positions, _at_modes(problem, modes), random)
     positions, acceptance = walkers.run(proposals, steps, thin, progress)
     return lengthened(chains, positions, steps, acceptance)
+
+
+def _of_axes(mixture: Mixture, axes: Array) -> Mixture:
+    return Mixture(mixture.weights, mixture.means[:, axes], mixture.covariances[:, axes][..., axes])
+
+
+def _at_modes(problem: Joint, modes: list[Mode]) -> Mixture:
+    return _of_axes(around_modes(modes), np.arange(problem.layout.common))
+
+
+def _rough_draws(
+    problem: Joint, modes: list[Mode], random: np.random.Generator
+) -> tuple[Array, Mixture]:
+    """Positions from near the posterior, and a mixture for their common axes.
+
+    Adaptive importance sampling finds the shape of the common parameters sooner than walkers do.
+    It holds every culture at its likeliest, which is Laplace's approximation to their integrals.
+    """
+    space, count, mixture = problem.layout, problem.effort.population, _at_modes(problem, modes)
+    quadratics = quadratics_at(problem, modes[0].position)
+    common, values = np.empty((0, space.common)), np.empty(0)
+    chosen, offered = np.tile(modes[0].position[: space.common], (2 * count, 1)), [mixture]
+    for _ in range(min(_ROUGH_ROUNDS, problem.effort.population_rounds) if space.common else 0):
+        points = offered[-1].draw(2 * count, random)
+        points = points[in_cube(points)][:count]
+        given = Conditional(space, quadratics, points)
+        whole = given.positions().clip(0, 1)
+        found = (problem.by_culture(whole) + given.log_volumes).sum(1) + space.log_density(whole)
+        common, values = np.vstack([common, points]), np.append(values, found)
+        logs = values - blend([(1 / len(offered), x) for x in offered]).log_density(common)
+        if np.isfinite(logs).sum() > 2 * space.common:
+            weights, _ = flattened(logs, max(count / 8, 4 * space.common))
+            chosen = common[random.choice(len(common), 4 * count, p=weights)]
+            mixture = fit_mixture(chosen, random, 4, iterations=10)
+        offered.append(
+            blend([(0.55, mixture), (0.15, mixture.widened(3)), (0.3, _stretched(mixture))])
+        )
+    chosen = chosen[np.arange(max(len(chosen), _WALKERS)) % len(chosen)]
+    scores = random.normal(size=(len(chosen), len(space.names)))
+    return Conditional(space, quadratics, chosen).positions(scores).clip(0, 1), offered[-1]
+
+
+def _stretched(mixture: Mixture) -> Mixture:
+    """Each component, drawn out along each axis in turn. A noise that may be nothing has a plateau
+    there, which draws about its peak would be slow to find.
+    """
+    size = mixture.means.shape[1]
+    return blend(
+        [
+            (1 / size, Mixture(mixture.weights, mixture.means, mixture.covariances + np.diag(x)))
+            for x in _STRETCH**2 * np.eye(size)
+        ]
+    )
 
 
 def _start(problem: Joint, points: Array, best: Array) -> Array:
@@ -241,17 +298,17 @@ def _start(problem: Joint, points: Array, best: Array) -> Array:
 
 
 def _refit(
-    problem: Joint, positions: Array, modes: list[Mode], random: np.random.Generator
+    problem: Joint, positions: Array, rough: Mixture, random: np.random.Generator
 ) -> _Proposals:
     recent = positions[:, positions.shape[1] // 3 :].reshape(-1, positions.shape[-1])
     centre = np.median(recent, axis=0)
     if not np.isfinite(problem.log_posterior(centre[None])[0]):
-        centre = modes[0].position
-    return _fit(problem, recent[random.permutation(len(recent))[:3000]], centre, modes, random)
+        centre = recent[-1]
+    return _fit(problem, recent[random.permutation(len(recent))[:3000]], centre, rough, random)
 
 
 def _fit(
-    problem: Joint, points: Array, centre: Array, modes: list[Mode], random: np.random.Generator
+    problem: Joint, points: Array, centre: Array, rough: Mixture, random: np.random.Generator
 ) -> _Proposals:
     space, quadratics = problem.layout, quadratics_at(problem, centre)
     scores = Conditional(space, quadratics, points).scores(points)
@@ -261,12 +318,9 @@ def _fit(
         return blend([(0.9, found), (0.1, found.widened(4))])
 
     def block(axes: Array) -> _Block:
-        mixture = fitted(points[:, axes], 8)
-        if len(modes) > 1:
-            wide = around_modes(modes)
-            parts = wide.weights, wide.means[:, axes], wide.covariances[:, axes][:, :, axes]
-            mixture = blend([(0.9, mixture), (0.1, Mixture(*parts))])
-        found = _Block(axes, mixture, np.empty(0))
+        parts = fit_mixture(points[:, axes], random)
+        mixture = blend([(0.7, parts), (0.05, parts.widened(4)), (0.25, _of_axes(rough, axes))])
+        found = _Block(axes, mixture, parts, np.empty(0))
         features = found.features(points[:, axes])
         features -= features.mean(axis=0)
         ridge = np.diag(0.01 * (features**2).sum(axis=0) + 1e-12)
