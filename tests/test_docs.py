@@ -26,7 +26,7 @@ ROOT = Path(__file__).parents[1]
 PAGES = {path.stem: path for path in [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]}
 STUDIES = "accuracy", "comparison-studies", "speed"  # their commands label measurements
 BLANK = _canvas.image(_canvas.OwnFigure((1, 1)), "png", 8)
-COMPILING = "likelihoods", "experiments", "seasons", "varying-delays"  # models of their own
+COSTLY = "likelihoods", "experiments", "seasons", "varying-delays", "replicates"
 LEAST = Effort(
     population=32,
     population_rounds=1,
@@ -78,6 +78,9 @@ def folder(culture, tmp_path, monkeypatch):
     for name, frame in {"counts": cages[0], "cage-1": cages[0], "cage-2": cages[1]}.items():
         frame.to_csv(f"{name}.csv", index=False)
     pd.concat(cages, keys=["a", "b"], names=["cage"]).droplevel(1).to_csv("all_cages.csv")
+    places = [(treatment, cage) for treatment in ("control", "rich") for cage in (1, 2)]
+    four = {place: culture[1][40 * row :][:45] for row, place in enumerate(places)}
+    pd.concat(four, names=["treatment", "cage"]).droplevel(2).to_csv("experiment.csv")
 
 
 @pytest.fixture
@@ -101,7 +104,7 @@ def least_effort(monkeypatch):
         pytest.param(
             page,
             marks=[pytest.mark.counts] * ("nicholson-1957" in str(examples(page)))
-            + [pytest.mark.slow] * (page in COMPILING),
+            + [pytest.mark.slow] * (page in COSTLY),
         )
         for page in PAGES
         if examples(page) and page not in STUDIES
