@@ -97,7 +97,10 @@ def _swing(observed: Observed, orbits: Floquet) -> tuple[Array, Array, Array]:
     for flow in (x for x in observed.system.flows if x.name in channel.observation.totals):
         values[total_symbol(flow.name).name] = interval * evaluate(flow.rate, values)
     path = evaluate(channel.observation.value, values)
-    variance = (path - (path @ mesh.shares)[:, None]) ** 2 @ mesh.shares
+    scaled, seen = path, channel.values
+    if seen.min() >= 0:  # or one outbreak would hold most of the variance
+        scaled, seen = (np.log(x.clip(0) + channel.limit * (0 in seen)) for x in (path, seen))
+    variance = (scaled - (scaled @ mesh.shares)[:, None]) ** 2 @ mesh.shares
     ratio = np.where(path.min(axis=1) > 0, path.max(axis=1) / path.min(axis=1), np.nan)
     peak = mesh.times[path.argmax(axis=1)] + interval / 2 + 0 * variance
-    return np.minimum(variance / channel.values.var(), 1.0), ratio, peak
+    return np.minimum(variance / seen.var(), 1.0), ratio, peak

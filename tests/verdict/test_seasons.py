@@ -5,7 +5,9 @@ import pandas as pd
 import pytest
 
 import fitkit as fk
+from fitkit.density._seasons import seasonal_regimes
 from fitkit.equations._expressions import evaluate
+from fitkit.likelihoods._observed import Observed
 from fitkit.models._catalogue import system_of
 from fitkit.models._forcing import forced
 
@@ -101,3 +103,13 @@ def test_a_two_year_epidemic_cycle_is_persistent():
     assert found.verdict == "persistent"
     assert found.forcing["p_self_sustained"] < 0.05
     assert "path that follows them is unstable" in found.statement
+
+
+@pytest.mark.slow(brisk=True)
+def test_one_outbreak_does_not_hide_the_share_of_the_seasons(driven):
+    outbreak = driven.assign(n=driven["n"].mask(driven["n"] == driven["n"].max(), 10 * driven["n"]))
+    system = forced(system_of("nicholson"), 40, 1, None, "births")
+    truth = FIXED | {"P": 0.89, "N0": 1000, "delta": 0.2, "forcing_cos": 1, "forcing_period": 40}
+    sets = np.array([[truth.get(name, 0.0) for name in system.parameter_names]])
+    observed = Observed(system, fk.read_series(outbreak))
+    assert seasonal_regimes(observed, sets, 40, 0.3).share[0] > 0.7
