@@ -12,6 +12,7 @@ from typing import Any, NamedTuple
 import lmfit
 import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
 
 from fitkit._arrays import Array, resolve_seed
 from fitkit._format import listing
@@ -35,6 +36,8 @@ from fitkit.diagnostics._fit_checks import (
 from fitkit.diagnostics._residuals import residual_table
 from fitkit.diagnostics._unscored import unscored_change
 from fitkit.inference._checked import with_adequacy
+from fitkit.inference._states import sets_for_states, state_table
+from fitkit.inference._uncertainty import plausible_positions
 from fitkit.likelihoods._interface import Choice
 from fitkit.models._catalogue import Fittable, as_system
 from fitkit.optimize._curvature import Density, curvature
@@ -98,6 +101,17 @@ class Fit(Result):
         """
         problem, modes, _ = self._internals
         return residual_table(problem, modes[0].position[None], self.seed)
+
+    def states(self, times: ArrayLike | None = None) -> pd.DataFrame:
+        """Every state's path given all the data, as in `Posterior.states`.
+
+        The `median` is the path at the best fit. The bands allow for the standard errors, and take
+        a parameter that has none as known.
+        """
+        problem, modes, _ = self._internals
+        count = sets_for_states(problem)
+        positions = plausible_positions(problem, modes[0].position, self.params, count, self.seed)
+        return state_table(problem, positions, times, best_first=True)
 
     def summary(self) -> pd.DataFrame:
         """A row for each free parameter: its `estimate` and `stderr`."""

@@ -7,6 +7,7 @@ from typing import Any, cast
 
 import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
 
 from fitkit._arrays import whole_number
 from fitkit._errors import SettingError
@@ -24,6 +25,7 @@ from fitkit.diagnostics._fit_checks import (
 from fitkit.diagnostics._residuals import residual_positions, residual_table
 from fitkit.inference._checked import with_adequacy
 from fitkit.inference._contrast import contrast_table
+from fitkit.inference._states import sets_for_states, state_table
 from fitkit.runtime._progress import Progress
 from fitkit.samplers._convergence import effective_size, r_hat
 from fitkit.samplers._draws import Draws
@@ -80,6 +82,22 @@ class Posterior(Result):
         """
         draws = self._internals
         return residual_table(draws.problem, residual_positions(draws), self.seed)
+
+    def states(self, times: ArrayLike | None = None) -> pd.DataFrame:
+        """Every state's path given all the data, whether or not it was observed.
+
+        The columns are `time`, `state`, `median`, `lower` and `upper` (which hold 95%), and for a
+        joint fit `culture`. The bands allow for what is not known of the parameters. They are of
+        the true state, so they leave out the error of observing it.
+
+        Parameters
+        ----------
+        times
+            By default those of the series. Any that lie outside a culture's record get no row.
+        """
+        draws = self._internals
+        positions = draws.some_positions(sets_for_states(draws.problem), "states")
+        return state_table(draws.problem, positions, times, best_first=False)
 
     def summary(self) -> pd.DataFrame:
         """A row for each free parameter and each of the model's derived quantities.

@@ -15,6 +15,8 @@ from fitkit.kernels._schedule import Counts, Grid
 from fitkit.kernels._varying import step_inputs
 
 LONGEST_LINE = 1200
+_TRACED = "update", "stretched", "gradients", "lag_gradients", "delays", "effect", "oldest", "reads"
+_NO_TRACE = np.zeros(0, np.int64), np.zeros((0, 0, WIDTH))
 
 
 class FilterJob(NamedTuple):
@@ -49,6 +51,18 @@ class FilterSpace(NamedTuple):
     covariance: Array
     rows: Array
     weights: Array
+    whole: Array  # the memory of all those, as rows of lanes
+    traced: Array  # which of its rows are copied out after each step, event and observation
+    trace: Array  # (those copies, traced rows, lanes)
+
+
+class Trace(NamedTuple):
+    """What the filter held after each operation: by name, arrays (sets, operations, ...)."""
+
+    totals: Array
+    fields: dict[str, Array]
+    depth: int
+    size: int
 
 
 class End(NamedTuple):
@@ -63,7 +77,7 @@ class Filter:
     """The filter for one system and one series, in its Gaussian or its `skewed` form."""
 
     def __init__(self, system: System, grid: Grid, skewed: bool) -> None:
-        self.system, self.grid, self._skewed = system, grid, skewed
+        self.system, self.grid, self.skewed = system, grid, skewed
         self._kept = len(system.lagged_states)
         # The shortest time that k steps span, for each k: a longer delay needs more nodes than k.
         times = grid.times
@@ -106,6 +120,28 @@ class Filter:
                 mean = space.mean[used, lane] + 0 * total
                 yield End(mean, covariance, places.reshape(slots.shape))
 
+    def trace(
+        self, sets: Array, counts: Counts, latest_opening: float, beginning: Beginning
+    ) -> Trace:
+        """All that is needed to go back over the run. Every set's line has the same depth."""
+        totals, _, batch, space = self._run(sets, counts, latest_opening, beginning, False, True)
+        states, depth, lags = len(self.system.states), int(batch.depths[0]), len(self.system.lags)
+        groups, lanes = np.divmod(np.argsort(batch.order), WIDTH)
+        copies = space.trace.reshape(groups.max() + 1, -1, len(space.traced) * WIDTH)
+        fields = {}
+        for name, part in _traced_parts(space).items():
+            rows, within = np.divmod(_places(part, space.whole), WIDTH)
+            places = np.searchsorted(space.traced, rows) * WIDTH + within
+            if part.dtype == float:
+                each = zip(groups, lanes, strict=True)
+                fields[name] = np.array([copies[i][:, places[..., lane]] for i, lane in each])
+            else:  # whole numbers, which the lanes share
+                fields[name] = copies[..., places].view(part.dtype)[groups]
+        leading = fields["mean"].shape[:2]
+        fields["rows"] = fields["rows"].reshape(*leading, states, -1)
+        fields["weights"] = fields["weights"].reshape(*leading, lags, depth)
+        return Trace(totals, fields, depth, len(space.mean))
+
     def _run(
         self,
         sets: Array,
@@ -113,6 +149,7 @@ class Filter:
         latest_opening: float,
         beginning: Beginning,
         predict: bool,
+        traced: bool = False,
     ) -> tuple[Array, Array, FilterJob, FilterSpace]:
         loop = load(self.system, "kalman")
         delays, varying, failed = self.system.fixed_delays(sets), None, np.zeros(len(sets), bool)
@@ -134,17 +171,43 @@ class Filter:
             )
         openings = np.minimum(self.grid.times[0] + longest, latest_opening)
         sets, starts, spreads, history = (np.array(x, order="C") for x in (sets, *beginning))
-        sizes = size, size * (size + 1) // 2, states * size, delays.shape[1] * depth
-        lanes, ends = lane_array(sum(sizes)), itertools.accumulate(sizes, initial=0)
-        space = FilterSpace(
-            lane_record(loop.WORK), *(lanes[a:b] for a, b in itertools.pairwise(ends))
-        )
+        space = _space(loop.WORK, size, states, delays.shape[1] * depth)
+        if traced:
+            depths[:], last = depth, len(self.grid.times) - 1
+            operations = last + (counts.nodes <= last).sum() + (self.grid.event_nodes < last).sum()
+            space = _with_trace(space, -(-len(sets) // WIDTH) * int(operations))
         totals = np.empty(len(sets))
         predictions = np.full((len(sets) if predict else 0, len(counts.values), 5), np.nan)
         order = np.argsort(longest)
         batch = FilterJob(sets, delays, openings, starts, spreads, depths, order, history, varying)
-        shapes = lane_record(loop.cumulants.SHAPE) if self._skewed else None
+        shapes = lane_record(loop.cumulants.SHAPE) if self.skewed else None
         loop.run(self.grid, counts, batch, space, shapes, totals, predictions)
         if varying is not None:
             totals[failed], predictions[failed[: len(predictions)]] = np.nan, np.nan
         return totals, predictions, batch, space
+
+
+def _space(work: np.dtype, size: int, states: int, weights: int) -> FilterSpace:
+    sizes = 1 + work.itemsize // (8 * WIDTH), size, size * (size + 1) // 2, states * size, weights
+    whole, ends = lane_array(sum(sizes)), itertools.accumulate(sizes, initial=0)
+    first, mean, covariance, rows, last = (whole[a:b] for a, b in itertools.pairwise(ends))
+    works = first.reshape(-1).view(np.uint8)[: work.itemsize].view(work)
+    return FilterSpace(works, mean, covariance, rows, last, whole, *_NO_TRACE)
+
+
+def _traced_parts(space: FilterSpace) -> dict[str, Array]:
+    parts = {name: space.works[name][0] for name in _TRACED}
+    parts["transition"] = space.works["linear"]["transition"][0]
+    return parts | {"mean": space.mean, "rows": space.rows, "weights": space.weights}
+
+
+def _places(part: Array, whole: Array) -> Array:
+    """Where each number of a part lies in the whole."""
+    first = (part.ctypes.data - whole.ctypes.data) // whole.itemsize
+    return first + np.arange(part.size).reshape(part.shape)
+
+
+def _with_trace(space: FilterSpace, entries: int) -> FilterSpace:
+    places = [_places(part, space.whole).ravel() for part in _traced_parts(space).values()]
+    rows = np.unique(np.concatenate(places) // WIDTH)
+    return space._replace(traced=rows, trace=np.zeros((entries, len(rows), WIDTH)))

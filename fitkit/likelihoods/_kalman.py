@@ -11,6 +11,7 @@ from fitkit.equations._system import System
 from fitkit.kernels._filter import Beginning, End, Filter
 from fitkit.kernels._past import TERMS, Course, Past
 from fitkit.kernels._schedule import Counts, Grid
+from fitkit.kernels._smoother import smooth
 from fitkit.likelihoods._hidden import HIDDEN_SPREAD
 from fitkit.likelihoods._interface import Traits
 from fitkit.likelihoods._observed import Observed
@@ -48,6 +49,14 @@ class Kalman(Stepped):
         for rows, own in self._filters(sets):
             found[rows] = own.run(*self._inputs(sets[rows], score_from, own.grid), predict=True)[1]
         return self.by_channel(found, score_from)
+
+    def smoothed(self, sets: Array, score_from: float | None, times: Array) -> tuple[Array, Array]:
+        """The states' means and variances (sets, times, states), given all the observations."""
+        means, variances = np.empty((2, len(sets), len(times), len(self.system.visible_states)))
+        for rows, own in self._filters(sets):
+            inputs = self._inputs(sets[rows], score_from, own.grid)
+            means[rows], variances[rows] = smooth(own, times, *inputs)
+        return means, variances
 
     def draw_ends(
         self, sets: Array, score_from: float | None, each: int, random: np.random.Generator

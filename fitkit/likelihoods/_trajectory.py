@@ -15,10 +15,11 @@ from fitkit._warnings import CodedWarning
 from fitkit.data._series import Series
 from fitkit.equations._parts import Parameter, Role
 from fitkit.equations._system import System
+from fitkit.kernels._past import Course, Past
 from fitkit.kernels._solve import solve_for_fitting
 from fitkit.likelihoods._error_models import log_density, variance
 from fitkit.likelihoods._interface import Traits
-from fitkit.likelihoods._observed import Observed
+from fitkit.likelihoods._observed import Observed, Run
 from fitkit.models._simulator import OwnSystem
 
 _STEPS_PER_OBSERVATION = 200
@@ -101,11 +102,28 @@ class Trajectory(Observed):
         """For each channel, the path at its times, (sets, times); NaN before the path starts."""
         if isinstance(self.system, OwnSystem):
             return self.own_paths(sets, None)
-        system = self.tallied
-        levels = np.zeros((len(sets), len(system.states)))
-        levels[:, self._free] = sets[:, len(self.system.parameters) :]
-        past, course = self.opening(sets, levels, self.opening_end(score_from))
-        most_steps = _STEPS_PER_OBSERVATION * max(len(course.times), 100)
-        run = partial(solve_for_fitting, system, most_steps=most_steps)
-        path = self.follow(run, sets, past, course)
+        past, course = self._beginning(sets, score_from)
+        path = self.follow(self._solver(course), sets, past, course)
         return [self.expected(channel, sets, course, path) for channel in self.channels]
+
+    def state_paths(self, sets: Array, score_from: float | None, times: Array) -> Array:
+        """The visible states (sets, times, states); before the path starts, its history."""
+        past, course = self._beginning(sets, score_from)
+        early, step = times < course.origin, self.system.time_step
+        later = times[~early]
+        if step:  # a state keeps its value until the next step
+            later = course.origin + step * np.floor((later - course.origin) / step + 1e-6)
+        course = course._replace(times=np.union1d(course.times[[0, -1]], later))
+        path = self._solver(course)(sets, past, course)[:, np.searchsorted(course.times, later)]
+        if early.any():
+            path = np.hstack([past.at(np.tile(times[early] - course.origin, (len(sets), 1))), path])
+        return path[..., : len(self.system.visible_states)]
+
+    def _beginning(self, sets: Array, score_from: float | None) -> tuple[Past, Course]:
+        levels = np.zeros((len(sets), len(self.tallied.states)))
+        levels[:, self._free] = sets[:, len(self.system.parameters) :]
+        return self.opening(sets, levels, self.opening_end(score_from))
+
+    def _solver(self, course: Course) -> Run:
+        most_steps = _STEPS_PER_OBSERVATION * max(len(course.times), len(self.stops), 100)
+        return partial(solve_for_fitting, self.tallied, most_steps=most_steps)

@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
 import pandas as pd
+from numpy.typing import ArrayLike
 
 from fitkit._arrays import Array
 from fitkit._result import Result
@@ -92,6 +93,10 @@ class Verdict(Result):
     def residuals(self) -> pd.DataFrame:
         """Those of `best`: see `Posterior.residuals`."""
         return self.best.residuals()
+
+    def states(self, times: ArrayLike | None = None) -> pd.DataFrame:
+        """Those of `best`: see `Posterior.states`."""
+        return self.best.states(times)
 
     def _content(self) -> Mapping[str, Any]:
         return self._public_fields() | {

@@ -95,6 +95,21 @@ def test_a_linear_experiment_has_its_exact_likelihood(linear, case, likelihood, 
     assert found == pytest.approx(exact.logpdf(values), abs=tolerance)
 
 
+@pytest.mark.parametrize("case", CASES)
+def test_a_linear_experiment_has_its_exact_states(linear, case):
+    params = QUIET | CASES[case]
+    times = np.append(DAYS, params["when"] + 1e-3)
+    mean, covariance = moments(params, times)
+    total = covariance[:-1, :-1] + params["error"] ** 2 * np.eye(len(DAYS))
+    values = stats.multivariate_normal(mean[:-1], total).rvs(random_state=1)
+    gain = covariance[:, :-1] @ np.linalg.inv(total)
+    bound = bind(Choice("kalman"), system_of(linear), series(x=values), params)
+    means, variances = bound.smoothed(one_set(bound.system, params, list(params)), 0.0, times)
+    assert means[0, :, 0] == pytest.approx(mean + gain @ (values - mean[:-1]), abs=0.01)
+    exact = np.diag(covariance - gain @ covariance[:-1])
+    assert variances[0, :, 0] == pytest.approx(exact, abs=3e-4)
+
+
 @pytest.mark.parametrize("likelihood", ["kalman", pytest.param("particle", marks=pytest.mark.slow)])
 def test_a_delay_reads_the_history_and_each_jump(linear, likelihood):
     params = QUIET | {"k": 0, "sigma": 0, "D": 5, "error": 0.01}

@@ -175,13 +175,13 @@ def shrink_cumulants(line: Line, shape: Any, head: int, variance: Lanes) -> None
 
 
 @step
-def stretch_path(line: Line, shape: Any, head: int, steps: int, stretch: Lanes) -> None:
+def stretch_path(line: Line, work: Any, shape: Any, head: int, steps: int, stretch: Lanes) -> None:
     """Rescale the variance of the path since the last observation, so many steps ago.
 
     A surprise is mostly one burst at an unknown moment, so it leaves that path less certain.
     """
     for i in range(STATES):
         if KEPT_AS[i] >= 0:
-            factor = math.sqrt(1 + shape.explained[i] * (stretch - 1))
+            work.stretched[i] = factor = math.sqrt(1 + shape.explained[i] * (stretch - 1))
             for age in range(1, min(steps, line.depth)):
                 scale_slot(line, slot(line, i, head, age), factor)

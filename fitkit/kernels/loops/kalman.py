@@ -57,6 +57,8 @@ SHAPES = {
     "spreads": (STATES,),
     "total": (),
     "predicted": (5,),  # the latest observation's mean, variance, skewness, kurtosis, log density
+    "update": (2,),  # the innovation and the variance with which it was used
+    "stretched": (STATES,),  # the factor by which it rescaled each state's recent path
     "point": (POINT,),
     "present": (STATES,),
     "drift": (STATES,),
@@ -95,6 +97,7 @@ def run(
     plain, work = space.works[0], in_lanes(space.works[0])
     mean, covariance = rows_in_lanes(space.mean), rows_in_lanes(space.covariance)
     rows, weights = rows_in_lanes(space.rows), rows_in_lanes(space.weights)
+    entry = 0
     for first in range(0, len(totals), WIDTH):
         members = batch.order[first : first + WIDTH]
         depth = batch.depths[members[-1]]
@@ -118,6 +121,7 @@ def run(
                 for lane in range(len(members) if len(predictions) else 0):
                     for part in range(5):
                         predictions[members[lane], row, part] = plain.predicted[part, lane]
+                entry = keep_trace(space, entry)
                 row += 1
             if node + 1 == len(grid.times):
                 break
@@ -131,6 +135,7 @@ def run(
                 jump_line(line, work, head, event, grid.event_forcing[due], grid.demographic)
                 if shapes is not None:
                     jump_cumulants(work, shape, event, grid.demographic)
+                entry = keep_trace(space, entry)
                 due += 1
             if VARYING:
                 load_varying(plain, batch, members, node, depth)
@@ -156,9 +161,19 @@ def run(
             head = advance(line, work, head, grid.times, node, weights)
             if shapes is not None:
                 cumulants.advance_cumulants(work.linear, shape)
+            entry = keep_trace(space, entry)
         for lane in range(len(members)):
             total = plain.total[lane]
             totals[members[lane]] = total if abs(total) < math.inf else math.nan
+
+
+@step
+def keep_trace(space: Any, entry: int) -> int:
+    """Copy out the rows of the space that a smoother has asked for. A likelihood asks for none."""
+    for i in range(len(space.traced)):
+        for lane in range(WIDTH):
+            space.trace[entry, i, lane] = space.whole[space.traced[i], lane]
+    return entry + 1
 
 
 @step
@@ -292,7 +307,8 @@ def variance_once_seen(work: Any, counts: Any, row: int, spread: Lanes) -> Lanes
 def assimilate(line: Line, work: Any, counts: Any, row: int, spread: Lanes) -> Lanes:
     """Condition the line on the observation just predicted, and return its log density."""
     innovation, variance = counts.values[row] - work.predicted[0], work.predicted[1]
-    condition(line, innovation, variance_once_seen(work, counts, row, spread))
+    work.update[0], work.update[1] = innovation, variance_once_seen(work, counts, row, spread)
+    condition(line, innovation, work.update[1])
     work.predicted[2] = work.predicted[3] = 0.0
     return -0.5 * (log(2 * math.pi * variance) + innovation * innovation / variance)
 
@@ -309,8 +325,9 @@ def assimilate_skewed(
     seen = variance_once_seen(work, counts, row, spread)
     if shape.latest[which] >= 0:  # the first prediction is too vague to say how large an error is
         innovation *= seen / variance
+    work.update[0], work.update[1] = innovation, seen
     condition(line, innovation, seen)
-    cumulants.stretch_path(line, shape, head, node - shape.latest[which], stretch)
+    cumulants.stretch_path(line, work, shape, head, node - shape.latest[which], stretch)
     shape.latest[which] = node
     return height - 0.5 * log(variance)
 

@@ -1,0 +1,38 @@
+"""What a fit's standard errors imply for anything else that follows from its parameters."""
+
+import lmfit
+import numpy as np
+from scipy import stats
+
+from fitkit._arrays import Array, generator
+from fitkit.density._problem import Problem
+
+_TRIES = 4  # sets drawn for each one wanted
+_RAREST = 1e-3
+
+
+def covariance_in_cube(problem: Problem, params: lmfit.Parameters) -> Array:
+    """From the errors and correlations, with zeros for a parameter that has no error."""
+    priors, names = problem.space.priors, problem.space.names
+    errors = [(params[x].stderr or 0.0) / priors[x].slope(params[x].value * 1.0) for x in names]
+    rows = [[((params[x].correl or {}) | {x: 1.0}).get(y, 0.0) for y in names] for x in names]
+    return np.array(rows) * np.outer(errors, errors)
+
+
+def plausible_positions(
+    problem: Problem, best: Array, params: lmfit.Parameters, count: int, seed: int
+) -> Array:
+    """The best fit, and then draws from the normal distribution about it.
+
+    Where the likelihood is curved, some of those fit far worse than a normal one would let them,
+    and are left out.
+    """
+    values, axes = np.linalg.eigh(covariance_in_cube(problem, params))
+    scores = generator(seed, "states").normal(size=(_TRIES * count // 2, 1, len(best)))
+    pairs = (scores * [[1], [-1]]).reshape(-1, len(best))
+    drawn = np.vstack([best, best + pairs * np.sqrt(values.clip(0)) @ axes.T])
+    drawn = drawn[problem.allowed(drawn)]
+    if not problem.noisy:
+        found = problem.evaluate(drawn, 0)
+        drawn = drawn[found >= found[0] - stats.chi2.isf(_RAREST, len(best)) / 2]
+    return drawn[:count]
