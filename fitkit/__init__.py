@@ -39,6 +39,7 @@ if TYPE_CHECKING:
     from fitkit.estimates._vital_rates import estimate_death_rate, estimate_fecundity
     from fitkit.forecasting._forecast import Forecast, forecast
     from fitkit.inference._fit import Fit, fit
+    from fitkit.inference._log_posterior import log_posterior
     from fitkit.inference._posterior import Posterior
     from fitkit.inference._profile import Profile, profile_likelihood
     from fitkit.inference._sample import sample
@@ -93,6 +94,7 @@ _HOMES = {
     "inference._sample": ("sample",),
     "runtime._study": ("run_study",),
     "estimates._vital_rates": ("estimate_death_rate", "estimate_fecundity"),
+    "inference._log_posterior": ("log_posterior",),
     "likelihoods._evaluate": ("log_likelihood",),
     "models._analyses": (
         "find_attractor",
@@ -158,6 +160,7 @@ __all__ = [
     "likelihood_ratio_test",
     "load",
     "log_likelihood",
+    "log_posterior",
     "long_delay_map",
     "map_parameters",
     "models",

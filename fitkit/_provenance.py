@@ -2,6 +2,8 @@
 
 import functools
 import inspect
+import keyword
+import math
 import os
 import platform
 import secrets
@@ -104,6 +106,8 @@ def _spelled(value: Any, stand_in: str) -> str:
         return (made and made.python) or stand_in
     if isinstance(value, os.PathLike):
         return repr(os.fspath(value))
+    if hasattr(value, "valuesdict"):
+        return _lmfit_call(value, stand_in)
     if hasattr(value, "columns"):
         return stand_in
     if hasattr(value, "tolist") and not hasattr(value, "items"):
@@ -126,6 +130,18 @@ def _spelled(value: Any, stand_in: str) -> str:
         return f"scipy.stats.{family}({', '.join(told)})"
     name = getattr(value, "__name__", "")
     return name if name.isidentifier() else stand_in
+
+
+def _lmfit_call(params: Any, stand_in: str) -> str:
+    if not all(name.isidentifier() and not keyword.iskeyword(name) for name in params):
+        return stand_in
+    told = []
+    for name, item in params.items():
+        numbers = {"min": item.min, "max": item.max} | ({} if item.expr else {"value": item.value})
+        said: dict[str, Any] = {k: float(x) for k, x in numbers.items() if math.isfinite(x)}
+        said |= {"expr": item.expr} if item.expr else {} if item.vary else {"vary": False}
+        told.append(f"{name}={said!r}")
+    return _short(f"lmfit.create_params({', '.join(told)})", stand_in)
 
 
 def scipy_name(frozen: Any) -> str | None:

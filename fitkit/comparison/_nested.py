@@ -375,6 +375,8 @@ def _inherited(null: Fit, full: Fit) -> list[CodedWarning]:
 def _hypothesis(nesting: Nesting, vanishing: Sequence[str]) -> str:
     told = [f"{name} = {x:g}" for name, x in nesting.fixed.items() if name not in vanishing]
     told = told or [f"{name} = {x:g}" for name, x in nesting.fixed.items()]
+    freed = {name.partition("[")[0] for name in nesting.sources}
+    told += [f"{name} = {x.expr}" for name, x in nesting.null.ties.items() if name in freed]
     for name, group in nesting.groups.items():
         if len(group) > 1:
             among = "both" if len(group) == 2 else f"all {len(group)}"

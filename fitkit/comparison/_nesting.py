@@ -16,7 +16,8 @@ from fitkit._errors import SettingError
 from fitkit._format import listing, number
 from fitkit.comparison._nested_designs import has_design
 from fitkit.density._problem import Member, Problem
-from fitkit.models._priors import Space
+from fitkit.models._lmfit import helpers_in
+from fitkit.models._space import Space
 
 Source = str | float  # the name of a free parameter, or a fixed value
 
@@ -66,10 +67,13 @@ class Nesting:
 
     def projected(self, position: Array) -> list[Array]:
         """Positions of the null near one of the full fit: what is shared at its mean and ends."""
-        own, groups = values_at(self.full, position), self.groups
-        ways = (np.mean, np.min, np.max) if max(map(len, groups.values())) > 1 else (np.mean,)
+        own, groups = values_at(self.full, position), {k: x for k, x in self.groups.items() if x}
+        middle = values_at(self.null, np.full(len(self.null.space.names), 0.5))  # for a helper
+        ways = (np.mean, np.min, np.max) if any(len(x) > 1 for x in groups.values()) else (np.mean,)
         return [
-            position_of(self.null, {k: float(way([own[x] for x in groups[k]])) for k in groups})
+            position_of(
+                self.null, middle | {k: float(way([own[x] for x in groups[k]])) for k in groups}
+            )
             for way in ways
         ]
 
@@ -96,7 +100,10 @@ class Nesting:
 
 
 def values_at(problem: Problem, position: Array) -> dict[str, float]:
-    return dict(zip(problem.space.names, problem.space.values(position[None])[0], strict=True))
+    found = dict(zip(problem.space.names, problem.space.values(position[None])[0], strict=True))
+    for name, part, own in problem.members:
+        found |= {f"{k}[{name}]": x[0] for k, x in part.space.tied(own(position[None])).items()}
+    return found
 
 
 def position_of(problem: Problem, values: Mapping[str, float]) -> Array:
@@ -110,11 +117,7 @@ def sets_at(problem: Problem, values: Mapping[str, float]) -> list[Array]:
     sets = []
     for member in problem.members:
         space, sources = member.problem.space, _sources(problem, member)
-        whole = space.sets(np.full((1, len(space.names)), 0.5))[0]
-        for column, name in enumerate(space.parameters):
-            if isinstance(source := sources.get(name), str):
-                whole[column] = values[source]
-        sets.append(whole)
+        sets.append(space.sets_of(np.array([[values[str(sources[x])] for x in space.names]]))[0])
     return sets
 
 
@@ -192,8 +195,14 @@ def _named_sources(null: Problem, full: Problem) -> dict[str, Source]:
     found: dict[str, Source] = {}
     for ours, theirs in zip(null.members, full.members, strict=True):
         given, wanted = _sources(null, ours), _sources(full, theirs)
+        ties, kept = ours.problem.space.ties, theirs.problem.space.ties
+        dropped = {k: x for k, x in ties.items() if kept.get(k) != x}
+        helpers = helpers_in(dropped) - {*theirs.problem.space.parameters}
+        given |= {name: f"{name}[{ours.name}]" for name in dropped}
         for name, source in given.items():
             target = wanted.get(counterpart(name, ours.problem.space, theirs.problem.space))
+            if name in helpers:
+                continue
             if isinstance(target, str):
                 if found.setdefault(target, source) != source:
                     _refuse(f"the full fit shares {name} among cultures, and the null does not")
@@ -248,7 +257,7 @@ def _check_ranges(nesting: Nesting, null_best: Array, full_best: Array) -> None:
                     f"{number(prior.low)} to {number(prior.high)}. Widen that with priors (--prior)"
                 )
     fitted = values_at(full, full_best)
-    for own, (name, *others) in nesting.groups.items():
+    for own, (name, *others) in ((k, x) for k, x in nesting.groups.items() if x):
         prior, value = null.space.priors[own], fitted[name]
         slack = 1e-6 * (prior.high - prior.low)
         if not others and not prior.low - slack <= value <= prior.high + slack:

@@ -43,6 +43,7 @@ def _traits(problem: Problem) -> list[dict[str, str]]:
         kind = "free" if len(problem.members) == 1 else "by culture" if bracket else "shared"
         settings[whole] = f"{whole} {kind}" if whole.isidentifier() else f"with {whole}"
     settings |= {name: f"{name} = {value:g}" for name, value in space.fixed.items()}
+    settings |= {name: f"{name} = {tie.expr}" for name, tie in problem.ties.items()}
     ranges = {
         name: f"{name} from {number(x.low)} to {number(x.high)}" for name, x in space.priors.items()
     }

@@ -11,7 +11,7 @@ from fitkit.density._problem import Problem, problem_of
 from fitkit.inference._posterior import Posterior
 from fitkit.inference._sample import sample_problem
 from fitkit.likelihoods._baseline import baseline
-from fitkit.models._priors import Space
+from fitkit.models._space import Space
 from fitkit.optimize._search import refine_modes
 from fitkit.runtime._progress import Progress
 from fitkit.samplers._evidence import log_evidence

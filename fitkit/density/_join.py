@@ -10,6 +10,7 @@ from fitkit.data._series import Series
 from fitkit.density._design import Design, Sharing, read_design, spread_name
 from fitkit.density._joint import Joint
 from fitkit.density._problem import Problem
+from fitkit.models._lmfit import ties_in
 from fitkit.models._values import as_number
 
 
@@ -42,7 +43,8 @@ def join(
         design = _with_settings(read_design(sharing, data, list(cultures)), priors, fixed)
     given = [_by_culture(settings, cultures) for settings in (priors, fixed)]
     for culture in cultures:
-        if names := [x for x in given[0][culture] if design or x in shared]:
+        own = given[0][culture]
+        if names := [x for x in own if (design or x in shared) and x not in ties_in(own)]:
             raise SettingError(
                 f"{names[0]} is shared, or varies about a shared mean, so {names[0]}[{culture}] "
                 f"cannot have a prior of its own. Write it as {names[0]}."
@@ -68,13 +70,14 @@ def join(
     )
     for argument, names in lists.items():
         for name in names:
-            if not all(name in space.priors or name in space.fixed for space in spaces):
+            if not all(name in (*space.priors, *space.fixed, *space.ties) for space in spaces):
                 raise ModelError(
                     f"{argument} names {name!r}, which is not a parameter of every culture's fit. "
                     + choices(name, free)
                 )
             if argument != "shared" and name not in free:
-                raise SettingError(f"{argument} names {name}, which is fixed. Drop one of them.")
+                held = "tied to others" if name in spaces[0].ties else "fixed"
+                raise SettingError(f"{argument} names {name}, which is {held}. Drop one of them.")
     if design:
         if first[0].noisy or first[0].traits.scores == "measurements":
             raise SettingError(

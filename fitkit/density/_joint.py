@@ -12,7 +12,8 @@ from fitkit.density._design import Design
 from fitkit.density._joint_space import JointSpace, own_name
 from fitkit.density._problem import Member, Problem
 from fitkit.likelihoods._interface import Likelihood
-from fitkit.models._priors import Space, in_cube
+from fitkit.models._priors import in_cube
+from fitkit.models._space import Space
 
 
 class Joint(Problem):

@@ -20,7 +20,8 @@ from fitkit._errors import SettingError
 from fitkit._format import listing, number
 from fitkit.density._design import Design, spread_name
 from fitkit.equations._parts import Parameter
-from fitkit.models._priors import Axes, Prior, Space, read_prior
+from fitkit.models._priors import Axes, Prior, read_prior
+from fitkit.models._space import Space
 
 # The prior of a spread is log-uniform above the middle value, which gives a contrast the interval
 # of a t test. Below it the prior is flat, so that it does not presume that cultures are all alike.

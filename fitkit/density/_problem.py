@@ -2,6 +2,7 @@
 
 import threading
 from collections.abc import Callable, Mapping, Sequence
+from dataclasses import asdict
 from typing import Any, NamedTuple, Protocol, cast
 
 import numpy as np
@@ -24,7 +25,9 @@ from fitkit.likelihoods._noisy import Noisy
 from fitkit.likelihoods._observed import Observed
 from fitkit.likelihoods._registry import LIKELIHOODS
 from fitkit.likelihoods._stepped import Stepped
-from fitkit.models._priors import Space, in_cube
+from fitkit.models._lmfit import Tie
+from fitkit.models._priors import in_cube
+from fitkit.models._space import Space
 from fitkit.models._starts import Started
 from fitkit.runtime._digest import digest
 from fitkit.runtime._effort import Effort, current_effort
@@ -105,6 +108,10 @@ class Problem:
         return [Member("", self, np.asarray)]
 
     @property
+    def ties(self) -> dict[str, Tie]:
+        return {k: x for one in self.members for k, x in one.problem.space.ties.items()}
+
+    @property
     def traits(self) -> Traits:
         return self.likelihood.traits
 
@@ -130,7 +137,7 @@ class Problem:
     @property
     def unmeasured_delays(self) -> list[str]:
         """The parameters of a delay that have only their default priors."""
-        space, delays = self.space, self.system.delay_parameters
+        space, delays = self.space, self.members[0].problem.space.delay_parameters
         return [
             name
             for name, prior in space.priors.items()
@@ -140,6 +147,8 @@ class Problem:
     def allowed(self, positions: Array) -> Array:
         """Which positions lie within the prior."""
         inside = in_cube(positions)
+        if self.space.ties:
+            inside[inside] = self.space.admitted(positions[inside])
         if self.needs_equilibrium and not isinstance(self.system, Started) and inside.any():
             inside[inside] = _has_equilibrium(self.likelihood, self.space.sets(positions[inside]))
         return inside
@@ -214,10 +223,12 @@ class Problem:
         return Regimes(regimes_by_roots(roots, min_coherence), roots, np.zeros(len(sets), bool))
 
     def derived(self, positions: Array) -> dict[str, Array]:
-        """The model's derived quantities."""
+        """The model's derived quantities, and the parameters that are tied to others."""
         items = self.system.derived
         table = self.system.tabulate([item.value for item in items], self.space.sets(positions))
-        return {item.name: column for item, column in zip(items, table.T, strict=True)}
+        found = {item.name: column for item, column in zip(items, table.T, strict=True)}
+        found = {k: x for k, x in found.items() if k not in self.space.priors}
+        return found | self.space.tied(positions)
 
     def describe(self) -> Mapping[str, Any]:
         """What was fitted to what, as every result's `to_dict` states it."""
@@ -244,6 +255,7 @@ class Problem:
                 for name, prior in self.space.priors.items()
             },
             "fixed": self.space.fixed,
+            **({"tied": {k: asdict(x) for k, x in self.ties.items()}} if self.ties else {}),
             "version": self.version,
         }
 

@@ -18,9 +18,9 @@ from fitkit.likelihoods._interface import Choice, Likelihood
 from fitkit.likelihoods._observed import Observed
 from fitkit.likelihoods._registry import bind
 from fitkit.likelihoods._stepped import Stepped
-from fitkit.models._priors import Space
+from fitkit.models._space import Space
 from fitkit.models._starts import Started, history_values, needing_starts
-from fitkit.models._values import as_mapping
+from fitkit.models._values import priors_and_fixed
 
 Several = Mapping[str, Series] | Sequence[Series]
 Data = Series | Culture | Several
@@ -35,7 +35,7 @@ def set_up(
     score_from: float | None,
     shared: Collection[str] | Sharing | None = None,
 ) -> Problem:
-    priors, fixed = as_mapping(priors, "priors"), as_mapping(fixed, "fixed")
+    priors, fixed = priors_and_fixed(priors, fixed, system)
     sharing = shared if isinstance(shared, Sharing) else Sharing(shared)
     if (cultures := several(data)) is not None:
 

@@ -9,6 +9,7 @@ from fitkit._errors import DataError, ModelError, SettingError, choices
 from fitkit.density._problem import Problem
 from fitkit.equations._system import System
 from fitkit.likelihoods._synthetic import Synthetic
+from fitkit.models._lmfit import Held, ties_in, with_inputs
 from fitkit.models._values import as_mapping
 
 NO_MEASUREMENTS = (
@@ -28,15 +29,27 @@ def by_model(given: Any, what: str, systems: Mapping[str, System]) -> dict[str, 
         for name in systems
         if isinstance(given.get(name), Mapping)
     }
-    for key in given:
-        if not any(has(system, key) for system in systems.values()):
+    ties = ties_in(given)
+
+    def taken(system: System) -> set[str]:
+        """Its own parameters, any that they are tied to, and any that follow from those alone."""
+        found = with_inputs([key for key in given if has(system, key)], ties)
+        others = {k for k in given if k not in ties or any(has(x, k) for x in systems.values())}
+        return found.union(*(x for k in ties if (x := with_inputs([k], ties)) & others <= found))
+
+    keys = {name: taken(system) for name, system in systems.items()}
+    derived = {item.name for system in systems.values() for item in system.derived}
+    for key, value in given.items():
+        if not any(key in x for x in keys.values()) and not (
+            key in derived and isinstance(value, Held)
+        ):
             known = dict.fromkeys(x for system in systems.values() for x in system.parameter_names)
             raise ModelError(
                 f"{what} names {key!r}, which no model has. {choices(key, [*known, *systems])}"
             )
     return {
-        name: {key: value for key, value in given.items() if has(system, key)} | own.get(name, {})
-        for name, system in systems.items()
+        name: {key: value for key, value in given.items() if key in keys[name]} | own.get(name, {})
+        for name in systems
     }
 
 

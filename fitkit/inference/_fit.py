@@ -37,6 +37,7 @@ from fitkit.diagnostics._residuals import residual_table
 from fitkit.diagnostics._unscored import unscored_change
 from fitkit.inference._checked import with_adequacy
 from fitkit.inference._states import sets_for_states, state_table
+from fitkit.inference._ties import add_tied
 from fitkit.inference._uncertainty import plausible_positions
 from fitkit.likelihoods._interface import Choice
 from fitkit.models._catalogue import Fittable, as_system
@@ -342,10 +343,12 @@ def _parameters(problem: Problem, position: Array, covariance: Array) -> lmfit.P
     values, errors = space.values(position[None])[0], np.sqrt(np.diag(covariance))
     for i, (name, prior) in enumerate(space.priors.items()):
         params[name] = item = bounded(name, float(values[i]), prior.low, prior.high)
+        item.init_value = prior.start
         if not np.isnan(errors[i]):
             item.stderr = float(errors[i] * prior.slope(values[i]))
             pairs = zip(space.names, (covariance[i] / errors[i] / errors).tolist(), strict=True)
             item.correl = {other: r for other, r in pairs if other != name and not np.isnan(r)}
     for name, value in space.fixed.items():
         params[name] = lmfit.Parameter(name, value, vary=False)
+    add_tied(params, problem, position, covariance)
     return params

@@ -24,7 +24,7 @@ from fitkit.density._set_up import Data, set_up
 from fitkit.inference._fit import Fit, fit_from, fit_problem
 from fitkit.likelihoods._interface import Choice
 from fitkit.models._catalogue import Fittable, as_system
-from fitkit.models._priors import Space
+from fitkit.models._space import Space
 from fitkit.optimize._curvature import Density
 from fitkit.optimize._search import Mode, at_boundary, maximise_at_boundary, maximise_locally
 from fitkit.runtime._checkpoint import Checkpoint, checkpointed

@@ -66,6 +66,7 @@ def sample(
     priors
         By name: `(low, high)`, which is log-uniform if `low` is above zero and uniform if not, or a
         frozen scipy distribution. The rest get wide defaults that follow the series' scales.
+        Or lmfit's `Parameters`, with their starts, bounds, `vary` and `expr`.
     fixed
         Values, by name, for parameters that are not to be fitted.
     likelihood

@@ -4,10 +4,9 @@ Each free parameter is one axis of the cube, running across its prior's range: e
 logarithm if the range is positive, and evenly in the value if not.
 """
 
-import itertools
 import math
-from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
 
@@ -22,7 +21,7 @@ from fitkit._provenance import scipy_name
 from fitkit.equations._entries import read_range
 from fitkit.equations._parts import Parameter
 from fitkit.equations._system import System
-from fitkit.models._values import as_mapping, as_number, check_known, check_signs
+from fitkit.models._lmfit import Bounds
 
 _TAIL = 1e-6  # what is cut from each end of a distribution
 
@@ -46,6 +45,7 @@ class Prior:
     high: float
     distribution: Any = None
     default: bool = False
+    start: float | None = field(default=None, compare=False)  # for the search to try
 
     @property
     def logarithmic(self) -> bool:
@@ -189,9 +189,11 @@ def _shares(system: System) -> set[str]:
 
 
 def read_prior(given: Any, parameter: Parameter, system: System) -> Prior:
-    """A range or a frozen scipy distribution."""
+    """A range or a frozen scipy distribution, or both bounds of an lmfit parameter."""
     if isinstance(given, Prior):
         return given
+    if isinstance(given, Bounds):
+        return replace(read_prior((given.low, given.high), parameter, system), start=given.start)
     place = f"The prior of {parameter.name}"
     in_delays = system.parameters_in(system.distinct_delays)
     never_negative = parameter.role not in ("dynamics", "start") or parameter.name in in_delays
@@ -258,55 +260,19 @@ class Axes:
                 total += prior.log_density(positions[:, axis])
         return total
 
+    def log_density_of_values(self, positions: Array) -> Array:
+        """The prior's log density in natural units, which is lower where an axis is stretched."""
+        columns = zip(self.priors.values(), self.values(positions).T, strict=True)
+        return self.log_density(positions) - sum(np.log(x.slope(value)) for x, value in columns)
+
     def draw(self, count: int, random: np.random.Generator) -> Array:
         """Evenly spread positions from the prior. `count` is a power of two."""
-        quantiles = qmc.Sobol(len(self.names), rng=random).random(count)
+        return self.at_quantiles(qmc.Sobol(len(self.names), rng=random).random(count))
+
+    def at_quantiles(self, quantiles: Array) -> Array:
+        """Positions that follow each axis's prior, if the quantiles are uniform."""
         pairs = zip(self.priors.values(), quantiles.T, strict=True)
         return np.column_stack([prior.at_quantile(quantile) for prior, quantile in pairs])
 
     def describe(self) -> Mapping[str, str]:
         return {name: str(prior) for name, prior in self.priors.items()}
-
-
-class Space(Axes):
-    """The axes of one model, which give whole parameter sets."""
-
-    def __init__(
-        self, system: System, needs: Sequence[Parameter], scales: Scales, priors: Any, fixed: Any
-    ) -> None:
-        priors, fixed = as_mapping(priors, "priors"), as_mapping(fixed, "fixed")
-        parameters = {item.name: item for item in (*system.parameters, *needs)}
-        check_known([*priors, *fixed], parameters, system)
-        if both := [name for name in priors if name in fixed]:
-            raise SettingError(f"{both[0]} has both a prior and a fixed value. Drop one.")
-        fixed = {k: v for k, v in system.fixed_values.items() if k not in priors} | fixed
-        fixed = {k: as_number(v, f"The fixed value of {k}") for k, v in fixed.items()}
-        check_have_defaults(x for x in needs if x.name not in (*priors, *fixed))
-        free = {
-            item.name: read_prior(priors[item.name], item, system)
-            if item.name in priors
-            else default_prior(item, system, scales)
-            for item in needs
-            if item.name not in fixed
-        }
-        super().__init__(free, parameters, fixed)
-        self.system = system
-        self._columns = [list(self.parameters).index(name) for name in self.names]
-        held = system.placeholders | self.fixed
-        self._template = np.array([held.get(name, 0.0) for name in self.parameters])
-        check_signs(system, self._corners())
-
-    def sets(self, positions: Array) -> Array:
-        """Whole parameter sets: the model's own parameters, then any that the likelihood adds."""
-        sets = self._template[None].repeat(len(positions), axis=0)
-        sets[:, self._columns] = self.values(positions)
-        return sets
-
-    def longest_delay(self) -> float:
-        return self.system.reach(self._corners())
-
-    def _corners(self) -> Array:
-        """Sets with the parameters of the delays at every combination of their ends."""
-        delays, memories = self.system.delay_parameters, self.system.memory_parameters
-        ends = [(0.0, 1.0) if x in delays else (0.0 if x in memories else 0.5,) for x in self.names]
-        return self.sets(np.array(list(itertools.product(*ends))))

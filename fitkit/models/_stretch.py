@@ -5,20 +5,21 @@ from typing import Any
 import numpy as np
 
 from fitkit._arrays import Array
-from fitkit.models._priors import Prior, Space
+from fitkit.models._priors import Prior
+from fitkit.models._space import Space
 
 
-def stretched_priors(space: Space, factor: float) -> dict[str, Prior]:
+def stretched_priors(space: Space, factor: float) -> dict[str, Any]:
     """A delay never grows, which would shorten what is scored, and nothing changes its sign.
 
     Nor does a range outgrow the one that the model's file gives, which may be a natural limit.
     """
-    found = {}
+    found: dict[str, Any] = {}
     for name, prior in space.priors.items():
         middle = float(prior.at_quantile(np.array([0.5]))[0])
         ends = middle + factor * (np.array([0.0, 1.0]) - middle)
         low, high = prior.value(ends).tolist()
-        delay = name in space.system.delay_parameters
+        delay = name in space.delay_parameters
         low, high = (
             max(low, 0.0) if prior.low >= 0 else low,
             min(high, prior.high) if delay else high,
@@ -26,8 +27,8 @@ def stretched_priors(space: Space, factor: float) -> dict[str, Prior]:
         if own := space.parameters[name].prior:
             low, high = max(low, min(own[0], prior.low)), min(high, max(own[1], prior.high))
         shape = _Stretched(prior, middle, factor) if prior.distribution is not None else None
-        found[name] = Prior(low, high, shape)
-    return found
+        found[name] = Prior(low, high, shape, start=prior.start)
+    return found | space.ties
 
 
 class _Stretched:

@@ -13,6 +13,7 @@ from fitkit._internals import internals
 from fitkit.data._series import Series, as_series
 from fitkit.equations._expressions import show
 from fitkit.equations._system import System
+from fitkit.models._lmfit import Held, from_lmfit, helpers_in, is_lmfit
 
 MOST_TIMES = 20_000_000
 
@@ -21,7 +22,27 @@ def as_mapping(given: Any, what: str) -> dict[str, Any]:
     """A mapping, a pandas row or lmfit's parameters as a dictionary. None is an empty one."""
     if given is not None and not isinstance(given, Mapping | pd.Series):
         raise SettingError(f"{what} must map names to values; got {type(given).__name__}.")
-    return {} if given is None else dict(given.items())
+    found = {} if given is None else dict(given.items())
+    return {k: from_lmfit(x) if what == "priors" and is_lmfit(x) else x for k, x in found.items()}
+
+
+def priors_and_fixed(
+    priors: Any, fixed: Any, system: System
+) -> tuple[dict[str, Any], dict[str, Any]]:
+    """As dictionaries, with each lmfit parameter that does not vary among the fixed values."""
+    priors, fixed = as_mapping(priors, "priors"), as_mapping(fixed, "fixed")
+    # A fit lists these beside the parameters, which already determine them.
+    derived = {item.name for item in system.derived} - helpers_in(priors)
+    for name, held in [(k, x) for k, x in priors.items() if isinstance(x, Held)]:
+        del priors[name]
+        if name in fixed and fixed[name] != held.value:
+            raise SettingError(
+                f"{name} is held at {held.value:g} in priors, and has another value in fixed. "
+                "Drop one."
+            )
+        if name.partition("[")[0] not in derived:
+            fixed[name] = held.value
+    return priors, fixed
 
 
 def as_number(value: Any, what: str) -> float:
@@ -44,7 +65,10 @@ def one_set(
     system: System, params: Any, needed: Collection[str], extra: Collection[str] = ()
 ) -> Array:
     """A batch of one set, with a column for each parameter and then for each `extra` name."""
-    values = {k: as_number(v, f"Parameter {k}") for k, v in as_mapping(params, "params").items()}
+    params = as_mapping(params, "params")
+    helpers = helpers_in({k: from_lmfit(x) for k, x in params.items() if is_lmfit(x)})
+    helpers -= {*system.parameter_names, *extra}
+    values = {k: as_number(v, f"Parameter {k}") for k, v in params.items() if k not in helpers}
     return _to_sets(system, values, 1, needed, extra)
 
 

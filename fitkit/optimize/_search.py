@@ -19,6 +19,7 @@ from fitkit._threads import map_threads
 from fitkit.density._joint import Joint
 from fitkit.density._marginal import Marginal
 from fitkit.density._problem import Problem
+from fitkit.models._space import Space
 from fitkit.optimize._curvature import (
     Density,
     curvature,
@@ -64,7 +65,8 @@ def find_modes(problem: Problem, density: Density, seed: int, progress: Progress
     space, random = problem.space, generator(seed, "search")
     draws = space.draw(effort.prior_draws, random)
     log_densities = np.concatenate(map_threads(density, np.split(draws, 16)))
-    if not np.isfinite(log_densities).any():
+    given = _given_start(space, density, draws[np.argsort(-log_densities)[:64]])
+    if not (given or np.isfinite(log_densities).any()):
         raise SolverError(
             f"The {problem.likelihood.name} likelihood is zero or fails for every set drawn from "
             "the priors. Check the equations and any fixed values, or give priors nearer the "
@@ -74,7 +76,7 @@ def find_modes(problem: Problem, density: Density, seed: int, progress: Progress
     delays = [
         axis
         for axis, name in enumerate(space.names)
-        if space.parameters[name].name in problem.system.delay_parameters
+        if space.parameters[name].name in space.delay_parameters
     ]
     bands = np.array_split(np.argsort(draws[:, delays[0] if delays else 0]), count)
 
@@ -89,11 +91,22 @@ def find_modes(problem: Problem, density: Density, seed: int, progress: Progress
         for task in zip(bands, random.spawn(count), strict=True)
         if np.isfinite(log_densities[task[0]]).any()
     ]
-    basins = np.array(map_threads(search_band, tasks))
+    basins = np.array([*map_threads(search_band, tasks), *given])
     first, *others = basins[np.argsort(-density(basins), kind="stable")]
     known = distinct_modes(density, [maximise_locally(density, first)])
     peaks = map_threads(partial(maximise_locally, density, known=known), others)
     return distinct_modes(density, peaks, known)
+
+
+def _given_start(space: Space, density: Density, draws: Array) -> list[Array]:
+    """The user's start, if there is one that can be scored. The best of the draws completes it."""
+    starts = np.array([x.start for x in space.priors.values()], float)
+    if np.isnan(starts).all():
+        return []
+    ends = np.array([(x.low, x.high) for x in space.priors.values()]).T
+    points = np.where(np.isnan(starts), draws, space.positions(starts.clip(*ends)).clip(0, 1))
+    found = density(points)
+    return [points[found.argmax()]] if np.isfinite(found).any() else []
 
 
 def joint_modes(problem: Joint, seed: int, progress: Progress) -> list[Mode]:

@@ -1,6 +1,7 @@
 """What the JSON of a fit, a posterior or a verdict says of the fit."""
 
 import json
+import math
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -10,6 +11,7 @@ from fitkit._files import is_netcdf
 from fitkit._old_wording import flat_by_wording, warnings_in
 from fitkit._warnings import CodedWarning
 from fitkit.models._forcing import PERIOD
+from fitkit.models._lmfit import Tie, helpers_in
 
 _WAY_OUT = "Make one with: fitkit cycles DATA --json"
 
@@ -22,7 +24,7 @@ class SavedFit(NamedTuple):
     likelihood: str
     params: dict[str, Any]  # the central values, and the fixed ones
     fixed: dict[str, Any]
-    ranges: dict[str, tuple[Any, Any]]  # the flat priors that the user gave
+    ranges: dict[str, Any]  # the flat priors and the ties that the user gave
     shaped: list[str]  # the parameters that were given a distribution
     min_coherence: Any
     warnings: list[CodedWarning]
@@ -59,21 +61,32 @@ def saved_fit(content: Mapping[str, Any]) -> SavedFit:
             )
         data, fixed = saved["data"], dict(saved["fixed"])
         rows = {name: saved["parameters"][name] for name in saved["priors"]}
-        given = {name: prior for name, prior in saved["priors"].items() if not prior["default"]}
+        ties = {name: _tie(**x) for name, x in saved.get("tied", {}).items()}
+        read = helpers_in(ties)
+        given = {
+            name: prior
+            for name, prior in saved["priors"].items()
+            if not prior["default"] or name in read
+        }
         ranges = {
             name: (prior["low"], prior["high"])
             for name, prior in given.items()
             if prior.get("flat", flat_by_wording(prior["description"]))
         }
+        values = {
+            name: row.get("median", row.get("estimate")) for name, row in rows.items()
+        } | fixed
+        for name, tie in ties.items():
+            values[name] = float(tie.value(values))
         period = (content.get("forcing") or {}).get("period", fixed.get(PERIOD))
         span = float(data["end"] - data["start"])
         return SavedFit(
             str(saved["model"]),
             saved.get("equations"),
             str(saved["likelihood"]),
-            {name: row.get("median", row.get("estimate")) for name, row in rows.items()} | fixed,
+            values,
             fixed,
-            ranges,
+            ranges | ties,
             [name for name in given if name not in ranges],
             content.get("min_coherence"),
             warnings_in(content),
@@ -89,3 +102,7 @@ def saved_fit(content: Mapping[str, Any]) -> SavedFit:
         raise
     except (KeyError, TypeError, ValueError, AttributeError, ZeroDivisionError):
         raise DataError(f"This is not a saved fit of one series. {_WAY_OUT}") from None
+
+
+def _tie(expr: str, low: float | None, high: float | None) -> Tie:
+    return Tie(expr, -math.inf if low is None else low, math.inf if high is None else high)

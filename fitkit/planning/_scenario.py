@@ -27,9 +27,10 @@ from fitkit.likelihoods._observed import Observed
 from fitkit.likelihoods._registry import traits_of
 from fitkit.models._catalogue import ModelLike, as_model, names, system_of
 from fitkit.models._forcing import ORIGIN, forced, named_parts
+from fitkit.models._lmfit import Bounds, Tie, helpers_in
 from fitkit.models._model import Model, model_of
 from fitkit.models._priors import read_prior
-from fitkit.models._values import as_mapping, as_number, check_known, one_set
+from fitkit.models._values import as_mapping, as_number, check_known, one_set, priors_and_fixed
 from fitkit.planning._recording import Recording, Truth
 from fitkit.planning._saved_fit import SavedFit, read_json, saved_fit
 from fitkit.planning._truths import fitted_truths, seasonal_truths, spread_draws, truth_at
@@ -150,7 +151,9 @@ def _from_saved(saved: SavedFit, given: Given, count: int) -> Scenario:
     )
     layout = _layout(saved.data, saved.variables, saved.counted, saved.time_unit)
     origin = f"the saved fit to {saved.data}"
-    found = _at_one_point(model, saved.params, layout, given, count, origin, period)
+    helpers = helpers_in(saved.ranges) - {*system_of(model).parameter_names}
+    values = {name: x for name, x in saved.params.items() if name not in helpers}
+    found = _at_one_point(model, values, layout, given, count, origin, period)
     return replace(
         found, span=saved.span, spacing=saved.spacing, warnings=(*cautions, *found.warnings)
     )
@@ -199,12 +202,16 @@ def _at_one_point(
 def _at_odds(
     system: System, truth: Mapping[str, float], priors: Mapping[str, Any], fixed: Mapping[str, Any]
 ) -> tuple[CodedWarning, ...]:
-    check_known([*priors, *fixed], truth, system)
+    priors, fixed = priors_and_fixed(priors, fixed, system)
+    helpers = helpers_in(priors) - {*truth}
+    fixed = {name: x for name, x in fixed.items() if name not in helpers}
+    check_known([x for x in (*priors, *fixed) if x not in helpers], truth, system)
     names = [
         x for x, value in fixed.items() if not np.isclose(as_number(value, x), truth[x], 1e-3, 0)
     ]
     for item in (item for item in system.parameters if item.name in priors):
-        prior = read_prior(priors[item.name], item, system)
+        given = priors[item.name]
+        prior = given if isinstance(given, Bounds | Tie) else read_prior(given, item, system)
         names += [item.name] if not prior.low <= truth[item.name] <= prior.high else []
     return tuple(
         CodedWarning(
@@ -244,7 +251,7 @@ def _from_result(
     seen = {system.state_names[state] for state in observed.direct}
     hidden = [name for name in system.visible_states if name not in seen]
     if isinstance(fitted, Fit):
-        best = {name: item.value for name, item in fitted.params.items()}
+        best = fitted.params
         truths = (
             fitted_truths(problem, one_set(system, best, ()), min_coherence, not hidden) * count
         )
@@ -282,7 +289,7 @@ def _from_result(
         truths,
         f"the {'best fit to' if isinstance(fitted, Fit) else 'posterior for'} {series.name}",
         min_coherence,
-        {k: x for k, x in problem.space.priors.items() if not x.default and k not in added},
+        {k: x for k, x in problem.space.given.items() if k not in added},
         {k: x for k, x in problem.space.fixed.items() if k not in added},
         observed.scales.span,
         float(np.median(np.diff(observed.times))),

@@ -21,6 +21,7 @@ import sympy
 
 from fitkit._internals import internals
 from fitkit._provenance import scipy_name
+from fitkit.models._lmfit import from_lmfit, is_lmfit
 from fitkit.models._model import Model
 from fitkit.models._simulator import Simulator
 
@@ -38,6 +39,8 @@ def _spelled_out(value: Any, within: tuple[FunctionType, ...]) -> Any:
 
     if value is None or isinstance(value, str | int | float):
         return value
+    if is_lmfit(value):
+        return each(from_lmfit(value))
     if isinstance(value, PathLike):
         content = Path(value).read_bytes() if Path(value).is_file() else b""
         return [str(value), hashlib.sha256(content).hexdigest()]

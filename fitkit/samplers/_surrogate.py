@@ -8,7 +8,7 @@ import numpy as np
 
 from fitkit._arrays import Array
 from fitkit.density._problem import Problem
-from fitkit.models._priors import Space
+from fitkit.models._space import Space
 
 _POINTS_PER_TERM = 3
 

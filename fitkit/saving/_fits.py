@@ -20,11 +20,15 @@ from fitkit.density._problem import Problem
 from fitkit.equations._system import System
 from fitkit.inference._fit import AnyNames, Fit, FitInternals, bounded
 from fitkit.inference._posterior import Posterior, posterior_of
+from fitkit.inference._ties import set_exprs
 from fitkit.likelihoods._interface import Choice, Likelihood, Traits
 from fitkit.likelihoods._observed import Observed
 from fitkit.likelihoods._registry import bind, traits_of
-from fitkit.models._priors import Prior, Space
+from fitkit.models._lmfit import Tie, ties_in
+from fitkit.models._priors import Prior
 from fitkit.models._simulator import OwnSystem
+from fitkit.models._space import Space
+from fitkit.models._values import as_mapping
 from fitkit.optimize._search import Mode
 from fitkit.samplers._draws import Draws
 from fitkit.samplers._ensembles import Chains, Rule
@@ -66,7 +70,7 @@ def _problem_parts(problem: Problem) -> dict[str, Any]:
     return counts | {
         "system": problem.system,
         "data": likelihood.data,
-        "priors": dict(problem.space.priors),
+        "priors": problem.space.priors | problem.space.ties,
         "fixed": dict(problem.space.fixed),
         "score_from": problem.score_from,
         "likelihood": likelihood.name,
@@ -96,7 +100,7 @@ def _joint(
 def _single(
     system: System,
     data: Any,
-    priors: dict[str, Prior],
+    priors: dict[str, Prior | Tie],
     fixed: dict[str, float],
     score_from: float | None,
     likelihood: str,
@@ -113,7 +117,10 @@ def _single(
         bound.restore(tuning, score_from)
     bound.notes = notes
     space = Space(bound.system, bound.needs, bound.scales, priors, fixed)
-    require(space.names == list(priors), "its priors are not those of its model")
+    require(
+        space.names == [x for x in priors if x not in space.ties],
+        "its priors are not those of its model",
+    )
     return Problem(bound, space, score_from)
 
 
@@ -226,8 +233,10 @@ def _fit(
 
 
 def _params_parts(params: lmfit.Parameters) -> dict[str, Any]:
-    row = named("value", "min", "max", "vary", "stderr", "correl")
-    return {"rows": {name: row(item) for name, item in params.items()}}
+    row = named("value", "min", "max", "vary", "stderr", "correl", "init_value")
+    rows = {name: row(item) for name, item in params.items()}
+    ties = ties_in(as_mapping(params, "priors"))
+    return {"rows": rows | {name: rows[name] | {"expr": x.expr} for name, x in ties.items()}}
 
 
 def _params(rows: dict[str, dict[str, Any]]) -> lmfit.Parameters:
@@ -235,10 +244,13 @@ def _params(rows: dict[str, dict[str, Any]]) -> lmfit.Parameters:
     for name, row in rows.items():
         params[name] = item = bounded(name, float(row["value"]), row["min"], row["max"])
         item.vary, item.stderr, item.correl = bool(row["vary"]), row["stderr"], row["correl"]
+        item.init_value = row.get("init_value")
+    set_exprs(params, {name: row["expr"] for name, row in rows.items() if "expr" in row})
     return params
 
 
 FITS = [
+    schema("tie", Tie, "expr low high"),
     schema("design", Design, "table levels effects random priors fixed notes"),
     Kind("problem", instance_of(Problem), _problem_parts, _problem),
     Kind("cloud", instance_of(ImportanceSample), _importance_parts, _importance),

@@ -13,6 +13,7 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 import h5netcdf
+import h5py
 import numpy as np
 
 from fitkit._arrays import Array
@@ -61,7 +62,13 @@ def _fill(place: Any, group: Group) -> None:
         for dimension, size in zip(dimensions, values.shape, strict=True):
             if dimension not in place.dimensions:
                 place.dimensions[dimension] = size
-        variable = place.create_variable(name, dimensions, data=values, **_PACKED)
+        text = values.dtype.kind == "U"  # which HDF5 does not pack
+        values = (
+            np.array(list(map(_storable, values.tolist())), h5py.string_dtype()) if text else values
+        )
+        variable = place.create_variable(
+            name, dimensions, values.dtype, data=values, **({} if text else _PACKED)
+        )
         variable.attrs.update({key: _storable(value) for key, value in attributes.items()})
 
 

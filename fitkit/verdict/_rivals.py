@@ -20,7 +20,9 @@ from fitkit.likelihoods._interface import Choice
 from fitkit.likelihoods._observed import Observed
 from fitkit.models._catalogue import system_of
 from fitkit.models._forcing import COSINE, PERIOD, SINE, forced
-from fitkit.models._priors import Prior, Space
+from fitkit.models._lmfit import with_inputs
+from fitkit.models._priors import Prior
+from fitkit.models._space import Space
 from fitkit.models._values import as_mapping
 from fitkit.optimize._search import Mode
 
@@ -185,13 +187,21 @@ def _set_up(
     space = first.space
     said = {k: x for k, x in space.priors.items() if not x.default} | space.fixed
     said = {meaning(space.parameters[name]): value for name, value in said.items()}
+    needs = Observed(system, series).needs
     own = {
         item.name: said[meaning(item)]
-        for item in Observed(system, series).needs
+        for item in needs
         if meaning(item) in said and (item.role == "relative error" or not system.time_step)
     }
     fixed = {name: x for name, x in own.items() if not isinstance(x, Prior)}
     priors = {name: Prior(*ends, default=True) for name, ends in ranges.items()} | own
+    alike = {x.name for x in needs if x.name in space.parameters and not system.time_step}
+    alike &= {x.name for x in needs if meaning(x) == meaning(space.parameters.get(x.name, x))}
+    for name in (x for x in space.ties if x in alike):
+        involved = with_inputs([name], space.ties)
+        if involved & {*first.system.parameter_names} <= alike:
+            priors |= {k: x for k, x in space.given.items() if k in involved}
+            fixed |= {k: x for k, x in space.fixed.items() if k in involved}
     return set_up(
         system, series, {k: x for k, x in priors.items() if k not in fixed}, fixed, choice, None
     )

@@ -19,6 +19,7 @@ from fitkit.likelihoods._interface import Choice
 from fitkit.likelihoods._registry import narrowed
 from fitkit.models._catalogue import ModelLike, as_model, system_of
 from fitkit.models._stretch import stretched_priors
+from fitkit.models._values import priors_and_fixed
 from fitkit.runtime._checkpoint import Checkpoint, checkpointed
 from fitkit.verdict._classify import classify_cycles, refuse_one_sided
 from fitkit.verdict._decide import INCONCLUSIVE
@@ -98,6 +99,7 @@ def check_sensitivity(
     if not names:
         raise SettingError('likelihoods is empty. Give at least one, such as ["skewed"].')
     chosen, series = as_model(model), as_series(series)
+    priors, fixed = priors_and_fixed(priors, fixed, system_of(chosen))
     given = Choice(
         None, step, particles, statistics, simulations, seed=resolve_seed(seed), history=history
     )

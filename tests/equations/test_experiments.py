@@ -6,7 +6,8 @@ import pytest
 import fitkit as fk
 from fitkit._internals import internals
 from fitkit.equations._expressions import show
-from fitkit.models._priors import Scales, Space
+from fitkit.models._priors import Scales
+from fitkit.models._space import Space
 
 DEATHS = '[flows]\ndeaths = { from = "N", rate = "d * N" }\n'
 OUTBREAK = """

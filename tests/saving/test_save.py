@@ -15,7 +15,7 @@ import fitkit as fk
 from fitkit._provenance import parts_of
 from fitkit._result import Result
 from fitkit.cli._app import main
-from fitkit.models._priors import Space
+from fitkit.models._space import Space
 from fitkit.saving._netcdf import read_file, write_file
 
 pytestmark = pytest.mark.filterwarnings("ignore::fitkit.FitkitWarning")

@@ -7,7 +7,7 @@ import fitkit as fk
 from fitkit.density._problem import Problem
 from fitkit.likelihoods._kalman import Kalman
 from fitkit.models._catalogue import system_of
-from fitkit.models._priors import Space
+from fitkit.models._space import Space
 
 pytestmark = pytest.mark.filterwarnings("ignore::fitkit.FitkitWarning")
 

@@ -32,7 +32,7 @@ def _cell(fit: Fit, name: str) -> str:
     item = fit.params.get(name, fit.params.get(name.partition("[")[0]))
     if item is None:
         return "–"
-    if not item.vary:
+    if not (item.vary or item.expr or item.user_data):
         return f"{item.value:g} (fixed)"
     return " ± ".join(with_error(item.value, item.stderr)) if item.stderr else number(item.value)
 

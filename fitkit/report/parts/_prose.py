@@ -123,7 +123,8 @@ def prior_text(problem: Problem, shapes: bool) -> str:
     if usual:
         which = "All" if len(usual) == len(told) else f"Those of {listing(usual)}"
         text += f" {which} were fitkit's defaults, which follow the scales of the data."
-    return text + fixed_text(space.fixed)
+    ties = [f"{name} = {tie.expr}" for name, tie in problem.ties.items()]
+    return text + fixed_text(space.fixed) + (f" We set {listing(ties)}." if ties else "")
 
 
 def fixed_text(fixed: Mapping[str, float]) -> str:

@@ -109,6 +109,7 @@ def prior_table(problem: Problem) -> Table:
         [name, f"fixed at {value:g}", unit_of(problem, name), ""]
         for name, value in problem.space.fixed.items()
     ]
+    rows += [[k, f"set to {x.expr}", unit_of(problem, k), ""] for k, x in problem.ties.items()]
     return Table("priors", "Priors", ["parameter", "prior", "unit", "source"], rows)
 
 
