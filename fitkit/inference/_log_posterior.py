@@ -104,8 +104,10 @@ class LogPosterior:
     def _as_array(self, values: Any) -> Array:
         """Values that have names are taken by name."""
         try:
-            if isinstance(values, pd.DataFrame | pd.Series | Mapping):
-                values = np.transpose([np.asarray(values[name], float) for name in self.names])
+            if isinstance(values, pd.DataFrame):
+                values = values[self.names]
+            elif isinstance(values, pd.Series | Mapping):
+                values = [float(values[name]) for name in self.names]
             array = np.asarray(values, float)
         except (KeyError, TypeError, ValueError):
             array = np.zeros(())

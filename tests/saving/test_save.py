@@ -16,6 +16,7 @@ from fitkit._provenance import parts_of
 from fitkit._result import Result
 from fitkit.cli._app import main
 from fitkit.models._space import Space
+from fitkit.saving import _arviz
 from fitkit.saving._netcdf import read_file, write_file
 
 pytestmark = pytest.mark.filterwarnings("ignore::fitkit.FitkitWarning")
@@ -37,7 +38,8 @@ def assert_holds(found, saved):
 
 
 @pytest.mark.parametrize("name", CONTENTS)
-def test_format_1_opens_whole_and_can_be_saved_again(name, tmp_path):
+def test_format_1_opens_whole_and_can_be_saved_again(name, tmp_path, monkeypatch):
+    monkeypatch.setattr(_arviz, "_for_checks", lambda _: {})  # which would compile each model
     found = fk.load(FIRST / f"{name}.nc")
     assert_holds(found.to_dict(), CONTENTS[name])
     again = fk.load(found.save(tmp_path / "again.nc"))
