@@ -9,6 +9,8 @@ from dataclasses import dataclass
 from os import PathLike
 from typing import Any
 
+import pandas as pd
+
 from fitkit._files import as_path, write_whole
 
 _NUMBER = re.compile(r"[-+][\d.]+(e[-+]?\d+)?")
@@ -54,6 +56,10 @@ class Table:
     header: Sequence[str]
     rows: Sequence[Sequence[str]]
     _internals: Sequence[str] = ()  # the numeric columns, which line up on the right
+
+    def _repr_html_(self) -> str:
+        shown = pd.DataFrame(self.rows, columns=self.header)
+        return str(shown.to_html(index=False, max_rows=60))
 
     def to_csv(self, path: str | PathLike[str] | None = None) -> str:
         """The text, which is also written to any `path`.
