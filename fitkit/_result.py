@@ -46,27 +46,30 @@ class Result(Traced, ABC):
             content["warning_codes"] = [warning.code for warning in content["warnings"]]
         return plain(content)
 
-    def report(self, path: str | PathLike[str]) -> Path:
-        """Write a self-contained HTML report, and return its path."""
+    def report(self, path: str | PathLike[str], *, log_scale: bool | None = None) -> Path:
+        """Write a self-contained HTML report, and return its path. See `plot` for `log_scale`."""
         from fitkit.report.render._html import write_report
 
-        return write_report(self, as_path(path))
+        return write_report(self, as_path(path), log_scale)
 
-    def plot(self, name: str | None = None, *, ax: Any = None) -> "Figure":
+    def plot(
+        self, name: str | None = None, *, ax: Any = None, log_scale: bool | None = None
+    ) -> "Figure":
         """One of the report's figures, by default the first. `figures` has their names.
 
         It is drawn on `ax` if that is given: one matplotlib Axes, or a list with one for each
-        panel.
+        panel. The data get a logarithmic axis if they span two decades, unless `log_scale` is True
+        or False.
         """
         from fitkit.report._contents import plot
 
-        return plot(self, name, ax)
+        return plot(self, name, ax, log_scale)
 
-    def figures(self) -> dict[str, "Figure"]:
+    def figures(self, *, log_scale: bool | None = None) -> dict[str, "Figure"]:
         """Each of the report's figures, by name."""
         from fitkit.report._contents import figures
 
-        return figures(self)
+        return figures(self, log_scale)
 
     def tables(self) -> dict[str, "Table"]:
         """Each of the report's tables, by name."""
@@ -75,13 +78,17 @@ class Result(Traced, ABC):
         return tables(self)
 
     def methods(self) -> str:
-        """A paragraph on what was run, its references, and the call or command that repeats it."""
+        """Paragraphs on what was run, their references, and the call or command to repeat it."""
         from fitkit.report._contents import methods
 
         return methods(self)
 
     def export(
-        self, folder: str | PathLike[str], formats: Collection[str] | None = None
+        self,
+        folder: str | PathLike[str],
+        formats: Collection[str] | None = None,
+        *,
+        log_scale: bool | None = None,
     ) -> list[Path]:
         """Write each figure and table, and the methods, in a folder, and return their paths.
 
@@ -89,7 +96,7 @@ class Result(Traced, ABC):
         """
         from fitkit.report._contents import export
 
-        return export(self, as_path(folder), formats)
+        return export(self, as_path(folder), formats, log_scale)
 
     def save(self, path: str | PathLike[str]) -> Path:
         """Write one NetCDF file, which `fitkit.load` and ArviZ open, and return its path."""
@@ -97,11 +104,18 @@ class Result(Traced, ABC):
 
         return save(self, as_path(path))
 
-    def __str__(self) -> str:
-        from fitkit.report._contents import pages
+    def details(self) -> str:
+        """All that `print` leaves out too: how sure the answer is, and what would change it."""
+        return self._as_text(verbose=True)
+
+    def _as_text(self, verbose: bool) -> str:
+        from fitkit.report._contents import printed_pages
         from fitkit.report.render._terminal import as_text
 
-        return as_text(pages(self))
+        return as_text(printed_pages(self, verbose), verbose)
+
+    def __str__(self) -> str:
+        return self._as_text(verbose=False)
 
     def __repr__(self) -> str:
         return str(self)

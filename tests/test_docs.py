@@ -9,6 +9,7 @@ from typing import get_args
 import matplotlib
 import pandas as pd
 import pytest
+from PIL import Image
 
 import fitkit as fk
 from fitkit._warnings import Code
@@ -18,14 +19,13 @@ from fitkit.planning import _plan
 from fitkit.planning._designs import designs_for
 from fitkit.report import _contents
 from fitkit.report.parts import _sections
-from fitkit.report.render import _canvas, _html
+from fitkit.report.render import _html
 from fitkit.runtime._effort import Effort, current_effort
 from fitkit.verdict import _regime_evidence
 
 ROOT = Path(__file__).parents[1]
 PAGES = {path.stem: path for path in [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]}
 STUDIES = "accuracy", "comparison-studies", "speed"  # their commands label measurements
-BLANK = _canvas.image(_canvas.OwnFigure((1, 1)), "png", 8)
 COSTLY = "likelihoods", "experiments", "seasons", "varying-delays", "replicates", "scripts"
 LEAST = Effort(
     population=32,
@@ -89,8 +89,12 @@ def least_effort(monkeypatch):
     for module, name, value in [
         (_regime_evidence, "upper_bound", lambda *_: float("inf")),
         # The tests of reports render every figure.
-        *((module, "image", lambda *_: BLANK) for module in (_contents, _html)),
-        (_sections, "corner_figure", lambda *given: given[-1].panel(1)),
+        (_contents, "image", lambda *_: b""),
+        (_html, "pixels", lambda *_: Image.new("RGB", (1, 1))),
+        *(
+            (_sections, f"{name}_figure", lambda *given: given[-1].panel(1))
+            for name in ("corner", "prior", "trace")
+        ),
         (_plan, "whole_number", lambda *_: 1),
         (_plan, "designs_for", lambda *given: designs_for(*given)[:1]),
         (_bootstrap, "whole_number", lambda *_: 1),

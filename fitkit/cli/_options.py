@@ -286,6 +286,16 @@ class Output:
         Option(metavar="FOLDER", help="Also write each figure and table, and the methods, there."),
     ] = None
     as_json: AsJson = False
+    verbose: Annotated[
+        bool, Option("--verbose", "-v", help="Also print how sure it is, and every table.")
+    ] = False
+    log_scale: Annotated[
+        bool | None,
+        Option(
+            "--log-scale/--linear-scale",
+            help="The figures' axis for the data.  [default: log if they span two decades]",
+        ),
+    ] = None
 
 
 def spread_groups(command: Callable[..., None]) -> Callable[..., None]:

@@ -8,6 +8,7 @@ import warnings
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import ExitStack, contextmanager
 from contextvars import ContextVar
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -30,7 +31,7 @@ def deliver(
     contrasts: list[str] | None = None,
 ) -> None:
     """Compute a result and show it. `inputs` name the other files that the command uses."""
-    from fitkit.report._contents import pages
+    from fitkit.report._contents import printed_pages
     from fitkit.report.parts._effects import comparing
 
     check_output(output, inputs)
@@ -39,9 +40,9 @@ def deliver(
     if output.report:
         gc.collect()  # what compiling left, so that the report does not add to it
     with comparing(result, contrasts or ()) as compared, writing(result, output):
-        shown = [] if output.as_json else pages(result)
+        shown = [] if output.as_json else printed_pages(result, output.verbose)
         for page in shown:
-            print_page(page, console())
+            print_page(page, console(), None if output.verbose else "--verbose")
         if output.as_json:
             print_json(result.to_dict() | compared)
         said = {warning.code for page in shown for warning in page.warnings}
@@ -95,9 +96,12 @@ def writing(result: Result, output: Output) -> Iterator[None]:
 
     if (words := typed.get())[:1] != ["report"]:  # which shows an earlier command's result
         note_provenance(result, Provenance(software(), command=shlex.join(["fitkit", *words])))
+    export, report = (
+        partial(method, log_scale=output.log_scale) for method in (result.export, result.report)
+    )
     with ExitStack() as stack:
-        stack.callback(write, "Figures and tables written", result.export, output.export)
-        stack.callback(write, "Report written", result.report, output.report)
+        stack.callback(write, "Figures and tables written", export, output.export)
+        stack.callback(write, "Report written", report, output.report)
         stack.callback(write, "Result saved", result.save, output.save)
         yield
         sys.stdout.flush()

@@ -21,7 +21,7 @@ def report(
 
     With no other option, the report goes beside the file, under a name that is not in use.
     """
-    if output == Output() and saved.is_file():
+    if output == Output(log_scale=output.log_scale) and saved.is_file():
         endings = itertools.chain([""], (f"-{number}" for number in itertools.count(2)))
         names = (saved.with_name(f"{saved.stem}{ending}.html") for ending in endings)
         output = replace(output, report=next(name for name in names if not name.exists()))

@@ -27,7 +27,7 @@ def model_facts(system: System) -> dict[str, Any]:
                 "noise": flow.noise,
                 **memories.get(flow.name, {}),
             }
-            for flow in _own_flows(system)
+            for flow in own_flows(system)
         },
         "observe": {
             item.name: {"value": show(item.value), "error": item.error, "noise": item.noise}
@@ -63,7 +63,7 @@ def model_text(system: System) -> str:
     sections = {
         "Flows": [
             _flow_line(x) + _with(facts["flows"][x.name].get("memory"), "memory")
-            for x in _own_flows(system)
+            for x in own_flows(system)
         ],
         "Events": [_event_line(item) for item in system.events],
         "Starts": [
@@ -97,7 +97,7 @@ def model_text(system: System) -> str:
     return "\n".join(lines)
 
 
-def _own_flows(system: System) -> list[Flow]:
+def own_flows(system: System) -> list[Flow]:
     """As they were written, without those of the helpers."""
     helpers = {state.name for state in system.states if state.helper}
     written = {memory.flow.name: memory.flow for memory in system.memories}

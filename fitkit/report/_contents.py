@@ -4,7 +4,7 @@ import re
 from collections.abc import Collection, Iterator
 from dataclasses import replace
 from pathlib import Path
-from typing import Any, TypeVar
+from typing import Any, TypeVar, cast
 
 from fitkit._errors import SettingError, choices
 from fitkit._files import write_whole
@@ -12,7 +12,16 @@ from fitkit._format import listing
 from fitkit._provenance import provenance_of, software
 from fitkit._result import Result
 from fitkit._warnings import CodedWarning, warn
-from fitkit.report._page import Listing, Page, Picture, Section, methods_of, page_of, sections
+from fitkit.report._page import (
+    Listing,
+    NewParagraph,
+    Page,
+    Picture,
+    Section,
+    methods_of,
+    page_of,
+    sections,
+)
 from fitkit.report._table import Table
 from fitkit.report.pages import (  # noqa: F401 (they register themselves)
     _analyses,
@@ -33,6 +42,7 @@ from fitkit.report.pages import (  # noqa: F401 (they register themselves)
     _treatments,
     _verdict,
 )
+from fitkit.report.pages._cultures import overview_page
 from fitkit.report.parts._references import cited_in
 from fitkit.report.render._canvas import drawn, image
 from fitkit.verdict._verdict import Verdicts
@@ -41,6 +51,7 @@ Block = TypeVar("Block", Picture, Table)
 
 FIGURE_FORMATS, TABLE_FORMATS = ("pdf", "svg", "png"), ("csv", "tex")
 _PRINT_DPI = 300
+_LONGEST_PARAGRAPH = 700  # characters
 
 
 def pages(result: Result) -> list[Page]:
@@ -52,6 +63,17 @@ def pages(result: Result) -> list[Page]:
         replace(page, title=page.title.replace("Verdict", name, 1), of=name)
         for name, page in found.items()
     ]
+
+
+def overview(result: Result) -> Page | None:
+    """What stands for several pages."""
+    several = isinstance(result, Verdicts) and not result.posterior and len(result) > 1
+    return overview_page(cast(Verdicts, result)) if several else None
+
+
+def printed_pages(result: Result, verbose: bool) -> list[Page]:
+    short = None if verbose else overview(result)
+    return [short] if short else pages(result)
 
 
 def body(page: Page) -> list[Section]:
@@ -73,20 +95,22 @@ def _named(page: Page) -> Iterator[tuple[str, Picture | Table]]:
                 yield ": ".join(filter(None, [block.name, section.of, page.of])), block
 
 
-def figures(result: Result) -> dict[str, Any]:
-    return {name: drawn(picture) for name, picture in by_name(result, Picture).items()}
+def figures(result: Result, log_scale: bool | None) -> dict[str, Any]:
+    return {
+        name: drawn(picture, None, log_scale) for name, picture in by_name(result, Picture).items()
+    }
 
 
 def tables(result: Result) -> dict[str, Table]:
     return by_name(result, Table)
 
 
-def plot(result: Result, name: str | None, ax: Any) -> Any:
+def plot(result: Result, name: str | None, ax: Any, log_scale: bool | None) -> Any:
     if not (found := by_name(result, Picture)):
         raise SettingError("This result has no figures. See its tables instead.")
     if (name := next(iter(found)) if name is None else name) not in found:
         raise SettingError(f"This result has no figure named {name!r}. {choices(name, found)}")
-    return drawn(found[name], ax)
+    return drawn(found[name], ax, log_scale)
 
 
 def methods(result: Result) -> str:
@@ -96,7 +120,9 @@ def methods(result: Result) -> str:
     return "\n\n".join(x.text if isinstance(x, Listing) else str(x) for x in blocks)
 
 
-def export(result: Result, folder: Path, formats: Collection[str] | None) -> list[Path]:
+def export(
+    result: Result, folder: Path, formats: Collection[str] | None, log_scale: bool | None
+) -> list[Path]:
     known = (*FIGURE_FORMATS, *TABLE_FORMATS)
     wanted = [formats] if isinstance(formats, str) else list(formats or known)
     if unknown := [kind for kind in wanted if kind not in known]:
@@ -117,7 +143,7 @@ def export(result: Result, folder: Path, formats: Collection[str] | None) -> lis
 
     if kinds := [kind for kind in wanted if kind in FIGURE_FORMATS]:
         for name, picture in by_name(result, Picture).items():
-            figure = drawn(picture)
+            figure = drawn(picture, None, log_scale)
             for kind in kinds:
                 write(name, kind, image(figure, kind, _PRINT_DPI))
     for name, table in tables(result).items():
@@ -138,16 +164,29 @@ def export(result: Result, folder: Path, formats: Collection[str] | None) -> lis
     return written
 
 
+def _paragraphs(sentences: list[str]) -> list[str]:
+    found: list[str] = []
+    for text in sentences:
+        if (
+            found
+            and not isinstance(text, NewParagraph)
+            and len(found[-1] + text) < _LONGEST_PARAGRAPH
+        ):
+            found[-1] += f" {text}"
+        else:
+            found.append(str(text))
+    return found
+
+
 def methods_section(result: Result) -> list[Section]:
-    """The paragraph, its references, and what repeats the run, as far as a result has these."""
+    """The paragraphs, their references, and what repeats the run, as far as a result has these."""
     made, blocks = provenance_of(result), list[str | Listing]()
     if sentences := methods_of(result):
         versions = dict(made.versions if made else software())
         own = versions.pop("fitkit")
-        text = " ".join(sentences)
-        text += f" We used fitkit {own}, with {listing(' '.join(x) for x in versions.items())}."
-        cited = cited_in(text)
-        blocks += [text, *(["References:", *cited] if cited else [])]
+        used = f"We used fitkit {own}, with {listing(' '.join(x) for x in versions.items())}."
+        cited = cited_in(" ".join(sentences := [*sentences, used]))
+        blocks += [*_paragraphs(sentences), *(["References:", *cited] if cited else [])]
     if made and (made.command or made.python):
         how = (
             "This command repeats it:"

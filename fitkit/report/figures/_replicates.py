@@ -18,8 +18,9 @@ from fitkit.report.render._style import (
     OBSERVED,
     PREDICTED,
     REPLICATES,
+    label_time,
     plain_log_ticks,
-    time_label,
+    scale_values,
     value_label,
     with_unit,
 )
@@ -117,6 +118,8 @@ def overview_figure(problem: Joint, design: Design, canvas: Canvas) -> None:
         for part in problem.parts.values()
         for x in part.observed.channels
     }
+    channels = [x for part in problem.parts.values() for x in part.observed.channels]
+    counts = {k: np.hstack([x.values for x in channels if x.observation.name == k]) for k in kinds}
     wide = len(kinds)
     panels = canvas.panels(0.5 + 1.7 * len(groups), len(groups) * wide, wide, sharex=True)
     for row, (title, cultures) in enumerate(groups.items()):
@@ -130,5 +133,6 @@ def overview_figure(problem: Joint, design: Design, canvas: Canvas) -> None:
         for kind, axes in own.items():
             axes.set_title(title, loc="left", pad=2)
             axes.set_ylabel(textwrap.fill(value_label(*kinds[kind]), 18))
+            scale_values(axes, counts[kind], canvas.log_scale)
     for axes in panels[-wide:]:
-        axes.set_xlabel(time_label(problem.observed.data))
+        label_time(axes, problem.observed.data)

@@ -1,7 +1,5 @@
 """The figure of the residuals."""
 
-from typing import Any
-
 import numpy as np
 from matplotlib.ticker import MaxNLocator
 from scipy import special, stats
@@ -11,10 +9,9 @@ from fitkit._errors import FitkitError
 from fitkit.density._problem import Problem
 from fitkit.diagnostics._residuals import autocorrelations, find_residuals
 from fitkit.report.render._canvas import Canvas
-from fitkit.report.render._style import OBSERVED, PREDICTED, time_label, with_unit
+from fitkit.report.render._style import BAND, OBSERVED, PREDICTED, label_time, with_unit
 
 _MOST_LAGS = 20
-_BAND: dict[str, Any] = {"color": PREDICTED, "alpha": 0.2, "lw": 0}
 
 
 def residual_figure(problem: Problem, positions: Array, seed: int, canvas: Canvas) -> None:
@@ -30,22 +27,23 @@ def residual_figure(problem: Problem, positions: Array, seed: int, canvas: Canva
     for row, found in enumerate(channels):
         course, normal, memory = panels[3 * row : 3 * row + 3]
         values, count = found.values, len(found.values)
-        course.axhspan(-1.96, 1.96, label="95% range under the right model", **_BAND)
+        course.axhspan(-1.96, 1.96, label="95% range under the right model", **BAND)
         course.plot(found.times, values, ".", color=OBSERVED, ms=4, label="observed")
         name = f"residual of {found.channel.column}" if rows > 1 else "residual"
-        course.set(xlabel=time_label(observed.data), ylabel=with_unit(name, None, 24))
+        label_time(course, observed.data)
+        course.set_ylabel(with_unit(name, None, 24))
 
         ranks = np.arange(1, count + 1)
         middle, low, high = special.ndtri(
             stats.beta.ppf([[0.5], [0.025], [0.975]], ranks, ranks[::-1])
         )
-        normal.fill_between(middle, low, high, **_BAND)
+        normal.fill_between(middle, low, high, **BAND)
         normal.plot(middle, middle, color=PREDICTED, lw=0.8)
         normal.plot(middle, np.sort(values), ".", color=OBSERVED, ms=3)
         normal.set(xlabel="normal quantile", ylabel="sorted residual")
 
         lags = np.arange(1, min(_MOST_LAGS, count // 3) + 1)
-        memory.axhspan(-1.96 / np.sqrt(count), 1.96 / np.sqrt(count), **_BAND)
+        memory.axhspan(-1.96 / np.sqrt(count), 1.96 / np.sqrt(count), **BAND)
         memory.vlines(lags, 0, autocorrelations(values, len(lags)), color=OBSERVED, lw=1.4)
         memory.set(xlabel="lag (observations)", ylabel="autocorrelation")
         memory.xaxis.set_major_locator(MaxNLocator(4, integer=True))

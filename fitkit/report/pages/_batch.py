@@ -6,9 +6,10 @@ from typing import Any
 
 from fitkit._format import listing, probability
 from fitkit._internals import internals
+from fitkit._warnings import prefixed, with_codes
 from fitkit.dynamics._stability import REGIMES
 from fitkit.likelihoods._registry import traits_of
-from fitkit.report._page import Page, Section, methods_of, page_of, sections
+from fitkit.report._page import Brief, Page, Section, methods_of, page_of, sections
 from fitkit.report._table import Table
 from fitkit.report.pages._verdict import bounds_of
 from fitkit.report.parts import _prose as prose
@@ -69,6 +70,15 @@ def _(batch: Batch) -> Page:
         tables,
         batch,
         changes,
+        brief=Brief(
+            details[:1] + details[2:],
+            [x for x in tables if x.name in ("verdicts", "errors")],
+            [
+                warning
+                for name, x in results.items()
+                for warning in prefixed(name, with_codes(x["warning_codes"], x["warnings"]))
+            ],
+        ),
     )
 
 

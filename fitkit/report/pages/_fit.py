@@ -6,21 +6,23 @@ from fitkit.density._marginal import Marginal
 from fitkit.density._problem import problem_of
 from fitkit.dynamics._stability import MIN_COHERENCE
 from fitkit.inference._fit import Fit
-from fitkit.report._page import Page, Section, methods_of, page_of, sections
+from fitkit.report._page import Brief, Page, Section, methods_of, page_of, sections
 from fitkit.report.parts import _prose as prose
 from fitkit.report.parts import _sections as shared
 from fitkit.report.parts._adequacy import (
     adequacy_details,
+    adequacy_in_brief,
     adequacy_methods,
     adequacy_sections,
     residual_sections,
 )
+from fitkit.report.parts._data import data_sections
 from fitkit.report.parts._design_prose import JOINT_SEARCH, MARGINAL_SEARCH, subject_of
 from fitkit.report.parts._effects import effect_tables, effects_in_words
 from fitkit.report.parts._prose import seed_text
 from fitkit.report.parts._replicates import replicated_sections
 from fitkit.report.parts._sections import OTHER_MODEL, estimates_in_words
-from fitkit.report.parts._tables import fit_table
+from fitkit.report.parts._tables import fit_table, main_rows
 from fitkit.samplers._gibbs import uses_gibbs
 
 
@@ -49,6 +51,10 @@ def _(fit: Fit) -> Page:
         [*effect_tables(fit), table],
         fit,
         [errors, *shared.unmeasured_delay(problem), OTHER_MODEL],
+        brief=Brief(
+            [*details[1:], *adequacy_in_brief(fit.adequate)],
+            [*effect_tables(fit)[:1], main_rows(table, problem)],
+        ),
     )
 
 
@@ -59,7 +65,7 @@ def _(fit: Fit) -> list[Section]:
         return replicated_sections(fit, MIN_COHERENCE)
     caption = f"The best fit. One point gives no verdict; fitkit cycles does. {shared.REGIONS}"
     return [
-        *shared.data_sections(problem, best, None),
+        *data_sections(fit),
         *residual_sections(problem, best, fit.seed),
         *adequacy_sections(fit.adequacy),
         *(

@@ -12,7 +12,15 @@ from fitkit.report._page import Page, Picture, Section, methods_of, page_of, sec
 from fitkit.report._table import Table
 from fitkit.report.figures._events import mark_events
 from fitkit.report.render._canvas import Canvas
-from fitkit.report.render._style import OBSERVED, PREDICTED, REPLICATES, time_label, value_label
+from fitkit.report.render._style import (
+    OBSERVED,
+    PREDICTED,
+    REPLICATES,
+    label_time,
+    scale_values,
+    time_label,
+    value_label,
+)
 
 _ROWS_IN_HEAD = 8
 
@@ -96,7 +104,8 @@ def forecast_figure(found: Forecast, canvas: Canvas) -> None:
             axes.plot(own.index, own["observed"], "x", color=REPLICATES[2], ms=4, label="held out")
         mark_events(axes, internals(found).events, times[recent][0])
         axes.set_ylabel(value_label(series, str(name)))
-    panels[-1].set_xlabel(time_label(series))
+        scale_values(axes, values, canvas.log_scale)
+    label_time(panels[-1], series)
     canvas.legend(columns=5)
 
 

@@ -7,21 +7,23 @@ from fitkit.density._problem import problem_of
 from fitkit.diagnostics._residuals import residual_positions
 from fitkit.dynamics._stability import MIN_COHERENCE
 from fitkit.inference._posterior import Posterior, share_of
-from fitkit.report._page import Page, Section, methods_of, page_of, sections
+from fitkit.report._page import Brief, Page, Section, methods_of, page_of, sections
 from fitkit.report.parts import _prose as prose
 from fitkit.report.parts import _sections as shared
 from fitkit.report.parts._adequacy import (
     adequacy_details,
+    adequacy_in_brief,
     adequacy_methods,
     adequacy_sections,
     residual_sections,
 )
+from fitkit.report.parts._data import data_sections
 from fitkit.report.parts._design_prose import TYPICAL, subject_of
 from fitkit.report.parts._effects import effect_tables, effects_in_words, replication_advice
 from fitkit.report.parts._prose import seed_text
 from fitkit.report.parts._replicates import replicated_sections
 from fitkit.report.parts._sections import OTHER_MODEL, estimates_in_words
-from fitkit.report.parts._tables import common_names, posterior_table, prior_table
+from fitkit.report.parts._tables import common_names, main_rows, posterior_table, prior_table
 
 
 @page_of.register
@@ -45,6 +47,8 @@ def _(posterior: Posterior) -> Page:
         changes.append(f"Another prior for {listing(filled)}, which the data hardly narrow.")
     failed = [] if posterior.converged else ["not converged"]
     failed += ["not adequate"] if posterior.adequate is False else []
+    effects = effect_tables(posterior)
+    checks = ["The sampler converged."] * posterior.converged
     return Page(
         f"Posterior of the {problem.system.name} model"
         + (f" ({listing(failed)})" if failed else ""),
@@ -56,9 +60,13 @@ def _(posterior: Posterior) -> Page:
             *shared.failures(problem),
         ],
         posterior.warnings,
-        [*effect_tables(posterior), table, prior_table(problem)],
+        [*effects, table, prior_table(problem)],
         posterior,
         [*replication_advice(problem), *changes, OTHER_MODEL],
+        brief=Brief(
+            [*checks, *adequacy_in_brief(posterior.adequate)],
+            [*effects[:1], main_rows(table, problem)],
+        ),
     )
 
 
@@ -79,9 +87,7 @@ def _(posterior: Posterior) -> list[Section]:
     if design_of(problem := problem_of(posterior)):
         return replicated_sections(posterior, MIN_COHERENCE)
     return [
-        *shared.data_sections(
-            problem, internals(posterior).some_positions(200, "report"), posterior
-        ),
+        *data_sections(posterior),
         *residual_sections(problem, residual_positions(internals(posterior)), posterior.seed),
         *adequacy_sections(posterior.adequacy),
         *(

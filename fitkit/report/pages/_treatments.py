@@ -4,15 +4,16 @@ from typing import cast
 
 import pandas as pd
 
-from fitkit._format import listing, probability
+from fitkit._format import listing
 from fitkit._internals import internals
 from fitkit.density._design import Design
 from fitkit.density._joint import design_of
 from fitkit.density._problem import problem_of
 from fitkit.inference._posterior import Posterior
-from fitkit.report._page import Page, Section, methods_of, page_of, sections
+from fitkit.report._page import Brief, Page, Section, methods_of, page_of, sections
 from fitkit.report._table import Table
-from fitkit.report.pages._verdict import bounds_of
+from fitkit.report.pages._cultures import tally, verdict_cells
+from fitkit.report.pages._verdict import caveats
 from fitkit.report.parts._design_prose import POOLED
 from fitkit.report.parts._effects import share_of_draws
 from fitkit.report.parts._prose import rule_text
@@ -29,45 +30,37 @@ def _(verdicts: Verdicts) -> Page:
     fitted, problem = page_of(posterior), problem_of(posterior)
     warnings = list(dict.fromkeys(x for verdict in verdicts.values() for x in verdict.warnings))
     one_verdict = any(x.code == "verdict-shared" for x in warnings)
-    lines = [f"{name}: {verdict.statement}" for name, verdict in verdicts.items()]
-    if len(lines) > _MOST_TOLD:
-        lines = [f"The table gives the verdict for each of the {len(lines)} treatments."]
+    statements = [f"{name}: {verdict.statement}" for name, verdict in verdicts.items()]
+    told = tally(verdicts, "treatments")
+    lines = [f"Under the {problem.system.name} model, the verdict is {told}."]
     crossing = [] if one_verdict else list(cast(pd.DataFrame, verdicts.crossing).itertuples())
     if len(verdicts) > 4:
         crossing = [x for x in crossing if x.reference == next(iter(verdicts))]
     if crossing:
         lines.append(_crossing_text(max(crossing, key=lambda x: x.p_crossed), posterior, crossing))
-    found: dict[str, list[str]] = {}
-    for name, verdict in verdicts.items():
-        found.setdefault(verdict.verdict, []).append(name)
-    told = [
-        f"{verdict} for {listing(names) if len(names) <= 3 else f'{len(names)} treatments'}"
-        for verdict, names in found.items()
-    ]
+    table, seasons = _verdict_table(verdicts), caveats(next(iter(verdicts.values())))
+    checks, tables, _ = cast(Brief, fitted.brief)
     failed = [] if posterior.converged else ["the sampler did not converge"]
     failed += ["the model is not adequate"] if posterior.adequate is False else []
     return Page(
-        f"Verdict{'s' * (len(verdicts) > 1)}: {'; '.join(told)}"
-        + (f" ({listing(failed)})" if failed else ""),
+        f"Verdict{'s' * (len(verdicts) > 1)}: {told}" + (f" ({listing(failed)})" if failed else ""),
         fitted.subject,
         "\n".join([*lines, fitted.answer]),
         [
+            *statements * (len(statements) <= _MOST_TOLD),
             f"A verdict needs a probability of {NEEDED}, and is on a culture that is typical of "
             f"its treatment. Only the {problem.system.name} model was fitted.",
             *fitted.details,
         ],
         warnings,
         [
-            _verdict_table(verdicts),
+            table,
             *([_crossing_table(crossing, posterior)] if crossing else []),
             *(table for table in fitted.tables if table.name != "priors"),
         ],
         verdicts,
-        [
-            *fitted.changes,
-            *["Seasonal forcing was not ruled out."]
-            * (not internals(next(iter(verdicts.values()))).steady),
-        ],
+        [*fitted.changes, *seasons],
+        brief=Brief([*checks, *seasons], [table, tables[-1]]),
     )
 
 
@@ -85,16 +78,9 @@ def _crossing_text(row: tuple, posterior: Posterior, rows: list) -> str:
 
 def _verdict_table(verdicts: Verdicts) -> Table:
     design = cast(Design, design_of(problem_of(cast(Posterior, verdicts.posterior))))
-    cultures, rows = design.treatments(), []
-    for name, verdict in verdicts.items():
-        bounds, chances = (
-            bounds_of(verdict.verdict, verdict.upper_limits),
-            probabilities_of(verdict),
-        )
-        shown = [probability(value, bounds.get(key, "")) for key, value in chances.items()]
-        held = f" (withheld: {listing(verdict.withheld)})" if verdict.withheld else ""
-        rows.append([name, str(len(cultures[name])), verdict.verdict + held, *shown])
-    header = ["treatment", "cultures", "verdict", *chances]
+    cultures = design.treatments()
+    rows = [[name, str(len(cultures[name])), *verdict_cells(x)] for name, x in verdicts.items()]
+    header = ["treatment", "cultures", "verdict", *probabilities_of(next(iter(verdicts.values())))]
     caption = "Verdicts, and probabilities with equal prior weight"
     return Table("verdicts", caption, header, rows, [header[1], *header[3:]])
 

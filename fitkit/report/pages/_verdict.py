@@ -9,21 +9,23 @@ from fitkit._format import listing, probability
 from fitkit._internals import internals
 from fitkit.density._problem import problem_of
 from fitkit.diagnostics._residuals import residual_positions
-from fitkit.report._page import Page, Picture, Section, methods_of, page_of, sections
+from fitkit.report._page import Brief, Page, Picture, Section, methods_of, page_of, sections
 from fitkit.report._table import Table
-from fitkit.report.figures._posterior import adequacy_figure
+from fitkit.report.figures._adequacy import adequacy_figure
 from fitkit.report.figures._rivals import rivals_figure
 from fitkit.report.parts import _sections as shared
 from fitkit.report.parts._adequacy import (
     PASSING,
     adequacy_details,
+    adequacy_in_brief,
     adequacy_methods,
     residual_sections,
 )
+from fitkit.report.parts._data import data_sections
 from fitkit.report.parts._design_prose import POOLED, subject_of
 from fitkit.report.parts._prose import forcing_text, rivals_text, rule_text
 from fitkit.report.parts._replicates import replicated_sections
-from fitkit.report.parts._tables import adequacy_table, posterior_table
+from fitkit.report.parts._tables import adequacy_table, main_rows, posterior_table
 from fitkit.verdict._combine import COLUMNS
 from fitkit.verdict._decide import INCONCLUSIVE, NEEDED
 from fitkit.verdict._statements import WORDS, factor_text
@@ -63,6 +65,7 @@ def _(verdict: Verdict) -> Page:
     caption = "Parameters"
     if _weighed(verdict):
         caption += f" of {problem_of(verdict.best).system.name}, the best mechanism"
+    parameters = fits or [posterior_table(verdict.best, caption=caption)]
     return Page(
         (
             f"The seasons drive this cycle. Beyond them: {verdict.verdict}"
@@ -81,11 +84,38 @@ def _(verdict: Verdict) -> Page:
         [
             probability_table(verdict),
             *_rival_tables(verdict),
-            *(fits or [posterior_table(verdict.best, caption=caption)]),
+            *parameters,
         ],
         verdict,
         _changes(verdict, converged),
+        brief=_brief(verdict, converged, parameters),
     )
+
+
+def _brief(verdict: Verdict, converged: bool, parameters: list[Table]) -> Brief:
+    bounds = bounds_of(verdict.verdict, verdict.upper_limits)
+    chances = [
+        f"{name} {probability(value, bounds.get(name, ''))}"
+        for name, value in probabilities_of(verdict).items()
+    ]
+    checks = [
+        *[f"Probabilities: {', '.join(chances)}."] * (not verdict.withheld),
+        *["The sampler converged."] * converged,
+        *([] if verdict.posteriors else adequacy_in_brief(verdict.adequate)),
+        *caveats(verdict),
+    ]
+    if verdict.verdict in verdict.posteriors:
+        parameters = [parameters[list(verdict.posteriors).index(verdict.verdict)]]
+    return Brief(checks, [main_rows(x, problem_of(verdict.best)) for x in parameters])
+
+
+def caveats(verdict: Verdict) -> list[str]:
+    """What even the shortest account of a verdict says about the seasons."""
+    if verdict.forcing:
+        told = verdict.forcing["statement"]
+        return [] if told in verdict.statement else [told]
+    considered = internals(verdict).steady or _weighed(verdict)
+    return [] if considered else ["Seasonal forcing was not ruled out."]
 
 
 def _changes(verdict: Verdict, converged: bool) -> list[str]:
@@ -156,9 +186,7 @@ def _(verdict: Verdict) -> list[Section]:
         "parameter table do not."
     )
     return [
-        *shared.data_sections(
-            problem, internals(posterior).some_positions(200, "report"), posterior
-        ),
+        *data_sections(posterior),
         *([Section("Rivals", [rivals])] if _weighed(verdict) else []),
         *residual_sections(problem, residual_positions(internals(posterior)), posterior.seed),
         shared.stability_section(list(fits.values()), internals(verdict).min_coherence),

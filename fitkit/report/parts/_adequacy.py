@@ -10,7 +10,7 @@ from fitkit._format import listing, probability
 from fitkit.density._problem import Problem
 from fitkit.diagnostics._adequacy import SMALLEST_P, failed_rows, kind_of, label
 from fitkit.diagnostics._residual_checks import LABELS as ONE_STEP
-from fitkit.report._page import Picture, Section
+from fitkit.report._page import NewParagraph, Picture, Section
 from fitkit.report._table import Table
 from fitkit.report.figures._residuals import residual_figure
 from fitkit.report.parts._tables import adequacy_table
@@ -56,6 +56,12 @@ def adequacy_details(adequate: bool | None, adequacy: pd.DataFrame | None) -> li
     return [f"The model is adequate: {listing(passed)}."] if adequate else []
 
 
+def adequacy_in_brief(adequate: bool | None) -> list[str]:
+    if adequate is None:
+        return adequacy_details(None, None)
+    return ["The model is adequate."] if adequate else []
+
+
 def adequacy_methods(adequate: bool | None, adequacy: pd.DataFrame | None) -> list[str]:
     if adequacy is None or adequacy.empty:
         return []
@@ -78,7 +84,8 @@ def adequacy_methods(adequate: bool | None, adequacy: pd.DataFrame | None) -> li
     if not adequate:
         outcome = "the model was not adequate" + (f", in the {listing(failed)}" if failed else "")
     return [
-        *told,
+        *map(NewParagraph, told[:1]),
+        *told[1:],
         f"The smallest tail probability was {probability(adequacy['p'].min())}, against a limit of "
         f"{SMALLEST_P}; {outcome}.",
     ]

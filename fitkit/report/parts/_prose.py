@@ -12,6 +12,7 @@ from fitkit.equations._expressions import show
 from fitkit.inference._posterior import Posterior
 from fitkit.likelihoods._registry import traits_of
 from fitkit.models._forcing import PERIOD, kind_of
+from fitkit.report._page import NewParagraph
 from fitkit.report.parts._design_prose import cultures_text, design_text
 from fitkit.report.parts._tables import prior_words, unit_of
 from fitkit.samplers._gibbs import uses_gibbs
@@ -143,10 +144,11 @@ def fitted_text(problem: Problem, shapes: bool) -> list[str]:
             *design_text(problem, design),
         ]
     found = [
-        *fitted,
+        NewParagraph(fitted[0]),
+        *fitted[1:],
         *noise_text(problem),
         likelihood_text(facts, problem.likelihood.data.time_unit),
-        prior_text(problem, shapes),
+        NewParagraph(prior_text(problem, shapes)),
     ]
     if problem.failures:
         found.append(f"{problem.failures} parameter sets could not be solved, and were rejected.")
@@ -181,7 +183,7 @@ def sampler_text(posterior: Posterior) -> str:
             )
             + f", in {ensembles} groups of {walkers} independent chains"
         )
-    return (
+    return NewParagraph(
         f"The posterior was sampled {how}, giving {len(chains.flat)} draws from {chains.steps} "
         f"steps. The sampler {'converged' if posterior.converged else 'did not converge'}: the "
         f"largest rank-normalised R-hat across {groups} (Vehtari et al. 2021) was "
@@ -192,7 +194,7 @@ def sampler_text(posterior: Posterior) -> str:
 
 
 def seed_text(seed: int) -> str:
-    return f"The random seed was {seed}."
+    return NewParagraph(f"The random seed was {seed}.")
 
 
 def forcing_text(test: Mapping[str, Any] | None) -> str:
@@ -208,7 +210,7 @@ def forcing_text(test: Mapping[str, Any] | None) -> str:
 
 
 def rule_text(threshold: float) -> str:
-    return (
+    return NewParagraph(
         "Posterior draws were classified by the dominant root of the model linearised at its "
         "positive equilibrium (of several, the one nearest the data): as a persistent fluctuation "
         "if its real part was positive or the noiseless model went on cycling from the data, as a "

@@ -20,6 +20,7 @@ from fitkit.report._table import Table
 from fitkit.report.figures._replicates import cultures_figure, overview_figure
 from fitkit.report.parts import _sections as shared
 from fitkit.report.parts._adequacy import adequacy_sections, residual_sections
+from fitkit.report.parts._data import data_sections
 
 _MOST_IN_FULL, _WORST_IN_FULL = 6, 3  # cultures with figures of their own
 _MOST_CHECKS = 16
@@ -44,7 +45,7 @@ def replicated_sections(result: Fit | Posterior, min_coherence: float) -> list[S
     across = Picture("cultures", caption, partial(cultures_figure, problem, design, positions))
     overview = Picture(
         "data",
-        "A line for each culture. Each panel has its own scale.",
+        "A line for each culture.",
         partial(overview_figure, problem, design),
     )
     chosen = _in_full(result)
@@ -64,7 +65,7 @@ def replicated_sections(result: Fit | Posterior, min_coherence: float) -> list[S
         Section("Cultures and treatments", [across]),
         *_stability(problem, design, positions, min_coherence),
         Section("Data", [overview, *[told] * (len(chosen) < len(problem.parts))]),
-        *shared.data_sections(problem, positions[:200], posterior, chosen),
+        *data_sections(result, chosen),
         *residual_sections(problem, errors, result.seed, chosen),
         *(
             adequacy_sections(

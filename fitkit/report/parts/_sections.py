@@ -1,6 +1,6 @@
 """The sections that the reports of fits share."""
 
-from collections.abc import Collection, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from functools import partial
 
 import numpy as np
@@ -14,11 +14,9 @@ from fitkit.density._problem import Problem, problem_of
 from fitkit.equations._system import System
 from fitkit.inference._posterior import Posterior
 from fitkit.models._describe import model_text
-from fitkit.report._page import Listing, Picture, Section
+from fitkit.report._page import Equations, Listing, Picture, Section
 from fitkit.report._table import Table
-from fitkit.report.figures._likelihoods import spectrum_figure, statistics_figure
-from fitkit.report.figures._posterior import corner_figure
-from fitkit.report.figures._series import data_figure, prediction_figure, replicate_figure
+from fitkit.report.figures._draws import corner_figure, prior_figure, trace_figure
 from fitkit.report.figures._stability import stability_figure
 from fitkit.report.parts import _tables as tables
 from fitkit.report.parts._tables import unit_of
@@ -65,64 +63,6 @@ def unmeasured_delay(problem: Problem) -> list[str]:
     ]
 
 
-def data_sections(
-    problem: Problem,
-    positions: Array,
-    posterior: Posterior | None,
-    only: Collection[str] | None = None,
-) -> list[Section]:
-    """For each culture, its data beside what these positions predict."""
-    if isinstance(data := problem.likelihood.data, Culture):
-        return [Section("Data", [tables.measurement_table(data)])]
-    found, members = [], [x for x in problem.members if only is None or x.name in only]
-    if problem.traits.scores == "nothing":
-        caption = "The data alone: the fit used a Python function, which a saved file cannot hold."
-        return [
-            Section("Data", [Picture("data", caption, partial(data_figure, part))], name)
-            for name, part, _ in members
-        ]
-    for member in members:
-        sets = member.problem.space.sets(member.own(positions))
-        pictures = [_prediction(member.problem, sets)]
-        if problem.traits.scores == "statistics" or (
-            posterior and problem.traits.scores == "values"
-        ):
-            caption = (
-                "Replicates from the fit, with observation error. They share any opening of the "
-                "data and then run freely, so compare the shapes of the cycles, not their timing."
-            )
-            pictures.append(
-                Picture("replicates", caption, partial(replicate_figure, member.problem, sets))
-            )
-        found.append(Section("Data and fit", pictures, member.name))
-    return found
-
-
-def _prediction(problem: Problem, sets: Array) -> Picture:
-    caption, draw = "Each value as predicted from all the earlier ones.", prediction_figure
-    match problem.traits.scores:
-        case "values" if problem.noisy:
-            caption += (
-                f" The Kalman filter drew this, at the {problem.likelihood.name} likelihood's "
-                "parameter values."
-            )
-        case "statistics":
-            caption, draw = (
-                "Each statistic in simulations from the fit, and in the data.",
-                statistics_figure,
-            )
-        case "spectrum":
-            caption, draw = (
-                "The periodogram, and the spectrum of the linearised model.",
-                spectrum_figure,
-            )
-        case "path":
-            caption = (
-                "The data and the noiseless path. Any range is that of the path, without error."
-            )
-    return Picture("fit", caption, partial(draw, problem, sets))
-
-
 def stability_section(
     posteriors: Sequence[Posterior], min_coherence: float, culture: str = ""
 ) -> Section:
@@ -167,8 +107,23 @@ def draws_section(posterior: Posterior, of: str = "") -> Section:
         caption += " The cultures' own values are left out" + (
             "." if names == tables.common_names(problem) else ", with some other parameters."
         )
-    draw = partial(corner_figure, posterior, names)
-    return Section("Posterior", [Picture("posterior", caption, draw)], of)
+    priors = (
+        "Each prior, and the posterior that the data made of it, drawn to the same height. Where "
+        "the two are alike, the data say little. A prior that depends on another is not drawn."
+    )
+    traces = (
+        "Some walkers' paths after the warm-up, with a colour for each independent group. In a "
+        "sampler that has converged the colours overlap, and none drifts."
+    )
+    pictures = [
+        Picture(name, told, partial(draw, posterior, names))
+        for name, told, draw in (
+            ("posterior", caption, corner_figure),
+            ("priors-and-posteriors", priors, prior_figure),
+            ("traces", traces, trace_figure),
+        )
+    ]
+    return Section("Posterior", pictures, of)
 
 
 def settings_section(
@@ -191,7 +146,7 @@ def settings_section(
 
 
 def model_section(system: System) -> Section:
-    return Section("Model", [Listing(model_text(system))])
+    return Section("Model", [Equations(system), Listing(model_text(system))])
 
 
 def estimates_in_words(problem: Problem, table: Table, spread: str) -> str:

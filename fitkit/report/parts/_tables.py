@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import cast
 
 import pandas as pd
@@ -16,6 +17,8 @@ from fitkit.equations._units import show_unit
 from fitkit.inference._fit import Fit
 from fitkit.inference._posterior import Posterior
 from fitkit.report._table import Table
+
+_MOST_MAIN = 8
 
 
 def unit_of(problem: Problem, name: str, words: bool = False) -> str:
@@ -73,6 +76,18 @@ def posterior_table(
     ]
     header = ["parameter", "median", "95% interval", "unit", "meaning"]
     return Table(title, caption, header, rows, header[1:3])
+
+
+def main_rows(table: Table, problem: Problem) -> Table:
+    """Of a table of parameters: the rates, sizes and delays, and the period that they give."""
+    parameters, common = problem.space.parameters, common_names(problem)
+    names = [x for x in common if parameters[x].role == "dynamics"]
+    if design := design_of(problem):  # effects and spreads have tables of their own
+        names = [x for x in names if x in design.modelled or x in problem.system.parameter_names]
+    names = names or common
+    kept = {*names[:_MOST_MAIN], "period"}
+    caption = table.caption + f" ({_MOST_MAIN} of {len(names)})" * (len(names) > _MOST_MAIN)
+    return replace(table, caption=caption, rows=[row for row in table.rows if row[0] in kept])
 
 
 def adequacy_table(adequacy: pd.DataFrame) -> Table:

@@ -6,7 +6,9 @@ from typing import Any
 import matplotlib.style
 import numpy as np
 from matplotlib.axes import Axes
+from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
+from PIL import Image
 
 from fitkit._errors import SettingError
 from fitkit.report._page import Picture
@@ -16,6 +18,7 @@ _AS_TYPED: dict[Any, Any] = {"text.parse_math": False, "text.usetex": False}
 _SETTINGS: dict[Any, Any] = {
     "font.size": 9,
     "axes.titlesize": 9,
+    "axes.titley": 1.0,  # or else each title measures its whole panel to find a place
     "axes.spines.top": False,
     "axes.spines.right": False,
     "axes.formatter.useoffset": False,
@@ -44,7 +47,10 @@ class OwnFigure(Figure):
 
 
 class Canvas:
-    def __init__(self, given: Any = None) -> None:
+    def __init__(self, given: Any = None, log_scale: bool | None = None) -> None:
+        if not (log_scale is None or isinstance(log_scale, bool | np.bool_)):
+            raise SettingError(f"log_scale must be True, False or None; got {log_scale!r}.")
+        self.log_scale = None if log_scale is None else bool(log_scale)  # None: as the data suit
         self._given = None if given is None else list(np.ravel(np.array(given, dtype=object)))
         self.figure: Any = None
         self._first: Any = None
@@ -72,7 +78,7 @@ class Canvas:
         return self.panels(height)[0]
 
     def whole(self, side: float) -> Figure:
-        """A square figure, for a library that lays out its own panels."""
+        """A square figure, for a picture that lays out its own panels."""
         if self._given is not None:
             raise SettingError("This figure lays out its own panels. Leave ax out.")
         self.figure = OwnFigure((side, side))
@@ -89,12 +95,20 @@ class Canvas:
             self._first.legend(handles=handles, ncols=2, **place | {"fontsize": "small"} | style)
 
 
-def drawn(picture: Picture, ax: Any = None) -> Figure:
+def drawn(picture: Picture, ax: Any = None, log_scale: bool | None = None) -> Figure:
     """In fitkit's style, or on the user's axes in theirs. Their settings are put back after."""
-    canvas = Canvas(ax)
+    canvas = Canvas(ax, log_scale)
     with matplotlib.style.context(["default", _SETTINGS] if ax is None else _AS_TYPED):
         picture.draw(canvas)
     return canvas.figure
+
+
+def pixels(figure: Figure, dpi: float) -> Image.Image:
+    """Quicker than `image`, which draws the figure twice and compresses it."""
+    figure.set_dpi(dpi)
+    with matplotlib.style.context(["default", _SETTINGS]):
+        (canvas := FigureCanvasAgg(figure)).draw()
+    return Image.fromarray(np.asarray(canvas.buffer_rgba())).convert("RGB")
 
 
 def image(figure: Figure, kind: str, dpi: float) -> bytes:

@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 import jinja2
+import numpy as np
 from matplotlib.figure import Figure
 from PIL import Image
 
@@ -14,9 +15,11 @@ from fitkit._files import check_suffix, check_writable, write_whole
 from fitkit._internals import internals
 from fitkit._result import Result
 from fitkit._version import __version__
-from fitkit.report._contents import body, pages
-from fitkit.report._page import Picture
-from fitkit.report.render._canvas import drawn, image
+from fitkit.report._contents import body, overview, pages
+from fitkit.report._page import Page, Picture, Section
+from fitkit.report._table import Table
+from fitkit.report.render._canvas import drawn, pixels
+from fitkit.report.render._mathml import equations_of
 
 LARGEST = 2_900_000  # bytes
 # Tried in turn until the report fits: the scale of the pictures, and the rows shown of a table.
@@ -25,25 +28,36 @@ _DPI = 150
 
 
 class _Shown(NamedTuple):
-    png: bytes
+    picture: Image.Image
     description: str
     inches: float
 
 
-def write_report(result: Result, path: Path) -> Path:
+class _Part(NamedTuple):
+    """A page, the blocks that stand beside its answer, and the sections that are left."""
+
+    page: Page
+    opening: list[Picture | Table]
+    sections: list[Section]
+
+
+def write_report(result: Result, path: Path, log_scale: bool | None) -> Path:
     check_suffix(path, ".html")
     check_writable(path)
-    parts = [(page, body(page)) for page in pages(result)]
+    parts = [_arranged(page) for page in pages(result)]
     shown: dict[int, _Shown] = {}
-    for block in (x for _, sections in parts for section in sections for x in section.blocks):
-        if isinstance(block, Picture):
-            shown[id(block)] = _show(drawn(block))
-            gc.collect(1)  # a figure refers to itself, and would keep its megabytes of pixels
+    for part in parts:
+        for block in (*part.opening, *(x for section in part.sections for x in section.blocks)):
+            if isinstance(block, Picture):
+                shown[id(block)] = _show(drawn(block, None, log_scale))
+                gc.collect(1)  # a figure refers to itself, and would keep its megabytes of pixels
     for scale, rows in _ECONOMIES:
         html = _template("report.html").render(
             parts=parts,
+            overview=overview(result),
+            equations_of=equations_of,
             shown=lambda block: shown[id(block)],
-            packed=lambda png, scale=scale: _packed(png, scale),
+            packed=lambda picture, scale=scale: _packed(picture, scale),
             pictures=bool(scale),
             most_rows=rows,
             version=__version__,
@@ -58,8 +72,26 @@ def notebook_html(result: Result) -> str:
     return str(_template("notebook.html").render(pages=pages(result), most_rows=60))
 
 
+def _arranged(page: Page) -> _Part:
+    """The data and the stability diagram open a report, or failing those its first figure."""
+    sections = body(page)
+    blocks = [(x, s.of) for s in sections for x in s.blocks if isinstance(x, Picture | Table)]
+    chosen = [
+        pair
+        for names in (("data", "fit", "measurements"), ("stability",))
+        for pair in [(x, of) for x, of in blocks if x.name in names][:1]
+    ] or [pair for pair in blocks if isinstance(pair[0], Picture)][:1]
+    opening = [
+        x._replace(caption=f"{of}: {x.caption}") if of and isinstance(x, Picture) else x
+        for x, of in chosen
+    ]
+    taken = {id(x) for x in (*page.tables, *(x for x, _ in chosen))}
+    left = (s._replace(blocks=[x for x in s.blocks if id(x) not in taken]) for s in sections)
+    return _Part(page, opening, [section for section in left if section.blocks])
+
+
 def _show(figure: Figure) -> _Shown:
-    return _Shown(image(figure, "png", _DPI), _describe(figure), figure.get_figwidth())
+    return _Shown(_with_palette(pixels(figure, _DPI)), _describe(figure), figure.get_figwidth())
 
 
 def _template(name: str) -> Any:
@@ -75,11 +107,21 @@ def _template(name: str) -> Any:
     return environment.get_template(name)
 
 
-def _packed(png: bytes, scale: float) -> str:
+def _with_palette(picture: Image.Image) -> Image.Image:
     """A chart has few colours, and a palette makes it a third of the size."""
-    picture = Image.open(io.BytesIO(png)).convert("RGB")
-    picture.thumbnail((scale * picture.width, scale * picture.height))
-    picture.quantize(256, Image.Quantize.MAXCOVERAGE).save(packed := io.BytesIO(), "png")
+    found = picture.quantize(256, Image.Quantize.FASTOCTREE)
+    colours = np.reshape(found.getpalette() or [], (-1, 3))
+    colours[colours.min(axis=1) > 250] = 255  # averaging leaves the paper slightly grey
+    found.putpalette(colours.ravel().tolist())
+    return found
+
+
+def _packed(picture: Image.Image, scale: float) -> str:
+    if scale < 1:
+        picture = picture.convert("RGB")
+        picture.thumbnail((scale * picture.width, scale * picture.height))
+        picture = _with_palette(picture)
+    picture.save(packed := io.BytesIO(), "png")
     return base64.b64encode(packed.getvalue()).decode()
 
 

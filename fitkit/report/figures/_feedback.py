@@ -1,0 +1,97 @@
+"""The fitted feedback: each regulated flow against the level that regulates it."""
+
+from typing import NamedTuple
+
+import numpy as np
+import sympy
+
+from fitkit._arrays import Array
+from fitkit.density._problem import Problem
+from fitkit.equations._expressions import TIME, evaluate, names_in
+from fitkit.equations._parts import Flow
+from fitkit.equations._system import System
+from fitkit.report.render._canvas import Canvas
+from fitkit.report.render._style import BAND, OBSERVED, PREDICTED, with_unit
+
+_MOST_FLOWS, _POINTS, _TIMES = 4, 80, 24
+
+
+class Feedback(NamedTuple):
+    """`name` is a state or a past value, as the rate reads it. `state` is the one behind it."""
+
+    flow: Flow
+    name: str
+    state: str
+
+
+def feedbacks(system: System) -> list[Feedback]:
+    """A flow that is only proportional to the present level of one state has none."""
+    system = system.steady
+    drivers = {system.state_names[i] for i in system.drivers}
+    behind = {name: name for name in system.visible_states if name not in drivers}
+    past = {lag.name: lag.state for lag in system.lags if lag.state in behind}
+    for chain in system.chains:
+        if len(read := names_in(chain.source) & behind.keys()) == 1 and chain.source.is_Symbol:
+            past[chain.helpers[-1]] = read.pop()
+    behind |= past
+    found = []
+    for flow in system.flows:
+        names = [name for name in behind if name in names_in(flow.rate)]
+        if not names or not {flow.source, flow.target} & {*system.visible_states}:
+            continue
+        curved = {x for x in names if x in names_in(flow.rate.diff(sympy.Symbol(x)))}
+        if curved or len(names) > 1:
+            name = max(names, key=lambda x: (x in curved, x in past, x != flow.source))
+            found.append((name not in curved, Feedback(flow, name, behind[name])))
+        elif names[0] in past:
+            found.append((True, Feedback(flow, names[0], behind[names[0]])))
+    return [item for _, item in sorted(found, key=lambda pair: pair[0])][:_MOST_FLOWS]
+
+
+def feedback_figure(problem: Problem, sets: Array, canvas: Canvas) -> None:
+    """The first set is the best fit, or just one of the draws."""
+    observed, found = problem.observed, feedbacks(problem.system)
+    system = observed.system
+    panels = canvas.panels(0.5 + 2.5 * -(-len(found) // 2), len(found), 2)
+    levels = observed.resting_levels(sets)[:, : len(system.states)]
+    for state, channel in observed.direct.items():
+        levels[:, state] = channel.values.mean()
+    per = "step" if system.time_step else observed.data.time_unit or "unit of time"
+    for axes, item in zip(panels, found, strict=True):
+        place = system.state_names.index(item.state)
+        channel, usual = observed.direct.get(place), np.nanmedian(levels[:, place])
+        if channel:
+            low, high = channel.values.min(), channel.values.max()
+            marks = np.quantile(channel.values, np.linspace(0, 1, min(len(channel.values), 300)))
+            rug = {"transform": axes.get_xaxis_transform(), "scaley": False, "ms": 7, "mew": 0.5}
+            axes.plot(marks, 0 * marks + 0.02, "|", color=OBSERVED, label="observed levels", **rug)
+        else:
+            high = 3 * (abs(usual) if np.isfinite(usual) and usual else observed.scales.level)
+            low = -high
+        across = np.linspace(low if system.states[place].signed else 0.0, high, _POINTS)
+        middle, low, high = np.nanquantile(
+            rates(problem, item, sets, levels, across), [0.5, 0.025, 0.975], axis=0
+        )
+        if len(sets) > 1:
+            axes.fill_between(across, low, high, label="95% interval", **BAND)
+        axes.plot(across, middle, color=PREDICTED, label="fitted rate")
+        delayed = item.name not in system.visible_states and item.name in system.state_names
+        axes.set_xlabel(with_unit(f"{item.state}, delayed" if delayed else item.name, None, 44))
+        axes.set_ylabel(with_unit(item.flow.name, f"per {per}", 28))
+        axes.locator_params(nbins=5)
+    canvas.legend()
+
+
+def rates(problem: Problem, item: Feedback, sets: Array, levels: Array, across: Array) -> Array:
+    """(sets, across), with the other states at `levels`, and averaged over any changing inputs."""
+    observed = problem.observed
+    system = observed.system
+    values = {name: x[:, None, None] for name, x in system.by_name(sets).items()}
+    values |= dict(zip(system.state_names, levels.T[..., None, None], strict=True))
+    values |= {lag.name: values[lag.state] for lag in system.lags}
+    # Steps of the golden ratio cannot fall in with a season.
+    times = observed.times[0] + np.ptp(observed.times) * (np.arange(_TIMES) * 0.618034 % 1)
+    values |= dict(zip(system.covariates, observed.covariates_at(times).T, strict=True))
+    values |= {TIME.name: times, item.name: across[:, None]}
+    found = evaluate(item.flow.rate, values) + np.zeros((len(sets), len(across), 1))
+    return np.where(np.isfinite(found), found, np.nan).mean(axis=2)
