@@ -36,8 +36,9 @@ def strict(text):
 def test_cycles_shows_the_verdict_what_it_read_and_the_parameters(run):
     status, out, err = run("cycles counts.csv --prior tau=10:22 --fix sigma_d=0.28")
     assert (status, err) == (0, "")
-    for part in ("Verdict: persistent", "180 rows of 'adults'", "95% interval", "sigma_y"):
+    for part in ("Verdict: persistent", "180 rows of 'adults'", "95% interval", "--verbose"):
         assert part in out
+    assert (len(out.splitlines()) <= 20, "sigma_y" in out) == (True, False)
 
 
 def test_cycles_json_is_alone_on_standard_output(run):

@@ -41,7 +41,7 @@ def pictures(page):
 def test_the_answer_comes_first_then_how_sure_then_what_would_change_it(name):
     result = saved(name)
     answer = getattr(result, "statement", "Under the nicholson model")
-    for text in (str(result), result._repr_html_()):
+    for text in (result.details(), result._repr_html_()):
         parts = [answer[:40], "Warning", "How sure", "What would change it"]
         assert sorted(parts, key=text.index) == parts
 
@@ -58,7 +58,7 @@ def test_a_report_is_whole_and_leaves_matplotlib_as_it_was(verdict, tmp_path):
         assert dict.__eq__(settings, mpl.rcParams)
     for part in ("Observed against predicted", "lognorm", "R-hat", "<td>seed</td><td>1</td>"):
         assert part in page
-    assert [len(image.getcolors()) > 20 for _, image in pictures(page)] == [True] * 6
+    assert [len(image.getcolors()) > 20 for _, image in pictures(page)] == [True] * 11
     assert pictures(page)[0][0].startswith("Chart of adults (individuals) against time (days)")
     assert not re.search(r'(src|href)="(?!data:|#)|<script|url\(', page)
     assert [path.name for path in tmp_path.iterdir()] == ["report.html"]
@@ -94,7 +94,7 @@ def test_the_check_of_layout_can_fail():
 def test_the_corner_plot_takes_a_constant_parameter(verdict):
     draws = verdict.posterior.draws.assign(tau=14.0, delta=lambda x: 1 / x["P"])
     figure = replace(verdict.posterior, draws=draws).plot("posterior")
-    assert (len(figure.axes), faults(figure)) == (9, [])
+    assert (len(figure.axes[0].patches), faults(figure)) == (3, [])
 
 
 def test_a_figure_goes_on_the_users_axes(verdict):

@@ -59,7 +59,7 @@ def test_a_plan_carries_the_seasons_on(driven, tmp_path):
     assert "Floquet" in found.report(tmp_path / "seasons.html").read_text("utf-8")
     for source in (found, found.to_dict()):
         made = fk.plan(source, lengths=480, intervals=2, replicates=1, keep=False)
-        assert "The seasons go on" in str(made)
+        assert "The seasons go on" in made.details()
         assert made.table["wrong"].iloc[0] == 0
 
 

@@ -115,11 +115,7 @@ def phase_figure(culture: FittedCulture, canvas: Canvas) -> None:
 
 
 def _lag(culture: FittedCulture) -> float:
-    """The fitted delay, or without one a quarter of the period, in whole sampling intervals."""
+    """A quarter of the period, at which a cycle opens into a ring, in whole sampling intervals."""
     observed = culture.problem.observed
-    times = observed.channels[0].times
-    delay = float(np.median(observed.system.mean_delay(culture.sets)))
-    if not 0 < delay < np.ptp(times) / 3:
-        delay = observed.scales.period / 4
-    spacing = float(np.median(np.diff(times)))
-    return spacing * max(round(delay / spacing), 1)
+    spacing = float(np.median(np.diff(observed.channels[0].times)))
+    return spacing * max(round(observed.scales.period / 4 / spacing), 1)

@@ -117,7 +117,7 @@ def trace_figure(posterior: Posterior, shown: list[str], canvas: Canvas) -> None
         axes.yaxis.set_major_locator(MaxNLocator(3))
         if _is_wide(values):
             axes.set_yscale("log")
-            plain_log_ticks(axes.yaxis, *axes.get_ylim(), most=3)
+            plain_log_ticks(axes.yaxis, *axes.get_ylim(), most=4)
         axes.xaxis.set_major_locator(MaxNLocator(3, integer=True))
     for axes in panels[:-3]:
         axes.set_xticks([])

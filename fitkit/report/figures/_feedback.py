@@ -48,8 +48,8 @@ def feedbacks(system: System) -> list[Feedback]:
     return [item for _, item in sorted(found, key=lambda pair: pair[0])][:_MOST_FLOWS]
 
 
-def feedback_figure(problem: Problem, sets: Array, canvas: Canvas) -> None:
-    """The first set is the best fit, or just one of the draws."""
+def feedback_figure(problem: Problem, sets: Array, best_first: bool, canvas: Canvas) -> None:
+    """The line is the median over the sets, unless the first is a best fit."""
     observed, found = problem.observed, feedbacks(problem.system)
     system = observed.system
     panels = canvas.panels(0.5 + 2.5 * -(-len(found) // 2), len(found), 2)
@@ -57,6 +57,7 @@ def feedback_figure(problem: Problem, sets: Array, canvas: Canvas) -> None:
     for state, channel in observed.direct.items():
         levels[:, state] = channel.values.mean()
     per = "step" if system.time_step else observed.data.time_unit or "unit of time"
+    keys: dict[object, object] = {}
     for axes, item in zip(panels, found, strict=True):
         place = system.state_names.index(item.state)
         channel, usual = observed.direct.get(place), np.nanmedian(levels[:, place])
@@ -69,17 +70,17 @@ def feedback_figure(problem: Problem, sets: Array, canvas: Canvas) -> None:
             high = 3 * (abs(usual) if np.isfinite(usual) and usual else observed.scales.level)
             low = -high
         across = np.linspace(low if system.states[place].signed else 0.0, high, _POINTS)
-        middle, low, high = np.nanquantile(
-            rates(problem, item, sets, levels, across), [0.5, 0.025, 0.975], axis=0
-        )
+        curves = rates(problem, item, sets, levels, across)
+        middle, low, high = np.quantile(curves, [0.5, 0.025, 0.975], axis=0)
         if len(sets) > 1:
             axes.fill_between(across, low, high, label="95% interval", **BAND)
-        axes.plot(across, middle, color=PREDICTED, label="fitted rate")
+        axes.plot(across, curves[0] if best_first else middle, color=PREDICTED, label="fitted rate")
+        keys |= {x.get_label(): x for x in axes.get_legend_handles_labels()[0]}
         delayed = item.name not in system.visible_states and item.name in system.state_names
         axes.set_xlabel(with_unit(f"{item.state}, delayed" if delayed else item.name, None, 44))
         axes.set_ylabel(with_unit(item.flow.name, f"per {per}", 28))
         axes.locator_params(nbins=5)
-    canvas.legend()
+    canvas.legend(list(keys.values()))
 
 
 def rates(problem: Problem, item: Feedback, sets: Array, levels: Array, across: Array) -> Array:

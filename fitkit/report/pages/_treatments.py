@@ -1,11 +1,13 @@
 """The report of verdicts by treatment, which come from one posterior."""
 
+from collections import Counter
 from typing import cast
 
 import pandas as pd
 
 from fitkit._format import listing
 from fitkit._internals import internals
+from fitkit._warnings import CodedWarning, prefixed
 from fitkit.density._design import Design
 from fitkit.density._joint import design_of
 from fitkit.density._problem import problem_of
@@ -28,7 +30,7 @@ _MOST_TOLD = 6
 def _(verdicts: Verdicts) -> Page:
     posterior = cast(Posterior, verdicts.posterior)
     fitted, problem = page_of(posterior), problem_of(posterior)
-    warnings = list(dict.fromkeys(x for verdict in verdicts.values() for x in verdict.warnings))
+    warnings = _warnings(verdicts)
     one_verdict = any(x.code == "verdict-shared" for x in warnings)
     statements = [f"{name}: {verdict.statement}" for name, verdict in verdicts.items()]
     told = tally(verdicts, "treatments")
@@ -62,6 +64,17 @@ def _(verdicts: Verdicts) -> Page:
         [*fitted.changes, *seasons],
         brief=Brief([*checks, *seasons], [table, tables[-1]]),
     )
+
+
+def _warnings(verdicts: Verdicts) -> list[CodedWarning]:
+    """Each once, and with the name of its treatment unless it is about them all."""
+    counts = Counter(x for verdict in verdicts.values() for x in set(verdict.warnings))
+    found = (
+        x if counts[x] == len(verdicts) else prefixed(name, [x])[0]
+        for name, verdict in verdicts.items()
+        for x in verdict.warnings
+    )
+    return list(dict.fromkeys(found))
 
 
 def _crossing_text(row: tuple, posterior: Posterior, rows: list) -> str:

@@ -1,22 +1,30 @@
 """For each culture, its data beside what the fit makes of them."""
 
 from collections.abc import Collection
-from functools import partial
+from functools import cache, partial
 
 from fitkit._arrays import Array
 from fitkit._internals import internals
 from fitkit.data._measurements import Culture
 from fitkit.density._joint import design_of
-from fitkit.density._problem import Problem, problem_of
+from fitkit.density._problem import Member, Problem, problem_of
 from fitkit.inference._fit import Fit
 from fitkit.inference._posterior import Posterior
+from fitkit.inference._states import sets_for_states, state_table
+from fitkit.inference._uncertainty import plausible_positions
 from fitkit.report._page import Picture, Section
 from fitkit.report.figures._culture import REPLICATES_RUN, FittedCulture
 from fitkit.report.figures._cycle import FEWEST_SCORED, autocorrelation_figure, phase_figure
 from fitkit.report.figures._feedback import feedback_figure, feedbacks
 from fitkit.report.figures._likelihoods import spectrum_figure, statistics_figure
-from fitkit.report.figures._series import data_figure, prediction_figure, replicate_figure
+from fitkit.report.figures._series import (
+    data_figure,
+    prediction_figure,
+    replicate_figure,
+    states_figure,
+)
 from fitkit.report.parts._tables import measurement_table
+from fitkit.report.render._canvas import Canvas
 
 _DRAWS = 200
 
@@ -39,12 +47,13 @@ def data_sections(result: Fit | Posterior, only: Collection[str] | None = None) 
         positions, checked = internals(result).modes[0].position[None], result.adequate is not None
     simulated = scores == "statistics" or (scores == "values" and checked)
     found = []
-    for name, part, own in members:
+    for member in members:
+        name, part, own = member
         culture = FittedCulture(part, own(positions))
         whole = name == members[0].name or not design_of(problem)
         pictures = [_prediction(part, culture.sets), *_replicates(culture, whole) * simulated]
         found.append(Section("Data and fit", pictures, name))
-        if whole and (pictures := _mechanism(culture)):
+        if whole and (pictures := _mechanism(result, member)):
             found.append(Section("The fitted mechanism", pictures, name))
     return found
 
@@ -98,12 +107,34 @@ def _replicates(culture: FittedCulture, whole: bool) -> list[Picture]:
     ]
 
 
-def _mechanism(culture: FittedCulture) -> list[Picture]:
-    problem, found = culture.problem, []
-    if problem.system.states and feedbacks(problem.system):
-        caption = (
-            "Each regulated flow against the level that regulates it. Any other state is held at "
-            "its mean or, if hidden, its resting level, and any season or covariate is averaged."
+def _mechanism(result: Fit | Posterior, member: Member) -> list[Picture]:
+    problem, found, best_first = member.problem, [], isinstance(result, Fit)
+    system = problem.system
+    if not system.states:
+        return []
+
+    @cache
+    def positions() -> Array:
+        """Those of `result.states`, so that the figure and the table agree."""
+        whole, count = problem_of(result), sets_for_states(problem)
+        if isinstance(result, Posterior):
+            return member.own(internals(result).some_positions(count, "states"))
+        best = internals(result).modes[0].position
+        return member.own(plausible_positions(whole, best, result.params, count, result.seed))
+
+    def draw_feedback(canvas: Canvas) -> None:
+        feedback_figure(problem, problem.space.sets(positions()), best_first, canvas)
+
+    if feedbacks(system):
+        caption = "Each regulated flow against the level that regulates it." + (
+            " Any other level in its rate is held at its mean or, if hidden, at rest."
+            + " Any season or covariate is averaged." * bool(system.uses_time or system.covariates)
         )
-        found.append(Picture("feedback", caption, partial(feedback_figure, problem, culture.sets)))
+        found.append(Picture("feedback", caption, draw_feedback))
+    if {*system.visible_states} - {system.state_names[i] for i in problem.observed.direct}:
+        caption = "Each state's path given all the data, without the error of observing it."
+        draw = partial(
+            states_figure, problem, lambda: state_table(problem, positions(), None, best_first)
+        )
+        found.append(Picture("states", caption, draw))
     return found

@@ -6,13 +6,12 @@ sympy's own printer is not used: its older releases write `mfenced`, which Chrom
 import contextlib
 import re
 import unicodedata
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable
 from html import escape
 
 import sympy
 
 from fitkit.equations._expressions import TIME, Duration, Earlier, Select, divide
-from fitkit.equations._parts import Lag
 from fitkit.equations._system import System
 from fitkit.models._describe import own_flows
 
@@ -21,7 +20,7 @@ _MINUS, _THIN = "<mo>−</mo>", '<mspace width="0.17em"></mspace>'
 
 def equations_of(system: System) -> list[list[str]]:
     """For each state, its left side and then its terms, between which a line may break."""
-    writer, found = _Writer({lag.name: lag for lag in system.lags}), []
+    writer, found = _Writer(system), []
     for state in system.visible_states:
         name, flows = _name(state), own_flows(system)
         rates = [x.rate for x in flows if x.target == state]
@@ -40,8 +39,9 @@ def equations_of(system: System) -> list[list[str]]:
 
 
 class _Writer:
-    def __init__(self, lags: Mapping[str, Lag]) -> None:
-        self.lags = lags
+    def __init__(self, system: System) -> None:
+        self.lags = {lag.name: lag for lag in system.lags}
+        self.states = system.state_names
 
     def terms(self, terms: Iterable[sympy.Expr]) -> list[str]:
         """Each with its sign, and with one that is added first if there is any."""
@@ -87,8 +87,13 @@ class _Writer:
         return _tag("mrow", _THIN.join([shown, *map(self.factor, after)]))
 
     def rank(self, item: sympy.Expr) -> tuple[bool, ...]:
-        """Numbers, plain names, past values, and then the rest."""
-        return not item.is_number, not item.is_Symbol, str(item) in self.lags
+        """Numbers, parameters, states, past values, and then the rest."""
+        return (
+            not item.is_number,
+            not item.is_Symbol,
+            str(item) in self.lags,
+            str(item) in self.states,
+        )
 
     def row(self, items: list[sympy.Expr]) -> str:
         if len(items) == 1:

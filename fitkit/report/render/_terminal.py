@@ -69,7 +69,7 @@ def said_once(warnings: Sequence[CodedWarning]) -> list[str]:
     alike: dict[tuple[str, str], dict[str, str]] = {}
     for warning in warnings:
         culture, _, text = warning.partition(": ")
-        form = re.sub(r"\d[\d.,]*", "", text) if text[:1].isupper() else warning
+        form = re.sub(r"\d[\d.,]*", "", text or warning)
         alike.setdefault((warning.code, form), {}).setdefault(warning, culture)
     told = []
     for (first, own), *rest in (group.items() for group in alike.values()):
