@@ -70,6 +70,7 @@ class Page:
     changes: Sequence[str] = ()
     of: str = ""
     brief: Brief | None = None
+    diagram: str = "stability"  # the figure that stands beside the answer and the data
 
     @property
     def sentences(self) -> tuple[str, list[str]]:

@@ -63,6 +63,14 @@ def test_a_report_opens_with_one_sentence_the_data_and_the_diagram(verdict):
     assert max(map(len, verdict.methods().split("\n\n"))) <= 700
 
 
+@pytest.mark.parametrize(("weight", "diagram"), [(0.9, "stability"), (0.1, "rivals")])
+def test_a_mechanism_with_little_weight_does_not_open_the_report(verdict, weight, diagram):
+    rivals = pd.concat([verdict.rivals] * 2).set_axis(["nicholson", "flexible"])
+    (page,) = pages(replace(verdict, rivals=rivals.assign(weight=[weight, 1 - weight])))
+    fit, beside = _arranged(page).opening
+    assert (beside.name, f"has {weight:.0%} of the weight" in fit.caption) == (diagram, True)
+
+
 def as_text(system):
     """The equations' characters, which also shows that the markup is well formed."""
     rows = (ElementTree.fromstring(f"<math>{''.join(x)}</math>") for x in equations_of(system))
@@ -86,7 +94,7 @@ def test_the_feedback_curve_is_the_fitted_recruitment(verdict, two_species):
     fecundity, peak = verdict.posterior.draws["P"].median(), verdict.posterior.fixed["N0"]
     assert up == pytest.approx(fecundity * across * np.exp(-across / peak), rel=0.02)
     found = [(x.flow.name, x.state) for x in feedbacks(internals(two_species))]
-    assert found == [("births", "H"), ("attacks", "W"), ("wasps", "H")]
+    assert found == [("births", "H"), ("wasps", "H"), ("wasps", "W"), ("attacks", "W")]
 
 
 def test_the_periodogram_is_scipys():

@@ -19,6 +19,7 @@ from fitkit.report.render._canvas import Canvas
 from fitkit.report.render._style import PREDICTED, REPLICATES, plain_log_ticks, with_unit
 
 _BINS, _MOST_STEPS, _WALKERS_SHOWN = 24, 200, 2
+_LONGEST_LABEL = 6  # characters
 _CELL = 0.94  # of the distance from one cell of the corner plot to the next
 
 
@@ -28,6 +29,7 @@ class _Scaled(NamedTuple):
     places: Array
     ticks: list[float]
     labels: list[str]
+    factor: str  # by which to multiply labels that would otherwise be too long
 
 
 def corner_figure(posterior: Posterior, shown: list[str], canvas: Canvas) -> None:
@@ -58,7 +60,9 @@ def corner_figure(posterior: Posterior, shown: list[str], canvas: Canvas) -> Non
         places = [i + _CELL * x for i, cell in enumerate(cells) for x in cell.ticks]
         axis.set_ticks(places, [x for cell in cells for x in cell.labels], size=8)
     inch = count / (side - 1.1)
-    for place, name in enumerate(names):
+    for place, label in enumerate(names):
+        first, mark, rest = label.partition("\n(")
+        name = first + columns[place].factor + mark + rest
         axes.text(place + _CELL / 2, -0.28 * inch, name, ha="center", va="top")
         if place:
             middle = count - 1 - place + _CELL / 2
@@ -99,7 +103,11 @@ def _scaled(values: Array) -> _Scaled:
         step /= next(x for x in (1, 2, 5, 10) if step / x <= width / 7)
         marks = step * np.round(marks / step) + 0.0
     ticks = (along(marks) - low) / width
-    return _Scaled((along(values) - low) / width, list(ticks), [f"{x:g}" for x in marks])
+    power = 0
+    if max(len(f"{x:g}") for x in marks) > _LONGEST_LABEL:
+        power = int(np.floor(np.log10(np.abs(marks).max())))
+    labels = [f"{x / 10.0**power:g}" for x in marks]
+    return _Scaled((along(values) - low) / width, list(ticks), labels, f" ×1e{power}" * bool(power))
 
 
 def trace_figure(posterior: Posterior, shown: list[str], canvas: Canvas) -> None:

@@ -13,7 +13,7 @@ from fitkit.equations._system import System
 from fitkit.report.render._canvas import Canvas
 from fitkit.report.render._style import BAND, OBSERVED, PREDICTED, with_unit
 
-_MOST_FLOWS, _POINTS, _TIMES = 4, 80, 24
+_MOST_PANELS, _POINTS, _TIMES = 4, 80, 24
 
 
 class Feedback(NamedTuple):
@@ -25,7 +25,7 @@ class Feedback(NamedTuple):
 
 
 def feedbacks(system: System) -> list[Feedback]:
-    """A flow that is only proportional to the present level of one state has none."""
+    """Curved and delayed ones first. A flow in plain proportion to one state has none."""
     system = system.steady
     drivers = {system.state_names[i] for i in system.drivers}
     behind = {name: name for name in system.visible_states if name not in drivers}
@@ -40,12 +40,11 @@ def feedbacks(system: System) -> list[Feedback]:
         if not names or not {flow.source, flow.target} & {*system.visible_states}:
             continue
         curved = {x for x in names if x in names_in(flow.rate.diff(sympy.Symbol(x)))}
-        if curved or len(names) > 1:
-            name = max(names, key=lambda x: (x in curved, x in past, x != flow.source))
-            found.append((name not in curved, Feedback(flow, name, behind[name])))
-        elif names[0] in past:
-            found.append((True, Feedback(flow, names[0], behind[names[0]])))
-    return [item for _, item in sorted(found, key=lambda pair: pair[0])][:_MOST_FLOWS]
+        shown = [x for x in names if x in curved or x in past]
+        if len(names) > 1 and not shown:
+            shown = [max(names, key=lambda x: x != flow.source)]
+        found += [((x not in curved, x not in past), Feedback(flow, x, behind[x])) for x in shown]
+    return [item for _, item in sorted(found, key=lambda pair: pair[0])][:_MOST_PANELS]
 
 
 def feedback_figure(problem: Problem, sets: Array, best_first: bool, canvas: Canvas) -> None:

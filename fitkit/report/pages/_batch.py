@@ -6,7 +6,7 @@ from typing import Any
 
 from fitkit._format import listing, probability
 from fitkit._internals import internals
-from fitkit._warnings import prefixed, with_codes
+from fitkit._warnings import CodedWarning, prefixed, with_codes
 from fitkit.dynamics._stability import REGIMES
 from fitkit.likelihoods._registry import traits_of
 from fitkit.report._page import Brief, Page, Section, methods_of, page_of, sections
@@ -73,13 +73,16 @@ def _(batch: Batch) -> Page:
         brief=Brief(
             details[:1] + details[2:],
             [x for x in tables if x.name in ("verdicts", "errors")],
-            [
-                warning
-                for name, x in results.items()
-                for warning in prefixed(name, with_codes(x["warning_codes"], x["warnings"]))
-            ],
+            [warning for name, x in results.items() for warning in prefixed(name, _doubts(x))],
         ),
     )
+
+
+def _doubts(result: Mapping[str, Any]) -> list[CodedWarning]:
+    """Its warnings, and any other reason that its verdict was withheld."""
+    unsaid = [x for x in result.get("withheld", ())[:1] if x not in result["warning_codes"]]
+    reasons = [CodedWarning(code, result["statement"]) for code in unsaid]
+    return [*reasons, *with_codes(result["warning_codes"], result["warnings"])]
 
 
 def _cells(result: Mapping[str, Any]) -> list[str]:

@@ -2,7 +2,7 @@
 
 from fitkit._format import listing, probability
 from fitkit._internals import internals
-from fitkit._warnings import prefixed
+from fitkit._warnings import CodedWarning, prefixed
 from fitkit.density._problem import problem_of
 from fitkit.report._page import Brief, Page
 from fitkit.report._table import Table
@@ -27,7 +27,7 @@ def overview_page(verdicts: Verdicts) -> Page:
         [x for name, verdict in verdicts.items() for x in prefixed(name, verdict.warnings)],
         tables[:1],
         verdicts,
-        brief=Brief(checks, tables),
+        brief=Brief(checks, tables, reasons_withheld(verdicts)),
     )
 
 
@@ -40,6 +40,15 @@ def tally(verdicts: Verdicts, units: str) -> str:
         f"{verdict} for {listing(names) if len(names) <= _MOST_NAMED else f'{len(names)} {units}'}"
         for verdict, names in found.items()
     )
+
+
+def reasons_withheld(verdicts: Verdicts) -> list[CodedWarning]:
+    """Those that no warning gives already."""
+    return [
+        CodedWarning(x.withheld[0], f"{name}: {x.statement}")
+        for name, x in verdicts.items()
+        if x.withheld and x.withheld[0] not in {warning.code for warning in x.warnings}
+    ]
 
 
 def verdict_cells(verdict: Verdict) -> list[str]:

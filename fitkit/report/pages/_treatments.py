@@ -14,7 +14,7 @@ from fitkit.density._problem import problem_of
 from fitkit.inference._posterior import Posterior
 from fitkit.report._page import Brief, Page, Section, methods_of, page_of, sections
 from fitkit.report._table import Table
-from fitkit.report.pages._cultures import tally, verdict_cells
+from fitkit.report.pages._cultures import reasons_withheld, tally, verdict_cells
 from fitkit.report.pages._verdict import caveats
 from fitkit.report.parts._design_prose import POOLED
 from fitkit.report.parts._effects import share_of_draws
@@ -62,7 +62,7 @@ def _(verdicts: Verdicts) -> Page:
         ],
         verdicts,
         [*fitted.changes, *seasons],
-        brief=Brief([*checks, *seasons], [table, tables[-1]]),
+        brief=Brief([*checks, *seasons], [table, tables[-1]], reasons_withheld(verdicts)),
     )
 
 

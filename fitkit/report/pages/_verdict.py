@@ -28,6 +28,7 @@ from fitkit.report.parts._replicates import replicated_sections
 from fitkit.report.parts._tables import adequacy_table, main_rows, posterior_table
 from fitkit.verdict._combine import COLUMNS
 from fitkit.verdict._decide import INCONCLUSIVE, NEEDED
+from fitkit.verdict._rivals import FLEXIBLE, NOISE, SEASONAL
 from fitkit.verdict._statements import WORDS, factor_text
 from fitkit.verdict._verdict import Verdict, probabilities_of
 
@@ -65,6 +66,7 @@ def _(verdict: Verdict) -> Page:
     caption = "Parameters"
     if _weighed(verdict):
         caption += f" of {problem_of(verdict.best).system.name}, the best mechanism"
+        caption += f", with {_best_weight(verdict):.0%} of the weight"
     parameters = fits or [posterior_table(verdict.best, caption=caption)]
     return Page(
         (
@@ -89,6 +91,8 @@ def _(verdict: Verdict) -> Page:
         verdict,
         _changes(verdict, converged),
         brief=_brief(verdict, converged, parameters),
+        # A mechanism with little weight may lie in another regime than the verdict.
+        diagram="rivals" if _weighed(verdict) and _best_weight(verdict) < 0.5 else "stability",
     )
 
 
@@ -181,15 +185,16 @@ def _(verdict: Verdict) -> list[Section]:
     )
     rivals = Picture("rivals", caption, partial(rivals_figure, verdict.rivals))
     shares = listing(f"{share:.0%} {name}" for name, share in internals(verdict).prior_mass.items())
+    stability = shared.stability_section(list(fits.values()), internals(verdict).min_coherence)
     weighting = (
         f"The priors are {shares}. The verdict reweights these to be equal; the draws and the "
         "parameter table do not."
     )
     return [
-        *data_sections(posterior),
+        *(_of_best(verdict, section) for section in data_sections(posterior)),
         *([Section("Rivals", [rivals])] if _weighed(verdict) else []),
         *residual_sections(problem, residual_positions(internals(posterior)), posterior.seed),
-        shared.stability_section(list(fits.values()), internals(verdict).min_coherence),
+        _of_best(verdict, stability),
         Section("Is the model adequate?", [picture, adequacy_table(verdict.adequacy)]),
         *(shared.draws_section(fit, name) for name, fit in fits.items()),
         *(
@@ -209,6 +214,27 @@ def _driven(verdict: Verdict) -> bool:
 
 def _weighed(verdict: Verdict) -> bool:
     return len(verdict.rivals) > 1
+
+
+def _best_weight(verdict: Verdict) -> float:
+    return float(verdict.rivals["weight"].drop([FLEXIBLE, SEASONAL, NOISE], errors="ignore").max())
+
+
+def _of_best(verdict: Verdict, section: Section) -> Section:
+    """With captions that name the mechanism, where the verdict weighed several."""
+    if not _weighed(verdict):
+        return section
+    told = (
+        f"This is under {problem_of(verdict.best).system.name} alone, which has "
+        f"{_best_weight(verdict):.0%} of the weight."
+    )
+    blocks = [
+        x._replace(caption=f"{x.caption} {told}")
+        if isinstance(x, Picture) and x.name in ("fit", "stability")
+        else x
+        for x in section.blocks
+    ]
+    return section._replace(blocks=blocks)
 
 
 def _rival_tables(verdict: Verdict) -> list[Table]:

@@ -78,7 +78,7 @@ def _arranged(page: Page) -> _Part:
     blocks = [(x, s.of) for s in sections for x in s.blocks if isinstance(x, Picture | Table)]
     chosen = [
         pair
-        for names in (("data", "fit", "measurements"), ("stability",))
+        for names in (("data", "fit", "measurements"), (page.diagram,))
         for pair in [(x, of) for x, of in blocks if x.name in names][:1]
     ] or [pair for pair in blocks if isinstance(pair[0], Picture)][:1]
     opening = [
