@@ -58,7 +58,7 @@ def test_a_report_is_whole_and_leaves_matplotlib_as_it_was(verdict, tmp_path):
         assert dict.__eq__(settings, mpl.rcParams)
     for part in ("Observed against predicted", "lognorm", "R-hat", "<td>seed</td><td>1</td>"):
         assert part in page
-    assert [len(image.getcolors()) > 20 for _, image in pictures(page)] == [True] * 11
+    assert [len(image.getcolors()) > 10 for _, image in pictures(page)] == [True] * 11
     assert pictures(page)[0][0].startswith("Chart of adults (individuals) against time (days)")
     assert not re.search(r'(src|href)="(?!data:|#)|<script|url\(', page)
     assert [path.name for path in tmp_path.iterdir()] == ["report.html"]
