@@ -182,10 +182,13 @@ def predicted_summaries(problem: Problem, positions: Array, seed: int, series: i
     if not _has_replicates(problem):
         return {}
     count = problem.effort.replicates
-    found = _summarise_replicates(problem, positions, seed, count)
-    if any(check.p < 3 * SMALLEST_P for check in series_checks(found).values()):
-        return _summarise_replicates(problem, positions, seed, max(4, series) * count)
-    return found
+    most = max(4, series) * count
+    while True:
+        found = _summarise_replicates(problem, positions, seed, count)
+        near = max(3 * SMALLEST_P / series, 6 / count)  # the second is two replicates in the tail
+        if count == most or not any(check.p < near for check in series_checks(found).values()):
+            return found
+        count = min(4 * count, most)
 
 
 def _summarise_replicates(problem: Problem, positions: Array, seed: int, count: int) -> Predicted:

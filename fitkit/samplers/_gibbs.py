@@ -329,10 +329,12 @@ def _fit(
             slopes=np.linalg.solve(features.T @ features + ridge, features.T @ targets)
         )
 
-    # The axes that a likelihood reads are the hard ones. The rest have a move of their own too.
+    # The axes that a likelihood reads are the hard ones. A spread that may be nothing is next.
     read = np.any([x.matrix[: space.common].any(axis=1) for x in space.maps.values()], axis=0)
-    blocks = [block(np.flatnonzero(read))] * 3 if read.any() else []
-    blocks += [] if read.all() else [block(np.arange(space.common))]
+    spreads = [x.spread for x in space.varying.values() if not isinstance(x.spread, float)]
+    groups = np.flatnonzero(read), np.array(spreads, int), np.arange(space.common)
+    hard, spread, whole = ([block(axes)] if len(axes) else [] for axes in groups)
+    blocks = [*hard, *spread, *hard, *spread, *hard, *whole]
     own = [
         fitted(scores[:, x], min(len(x), 4)) if len(x) else None for x, _ in space.own_axes.values()
     ]
