@@ -194,7 +194,7 @@ def _set_up(
         if meaning(item) in said and (item.role == "relative error" or not system.time_step)
     }
     fixed = {name: x for name, x in own.items() if not isinstance(x, Prior)}
-    priors = {name: Prior(*ends, default=True) for name, ends in ranges.items()} | own
+    priors: dict[str, Any] = {k: Prior(*ends, default=True) for k, ends in ranges.items()} | own
     alike = {x.name for x in needs if x.name in space.parameters and not system.time_step}
     alike &= {x.name for x in needs if meaning(x) == meaning(space.parameters.get(x.name, x))}
     for name in (x for x in space.ties if x in alike):
