@@ -112,6 +112,8 @@ def _spelled(value: Any, stand_in: str) -> str:
         return stand_in
     if hasattr(value, "tolist") and not hasattr(value, "items"):
         value = value.tolist()
+    if isinstance(value, str) and (prior := getattr(value, "__dict__", {})).keys() >= {"low"}:
+        return _spelled(prior["distribution"] or (prior["low"], prior["high"]), stand_in)
     if value is None or isinstance(value, str | int | float | range):
         return repr(value)
     if isinstance(value, Mapping) or hasattr(value, "items"):

@@ -138,7 +138,8 @@ with Study("recovery") as study:
         if weather is not None:
             series = fk.read_series(series.to_frame().join(weather.to_frame()))
         given = PRIORS.get(name), {key: truth[key] for key in unknowable}
-        table = fk.fit(model, series, *given).summary().filter(regex="^(?!sigma)", axis=0)
+        table = fk.fit(model, series, *given).summary().filter(items=list(truth), axis=0)
+        table = table.filter(regex="^(?!sigma)", axis=0)
         if table["stderr"].isna().any():  # a kink in the rates leaves the likelihood no curvature
             draws = fk.sample(model, series, *given, max_steps=200, likelihood="kalman").draws[
                 table.index

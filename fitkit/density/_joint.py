@@ -9,7 +9,7 @@ from fitkit._arrays import Array
 from fitkit._threads import map_threads
 from fitkit._warnings import CodedWarning
 from fitkit.density._design import Design
-from fitkit.density._joint_space import JointSpace, own_name
+from fitkit.density._joint_space import JointSpace, by_own_names
 from fitkit.density._problem import Member, Problem
 from fitkit.likelihoods._interface import Likelihood
 from fitkit.models._priors import in_cube
@@ -71,10 +71,7 @@ class Joint(Problem):
         return self.with_parts({name: x.scored_from([time]) for (name, x), time in pairs})
 
     def derived(self, positions: Array) -> dict[str, Array]:
-        each = {name: part.derived(own(positions)) for name, part, own in self.members}
-        first = next(iter(each.values()))
-        common = [k for k in first if all(np.array_equal(first[k], x[k]) for x in each.values())]
-        return {own_name(k, name, common): x[k] for k in first for name, x in each.items()}
+        return by_own_names({name: x.derived(own(positions)) for name, x, own in self.members})
 
     def describe(self) -> Mapping[str, Any]:
         own = ("data", "step", "score_from", "observations", "unscored", "particles", "simulations")

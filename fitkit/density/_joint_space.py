@@ -33,6 +33,17 @@ def own_name(name: str, culture: str, shared: Collection[str] = ()) -> str:
     return name if name in shared else f"{name}[{culture}]"
 
 
+def by_own_names(each: Mapping[str, Mapping[str, Array]]) -> dict[str, Array]:
+    """Quantities by culture, in one table. One that is the same in all keeps its plain name."""
+    first = next(iter(each.values()))
+    common = [
+        k
+        for k, own in first.items()
+        if all(k in x and np.array_equal(own, x[k], equal_nan=True) for x in each.values())
+    ]
+    return {own_name(k, name, common): x[k] for k in first for name, x in each.items() if k in x}
+
+
 @dataclass(frozen=True)
 class Affine:
     """A map from the common axes, or from all of them."""

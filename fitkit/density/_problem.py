@@ -19,6 +19,7 @@ from fitkit.density._regimes import Regimes, observed_regimes, regimes_by_roots
 from fitkit.density._seasons import under_mean_rates
 from fitkit.dynamics._equilibria import positive_equilibrium
 from fitkit.dynamics._stability import roots_at_positive_equilibrium
+from fitkit.equations._expressions import TIME, evaluate
 from fitkit.likelihoods._interface import Choice, Likelihood, Traits
 from fitkit.likelihoods._kalman import Kalman
 from fitkit.likelihoods._noisy import Noisy
@@ -166,7 +167,29 @@ class Problem:
             with self._lock:
                 self.evaluations += len(rows)
                 self.failures += int((~(found < np.inf)).sum())
+        if len(rows) < len(positions):
+            refused = np.delete(positions, rows, axis=0)
+            undefined = self._count_undefined(refused[in_cube(refused)])
+            with self._lock:
+                self.evaluations += undefined
+                self.failures += undefined
         return values
+
+    def _count_undefined(self, positions: Array) -> int:
+        """Of sets with no equilibrium, those that have none because a rate cannot be computed.
+
+        They are failures. The rest are only outside the prior.
+        """
+        undefined = np.zeros(len(positions), bool)
+        for _, part, own in self.members if len(positions) else ():
+            system, bound = part.system.steady, part.likelihood
+            names = *system.state_names, *(lag.name for lag in system.lags)
+            values = dict.fromkeys(names, np.float64(bound.scales.level)) | {TIME.name: 0.0}
+            values |= dict(zip(system.covariates, bound.covariates, strict=True))
+            values |= system.by_name(part.space.sets(own(positions).clip(0, 1)))
+            for rate in system.drift:
+                undefined |= np.isnan(evaluate(rate, values))
+        return int(undefined.sum())
 
     def log_posterior(self, positions: Array) -> Array:
         return self.log_likelihood(positions) + self.space.log_density(positions.clip(0, 1))

@@ -21,6 +21,8 @@ from fitkit.samplers._importance import ImportanceSample
 _EDGE = 0.02  # of the cube
 _RIVAL_GAP = 4.0  # in log density
 _LARGEST_NOISE = 2.0
+_MARGIN = 1.5
+_FAR_APART = 1.2  # as an R-hat
 _LARGEST_SHIFT = 0.5  # in standard deviations
 
 
@@ -151,9 +153,23 @@ def _not_converged(problem: Problem, chains: Chains) -> list[CodedWarning]:
             f"{chains.r_hat.max():.3f} (under {chains.rule.r_hat} is needed), and the effective "
             f"sample size of {problem.space.names[chains.effective_size.argmin()]} is "
             f"{chains.effective_size.min():.0f} (over {chains.rule.effective_size} is needed). "
-            "Raise max_steps (--max-steps), or narrow the priors.",
+            f"{_steps_needed(chains)} Raise max_steps (--max-steps), or narrow the priors.",
         )
     ]
+
+
+def _steps_needed(chains: Chains) -> str:
+    """The effective size grows with the steps, and the square of R-hat nears one as their inverse.
+
+    Both are rough in a short run, so there is a margin. Neither holds while ensembles disagree.
+    """
+    worst, rule = chains.r_hat.max(), chains.rule
+    short = rule.effective_size / max(chains.effective_size.min(), 1.0)
+    factor = max(short, (worst**2 - 1) / (rule.r_hat**2 - 1) if np.isfinite(worst) else 0.0)
+    steps = number(_MARGIN * factor * chains.steps, 2)
+    if worst < _FAR_APART:
+        return f"At this rate it needs about {steps} steps."
+    return f"It needs about {steps} steps, or more if its walkers are stuck on separate peaks."
 
 
 def _against_edges(problem: Problem, flat: Array) -> list[CodedWarning]:

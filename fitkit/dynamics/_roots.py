@@ -11,6 +11,7 @@ from fitkit._errors import ModelError
 from fitkit.dynamics._collocation import by_collocation, points_needed
 from fitkit.dynamics._linear import Linear, without_zeros
 
+CYCLE_QUANTITIES = "period", "equilibrium", "damping_rate", "coherence_number"
 _NONE = complex(np.nan, np.nan)
 _MOST_STEPS_BACK = 500
 _MOST_BRANCHES = 2000

@@ -7,6 +7,7 @@ Both are computed from the log-likelihood instead.
 from collections.abc import Collection, Mapping, Sequence
 from contextlib import nullcontext
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any, NamedTuple
 
 import lmfit
@@ -36,6 +37,7 @@ from fitkit.diagnostics._fit_checks import (
 from fitkit.diagnostics._residuals import residual_table
 from fitkit.diagnostics._unscored import unscored_change
 from fitkit.inference._checked import with_adequacy
+from fitkit.inference._quantities import EDGE, fit_summary, summary_content
 from fitkit.inference._states import sets_for_states, state_table
 from fitkit.inference._ties import add_tied
 from fitkit.inference._uncertainty import plausible_positions
@@ -48,7 +50,6 @@ from fitkit.runtime._progress import Progress
 from fitkit.samplers._importance import ImportanceSample, adapt_importance
 from fitkit.samplers._noisy_maximum import maximise_noisy
 
-_EDGE = 1e-4  # of the cube
 _FLAT = 4.0  # a curvature under this gives an error of half the cube
 
 
@@ -115,18 +116,22 @@ class Fit(Result):
         return state_table(problem, positions, times, best_first=True)
 
     def summary(self) -> pd.DataFrame:
-        """A row for each free parameter: its `estimate` and `stderr`."""
-        rows = {name: (item.value, item.stderr) for name, item in self.params.items() if item.vary}
-        return pd.DataFrame.from_dict(
-            rows, orient="index", columns=["estimate", "stderr"], dtype=float
-        )
+        """The `estimate` and `stderr` of each free parameter, and then of the derived quantities
+        and those of the cycle, which `Posterior.summary` describes.
+        """
+        return self._summary.copy()
+
+    @cached_property
+    def _summary(self) -> pd.DataFrame:
+        problem, modes, _ = self._internals
+        return fit_summary(problem, modes[0].position, self.params)
 
     def _content(self) -> Mapping[str, Any]:
         names = "log_likelihood", "aic", "adequate", "adequacy", "warnings", "seed"
         fields = {name: getattr(self, name) for name in names}
         return {
             **fields,
-            "parameters": self.summary(),
+            **summary_content(self._internals.problem, self._summary),
             "modes": mode_table(self._internals.problem, self._internals.modes),
             "failed_evaluations": self._internals.problem.failures,
             **self._internals.problem.describe(),
@@ -296,7 +301,7 @@ def _covariance(
 ) -> tuple[Array, list[CodedWarning]]:
     """The inverse curvature in the cube, with NaN for the parameters that it says nothing of."""
     names = np.array(problem.space.names)
-    at_edge = (position < _EDGE) | (position > 1 - _EDGE)
+    at_edge = (position < EDGE) | (position > 1 - EDGE)
     inside = np.flatnonzero(~at_edge)
     covariance = np.full((len(names), len(names)), np.nan)
 

@@ -5,7 +5,6 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any, cast
 
-import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
@@ -25,9 +24,10 @@ from fitkit.diagnostics._fit_checks import (
 from fitkit.diagnostics._residuals import residual_positions, residual_table
 from fitkit.inference._checked import with_adequacy
 from fitkit.inference._contrast import contrast_table
+from fitkit.inference._quantities import posterior_summary, summary_content
 from fitkit.inference._states import sets_for_states, state_table
+from fitkit.models._prior_text import PriorText
 from fitkit.runtime._progress import Progress
-from fitkit.samplers._convergence import effective_size, r_hat
 from fitkit.samplers._draws import Draws
 from fitkit.samplers._ensembles import ENSEMBLES, FEWEST_STEPS, extend_ensembles
 from fitkit.samplers._gibbs import extend_gibbs, uses_gibbs
@@ -47,7 +47,8 @@ class Posterior(Result):
         Whether every R-hat is under 1.01 and every effective sample size is over 1,000; for
         the particle and synthetic likelihoods, under 1.05 and over 200.
     priors : dict
-        Each free parameter's prior, in words.
+        Each free parameter's prior, in words. Each also has its exact `low`, `high` and
+        `distribution` (None if it is flat), and can be given as a prior again.
     fixed : dict
         The value of each fixed parameter.
     score_from : float or None
@@ -63,7 +64,7 @@ class Posterior(Result):
 
     draws: pd.DataFrame
     converged: bool
-    priors: dict[str, str]
+    priors: dict[str, PriorText]
     fixed: dict[str, float]
     score_from: float | None
     warnings: tuple[CodedWarning, ...]
@@ -100,10 +101,15 @@ class Posterior(Result):
         return state_table(draws.problem, positions, times, best_first=False)
 
     def summary(self) -> pd.DataFrame:
-        """A row for each free parameter and each of the model's derived quantities.
+        """A row for each free parameter, each derived quantity, and each quantity of the cycle.
 
         The columns are `median`, `lower` and `upper` (a central 95% interval), `mean`, `sd`,
         `r_hat` and `effective_size`.
+
+        The cycle's rows are the `equilibrium` of the first state observed, and the `period`,
+        `damping_rate` and `coherence_number` of a small departure from it. Where a departure grows,
+        the damping rate is negative and the coherence number infinite; where it does not ring, the
+        period is infinite. They are left out if the model has no equilibrium.
         """
         return self._summary.copy()
 
@@ -165,19 +171,7 @@ class Posterior(Result):
 
     @cached_property
     def _summary(self) -> pd.DataFrame:
-        rows = {}
-        for name, values in self._internals.quantities.items():
-            chains = values.reshape(self._internals.chains.positions.shape[:-1])
-            quantiles = np.quantile(values, [0.5, 0.025, 0.975])
-            rows[name] = (
-                *quantiles,
-                values.mean(),
-                values.std(),
-                r_hat(chains),
-                effective_size(chains),
-            )
-        columns = ["median", "lower", "upper", "mean", "sd", "r_hat", "effective_size"]
-        return pd.DataFrame.from_dict(rows, orient="index", columns=columns)
+        return posterior_summary(self._internals)
 
     def _content(self) -> Mapping[str, Any]:
         chains = self._internals.chains
@@ -185,7 +179,7 @@ class Posterior(Result):
             "converged": self.converged,
             "adequate": self.adequate,
             "adequacy": self.adequacy,
-            "parameters": self._summary,
+            **summary_content(self._internals.problem, self._summary),
             "warnings": self.warnings,
             "seed": self.seed,
             "sampler": {
@@ -215,7 +209,7 @@ def posterior_of(draws: Draws, converged: bool, warnings: Iterable[CodedWarning]
     return Posterior(
         pd.DataFrame(draws.values, columns=space.names, copy=True),
         converged,
-        dict(space.describe()),
+        {name: PriorText(told, space.priors[name]) for name, told in space.describe().items()},
         dict(space.fixed),
         draws.problem.score_from,
         tuple(warnings),

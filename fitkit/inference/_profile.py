@@ -6,12 +6,12 @@ interval is where the greatest log-likelihood stays within 1.92 of the best.
 
 from collections.abc import Collection, Mapping
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
-from fitkit._arrays import Array, resolve_seed
+from fitkit._arrays import Array, generator, resolve_seed
 from fitkit._errors import SettingError, choices
 from fitkit._format import listing, number
 from fitkit._internals import internals
@@ -22,8 +22,11 @@ from fitkit._warnings import CodedWarning, warn_of
 from fitkit.density._problem import problem_of
 from fitkit.density._set_up import Data, set_up
 from fitkit.inference._fit import Fit, fit_from, fit_problem
+from fitkit.inference._profile_of_quantity import QuantityAxis
+from fitkit.inference._quantities import EDGE, quantities_at
 from fitkit.likelihoods._interface import Choice
 from fitkit.models._catalogue import Fittable, as_system
+from fitkit.models._priors import Prior
 from fitkit.models._space import Space
 from fitkit.optimize._curvature import Density
 from fitkit.optimize._search import Mode, at_boundary, maximise_at_boundary, maximise_locally
@@ -32,7 +35,6 @@ from fitkit.runtime._progress import Progress
 
 DROP = 1.9207  # half the 95% point of chi-square with one degree of freedom
 _LAST_DROP = 3.5
-_EDGE = 1e-4  # of the cube
 _STRIDE = 0.5  # in standard deviations, as the profile itself shows them
 
 
@@ -88,7 +90,8 @@ def profile_likelihood(
 ) -> Profile:
     """Fit, and find the 95% profile likelihood interval of these `parameters`, by default all.
 
-    The other arguments are those of `fit`.
+    They may also name a derived quantity, or "period", "equilibrium", "damping_rate" or
+    "coherence_number". The other arguments are those of `fit`.
     """
     choice = Choice(
         likelihood,
@@ -105,49 +108,73 @@ def profile_likelihood(
         problem = set_up(as_system(model), series, priors, fixed, choice, score_from, shared)
         free = problem.space.names
         names = [parameters] if isinstance(parameters, str) else list(parameters or free)
-        for name in names:
-            if name not in free:
-                raise SettingError(f"{name!r} is not a free parameter. {choices(name, free)}")
+        if unknown := [name for name in names if name not in free]:
+            known = [*free, *quantities_at(problem, problem.space.draw(64, generator(0, "probe")))]
+            for name in (x for x in unknown if x not in known):
+                raise SettingError(f"{name!r} is not a free parameter. {choices(name, known)}")
         found = _profile(fit_problem(problem, choice.seed, bar), names, bar)
     warn_of(found.warnings, except_for=problem.notes)
     return found
 
 
+class _Traced(NamedTuple):
+    """The points of one profile, in order of their `places` on the axis that `scale` describes."""
+
+    points: Array
+    log_densities: Array
+    places: Array
+    scale: Prior
+
+
+def _trace(fit: Fit, name: str, density: Density) -> _Traced:
+    problem, modes, _ = internals(fit)
+    space, most = problem.space, problem.effort.profile_points
+    if name in space.names:
+        points, log_densities = _curve(density, modes, space.names.index(name), most)
+        places = points[:, space.names.index(name)]
+        return _Traced(points, log_densities, places, space.priors[name])
+    axis = QuantityAxis(problem, name, density, modes[0])
+    points = _curve(axis.penalised, axis.extended(modes), len(space.names), most)[0][:, :-1]
+    points = points[np.isfinite(axis.places(points) + density(points))]
+    points = points[np.argsort(axis.places(points))]
+    return _Traced(points, density(points), axis.places(points), axis.scale)
+
+
 def _profile(fit: Fit, names: list[str], progress: Progress) -> Profile:
     density, space = _smooth(fit), problem_of(fit).space
-    axes = [space.names.index(name) for name in names]
-    importance, most = internals(fit).importance, problem_of(fit).effort.profile_points
+    importance = internals(fit).importance
     for _ in range(3):
-        progress.begin("Profiling", len(axes))
+        progress.begin("Profiling", len(names))
 
-        def trace(axis: int, start: Fit = fit) -> tuple[Array, Array]:
-            curve = _curve(density, internals(start).modes, axis, most)
+        def trace(name: str, start: Fit = fit) -> _Traced:
+            curve = _trace(start, name, density)
             progress.advance()
             return curve
 
-        traced = map_threads(trace, axes)
-        points, log_densities = (np.concatenate(part) for part in zip(*traced, strict=True))
+        traced = map_threads(trace, names)
+        points = np.vstack([x.points for x in traced])
+        log_densities = np.concatenate([x.log_densities for x in traced])
         if importance or log_densities.max() < fit.log_likelihood + 0.01:
             break
         fit = fit_from(fit, points[log_densities.argmax()])  # the search had stopped short
     rows, curves, cautions = {}, {}, []
-    for name, axis, (points, own) in zip(names, axes, traced, strict=True):
-        prior, drops = space.priors[name], log_densities.max() - own
-        ends = _crossings(points[:, axis], drops)
+    for name, (points, own, places, prior) in zip(names, traced, strict=True):
+        drops = log_densities.max() - own
+        ends = _crossings(places, drops)
         if importance and importance.surrogate:  # beyond its reach, the surrogate falls by decree
             outside = _first_outside(drops).clip(0, len(points) - 1)
             far = importance.surrogate.distance(points[outside]) > 1.05 * importance.surrogate.reach
             ends = np.where(far, [-np.inf, np.inf], ends)
         lower, upper = np.where(np.isfinite(ends), prior.value(ends.clip(0, 1)), ends).tolist()
-        held = _held_by_others(space, axis, points, drops, ends)
+        held = _held_by_others(space, name, points, drops, ends)
         rows[name] = (
-            fit.params[name].value,
+            fit.summary()["estimate"][name],
             lower,
             upper,
             bool(np.isfinite(ends).all() and not held),
         )
         curves[name] = pd.DataFrame(
-            {"value": prior.value(points[:, axis]), "log_likelihood": fit.log_likelihood - drops}
+            {"value": prior.value(places), "log_likelihood": fit.log_likelihood - drops}
         )
         tried = curves[name]["value"][drops <= DROP]
         cautions += _warnings(name, lower, upper, (tried.min(), tried.max()), drops) + held
@@ -267,7 +294,7 @@ def _crossings(places: Array, drops: Array) -> Array:
 
 
 def _held_by_others(
-    space: Space, axis: int, points: Array, drops: Array, ends: Array
+    space: Space, profiled: str, points: Array, drops: Array, ends: Array
 ) -> list[CodedWarning]:
     """An end is not the data's doing if another parameter has run out of range there.
 
@@ -275,14 +302,14 @@ def _held_by_others(
     """
     last = points[_first_outside(drops)[np.isfinite(ends)]]
     rates = [space.parameters[name].role in ("dynamics", "start") for name in space.names]
-    stopped = np.logical_or.reduce((last > 1 - _EDGE) | (last < _EDGE) & rates, axis=0)
-    others = [name for i, name in enumerate(space.names) if stopped[i] and i != axis]
+    stopped = np.logical_or.reduce((last > 1 - EDGE) | (last < EDGE) & rates, axis=0)
+    others = [name for i, name in enumerate(space.names) if stopped[i] and name != profiled]
     if not others:
         return []
     return [
         CodedWarning(
             "not-identified",
-            f"The data alone do not identify {space.names[axis]}: its interval ends where "
+            f"The data alone do not identify {profiled}: its interval ends where "
             f"{listing(others)} can go no further. Widen that prior, or fix it from other "
             "knowledge.",
         )

@@ -1,9 +1,12 @@
 """What to tell a user whose simulation failed, or may have missed something."""
 
+from collections.abc import Callable
+
 import numpy as np
 
 from fitkit._arrays import Array
 from fitkit._warnings import CodedWarning, warn
+from fitkit.equations._expressions import TIME, evaluate, names_in
 from fitkit.equations._system import System
 from fitkit.equations._timetable import switch_times
 from fitkit.kernels._outcome import (
@@ -16,6 +19,7 @@ from fitkit.kernels._outcome import (
 )
 from fitkit.kernels._past import Course
 
+_CLOSER_LOOKS, _AHEAD, _HUGE = 3, 4, 1e30
 FAILURES = {
     BLEW_UP: (
         "blew up or became undefined",
@@ -43,6 +47,41 @@ FAILURES = {
         "Check the parameters, or give the rate a small floor, as in max(..., 0.001).",
     ),
 }
+
+
+def failing_state(
+    system: System, params: Array, times: Array, path: Array, rerun: Callable[[Array], Array] | None
+) -> str:
+    """A sentence on the state that ended this path. Reruns at closer times look at the very end."""
+    for _ in range(_CLOSER_LOOKS if rerun else 0):
+        assert rerun
+        last = int(np.isfinite(path).all(axis=1).sum())
+        if not 0 < last < len(times):
+            break
+        closer = np.linspace(times[last - 1], times[last], 65)
+        if step := system.time_step:
+            closer = times[0] + step * np.rint((closer - times[0]) / step)
+        times = np.union1d(times[:last], closer)
+        path = rerun(times)
+    known = np.isfinite(path).all(axis=1)
+    if not known.any():
+        return ""
+    times, path, names = times[known], path[known], system.visible_states
+    change = path[-1] - path[max(len(path) - 2, 0)]
+    values = system.by_name(params[None]) | {TIME.name: times[-1]}
+    # The rates are tried a little further on, where one may first be undefined.
+    values |= dict(zip(names, path[-1] + _AHEAD * change, strict=True))
+    for lag in (x for x in system.lags if x.state in names and names_in(x.delay) <= values.keys()):
+        then = times[-1] + _AHEAD * np.ptp(times[-2:]) - evaluate(lag.delay, values)
+        values[lag.name] = np.interp(then, times, path[:, names.index(lag.state)])
+    for name, rate in zip(names, system.drift, strict=False):
+        computable = names_in(rate) <= values.keys() and np.abs(path[-1]).max() < _HUGE
+        if computable and not np.isfinite(evaluate(rate, values)).all():
+            return f"The rate of change of {name} is undefined there. "
+    if not change.any():
+        return ""
+    worst = int(np.abs(change).argmax())
+    return f"{names[worst]} was changing fastest, and had reached {path[-1, worst]:.3g}. "
 
 
 def check_switches(system: System, sets: Array, course: Course) -> None:

@@ -1,6 +1,7 @@
 """The model that users hold."""
 
 import tomllib
+import warnings
 from collections.abc import Collection, Mapping
 from copy import deepcopy
 from functools import cached_property
@@ -26,6 +27,7 @@ from fitkit.equations._toml import read_toml
 from fitkit.kernels._adaptive import errors_grow
 from fitkit.kernels._outcome import (
     BEFORE_HISTORY,
+    BLEW_UP,
     INACCURATE,
     Paths,
 )
@@ -35,7 +37,13 @@ from fitkit.kernels._solve import solve
 from fitkit.kernels._varying import lookback
 from fitkit.models._describe import model_text
 from fitkit.models._experiment import split_starts, without_events
-from fitkit.models._failures import FAILURES, check_switches, warn_inaccurate, which_solutions
+from fitkit.models._failures import (
+    FAILURES,
+    check_switches,
+    failing_state,
+    warn_inaccurate,
+    which_solutions,
+)
 from fitkit.models._history import History, Levels, build_past, check_populations, past_parameters
 from fitkit.models._points import as_point
 from fitkit.models._values import as_times, check_on_steps, covariate_table, many_sets, one_set
@@ -160,12 +168,12 @@ class Model(Traced):
         params, named = split_starts(system, params, many=False)
         needed = [*self._needs(noise), *past_parameters(system, history, start, times[0], named)]
         sets = one_set(system, params, needed)
-        paths = self._run(
-            sets, named, times, history, start, noise, demographic, seed, rtol, covariates
-        )
+        settings = history, start, noise, demographic, seed, rtol, covariates
+        paths = self._run(sets, named, times, *settings)
         if paths.status[0] in FAILURES:
             reached = times[max(np.isfinite(paths.values[0]).all(axis=1).sum() - 1, 0)]
             what, advice = FAILURES[paths.status[0]]
+            advice = self._failing_state(paths, 0, sets, named, times, settings) + advice
             raise SolverError(f"The solution of {self.name} {what} after t = {reached:g}. {advice}")
         index = pd.Index(times, name="time", copy=False)
         return pd.DataFrame(paths.values[0], index, self._columns.view(), copy=False)
@@ -193,16 +201,17 @@ class Model(Traced):
         sets = many_sets(system, frame, needed)
         if not len(sets):
             return np.empty((0, len(times), len(self.states)))
-        paths = self._run(
-            sets, named, times, history, start, noise, demographic, seed, rtol, covariates
-        )
+        settings = history, start, noise, demographic, seed, rtol, covariates
+        paths = self._run(sets, named, times, *settings)
         for outcome, (what, advice) in FAILURES.items():
             if (failed := paths.status == outcome).any():
+                told = self._failing_state(paths, failed.argmax(), sets, named, times, settings)
+                told = f"In the first of them: {told}" if told and len(sets) > 1 else told
                 warn(
                     CodedWarning(
                         "solve-failed",
                         f"{which_solutions(failed)} {what}; the values from then on are NaN. "
-                        f"{advice}",
+                        f"{told}{advice}",
                     )
                 )
         return paths.values
@@ -254,6 +263,21 @@ class Model(Traced):
             *(self._internals.process_noise if noise else ()),
             *(self._internals.memory_parameters if noise else ()),
         ]
+
+    def _failing_state(
+        self, paths: Paths, row: Any, sets: Array, named: Any, times: Array, settings: tuple
+    ) -> str:
+        """For a set that blew up. A noisy run is not repeated, since it would go another way."""
+        if paths.status[row] != BLEW_UP:
+            return ""
+        own, noise = {name: values[[row]] for name, values in named.items()}, settings[2]
+
+        def rerun(closer: Array) -> Array:
+            with warnings.catch_warnings(action="ignore"):
+                return self._run(sets[[row]], own, closer, *settings).values[0]
+
+        path = paths.values[row]
+        return failing_state(self._internals, sets[row], times, path, None if noise else rerun)
 
     def _run(
         self,

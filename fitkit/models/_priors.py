@@ -22,6 +22,7 @@ from fitkit.equations._entries import read_range
 from fitkit.equations._parts import Parameter
 from fitkit.equations._system import System
 from fitkit.models._lmfit import Bounds
+from fitkit.models._prior_text import PriorText
 
 _TAIL = 1e-6  # what is cut from each end of a distribution
 
@@ -194,6 +195,10 @@ def read_prior(given: Any, parameter: Parameter, system: System) -> Prior:
         return given
     if isinstance(given, Bounds):
         return replace(read_prior((given.low, given.high), parameter, system), start=given.start)
+    if isinstance(given, PriorText):
+        if given.distribution is not None:
+            return Prior(given.low, given.high, given.distribution)
+        given = given.low, given.high
     place = f"The prior of {parameter.name}"
     in_delays = system.parameters_in(system.distinct_delays)
     never_negative = parameter.role not in ("dynamics", "start") or parameter.name in in_delays

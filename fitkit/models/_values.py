@@ -1,7 +1,7 @@
 """Checks on the numbers that a user gives to a model."""
 
 import math
-from collections.abc import Collection, Mapping
+from collections.abc import Collection, Iterable, Mapping
 from typing import Any
 
 import numpy as np
@@ -11,6 +11,7 @@ from fitkit._arrays import Array
 from fitkit._errors import DataError, ModelError, SettingError, choices
 from fitkit._internals import internals
 from fitkit.data._series import Series, as_series
+from fitkit.dynamics._roots import CYCLE_QUANTITIES
 from fitkit.equations._expressions import show
 from fitkit.equations._system import System
 from fitkit.models._lmfit import Held, from_lmfit, helpers_in, is_lmfit
@@ -68,14 +69,18 @@ def one_set(
     params = as_mapping(params, "params")
     helpers = helpers_in({k: from_lmfit(x) for k, x in params.items() if is_lmfit(x)})
     helpers -= {*system.parameter_names, *extra}
-    values = {k: as_number(v, f"Parameter {k}") for k, v in params.items() if k not in helpers}
+    names = [name for name in _settable(system, params) if name not in helpers]
+    values = {name: as_number(params[name], f"Parameter {name}") for name in names}
     return _to_sets(system, values, 1, needed, extra)
 
 
 def many_sets(system: System, frame: Any, needed: Collection[str]) -> Array:
     try:
         frame = pd.DataFrame(frame)
-        columns = {name: frame[name].to_numpy(float, na_value=np.nan) for name in frame.columns}
+        columns = {
+            name: frame[name].to_numpy(float, na_value=np.nan)
+            for name in _settable(system, frame.columns)
+        }
     except (TypeError, ValueError):
         raise ModelError(
             "Give the sets as a DataFrame of numbers, a column for each parameter."
@@ -89,6 +94,12 @@ def many_sets(system: System, frame: Any, needed: Collection[str]) -> Array:
     return _to_sets(system, columns, len(frame), needed, ())
 
 
+def _settable(system: System, names: Iterable[str]) -> list[str]:
+    """A summary lists other quantities beside the parameters, which already determine them."""
+    implied = {*(item.name for item in system.derived), *CYCLE_QUANTITIES}
+    return [name for name in names if name in system.parameter_names or name not in implied]
+
+
 def _to_sets(
     system: System,
     values: Mapping[str, Any],
@@ -97,9 +108,6 @@ def _to_sets(
     extra: Collection[str],
 ) -> Array:
     names = [*system.parameter_names, *extra]
-    # A posterior's summary lists these beside the parameters, which already determine them.
-    derived = {item.name for item in system.derived}
-    values = {name: column for name, column in values.items() if name not in derived}
     check_known(values, names, system)
     values = {**system.fixed_values, **values}
     if missing := [name for name in needed if name not in values]:

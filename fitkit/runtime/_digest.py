@@ -23,6 +23,7 @@ from fitkit._internals import internals
 from fitkit._provenance import scipy_name
 from fitkit.models._lmfit import from_lmfit, is_lmfit
 from fitkit.models._model import Model
+from fitkit.models._prior_text import PriorText
 from fitkit.models._simulator import Simulator
 
 
@@ -37,6 +38,8 @@ def _spelled_out(value: Any, within: tuple[FunctionType, ...]) -> Any:
     def each(*parts: Any) -> list[Any]:
         return [_spelled_out(part, within) for part in parts]
 
+    if isinstance(value, PriorText):
+        return each(str(value), value.low, value.high, value.distribution)
     if value is None or isinstance(value, str | int | float):
         return value
     if is_lmfit(value):

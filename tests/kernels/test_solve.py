@@ -207,7 +207,9 @@ def test_time_need_not_start_at_zero(nicholson, flies):
 
 
 def test_a_blow_up_is_an_error_with_advice(nicholson, flies):
-    with pytest.raises(fk.SolverError, match=r"blew up.* after t = \d+\. Check the signs"):
+    with pytest.raises(
+        fk.SolverError, match=r"blew up.* after t = \d+\. .*\bN\b.*\. Check the signs"
+    ):
         nicholson.simulate(flies | {"N0": -600}, TIMES, 1000)
 
 
