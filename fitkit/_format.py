@@ -38,7 +38,7 @@ def interval(low: float, high: float) -> str:
 
 def estimate(value: float, low: float, high: float) -> list[str]:
     """A value and its interval, rounded alike."""
-    return [rounded(value, _RESOLVED * (high - low)), interval(low, high)]
+    return [rounded(value, _RESOLVED * (float(high) - float(low))), interval(low, high)]
 
 
 def with_error(value: float, error: float) -> list[str]:

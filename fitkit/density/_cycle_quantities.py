@@ -9,6 +9,13 @@ from fitkit.density._seasons import under_mean_rates
 from fitkit.dynamics._roots import CYCLE_QUANTITIES, coherence_of, neutral, period_of
 from fitkit.likelihoods._observed import Observed
 
+CYCLE_MEANINGS = {
+    "period": "of a small departure from the equilibrium",
+    "equilibrium": "steady level of the state that is observed",
+    "damping_rate": "rate at which a departure dies away; negative if it grows",
+    "coherence_number": "cycles in which a departure falls to 37%",
+}
+
 
 def cycle_quantities(problem: Problem, sets: Array) -> dict[str, Array]:
     """Empty for a model with no equilibrium. `equilibrium` is that of the first state observed.

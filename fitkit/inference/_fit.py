@@ -40,7 +40,7 @@ from fitkit.inference._checked import with_adequacy
 from fitkit.inference._quantities import EDGE, fit_summary, summary_content
 from fitkit.inference._states import sets_for_states, state_table
 from fitkit.inference._ties import add_tied
-from fitkit.inference._uncertainty import plausible_positions
+from fitkit.inference._uncertainty import plausible_positions, taken_as_known
 from fitkit.likelihoods._interface import Choice
 from fitkit.models._catalogue import Fittable, as_system
 from fitkit.optimize._curvature import Density, curvature
@@ -108,12 +108,14 @@ class Fit(Result):
         """Every state's path given all the data, as in `Posterior.states`.
 
         The `median` is the path at the best fit. The bands allow for the standard errors, and take
-        a parameter that has none as known.
+        a parameter that has none as known, with a warning unless it is only a noise.
         """
         problem, modes, _ = self._internals
         count = sets_for_states(problem)
         positions = plausible_positions(problem, modes[0].position, self.params, count, self.seed)
-        return state_table(problem, positions, times, best_first=True)
+        table = state_table(problem, positions, times, best_first=True)
+        warn_of(taken_as_known(problem, self.params))
+        return table
 
     def summary(self) -> pd.DataFrame:
         """The `estimate` and `stderr` of each free parameter, and then of the derived quantities

@@ -16,7 +16,8 @@ from fitkit.samplers._convergence import effective_size, r_hat
 from fitkit.samplers._draws import Draws
 from fitkit.samplers._ensembles import FEWEST_STEPS
 
-_MOST_ROOTS = 16_384  # over all cultures. Past that, evenly spaced steps stand for the rest.
+# Roots are slow to find, so evenly spaced draws stand for the rest: in all, and for each culture.
+_MOST_ROOTS, _FEWEST_ROOTS = 8192, 1024
 _MOST_UNDEFINED = 0.025  # of the draws, or an interval would be of a chosen part of them
 EDGE = 1e-4  # of the cube
 _STEP = 1e-5  # of the cube
@@ -26,8 +27,7 @@ _ROUNDING = 1e-9
 def posterior_summary(draws: Draws) -> pd.DataFrame:
     positions, problem = draws.chains.positions, draws.problem
     chains = {name: x.reshape(positions.shape[:-1]) for name, x in draws.quantities.items()}
-    thin = -(-len(draws.values) * len(problem.members) // _MOST_ROOTS)
-    some = positions[:, :: max(min(thin, positions.shape[1] // FEWEST_STEPS), 1)]
+    some = _thinned(positions, max(_MOST_ROOTS // len(problem.members), _FEWEST_ROOTS))
     cycle = _varying(cycle_by_name(problem, some.reshape(-1, some.shape[-1])))
     for name, values in cycle.items():
         if np.isnan(values).mean() <= _MOST_UNDEFINED:
@@ -35,6 +35,14 @@ def posterior_summary(draws: Draws) -> pd.DataFrame:
     columns = ["median", "lower", "upper", "mean", "sd", "r_hat", "effective_size"]
     rows = {name: _row(values) for name, values in chains.items()}
     return pd.DataFrame.from_dict(rows, orient="index", columns=columns)
+
+
+def _thinned(positions: Array, count: int) -> Array:
+    """About so many, by leaving out steps, and walkers too if few steps would be left."""
+    ensembles, steps, walkers, _ = positions.shape
+    thin = min(-(-ensembles * steps * walkers // count), max(steps // FEWEST_STEPS, 1))
+    some = positions[:, ::thin]
+    return some[:, :, : -(-count // (ensembles * some.shape[1]))]
 
 
 def _row(chains: Array) -> tuple[float, ...]:

@@ -5,6 +5,8 @@ import numpy as np
 from scipy import stats
 
 from fitkit._arrays import Array, generator
+from fitkit._format import listing
+from fitkit._warnings import CodedWarning
 from fitkit.density._problem import Problem
 
 _TRIES = 4  # sets drawn for each one wanted
@@ -36,3 +38,15 @@ def plausible_positions(
         found = problem.evaluate(drawn, 0)
         drawn = drawn[found >= found[0] - stats.chi2.isf(_RAREST, len(best)) / 2]
     return drawn[:count]
+
+
+def taken_as_known(problem: Problem, params: lmfit.Parameters) -> list[CodedWarning]:
+    space = problem.space
+    rates = [x for x in space.names if space.parameters[x].role in ("dynamics", "start")]
+    if not (names := [name for name in rates if params[name].stderr is None]):
+        return []
+    text = (
+        f"The bands take {listing(names)} as known, for want of a standard error, so those of a "
+        "hidden state may be far too narrow. Use sample, or fix what has been measured."
+    )
+    return [CodedWarning("no-standard-error", text)]

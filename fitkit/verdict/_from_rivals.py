@@ -145,7 +145,7 @@ def _other_values(best: Posterior, mechanisms: Sequence[Standing]) -> list[Coded
             if x.role == "dynamics" and x.about
         }
 
-    own, summary, told = meanings(problem_of(best)), best.summary(), []
+    own, ends, told = meanings(problem_of(best)), best.draws.quantile([0.025, 0.975]), []
     unit = problem_of(best).likelihood.data.time_unit
     for other in mechanisms[1:]:
         problem = other.rival.problem
@@ -162,7 +162,7 @@ def _other_values(best: Posterior, mechanisms: Sequence[Standing]) -> list[Coded
         apart = [
             f"{name} at {number(x, 2)}"
             for name, x in medians.items()
-            if not summary["lower"][name] <= x <= summary["upper"][name]
+            if not ends[name].iloc[0] <= x <= ends[name].iloc[1]
         ]
         told += [f"'{other.rival.name}' puts {listing(apart)}"] if apart else []
     text = (

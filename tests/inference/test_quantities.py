@@ -2,7 +2,6 @@
 
 import copy
 import pickle
-import re
 from dataclasses import replace
 
 import numpy as np
@@ -44,7 +43,7 @@ def test_a_summary_has_the_cycle_of_each_draw(nicholson, posterior, known):
     told = posterior.to_dict()
     assert told["cycle"]["coherence_number"]["median"] is None
     assert None not in [x for row in told["parameters"].values() for x in row.values()]
-    assert re.search(r"period +\d", posterior.tables()["parameters"].to_frame().to_string())
+    assert set(table.index) == {row[0] for row in posterior.tables()["parameters"].rows}
 
 
 def test_a_departure_that_does_not_ring_has_an_infinite_period(linear):
@@ -101,6 +100,7 @@ def test_an_undefined_rate_is_a_failure_and_a_dying_population_is_not(counts, kn
 
 
 @pytest.mark.slow(brisk=True)
+@pytest.mark.filterwarnings("ignore::fitkit.FitkitWarning")
 def test_sets_with_an_undefined_rate_are_counted(counts):
     model = fk.Model({"N": "sqrt(c - 1) * N(t - 15) * exp(-N(t - 15) / 600) - 0.2 * N"})
     told = fk.fit(model, counts, {"c": (0.001, 1000)}).to_dict()

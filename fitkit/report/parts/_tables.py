@@ -9,6 +9,7 @@ import pandas as pd
 
 from fitkit._format import estimate, interval, number, probability, with_error
 from fitkit.data._measurements import Culture
+from fitkit.density._cycle_quantities import CYCLE_MEANINGS
 from fitkit.density._joint import Joint, design_of
 from fitkit.density._problem import Problem, problem_of
 from fitkit.diagnostics._adequacy import LABELS, SMALLEST_P, label
@@ -54,7 +55,7 @@ def prior_words(problem: Problem) -> Mapping[str, str]:
 
 
 def _meaning(problem: Problem, name: str) -> str:
-    known = {item.name: item.about for item in problem.system.derived}
+    known = CYCLE_MEANINGS | {item.name: item.about for item in problem.system.derived}
     parameters = problem.space.parameters
     if (design := design_of(problem)) and name in design.modelled:
         return f"{parameters[name].about or name}, in an average culture"
