@@ -184,7 +184,8 @@ class Problem:
         for _, part, own in self.members if len(positions) else ():
             system, bound = part.system.steady, part.likelihood
             names = *system.state_names, *(lag.name for lag in system.lags)
-            values = dict.fromkeys(names, np.float64(bound.scales.level)) | {TIME.name: 0.0}
+            values: dict[str, Any] = dict.fromkeys(names, np.float64(bound.scales.level))
+            values[TIME.name] = np.float64(bound.scales.first)
             values |= dict(zip(system.covariates, bound.covariates, strict=True))
             values |= system.by_name(part.space.sets(own(positions).clip(0, 1)))
             for rate in system.drift:

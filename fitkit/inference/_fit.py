@@ -119,7 +119,8 @@ class Fit(Result):
 
     def summary(self) -> pd.DataFrame:
         """The `estimate` and `stderr` of each free parameter, and then of the derived quantities
-        and those of the cycle, which `Posterior.summary` describes.
+        and those of the cycle, which `Posterior.summary` describes. Those are left out if the fit
+        does not ring, and so is one that is infinite.
         """
         return self._summary.copy()
 

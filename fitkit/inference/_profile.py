@@ -23,7 +23,7 @@ from fitkit.density._problem import problem_of
 from fitkit.density._set_up import Data, set_up
 from fitkit.inference._fit import Fit, fit_from, fit_problem
 from fitkit.inference._profile_of_quantity import QuantityAxis
-from fitkit.inference._quantities import EDGE, quantities_at
+from fitkit.inference._quantities import EDGE, quantities_at, values_and_slopes
 from fitkit.likelihoods._interface import Choice
 from fitkit.models._catalogue import Fittable, as_system
 from fitkit.models._priors import Prior
@@ -168,7 +168,7 @@ def _profile(fit: Fit, names: list[str], progress: Progress) -> Profile:
         lower, upper = np.where(np.isfinite(ends), prior.value(ends.clip(0, 1)), ends).tolist()
         held = _held_by_others(space, name, points, drops, ends)
         rows[name] = (
-            fit.summary()["estimate"][name],
+            _estimate(fit, name),
             lower,
             upper,
             bool(np.isfinite(ends).all() and not held),
@@ -191,6 +191,13 @@ def _profile(fit: Fit, names: list[str], progress: Progress) -> Profile:
     )
     kept = [caution for caution in fit.warnings if caution.code != "no-standard-error"]
     return Profile(table, curves, fit, (*cautions, *kept))
+
+
+def _estimate(fit: Fit, name: str) -> float:
+    problem, modes, _ = internals(fit)
+    if name in problem.space.names:
+        return fit.params[name].value
+    return values_and_slopes(problem, modes[0].position)[name][0]
 
 
 def _smooth(fit: Fit) -> Density:

@@ -88,12 +88,18 @@ def values_and_slopes(problem: Problem, position: Array) -> dict[str, tuple[floa
 
 def fit_summary(problem: Problem, position: Array, params: lmfit.Parameters) -> pd.DataFrame:
     """Errors are by the delta method. A parameter at the end of its range is taken as known, and
-    whatever depends on one that is not identified has no error.
+    whatever depends on one that is not identified has no error. Only a fit that rings has the
+    cycle's rows, and of those only the finite ones.
     """
     rows = {name: (item.value, item.stderr) for name, item in params.items() if item.vary}
     covariance = covariance_in_cube(problem, params)
     lost = (np.diag(covariance) == 0) & (np.abs(position - 0.5) < 0.5 - EDGE)
-    for name, (value, slopes) in values_and_slopes(problem, position).items():
+    found = values_and_slopes(problem, position)
+    periods = [x for name, (x, _) in found.items() if name.partition("[")[0] == "period"]
+    rings = not periods or np.isfinite(periods).any()
+    for name, (value, slopes) in found.items():
+        if is_cycle_quantity(problem, name) and not (rings and np.isfinite(value)):
+            continue
         error = None
         if np.isfinite(slopes).all() and (np.abs(slopes[lost]) <= 1e-4 * abs(slopes).max()).all():
             error = np.sqrt(max(slopes @ covariance @ slopes, 0.0)) or None

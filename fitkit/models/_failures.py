@@ -68,7 +68,7 @@ def failing_state(
         return ""
     times, path, names = times[known], path[known], system.visible_states
     change = path[-1] - path[max(len(path) - 2, 0)]
-    values = system.by_name(params[None]) | {TIME.name: times[-1]}
+    values = {**system.by_name(params[None]), TIME.name: times[-1]}
     # The rates are tried a little further on, where one may first be undefined.
     values |= dict(zip(names, path[-1] + _AHEAD * change, strict=True))
     for lag in (x for x in system.lags if x.state in names and names_in(x.delay) <= values.keys()):

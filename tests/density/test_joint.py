@@ -17,8 +17,8 @@ def test_a_shared_parameter_is_fitted_to_both(linear):
 
     exact = minimize(cost, [0.3, 1, 1], method="Nelder-Mead", tol=1e-8)
     found = fk.fit(linear, PAIR, fixed=PLAIN, shared=["a"])
-    assert list(found.summary().index[:3]) == ["a", "sigma_x[first]", "sigma_x[second]"]
-    assert found.summary()["estimate"].tolist()[:3] == pytest.approx(exact.x, rel=1e-3)
+    assert list(found.summary().index) == ["a", "sigma_x[first]", "sigma_x[second]"]
+    assert found.summary()["estimate"].tolist() == pytest.approx(exact.x, rel=1e-3)
     assert found.aic == pytest.approx(6 + 2 * exact.fun, abs=1e-3)
 
 

@@ -47,9 +47,9 @@ def test_a_summary_has_the_cycle_of_each_draw(nicholson, posterior, known):
 
 
 def test_a_departure_that_does_not_ring_has_an_infinite_period(linear):
-    table = fk.fit(linear, autoregression(200), fixed=PLAIN).summary()
-    assert table.loc["damping_rate"].tolist() == pytest.approx(table.loc["a"].tolist(), rel=1e-4)
-    assert table["estimate"]["period"] == np.inf
+    table = fk.sample(linear, autoregression(200), fixed=PLAIN, likelihood="kalman").summary()
+    assert table["median"]["damping_rate"] == pytest.approx(table["median"]["a"], rel=0.01)
+    assert table["lower"]["period"] == np.inf
 
 
 def test_a_derived_quantity_has_the_error_and_the_profile_of_a_parameter(counts, known):

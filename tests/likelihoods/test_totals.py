@@ -42,7 +42,7 @@ def records():
 
 def test_three_records_on_their_own_schedules_give_the_rates_and_the_survival(records):
     priors, series = {"tau": (8, 16)}, fk.read_series(records)
-    table = fk.fit("nicholson-eggs", series, priors, NOISE).summary()
+    table = fk.fit("nicholson-eggs", series, priors, NOISE).summary().loc[list(TRUTH)]
     assert (abs(table["estimate"] - pd.Series(TRUTH)) < 4 * table["stderr"]).all()
     assert (table["stderr"] < 0.05 * table["estimate"]).all()
 

@@ -115,7 +115,7 @@ def test_a_chain_that_is_too_short_says_so_and_can_be_extended(linear):
     assert [x.converged for x in (short, longer, longest)] == [False, True, True]
     assert (longer.warnings, len(longest.draws)) == ((), 1.5 * len(longer.draws))
     assert longest.draws["a"].mean() == pytest.approx(longer.draws["a"].mean(), rel=0.03)
-    sizes = [x.summary()["effective_size"].min() for x in (longer, longest)]
+    sizes = [x.summary()["effective_size"][x.draws.columns].min() for x in (longer, longest)]
     assert sizes[1] > 1.2 * sizes[0]
 
 

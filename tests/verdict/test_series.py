@@ -161,5 +161,6 @@ def test_two_seeds_agree():
     first, second = (
         fk.sample("nicholson", series, seed=seed, likelihood="kalman").summary() for seed in (1, 2)
     )
-    assert (abs(first["mean"] - second["mean"]) < 0.15 * first["sd"]).all()
+    gaps = abs(first["mean"] - second["mean"]) / first["sd"]
+    assert (gaps.drop("coherence_number") < 0.15).all()  # which is infinite
     assert not first.equals(second)
