@@ -81,6 +81,7 @@ def as_text(system):
     ("rate", "shown"),
     [
         ("P * N(t - tau) * exp(-N(t - tau) / N0) - delta * N", "PN(t−τ)exp(−N(t−τ)N0)−δN"),
+        ("min(a, b * N) - N * (c + d)", "min(a,bN)−(c+d)N"),
         ("a - b * (N - c)^2", "a−b(N−c)2"),
         ("a * N(t - (u + v)) - N^2 / 2", "aN(t−(u+v))−N22"),
     ],
@@ -95,6 +96,11 @@ def test_the_feedback_curve_is_the_fitted_recruitment(verdict, two_species):
     assert up == pytest.approx(fecundity * across * np.exp(-across / peak), rel=0.02)
     found = [(x.flow.name, x.state) for x in feedbacks(internals(two_species))]
     assert found == [("births", "H"), ("wasps", "H"), ("wasps", "W"), ("attacks", "W")]
+
+
+def test_feedback_through_a_distributed_delay_is_found():
+    (found,) = feedbacks(internals(fk.models.get("nicholson-gamma")))
+    assert (found.state, "exp" in str(found.flow.rate)) == ("N", True)
 
 
 def test_the_periodogram_is_scipys():

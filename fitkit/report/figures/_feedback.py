@@ -1,5 +1,6 @@
 """The fitted feedback: each regulated flow against the level that regulates it."""
 
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -30,12 +31,17 @@ def feedbacks(system: System) -> list[Feedback]:
     drivers = {system.state_names[i] for i in system.drivers}
     behind = {name: name for name in system.visible_states if name not in drivers}
     past = {lag.name: lag.state for lag in system.lags if lag.state in behind}
+    delayed = {}  # what each distributed delay gives when its input is steady
     for chain in system.chains:
-        if len(read := names_in(chain.source) & behind.keys()) == 1 and chain.source.is_Symbol:
-            past[chain.helpers[-1]] = read.pop()
+        if len(read := names_in(chain.source) & behind.keys()) == 1:
+            last, state = sympy.Symbol(chain.helpers[-1]), read.pop()
+            past[last.name], delayed[last] = (
+                state,
+                chain.source.xreplace({sympy.Symbol(state): last}),
+            )
     behind |= past
     found = []
-    for flow in system.flows:
+    for flow in (replace(x, rate=x.rate.xreplace(delayed)) for x in system.flows):
         names = [name for name in behind if name in names_in(flow.rate)]
         if not names or not {flow.source, flow.target} & {*system.visible_states}:
             continue

@@ -41,6 +41,7 @@ def equations_of(system: System) -> list[list[str]]:
 class _Writer:
     def __init__(self, system: System) -> None:
         self.lags = {lag.name: lag for lag in system.lags}
+        self.chains = {chain.helpers[-1]: chain.source for chain in system.chains}
         self.states = system.state_names
 
     def terms(self, terms: Iterable[sympy.Expr]) -> list[str]:
@@ -59,6 +60,8 @@ class _Writer:
         """One element."""
         if part.is_Add or part.could_extract_minus_sign():
             return _tag("mrow", *self.terms(sympy.Add.make_args(part)))
+        if part.is_Symbol and part.name in self.chains:
+            return _call("gamma delay", self.write(self.chains[part.name]))
         if part.is_Symbol:
             lag = self.lags.get(part.name)
             return self.earlier(_name(lag.state), lag.delay) if lag else _name(part.name)
@@ -86,14 +89,15 @@ class _Writer:
         shown = _tag("mfrac", top, self.row(below)) if below else top
         return _tag("mrow", _THIN.join([shown, *map(self.factor, after)]))
 
-    def rank(self, item: sympy.Expr) -> tuple[bool, ...]:
-        """Numbers, parameters, states, past values, and then the rest."""
-        return (
-            not item.is_number,
-            not item.is_Symbol,
-            str(item) in self.lags,
-            str(item) in self.states,
-        )
+    def rank(self, item: sympy.Expr) -> int:
+        """Numbers, parameters, sums, states, past values, and then the rest.
+
+        A sum after a state would read as its argument.
+        """
+        name = item.name if item.is_Symbol else ""
+        if name in self.lags or name in self.states:
+            return 4 if name in self.lags else 3
+        return 0 if item.is_number else 1 if name else 2 if item.is_Add else 5
 
     def row(self, items: list[sympy.Expr]) -> str:
         if len(items) == 1:
@@ -111,14 +115,18 @@ class _Writer:
         if isinstance(part, Earlier):
             return self.earlier(given[0], part.args[1])
         if isinstance(part, Duration):
-            shown = _tag("mrow", _upright("development time"), _bracketed(given[0]))
+            shown = _call("development time", given[0])
             return shown if part.args[1] == 0 else self.earlier(shown, part.args[1])
         if isinstance(part, Select):
+            condition, above, otherwise = part.args
+            for name, gap in (("max", above - otherwise), ("min", otherwise - above)):
+                if condition == gap:
+                    return _call(name, *given[1:])
             test = f"<mtext>if&#160;</mtext>{given[0]}<mo>&gt;</mo><mn>0</mn>"
             cases = ((given[1], test), (given[2], "<mtext>otherwise</mtext>"))
             rows = (_tag("mtr", *(_tag("mtd", x) for x in case)) for case in cases)
-            return _tag("mrow", "<mo>{</mo>", _tag("mtable", *rows))
-        return _tag("mrow", _upright(type(part).__name__), _bracketed("<mo>,</mo>".join(given)))
+            return _tag("mrow", "<mo>{</mo>", _tag("mtable", *rows), "<mo>}</mo>")
+        return _call(type(part).__name__, *given)
 
     def earlier(self, shown: str, delay: sympy.Expr) -> str:
         return _tag("mrow", shown, _bracketed(_name(TIME.name) + _MINUS + self.factor(delay)))
@@ -132,6 +140,10 @@ def _bracketed(inside: str) -> str:
     stretchy = str("<mfrac>" in inside or "<mtable>" in inside).lower()
     opening, closing = (f'<mo stretchy="{stretchy}">{mark}</mo>' for mark in "()")
     return _tag("mrow", opening, _tag("mrow", inside), closing)
+
+
+def _call(name: str, *given: str) -> str:
+    return _tag("mrow", _upright(name), _bracketed("<mo>,</mo>".join(given)))
 
 
 def _upright(text: str) -> str:
