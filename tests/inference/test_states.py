@@ -56,6 +56,8 @@ def test_the_bands_allow_for_the_parameters(linear, call):
         widths = (rows["upper"] - rows["lower"]) / (2 * 1.96 * spread[:, i])
         assert 0.98 < widths[times > 15].mean() < (1.3, 1.03)[i]
         assert i or widths[times > 15].mean() > 1.005
+    hidden = result.plot("states").axes[1].lines[0].get_ydata()
+    assert hidden == pytest.approx(table["median"][table["state"] == "y"].to_numpy())
     assert result.states([20.1, 1e6])["time"].tolist() == [20.1, 20.1]
     with pytest.raises(fk.SettingError, match="use forecast"):
         result.states([1e6])

@@ -43,6 +43,12 @@ def test_the_terminal_is_brief_unless_asked(verdict, capsys):
     assert "forcing was not ruled out" in brief
 
 
+def test_the_cycles_quantities_have_units_and_no_raw_infinity(verdict):
+    rows = {row[0]: row[1:4] for row in verdict.tables()["parameters"].rows}
+    assert (rows["period"][2], rows["damping_rate"][2]) == ("days", "1/day")
+    assert not re.search(r"\binf\b", verdict.details())
+
+
 def test_each_culture_has_one_line_and_each_warning_is_said_once(verdict):
     text = str(fk.Verdicts("cages", dict.fromkeys("abc", verdict)))
     assert len(re.findall(r"^[abc] +inconclusive", text, re.M)) == 3

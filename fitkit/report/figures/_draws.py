@@ -155,5 +155,5 @@ def prior_figure(posterior: Posterior, shown: list[str], canvas: Canvas) -> None
         axes.xaxis.set_major_locator(MaxNLocator(3))
         if prior.logarithmic:
             axes.set_xscale("log")
-            plain_log_ticks(axes.xaxis, *prior.value(grid[[0, -1]]), most=4)
+            plain_log_ticks(axes.xaxis, *axes.get_xlim(), most=4)
     canvas.legend()

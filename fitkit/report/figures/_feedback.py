@@ -1,7 +1,7 @@
 """The fitted feedback: each regulated flow against the level that regulates it."""
 
 from dataclasses import replace
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import sympy
@@ -59,8 +59,8 @@ def feedback_figure(problem: Problem, sets: Array, best_first: bool, canvas: Can
     system = observed.system
     panels = canvas.panels(0.5 + 2.5 * -(-len(found) // 2), len(found), 2)
     levels = observed.resting_levels(sets)[:, : len(system.states)]
-    for state, channel in observed.direct.items():
-        levels[:, state] = channel.values.mean()
+    for state, seen in observed.direct.items():
+        levels[:, state] = seen.values.mean()
     per = "step" if system.time_step else observed.data.time_unit or "unit of time"
     keys: dict[object, object] = {}
     for axes, item in zip(panels, found, strict=True):
@@ -69,8 +69,10 @@ def feedback_figure(problem: Problem, sets: Array, best_first: bool, canvas: Can
         if channel:
             low, high = channel.values.min(), channel.values.max()
             marks = np.quantile(channel.values, np.linspace(0, 1, min(len(channel.values), 300)))
-            rug = {"transform": axes.get_xaxis_transform(), "scaley": False, "ms": 7, "mew": 0.5}
-            axes.plot(marks, 0 * marks + 0.02, "|", color=OBSERVED, label="observed levels", **rug)
+            rug: dict[str, Any] = {"transform": axes.get_xaxis_transform(), "scaley": False}
+            axes.plot(
+                marks, 0 * marks + 0.02, "|", color=OBSERVED, label="observed", mew=0.5, **rug
+            )
         else:
             high = 3 * (abs(usual) if np.isfinite(usual) and usual else observed.scales.level)
             low = -high

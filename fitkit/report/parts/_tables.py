@@ -54,6 +54,22 @@ def prior_words(problem: Problem) -> Mapping[str, str]:
     return {name: told[name] for name in common_names(problem)}
 
 
+def _unit(problem: Problem, name: str) -> str:
+    """Of a parameter, or of one of the cycle's quantities."""
+    own = {*problem.space.parameters, *(item.name for item in problem.system.derived)}
+    if (stem := name.partition("[")[0]) in own or name in own:
+        return unit_of(problem, name)
+    time = problem.likelihood.data.time_unit or "time unit"
+    return {"period": f"{time}s", "damping_rate": f"1/{time}"}.get(stem, "")
+
+
+def _estimate(median: float, lower: float, upper: float) -> list[str]:
+    """A departure that never dies away has no finite coherence number."""
+    if math.isinf(median):
+        return ["infinite", "–" if math.isinf(lower) else f"{number(lower, 2)} or more"]
+    return estimate(median, lower, upper)
+
+
 def _meaning(problem: Problem, name: str) -> str:
     known = CYCLE_MEANINGS | {item.name: item.about for item in problem.system.derived}
     parameters = problem.space.parameters
@@ -69,8 +85,8 @@ def posterior_table(
     rows = [
         [
             str(name),
-            *estimate(row["median"], row["lower"], row["upper"]),
-            unit_of(problem, str(name)),
+            *_estimate(row["median"], row["lower"], row["upper"]),
+            _unit(problem, str(name)),
             _meaning(problem, str(name)),
         ]
         for name, row in _shown_summary(posterior).iterrows()
@@ -109,8 +125,9 @@ def adequacy_table(adequacy: pd.DataFrame) -> Table:
 def fit_table(fit: Fit) -> Table:
     rows = []
     for name, (value, error) in zip(fit.summary().index, fit.summary().to_numpy(), strict=True):
-        about = unit_of(problem_of(fit), name), _meaning(problem_of(fit), name)
-        rows.append([name, *with_error(value, error), *about])
+        about = _unit(problem_of(fit), name), _meaning(problem_of(fit), name)
+        cells = ["infinite", "–"] if math.isinf(value) else with_error(value, error)
+        rows.append([name, *cells, *about])
     header = ["parameter", "estimate", "standard error", "unit", "meaning"]
     return Table("parameters", "Parameters", header, rows, header[1:3])
 
