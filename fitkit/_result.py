@@ -46,11 +46,16 @@ class Result(Traced, ABC):
             content["warning_codes"] = [warning.code for warning in content["warnings"]]
         return plain(content)
 
-    def report(self, path: str | PathLike[str], *, log_scale: bool | None = None) -> Path:
-        """Write a self-contained HTML report, and return its path. See `plot` for `log_scale`."""
+    def report(
+        self, path: str | PathLike[str], *, log_scale: bool | None = None, force: bool = False
+    ) -> Path:
+        """Write a self-contained HTML report, and return its path. See `plot` for `log_scale`.
+
+        A file that fitkit did not write is replaced only with `force`, and an input never.
+        """
         from fitkit.report.render._html import write_report
 
-        return write_report(self, as_path(path), log_scale)
+        return write_report(self, as_path(path), log_scale, force)
 
     def plot(
         self, name: str | None = None, *, ax: Any = None, log_scale: bool | None = None
@@ -89,20 +94,25 @@ class Result(Traced, ABC):
         formats: Collection[str] | None = None,
         *,
         log_scale: bool | None = None,
+        force: bool = False,
     ) -> list[Path]:
         """Write each figure and table, and the methods, in a folder, and return their paths.
 
         `formats` chooses among "pdf", "svg" and "png" for figures, and "csv" and "tex" for tables.
+        See `report` for `force`. If any file is refused, none is written.
         """
         from fitkit.report._contents import export
 
-        return export(self, as_path(folder), formats, log_scale)
+        return export(self, as_path(folder), formats, log_scale, force)
 
-    def save(self, path: str | PathLike[str]) -> Path:
-        """Write one NetCDF file, which `fitkit.load` and ArviZ open, and return its path."""
+    def save(self, path: str | PathLike[str], *, force: bool = False) -> Path:
+        """Write one NetCDF file, which `fitkit.load` and ArviZ open, and return its path.
+
+        See `report` for `force`. A loaded result may be saved again under the same name.
+        """
         from fitkit.saving._save import save
 
-        return save(self, as_path(path))
+        return save(self, as_path(path), force)
 
     def details(self) -> str:
         """All that `print` leaves out too: how sure the answer is, and what would change it."""

@@ -40,6 +40,7 @@ Code = Literal[
     "negative-flow",
     "negative-values",
     "new-culture",
+    "no-checksum",
     "no-clear-cycle",
     "no-process-noise",
     "no-smooth-peak",

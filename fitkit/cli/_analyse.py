@@ -23,8 +23,9 @@ from fitkit.cli._options import (
     Source,
     Steady,
 )
-from fitkit.cli._output import check_output, deliver
+from fitkit.cli._output import deliver
 from fitkit.cli._replicates import check_contrasts, design_argument, effect_arguments
+from fitkit.cli._targets import check_output
 
 
 def cycles(
@@ -143,7 +144,7 @@ def run(
             "in --effect N0=treatment or --random N0."
         )
     if checkpoint := options.get("checkpoint"):
-        check_output(output, (), checkpoint)
+        check_output(output, source.data, checkpoint=checkpoint)
 
     def compute() -> Any:
         data = load(source)

@@ -9,6 +9,7 @@ import typer
 
 from fitkit._errors import FitkitError
 from fitkit._format import visible
+from fitkit._overwriting import forget_inputs
 from fitkit._version import __version__
 from fitkit.cli import (
     _analyse,
@@ -79,6 +80,7 @@ def main(arguments: list[str] | None = None) -> None:
         sys.stdout.reconfigure(errors="replace")  # a result must outlive an ASCII-only terminal
     # Importing and compiling make millions of lasting objects, not worth scanning for cycles often.
     gc.set_threshold(100_000)
+    forget_inputs()
     typed.set(sys.argv[1:] if arguments is None else arguments)
     try:
         app(arguments, prog_name="fitkit")

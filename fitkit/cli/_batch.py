@@ -6,10 +6,10 @@ from typing import Any
 
 import fitkit as fk
 from fitkit._errors import DataError, SettingError
-from fitkit._files import write_whole
 from fitkit.cli._inputs import load
 from fitkit.cli._options import Batching, Output, Source
-from fitkit.cli._output import check_output, deliver
+from fitkit.cli._output import deliver
+from fitkit.cli._targets import Csv
 from fitkit.report._table import frame_csv
 
 
@@ -19,7 +19,6 @@ def run_batch(
     where = batching.arguments()
     if "checkpoint" in options:
         raise SettingError("Many series are kept one by one. Use --keep or --no-keep instead.")
-    check_output(output, [*source.data, *models], batching.table)
 
     def compute() -> "fk.Batch":
         data = load(source)
@@ -31,8 +30,7 @@ def run_batch(
         if all(result["error"] for result in batch.results.values()):
             name, result = next(iter(batch.results.items()))
             raise DataError(f"No series could be classified. The first, {name}: {result['error']}")
-        if batching.table:
-            write_whole(batching.table, frame_csv(batch.table))
         return batch
 
-    deliver(compute, output, *source.data, *models)
+    table = Csv(batching.table, "table", lambda batch: frame_csv(batch.table))
+    deliver(compute, output, *source.data, *models, csv=table, command="batch")

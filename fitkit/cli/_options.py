@@ -285,6 +285,9 @@ class Output:
         Path | None,
         Option(metavar="FOLDER", help="Also write each figure and table, and the methods, there."),
     ] = None
+    force: Annotated[
+        bool, Option("--force", help="Replace files that fitkit did not write, but never an input.")
+    ] = False
     as_json: AsJson = False
     verbose: Annotated[
         bool, Option("--verbose", "-v", help="Also print how sure it is, and every table.")

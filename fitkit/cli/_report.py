@@ -1,6 +1,5 @@
 """`fitkit report`."""
 
-import itertools
 from dataclasses import replace
 from pathlib import Path
 from typing import Annotated
@@ -8,6 +7,7 @@ from typing import Annotated
 from typer import Argument
 
 import fitkit as fk
+from fitkit._files import unused_name
 from fitkit.cli._options import Contrasts, Output
 from fitkit.cli._output import deliver
 
@@ -21,8 +21,6 @@ def report(
 
     With no other option, the report goes beside the file, under a name that is not in use.
     """
-    if output == Output(log_scale=output.log_scale) and saved.is_file():
-        endings = itertools.chain([""], (f"-{number}" for number in itertools.count(2)))
-        names = (saved.with_name(f"{saved.stem}{ending}.html") for ending in endings)
-        output = replace(output, report=next(name for name in names if not name.exists()))
+    if output == Output(log_scale=output.log_scale, force=output.force) and saved.is_file():
+        output = replace(output, report=unused_name(saved.with_suffix(".html")))
     deliver(lambda: fk.load(saved), output, saved, contrasts=contrast)

@@ -9,16 +9,15 @@ from typer import Option
 
 import fitkit as fk
 from fitkit._errors import SettingError
-from fitkit._files import write_whole
 from fitkit.cli._inputs import levels, load_model, named_values, numbers
 from fitkit.cli._options import LEVEL, Constants, ModelName, Output, Params, Seed, Start
 from fitkit.cli._output import (
-    check_output,
     collected_warnings,
     print_json,
     print_warnings,
     writing,
 )
+from fitkit.cli._targets import Csv, check_output
 
 _MOST_TIMES = 10_000_000
 
@@ -57,7 +56,8 @@ def simulate(
     """Solve a model, with or without noise, and print the path as CSV."""
     from fitkit.models._simulation import Simulation, events_in
 
-    check_output(output, [model, covariates], csv)
+    file = Csv(csv, "simulation", lambda _: text)
+    check_output(output, [model, covariates], csv=file)
     chosen, params = load_model(model, constant), named_values(param, "--param", "tau=14.8")
     with collected_warnings() as cautions:
         series = None if covariates is None else fk.read_series(covariates)
@@ -75,10 +75,8 @@ def simulate(
     events = events_in(chosen, params, frame, series)
     result = Simulation(chosen, params, seed if noise else None, frame, tuple(cautions), events)
     text = frame.to_csv(float_format="%.15g", lineterminator="\n")
-    if csv:
-        write_whole(csv, text)
     print_warnings(cautions)
-    with writing(result, output):
+    with writing(result, output, file):
         if output.as_json:
             print_json(result.to_dict())
         elif not csv:

@@ -9,6 +9,7 @@ from typing import Any, NamedTuple
 from fitkit._errors import DataError
 from fitkit._files import is_netcdf
 from fitkit._old_wording import flat_by_wording, warnings_in
+from fitkit._overwriting import note_input
 from fitkit._warnings import CodedWarning
 from fitkit.models._forcing import PERIOD
 from fitkit.models._lmfit import Tie, helpers_in
@@ -40,6 +41,7 @@ class SavedFit(NamedTuple):
 def read_json(path: Path) -> Mapping[str, Any]:
     if is_netcdf(path):
         raise DataError(f"{path} holds a whole result. Open it first, with fitkit.load.")
+    note_input(path)
     try:
         content = json.loads(path.read_bytes())
     except OSError as error:

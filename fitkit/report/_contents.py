@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import Any, TypeVar, cast
 
 from fitkit._errors import SettingError, choices
-from fitkit._files import write_whole
+from fitkit._files import OutputFile, text_file, write_outputs
 from fitkit._format import listing
 from fitkit._provenance import provenance_of, software
 from fitkit._result import Result
@@ -121,36 +121,27 @@ def methods(result: Result) -> str:
 
 
 def export(
-    result: Result, folder: Path, formats: Collection[str] | None, log_scale: bool | None
+    result: Result,
+    folder: Path,
+    formats: Collection[str] | None,
+    log_scale: bool | None,
+    force: bool,
 ) -> list[Path]:
     known = (*FIGURE_FORMATS, *TABLE_FORMATS)
     wanted = [formats] if isinstance(formats, str) else list(formats or known)
     if unknown := [kind for kind in wanted if kind not in known]:
         raise SettingError(f"Unknown format {unknown[0]!r}. {choices(unknown[0], known)}")
+    files = _exported(result, folder, wanted, log_scale)
     try:
         folder.mkdir(parents=True, exist_ok=True)
     except OSError as error:
         raise SettingError(f"Cannot make the folder {folder}: {error.strerror}.") from None
-    written: list[Path] = []
     exported_before = (folder / "methods.txt").exists()
-
-    def write(name: str, kind: str, content: str | bytes) -> None:
-        stem = re.sub(r"\W+", "-", name)[:80].strip("-")
-        while any(path.name.casefold() == f"{stem}.{kind}".casefold() for path in written):
-            stem += "_"
-        write_whole(path := folder / f"{stem}.{kind}", content)
-        written.append(path)
-
-    if kinds := [kind for kind in wanted if kind in FIGURE_FORMATS]:
-        for name, picture in by_name(result, Picture).items():
-            figure = drawn(picture, None, log_scale)
-            for kind in kinds:
-                write(name, kind, image(figure, kind, _PRINT_DPI))
-    for name, table in tables(result).items():
-        for kind in (kind for kind in wanted if kind in TABLE_FORMATS):
-            write(name, kind, table.to_csv() if kind == "csv" else table.to_latex())
-    if text := methods(result):
-        write("methods", "txt", text + "\n")
+    try:
+        write_outputs(files, force)
+    except SettingError as error:
+        raise SettingError(str(error).replace("another name", "another folder")) from None
+    written = [file.path for file in files]
     left = sorted(x.name for x in folder.iterdir() if x.suffix[1:] in wanted and x not in written)
     if exported_before and left:
         more = f" and {len(left) - 1} more" if len(left) > 1 else ""
@@ -162,6 +153,34 @@ def export(
             )
         )
     return written
+
+
+def _exported(
+    result: Result, folder: Path, wanted: list[str], log_scale: bool | None
+) -> list[OutputFile]:
+    files: list[OutputFile] = []
+
+    def place(name: str, suffix: str) -> Path:
+        stem = re.sub(r"\W+", "-", name)[:80].strip("-")
+        while any(x.path.name.casefold() == f"{stem}.{suffix}".casefold() for x in files):
+            stem += "_"
+        return folder / f"{stem}.{suffix}"
+
+    if kinds := [kind for kind in wanted if kind in FIGURE_FORMATS]:
+        for name, picture in by_name(result, Picture).items():
+            figure = drawn(picture, None, log_scale)
+            files += [
+                OutputFile(place(name, x), "figure", image(figure, x, _PRINT_DPI)) for x in kinds
+            ]
+    for name, table in tables(result).items():
+        for kind in wanted:
+            if kind == "csv":
+                files.append(text_file(place(name, kind), "table", table.to_csv(), marked=True))
+            elif kind == "tex":
+                files.append(text_file(place(name, kind), "latex", table.to_latex()))
+    if text := methods(result):
+        files.append(text_file(place("methods", "txt"), "methods", text + "\n"))
+    return files
 
 
 def _paragraphs(sentences: list[str]) -> list[str]:

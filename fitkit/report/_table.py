@@ -3,7 +3,6 @@
 import csv
 import io
 import re
-import unicodedata
 from collections.abc import Sequence
 from dataclasses import dataclass
 from os import PathLike
@@ -11,33 +10,14 @@ from typing import Any
 
 import pandas as pd
 
-from fitkit._files import as_path, write_whole
+from fitkit._files import as_path, text_file, write_outputs
+from fitkit._overwriting import Kind
+from fitkit.report._latex import column_kinds, latex
 
 _NUMBER = re.compile(r"[-+][\d.]+(e[-+]?\d+)?")
 _INTERVAL = re.compile(
     r"(?P<lower>\S+) to (?P<upper>\S+)|(?P<only_lower>\S+) or more|(?P<only_upper>\S+) or less"
 )
-_GREEK = "alpha beta gamma delta epsilon zeta eta theta iota kappa lambda mu nu xi _ pi rho _ sigma"
-_LATEX = {
-    **{mark: "\\" + mark for mark in "&%$#_{}"},
-    **{mark: "{" + mark + "}" for mark in "[]*"},
-    "\\": r"\textbackslash{}",
-    "~": r"\textasciitilde{}",
-    "^": r"\textasciicircum{}",
-    "<": r"\textless{}",
-    ">": r"\textgreater{}",
-    "|": r"\textbar{}",
-    "±": r"$\pm$",
-    "×": r"$\times$",
-    "√": r"$\surd$",
-    "–": "--",
-    "\n": " ",
-    **{
-        chr(ord("α") + place): f"$\\{name}$"
-        for place, name in enumerate(f"{_GREEK} tau upsilon phi chi psi omega".split())
-        if name != "_"
-    },
-}
 
 
 @dataclass(frozen=True)
@@ -61,8 +41,8 @@ class Table:
         shown = pd.DataFrame(self.rows, columns=self.header)
         return str(shown.to_html(index=False, max_rows=60))
 
-    def to_csv(self, path: str | PathLike[str] | None = None) -> str:
-        """The text, which is also written to any `path`.
+    def to_csv(self, path: str | PathLike[str] | None = None, *, force: bool = False) -> str:
+        """The text, which is also written to any `path`. See `Result.report` for `force`.
 
         An interval has a column for each end. Text that starts like a formula gains an apostrophe,
         so that no spreadsheet runs it.
@@ -74,16 +54,17 @@ class Table:
         ]
         lines = ([_inert(cell) for cell in row] for row in zip(*columns, strict=True))
         csv.writer(text := io.StringIO(), lineterminator="\n").writerows(lines)
-        return _written(text.getvalue(), path)
+        return _written(text.getvalue(), "table", path, force)
 
-    def to_latex(self, path: str | PathLike[str] | None = None) -> str:
+    def to_latex(self, path: str | PathLike[str] | None = None, *, force: bool = False) -> str:
         """A `table` environment, which needs the booktabs package. It is written to any `path`."""
-        kinds = "".join("r" if name in self._internals else "l" for name in self.header)
-        head, *body = (" & ".join(map(_latex, row)) + r" \\" for row in (self.header, *self.rows))
-        lines = [r"\begin{table}", r"\centering", f"\\caption{{{_latex(self.caption)}}}"]
+        widths = [max(map(len, column)) for column in zip(self.header, *self.rows, strict=True)]
+        kinds = column_kinds(widths, [name in self._internals for name in self.header])
+        head, *body = (" & ".join(map(latex, row)) + r" \\" for row in (self.header, *self.rows))
+        lines = [r"\begin{table}", r"\centering", f"\\caption{{{latex(self.caption)}}}"]
         lines += [f"\\begin{{tabular}}{{{kinds}}}", r"\toprule", head, r"\midrule", *body]
         lines += [r"\bottomrule", r"\end{tabular}", r"\end{table}", ""]
-        return _written("\n".join(lines), path)
+        return _written("\n".join(lines), "latex", path, force)
 
     def __str__(self) -> str:
         lines = [self.header, *self.rows]
@@ -107,15 +88,10 @@ def _ends(name: str, cells: list[str]) -> list[list[str]]:
     ]
 
 
-def _written(text: str, path: str | PathLike[str] | None) -> str:
+def _written(text: str, kind: Kind, path: str | PathLike[str] | None, force: bool) -> str:
     if path is not None:
-        write_whole(as_path(path), text)
+        write_outputs([text_file(as_path(path), kind, text)], force)
     return text
-
-
-def _latex(text: str) -> str:
-    shown = (x for x in text if x in _LATEX or unicodedata.category(x) != "Cc")
-    return re.sub(r"(?<![\w-])-(?=\d)", "$-$", "".join(_LATEX.get(x, x) for x in shown))
 
 
 def _inert(cell: Any) -> Any:

@@ -18,7 +18,9 @@ import numpy as np
 
 from fitkit._arrays import Array
 from fitkit._errors import DataError
-from fitkit._files import NETCDF_START, write_whole
+from fitkit._files import NETCDF_START, OutputFile, write_outputs
+from fitkit._overwriting import note_input
+from fitkit._warnings import CodedWarning, warn
 
 FORMAT = 2
 LARGEST_FILE = 2**31  # packed or unpacked
@@ -44,6 +46,7 @@ def write_file(
     numbers: Array,
     attributes: Mapping[str, Any],
     groups: Mapping[str, Group],
+    force: bool = False,
 ) -> None:
     text = np.frombuffer(json.dumps(record, allow_nan=False).encode(), np.uint8)
     own = {"record": Variable(("byte",), text), "numbers": Variable(("number",), numbers)}
@@ -53,7 +56,7 @@ def write_file(
         for name, group in groups.items():
             _fill(file.create_group(name), group)
     content = memory.getvalue()
-    write_whole(path, content + _seal(content))
+    write_outputs([OutputFile(path, "result", content + _seal(content))], force)
 
 
 def _fill(place: Any, group: Group) -> None:
@@ -89,7 +92,7 @@ def damaged(path: Path, sign: str) -> DataError:
 
 def read_file(path: Path) -> tuple[Any, Array, int]:
     """The record, its numbers and its format."""
-    content = _checked_bytes(path)
+    content, sealed = _checked_bytes(path)
     try:
         with h5netcdf.File(io.BytesIO(content), "r") as file:
             _check_format(path, file.attrs)
@@ -97,17 +100,27 @@ def read_file(path: Path) -> tuple[Any, Array, int]:
             if sum(x.dtype.itemsize * np.prod(x.shape, dtype=float) for x in parts) > LARGEST_FILE:
                 raise damaged(path, f"it would unpack to over {LARGEST_FILE >> 30} GB")
             numbers = np.asarray(parts[1][...], float).ravel()
-            return json.loads(parts[0][...].tobytes()), numbers, int(file.attrs["fitkit_format"])
+            found = json.loads(parts[0][...].tobytes()), numbers, int(file.attrs["fitkit_format"])
     except DataError:
         raise
     except Exception:  # HDF5 has an error of almost every kind
         raise damaged(path, "it is cut short, or a part cannot be read") from None
+    if not sealed:
+        warn(
+            CodedWarning(
+                "no-checksum",
+                f"{path} has lost its checksum, so damage to it could go unseen. Unless another "
+                "program has edited it, copy it again.",
+            )
+        )
+    return found
 
 
-def _checked_bytes(path: Path) -> bytes:
-    """A file to which another program has added has lost its seal, and is still read."""
+def _checked_bytes(path: Path) -> tuple[bytes, bool]:
+    """The content, and whether it has a checksum. A program that adds to a file drops that."""
     try:
         with path.open("rb") as file:
+            note_input(file)
             start = file.read(len(NETCDF_START))
             if start == NETCDF_START and path.stat().st_size > LARGEST_FILE:
                 raise DataError(f"{path} is over {LARGEST_FILE >> 30} GB, so it is not fitkit's.")
@@ -116,10 +129,21 @@ def _checked_bytes(path: Path) -> bytes:
         raise DataError(f"Cannot read {path}: {error.strerror}. Check the path.") from None
     if not content:
         raise _foreign(path)
-    end = len(content) - len(_seal(b""))
-    if content[end:].startswith(_SEAL) and content[end:] != _seal(content[:end]):
+    end = content.rfind(_SEAL, -len(_seal(b"")))
+    if end < 0:
+        end = _hdf5_length(content)
+    seal, found = _seal(content[:end]), content[end:]
+    if found and seal != found and seal.startswith(found):
+        raise damaged(path, "it is cut short, within its checksum")
+    if found.startswith(_SEAL) and not found.startswith(seal):
         raise damaged(path, "its checksum is wrong")
-    return content
+    return content, found.startswith(seal)
+
+
+def _hdf5_length(content: bytes) -> int:
+    """The end-of-file address in the superblock, whose place depends on the block's version."""
+    at = {b"\0": 40, b"\1": 44}.get(content[8:9], 28)
+    return int.from_bytes(content[at : at + 8], "little")
 
 
 def _foreign(path: Path) -> DataError:

@@ -11,7 +11,7 @@ import numpy as np
 from matplotlib.figure import Figure
 from PIL import Image
 
-from fitkit._files import check_suffix, check_writable, write_whole
+from fitkit._files import check_suffix, check_target, text_file, write_outputs
 from fitkit._internals import internals
 from fitkit._result import Result
 from fitkit._version import __version__
@@ -41,9 +41,9 @@ class _Part(NamedTuple):
     sections: list[Section]
 
 
-def write_report(result: Result, path: Path, log_scale: bool | None) -> Path:
+def write_report(result: Result, path: Path, log_scale: bool | None, force: bool) -> Path:
     check_suffix(path, ".html")
-    check_writable(path)
+    check_target(path, "report", force)
     parts = [_arranged(page) for page in pages(result)]
     shown: dict[int, _Shown] = {}
     for part in parts:
@@ -64,7 +64,7 @@ def write_report(result: Result, path: Path, log_scale: bool | None) -> Path:
         )
         if len(html.encode(errors="replace")) < LARGEST:
             break
-    write_whole(path, html)
+    write_outputs([text_file(path, "report", html)], force)
     return path
 
 

@@ -10,6 +10,7 @@ from pathlib import Path
 from typing import Any
 
 from fitkit._errors import DataError
+from fitkit._overwriting import note_input
 from fitkit.data.readers._limits import LARGEST_FILE, LARGEST_UNPACKED
 
 ZIP, XLS = b"PK\x03\x04", b"\xd0\xcf\x11\xe0"
@@ -27,6 +28,7 @@ def read_bytes(path: Path) -> bytes:
 
 def read_stream(file: Any, name: str) -> bytes:
     """What is left in an open file, whether it gives bytes or text."""
+    note_input(file)
     content = bytearray()
     try:
         while len(content) <= LARGEST_FILE and (part := file.read(2**20)):
