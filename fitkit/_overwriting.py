@@ -27,6 +27,7 @@ _SIGNS: dict[Kind, bytes] = {
     "methods": rb"We used fitkit |this repeats it:|This command repeats it:",
     "table": rb"\A(\xef\xbb\xbf)?series,verdict,[^\n]*,statement,warnings,error\r?\n",
 }
+SUFFIXES: dict[Kind, str] = {"report": ".html", "result": ".nc"}
 _LARGEST = 2**31  # bytes
 
 _paths: set[Path] = set()
@@ -91,6 +92,8 @@ def is_own(path: Path, kind: Kind, content: bytes | None = None) -> bool:
         return False
     if old in (b"", content) or (kind in _SIGNS and re.search(_SIGNS[kind], old)):
         return True
+    if path.suffix == SUFFIXES.get(kind) and re.fullmatch(rb"[A-Za-z ]{,40}\s*", old):
+        return True  # a word or two that hold its place
     with contextlib.suppress(OSError):
         if _receipt(kind, old).exists():
             return True

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 
 from fitkit._errors import SettingError
 from fitkit._files import check_suffix, check_target, check_writable, unused_name
-from fitkit._overwriting import Kind, is_own, note_input, same_file
+from fitkit._overwriting import SUFFIXES, Kind, is_own, note_input, same_file
 from fitkit.cli._options import Output
 
 _OF_A_FIT = ("parameters", "adequacy", "priors", "settings")
@@ -51,8 +51,8 @@ def check_output(
     wanted += [(csv.path, csv.kind)] if csv else []
     targets = [(path, kind) for path, kind in wanted if path is not None]
     for path, kind in targets:
-        if kind in ("report", "result") and not _is_named(path, inputs):
-            check_suffix(path, ".html" if kind == "report" else ".nc")
+        if kind in SUFFIXES and not _is_named(path, inputs):
+            check_suffix(path, SUFFIXES[kind])
         check_target(path, kind, output.force)
     paths = [path for path, _ in targets] + ([checkpoint] if checkpoint else [])
     if output.export is not None:

@@ -25,6 +25,7 @@ class SeriesInternals(NamedTuple):
     default: str | None = None
     origin: str | None = None  # the date of time 0, as it was written
     warnings: tuple[CodedWarning, ...] = ()  # from reading it, for each fit to repeat
+    places: Mapping[float, str] = {}  # where each time stood in the file, such as "line 14"
 
 
 @dataclass(frozen=True, eq=False, repr=False)

@@ -162,7 +162,7 @@ def test_a_write_that_runs_out_of_room_leaves_the_old_file(posterior, tmp_path):
     resource.setrlimit(resource.RLIMIT_FSIZE, (20_000, limits[1]))
     try:
         with pytest.raises(fk.SettingError, match="Could not write"):
-            posterior.save(path, force=True)
+            posterior.save(path)
     finally:
         resource.setrlimit(resource.RLIMIT_FSIZE, limits)
     assert [item.read_text() for item in tmp_path.iterdir()] == ["old"]

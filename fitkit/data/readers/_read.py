@@ -130,10 +130,13 @@ def series_of(table: RawTable, name: str, layout: Layout, settings: Settings) ->
     counts = counted(table, columns, settings.counts)
     label = table.label(layout.time)
     unit = "day" if dated else time_unit(label)
+    places = {t: x.rpartition(", ")[2] for t, x in zip(times.tolist(), timed.places, strict=True)}
     return Series(
         name,
         unit,
-        SeriesInternals(times[order], ordered, counts, label, origin=origin, warnings=cautions),
+        SeriesInternals(
+            times[order], ordered, counts, label, origin=origin, warnings=cautions, places=places
+        ),
     )
 
 
