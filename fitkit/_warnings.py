@@ -14,6 +14,7 @@ Code = Literal[
     "already-decided",
     "baseline-not-beaten",
     "checkpoint-incomplete",
+    "checkpoint-not-resumed",
     "checkpoint-outdated",
     "coarse-step",
     "column-guessed",

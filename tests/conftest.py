@@ -1,5 +1,6 @@
 """Shared models and data. Each new set of equations costs seconds of compiling, so reuse these."""
 
+import contextlib
 import gc
 import os
 from pathlib import Path
@@ -47,6 +48,7 @@ def pytest_configure(config):
     os.environ["FITKIT_THREADS"] = os.environ["OPENBLAS_NUM_THREADS"] = "1"
     gc.set_threshold(100_000)  # as the command line does, which shortens compiling
     config.addinivalue_line("markers", "counts: needs Nicholson's counts in FITKIT_DATA_DIR")
+    config.addinivalue_line("markers", "posix: needs fork, signals or limits that Windows lacks")
     config.addinivalue_line("markers", "thorough: searches and samples with the product's effort")
     config.addinivalue_line("markers", "slow(brisk): run only with -m slow; thorough, unless brisk")
 
@@ -65,6 +67,8 @@ def pytest_runtest_setup(item):
     full = item.get_closest_marker("thorough") or (slow and not slow.kwargs.get("brisk"))
     current_effort.set(Effort() if full else BRISK)
     _html._DPI = 50  # no test looks closely at a pixel
+    if item.get_closest_marker("posix") and os.name != "posix":
+        pytest.skip("needs a POSIX system")
     if item.get_closest_marker("counts") and not os.environ.get("FITKIT_DATA_DIR"):
         pytest.skip("needs Nicholson's counts: set FITKIT_DATA_DIR to a folder that holds them")
 
@@ -75,6 +79,23 @@ def pytest_runtest_makereport():
     if report.skipped and os.environ.get("FITKIT_SKIPS_FAIL"):
         report.outcome, report.longrepr = "failed", f"A skip fails here: {report.longrepr}"
     return report
+
+
+@pytest.fixture
+def disk_with_room():
+    """A context in which no file can grow past so many bytes."""
+    resource = pytest.importorskip("resource", reason="needs a POSIX system")
+
+    @contextlib.contextmanager
+    def limited(size):
+        limits = resource.getrlimit(resource.RLIMIT_FSIZE)
+        resource.setrlimit(resource.RLIMIT_FSIZE, (size, limits[1]))
+        try:
+            yield
+        finally:
+            resource.setrlimit(resource.RLIMIT_FSIZE, limits)
+
+    return limited
 
 
 @pytest.fixture(scope="session")

@@ -50,12 +50,9 @@ def refit(
     A checkpoint holds each replicate's statistic, and not the evaluations that led to it.
     """
     cache, found, rest = current_cache.get(), np.empty(len(replicates)), {}
-    keys = [
-        b"replicate " + b"".join(x.tobytes() for own in replicate for x in own.values())
-        for replicate in replicates
-    ]
+    keys = [np.concatenate([x for own in one for x in own.values()]) for one in replicates]
     for row, key in enumerate(keys):
-        if cache and (kept := cache.recall(key)) is not None:
+        if cache and (kept := cache.recall(b"replicate", key)) is not None:
             found[row] = kept[0]
         else:
             rest[row] = replicates[row]
@@ -65,7 +62,7 @@ def refit(
             raise SolverError(f"A replicate of the bootstrap was lost. {outcome.error}")
         found[row] = outcome.value
         if cache:
-            cache.note(keys[row], found[[row]])
+            cache.note(b"replicate", keys[row], found[[row]])
         progress.advance()
     return found
 

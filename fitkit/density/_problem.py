@@ -87,10 +87,12 @@ class Problem:
     def _identity(self) -> str:
         """What tells its likelihood from the others in one run."""
         likelihood, system = self.likelihood, self.system
-        scored = self.score_from, self.count
-        kind = type(likelihood).__name__, likelihood.settings()
+        settings = {**likelihood.settings(), "from": self.score_from, "count": self.count}
+        # Another processor may differ in the last digits of a step.
+        rounded = {k: f"{x:.10g}" if isinstance(x, float) else x for k, x in settings.items()}
+        kind = type(likelihood).__name__, rounded
         return digest(
-            [kind, system.name, system.definition, system.parameter_names, likelihood.data, scored]
+            [kind, system.name, system.definition, system.parameter_names, likelihood.data]
         )
 
     def __getstate__(self) -> dict[str, Any]:
@@ -292,8 +294,8 @@ class Problem:
         sets = self.space.sets(positions)
         if self._evaluation_cache is None:
             return self._compute(sets, repeat)
-        key = b"%s %d %s" % (self._page, repeat, sets.tobytes())
-        return self._evaluation_cache.remember(key, lambda: self._compute(sets, repeat))
+        subject = b"%s %d" % (self._page, repeat)
+        return self._evaluation_cache.remember(subject, sets, lambda: self._compute(sets, repeat))
 
     def _compute(self, sets: Array, repeat: int) -> Array:
         """A set at which the arithmetic breaks down is a failure, and spoils no other."""

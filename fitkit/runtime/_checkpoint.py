@@ -30,6 +30,7 @@ Found = TypeVar("Found")
 
 LONG_RUN = 10.0  # seconds
 KEPT_DAYS, KEPT_BYTES = 14, 2**29
+_NEGLIGIBLE = 0.05  # of a checkpoint's entries
 # These change how far a run goes, or where, but not what it computes on the way.
 _NEUTRAL = ("max_steps", "executor", "progress", "checkpoint")
 
@@ -54,6 +55,15 @@ def checkpointed(call: Callable[Arguments, Found]) -> Callable[Arguments, Found]
                     "checkpoint-incomplete",
                     f"The checkpoint {cache.path} is incomplete: {cache.trouble.strerror}. The "
                     "result is whole, but a rerun would have to repeat some of the work.",
+                )
+            )
+        if cache.noted and cache.unused_share > _NEGLIGIBLE:
+            warn(
+                CodedWarning(
+                    "checkpoint-not-resumed",
+                    f"The checkpoint {cache.path} was made on another kind of processor, and this "
+                    f"run took another course, so {cache.unused_share:.0%} of that work was of no "
+                    "use. The result is whole. To resume in full, ask for one kind of processor.",
                 )
             )
         return found

@@ -3,16 +3,17 @@
 import json
 import multiprocessing
 import os
-import resource
 import signal
 import time
 
+import numpy as np
 import pytest
 from exact import PLAIN, autoregression
 
 import fitkit as fk
 from fitkit.cli._app import main
 from fitkit.density._problem import Problem
+from fitkit.models._space import Space
 from fitkit.runtime import _checkpoint, _evaluation_cache
 
 pytestmark = [
@@ -44,9 +45,10 @@ def sample(linear):
     return run
 
 
+@pytest.mark.posix
 @pytest.mark.parametrize(
     ("stop", "status", "option"),
-    [(signal.SIGKILL, -9, ["--checkpoint", "run"]), (signal.SIGINT, 130, [])],
+    [("SIGKILL", -9, ["--checkpoint", "run"]), ("SIGINT", 130, [])],
 )
 def test_the_same_command_resumes_and_ends_the_same(
     stop, status, option, culture, work, tmp_path, monkeypatch, capfd
@@ -69,9 +71,9 @@ def test_the_same_command_resumes_and_ends_the_same(
         main([*command, *option])
 
     (child := multiprocessing.get_context("fork").Process(target=in_child)).start()
-    while child.is_alive() and sum(x.stat().st_size for x in kept(tmp_path)) < 5 * total:
+    while child.is_alive() and sum(x.stat().st_size for x in kept(tmp_path)) < 6 * total:
         time.sleep(0.002)
-    os.kill(child.pid, stop)
+    os.kill(child.pid, signal.Signals[stop])
     child.join()
     out, err = capfd.readouterr()
     assert (child.exitcode, out, "Traceback" in err) == (status, "", False)
@@ -85,14 +87,9 @@ def kept(folder):
     return [*folder.glob("run"), *folder.glob("checkpoints/[!.]*")]
 
 
-def test_a_full_disk_spoils_neither_the_result_nor_the_checkpoint(sample, work):
-    limits = resource.getrlimit(resource.RLIMIT_FSIZE)
-    resource.setrlimit(resource.RLIMIT_FSIZE, (30_000, limits[1]))
-    try:
-        with pytest.warns(fk.FitkitWarning, match="checkpoint run is incomplete"):
-            first = sample(checkpoint="run")
-    finally:
-        resource.setrlimit(resource.RLIMIT_FSIZE, limits)
+def test_a_full_disk_spoils_neither_the_result_nor_the_checkpoint(sample, work, disk_with_room):
+    with disk_with_room(30_000), pytest.warns(fk.FitkitWarning, match="run is incomplete"):
+        first = sample(checkpoint="run")
     costs = [sum(work)]
     for _ in range(2):
         work.clear()
@@ -120,6 +117,31 @@ def test_a_noisy_likelihood_and_a_bootstrap_resume_too(linear, culture, counts, 
         first = run().to_dict()
         work.clear()
         assert (run().to_dict(), work) == (first, [])
+
+
+def move_to_another_processor(monkeypatch, error):
+    """There, every parameter comes out wrong by up to this share of itself."""
+    sets = Space.sets
+    monkeypatch.setattr(_evaluation_cache, "processor", lambda: b"next")
+    monkeypatch.setattr(
+        Space, "sets", lambda *given: (x := sets(*given)) * (1 + error * np.sin(1e6 * x))
+    )
+
+
+def test_another_processor_resumes_although_it_rounds_differently(sample, work, monkeypatch):
+    first = sample(checkpoint="run")
+    work.clear()
+    move_to_another_processor(monkeypatch, 1e-12)
+    np.testing.assert_allclose(sample(checkpoint="run").draws, first.draws, rtol=1e-9)
+    assert work == []
+
+
+def test_another_processor_that_goes_its_own_way_says_so(sample, monkeypatch):
+    sample(checkpoint="run", max_steps=8)
+    move_to_another_processor(monkeypatch, 1e-4)
+    with pytest.warns(fk.FitkitWarning, match="another kind of processor.*100% of that work"):
+        resumed = sample(checkpoint="run", max_steps=8)
+    assert resumed.draws.equals(sample(checkpoint=False, max_steps=8).draws)
 
 
 def test_another_runs_checkpoint_is_refused_and_left_alone(sample, tmp_path):
