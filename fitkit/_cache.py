@@ -8,4 +8,5 @@ import platformdirs
 
 def cache_folder(kind: str) -> Path:
     """A subfolder of FITKIT_CACHE_DIR, or of the user's cache. It may not exist yet."""
-    return Path(os.environ.get("FITKIT_CACHE_DIR") or platformdirs.user_cache_dir("fitkit")) / kind
+    folder = os.environ.get("FITKIT_CACHE_DIR") or platformdirs.user_cache_dir("fitkit")
+    return Path(os.path.expanduser(folder)) / kind

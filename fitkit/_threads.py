@@ -3,18 +3,22 @@
 import contextlib
 import functools
 import os
+import queue
 import threading
-from collections.abc import Callable, Iterator, Sequence
-from concurrent.futures import CancelledError, ThreadPoolExecutor
+from collections.abc import Callable, Collection, Iterator, Sequence
+from concurrent.futures import CancelledError, Future, ThreadPoolExecutor
 from contextvars import ContextVar
 from typing import Any, TypeVar
 
 from threadpoolctl import ThreadpoolController
 
+from fitkit._cores import usable_cores
 from fitkit._errors import SettingError
 
 Item = TypeVar("Item")
 Done = TypeVar("Done")
+
+_LONGEST_WAIT = 0.1  # seconds
 
 _libraries = functools.cache(ThreadpoolController)
 _alone = ContextVar("alone", default=False)
@@ -55,9 +59,7 @@ def thread_count() -> int:
         if not setting.isdecimal() or int(setting) < 1:
             raise SettingError(f"FITKIT_THREADS is {setting!r}. Set it to 1 or more, or unset it.")
         return int(setting)
-    if hasattr(os, "sched_getaffinity"):
-        return len(os.sched_getaffinity(0))
-    return os.cpu_count() or 1
+    return usable_cores()
 
 
 def map_threads(work: Callable[[Item], Done], items: Sequence[Item]) -> list[Done]:
@@ -69,10 +71,26 @@ def map_threads(work: Callable[[Item], Done], items: Sequence[Item]) -> list[Don
         over = threading.Event()
         pool = ThreadPoolExecutor(threads, initializer=_ends.set, initargs=((*_ends.get(), over),))
         try:
-            return list(pool.map(work, items))
+            futures = [pool.submit(work, item) for item in items]
+            return [next(as_finished([future])).result() for future in futures]
         finally:
             over.set()
             pool.shutdown(cancel_futures=True)
+
+
+def as_finished(futures: Collection[Future[Done]]) -> Iterator[Future[Done]]:
+    """Each future as it ends. Windows hears Ctrl-C only between waits, so each wait is short."""
+    ended: queue.SimpleQueue[Future[Done]] = queue.SimpleQueue()
+    for future in futures:
+        future.add_done_callback(ended.put)
+    left = len(futures)
+    while left:
+        try:
+            future = ended.get(timeout=_LONGEST_WAIT)
+        except queue.Empty:
+            continue
+        left -= 1
+        yield future
 
 
 def stop_if_unwanted() -> None:

@@ -31,7 +31,7 @@ def fetch(file: str, address: str, sha256: str) -> Path:
                 f"Replace it with {address}."
             )
         return path
-    cached = cache_folder("data").expanduser() / file
+    cached = cache_folder("data") / file
     if _matches(cached, sha256):
         return cached
     try:

@@ -11,10 +11,12 @@ import hashlib
 import logging
 import os
 import pickle
+import signal
+import sys
 import threading
 import time
 from collections.abc import Callable, Iterator, Mapping
-from concurrent.futures import BrokenExecutor, CancelledError, Executor, Future, as_completed, wait
+from concurrent.futures import BrokenExecutor, CancelledError, Executor, Future
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -23,7 +25,7 @@ import loky
 
 from fitkit._errors import FitkitError, SettingError
 from fitkit._provenance import software
-from fitkit._threads import one_thread, thread_count
+from fitkit._threads import as_finished, one_thread, thread_count
 from fitkit._warnings import CodedWarning, held_warnings
 from fitkit.runtime._effort import Effort, current_effort
 from fitkit.runtime._evaluation_cache import current_cache
@@ -83,7 +85,7 @@ def meanwhile(function: Callable[[Any], Any], case: Any) -> Iterator[None]:
             futures.append(pool.submit(_work, fingerprint(), _packed(function), _packed(case)))
     try:
         yield
-        wait(futures)
+        list(as_finished(futures))
     finally:
         if pool:
             pool.shutdown(kill_workers=not all(future.done() for future in futures))
@@ -168,7 +170,7 @@ def _finished(
             except RuntimeError as error:  # it has broken, or been shut down
                 (future := Future()).set_exception(error)
             futures[future] = key
-        for future in as_completed(futures):
+        for future in as_finished(futures):
             yield futures[future], future
     finally:
         if not isinstance(pool, loky.ProcessPoolExecutor):  # which fails its own as it is killed
@@ -203,13 +205,22 @@ def _local_pool(count: int) -> Any:
 
 
 def _begin_process(parent: int) -> None:
-    def leave_with_parent() -> None:
-        while os.getppid() == parent or os.name == "nt":
-            time.sleep(0.5)
-        os._exit(1)
-
     gc.set_threshold(100_000)  # which shortens compiling
-    threading.Thread(target=leave_with_parent, daemon=True).start()
+    signal.signal(signal.SIGINT, signal.SIG_IGN)  # the parent hears Ctrl-C too, and ends this one
+    threading.Thread(target=_leave_with, args=(parent,), daemon=True).start()
+
+
+def _leave_with(parent: int) -> None:
+    if sys.platform == "win32":  # where an orphan keeps the number of its dead parent
+        import _winapi
+
+        with contextlib.suppress(OSError):  # it has gone already
+            handle = _winapi.OpenProcess(_winapi.SYNCHRONIZE, False, parent)
+            _winapi.WaitForSingleObject(handle, _winapi.INFINITE)
+    else:
+        while os.getppid() == parent:
+            time.sleep(0.5)
+    os._exit(1)
 
 
 @contextlib.contextmanager
