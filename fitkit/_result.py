@@ -10,6 +10,7 @@ from os import PathLike
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+from fitkit._encoding import Printable
 from fitkit._files import as_path
 from fitkit._provenance import Traced
 from fitkit._warnings import CodedWarning
@@ -86,7 +87,7 @@ class Result(Traced, ABC):
         """Paragraphs on what was run, their references, and the call or command to repeat it."""
         from fitkit.report._contents import methods
 
-        return methods(self)
+        return Printable(methods(self))
 
     def export(
         self,

@@ -7,6 +7,7 @@ from typing import Annotated
 
 import typer
 
+from fitkit._encoding import SPELL_OUT
 from fitkit._errors import FitkitError
 from fitkit._format import visible
 from fitkit._overwriting import forget_inputs
@@ -24,6 +25,7 @@ from fitkit.cli import (
 )
 from fitkit.cli._options import spread_groups
 from fitkit.cli._output import typed
+from fitkit.cli._shell import with_home
 
 _INTERRUPTED = 130  # the status with which typer leaves after Ctrl-C
 
@@ -76,14 +78,16 @@ def _root(
 
 def main(arguments: list[str] | None = None) -> None:
     """Run a command and exit: with status 2, and a message alone, for a user's mistake."""
-    if isinstance(sys.stdout, io.TextIOWrapper):
-        sys.stdout.reconfigure(errors="replace")  # a result must outlive an ASCII-only terminal
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):
+            stream.reconfigure(errors=SPELL_OUT)
     # Importing and compiling make millions of lasting objects, not worth scanning for cycles often.
     gc.set_threshold(100_000)
     forget_inputs()
-    typed.set(sys.argv[1:] if arguments is None else arguments)
+    # Left to fetch the words itself, typer on Windows would take each one for a pattern of files.
+    typed.set(words := with_home(sys.argv[1:] if arguments is None else arguments))
     try:
-        app(arguments, prog_name="fitkit")
+        app(words, prog_name="fitkit")
     except SystemExit as stop:
         if stop.code == _INTERRUPTED:
             print("Stopped. The same command resumes a fit from its checkpoint.", file=sys.stderr)

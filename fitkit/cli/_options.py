@@ -11,6 +11,7 @@ from typing import Annotated, Any
 from typer import Argument, Option
 
 from fitkit._errors import SettingError
+from fitkit.cli._shell import matching_files
 
 LEVEL = "[STATE=]VALUE"
 
@@ -138,6 +139,10 @@ class Source(Reading):
             "by one without.",
         ),
     ]
+
+    def __post_init__(self) -> None:
+        files = [file for name in self.data for file in matching_files(name)]
+        object.__setattr__(self, "data", files)
 
     @property
     def several(self) -> bool:

@@ -2,7 +2,6 @@
 
 import gc
 import json
-import shlex
 import sys
 import warnings
 from collections.abc import Callable, Iterator, Sequence
@@ -19,6 +18,7 @@ from fitkit._provenance import Provenance, note_provenance, software
 from fitkit._result import Result
 from fitkit._warnings import CodedWarning, FitkitWarning
 from fitkit.cli._options import Output
+from fitkit.cli._shell import command_line
 from fitkit.cli._targets import Csv, check_output, write_somewhere
 from fitkit.report.render._terminal import console, print_page
 
@@ -78,7 +78,7 @@ def writing(result: Result, output: Output, csv: Csv | None = None) -> Iterator[
         write_outputs([text_file(path, csv.kind, csv.text(result))], force)
 
     if (words := typed.get())[:1] != ["report"]:  # which shows an earlier command's result
-        note_provenance(result, Provenance(software(), command=shlex.join(["fitkit", *words])))
+        note_provenance(result, Provenance(software(), command=command_line(["fitkit", *words])))
     scale = {"log_scale": output.log_scale}
     with ExitStack() as stack:
         stack.callback(write, "Figures and tables written", result.export, output.export, **scale)

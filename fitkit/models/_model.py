@@ -13,6 +13,7 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from fitkit._arrays import Array, generator, resolve_seed
+from fitkit._encoding import printable
 from fitkit._errors import ModelError, SettingError, SolverError
 from fitkit._provenance import Traced, repeatable
 from fitkit._warnings import CodedWarning, warn
@@ -120,7 +121,7 @@ class Model(Traced):
         return f"<Model {self.name}: states {', '.join(self.states)}>"
 
     def __str__(self) -> str:
-        return model_text(self._internals)
+        return printable(model_text(self._internals))
 
     def simulate(
         self,

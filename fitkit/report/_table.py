@@ -10,6 +10,7 @@ from typing import Any
 
 import pandas as pd
 
+from fitkit._encoding import printable
 from fitkit._files import as_path, text_file, write_outputs
 from fitkit._overwriting import Kind
 from fitkit.report._latex import column_kinds, latex
@@ -67,14 +68,14 @@ class Table:
         return _written("\n".join(lines), "latex", path, force)
 
     def __str__(self) -> str:
-        lines = [self.header, *self.rows]
+        lines = [list(map(printable, row)) for row in (self.header, *self.rows)]
         widths = [max(map(len, column)) for column in zip(*lines, strict=True)]
         pads = [str.rjust if name in self._internals else str.ljust for name in self.header]
         padded = (
             "  ".join(pad(x, width) for pad, x, width in zip(pads, row, widths, strict=True))
             for row in lines
         )
-        return "\n".join([self.caption, *(line.rstrip() for line in padded)])
+        return "\n".join([printable(self.caption), *(line.rstrip() for line in padded)])
 
 
 def _ends(name: str, cells: list[str]) -> list[list[str]]:

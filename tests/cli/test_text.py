@@ -38,4 +38,4 @@ def test_a_series_name_is_no_formula_in_a_table(culture, tmp_path, capsys):
     fixes = [f"--fix={name}={x}" for name, x in culture[0].drop(["regime", "P"]).items()]
     options = ["--wide", "--likelihood=kalman", "--max-steps=8", "--no-keep", *fixes]
     assert "=1+1" in run(capsys, "cycles", data, *options, "--table", table)[1]
-    assert list(csv.reader(table.read_text().splitlines()))[1][0] == "'=1+1"
+    assert list(csv.reader(table.read_text("utf-8").splitlines()))[1][0] == "'=1+1"

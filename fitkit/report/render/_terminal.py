@@ -10,6 +10,7 @@ import rich.box
 import rich.table
 from rich.console import Console
 
+from fitkit._encoding import printable
 from fitkit._format import listing, visible
 from fitkit._internals import internals
 from fitkit._warnings import CodedWarning
@@ -32,7 +33,7 @@ def as_text(pages: Sequence[Page], verbose: bool) -> str:
     screen = Console(file=text, width=10_000, color_system=None, force_jupyter=False, **_PLAIN)  # type: ignore[arg-type]
     for page in pages:
         print_page(page, screen, None if verbose else "print(result.details())")
-    return "\n".join(line.rstrip() for line in text.getvalue().strip().split("\n"))
+    return printable("\n".join(line.rstrip() for line in text.getvalue().strip().split("\n")))
 
 
 def print_page(page: Page, screen: Console, more: str | None) -> None:
@@ -87,9 +88,9 @@ def print_table(table: Table, screen: Console) -> None:
         numeric = name in internals(table)
         whole = numeric or name == table.header[0]
         side: rich.console.JustifyMethod = "right" if numeric else "left"
-        grid.add_column(visible(name), justify=side, no_wrap=whole, overflow="fold")
+        grid.add_column(printable(visible(name)), justify=side, no_wrap=whole, overflow="fold")
     for row in table.rows:
-        grid.add_row(*map(visible, row))
+        grid.add_row(*(printable(visible(cell)) for cell in row))  # before columns are measured
     screen.print(visible(table.caption), style="underline")
     screen.print(grid)
     screen.print()
