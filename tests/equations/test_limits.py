@@ -11,18 +11,21 @@ from fitkit.equations._expressions import evaluate
 from fitkit.models._catalogue import system_of
 
 SCRIPT = """
-import json, resource, sys, time
+import json, sys, time
 import fitkit as fk
 from fitkit.kernels._generate import model_source
 
 str(fk.Model({"N": "a * exp(-N)"}))
-resource.setrlimit(resource.RLIMIT_CPU, (60, 60))
-resource.setrlimit(resource.RLIMIT_DATA, (2**30, 2**30))
+if sys.platform == "linux":  # the others lack these caps, or refuse them
+    import resource
+
+    resource.setrlimit(resource.RLIMIT_CPU, (60, 60))
+    resource.setrlimit(resource.RLIMIT_DATA, (2**30, 2**30))
 for kind, text in json.load(sys.stdin):
     start = time.process_time()
     try:
         if kind == "file":
-            with open("model.toml", "w") as file:
+            with open("model.toml", "w", encoding="utf-8") as file:
                 file.write(text)
         model = fk.models.get("model.toml") if kind == "file" else fk.Model({"N": text})
         str(model), compile(model_source(model._internals), "model.py", "exec")

@@ -35,6 +35,7 @@ def test_a_second_process_reuses_the_kernel(tmp_path):
 
 @pytest.fixture(scope="module")
 def trials(tmp_path_factory):
+    pytest.importorskip("resource", reason="needs a POSIX system")
     script = Path(__file__).with_name("cache_trials.py")
     environment = {name: x for name, x in os.environ.items() if not name.startswith("NUMBA_")}
     command = [sys.executable, script, tmp_path_factory.mktemp("trials")]

@@ -45,7 +45,7 @@ def test_a_long_record_succeeds_where_a_short_one_cannot(tmp_path):
     assert "too short" in found.warnings[1]
     assert len(list(tmp_path.iterdir())) == 2
     assert json.loads(json.dumps(found.to_dict()))["table"][1]["right"] == 1
-    assert "between 34% and 100%" in found.report(tmp_path / "plan.html").read_text()
+    assert "between 34% and 100%" in found.report(tmp_path / "plan.html").read_text("utf-8")
 
 
 def test_a_new_culture_has_the_level_and_the_counting_error_of_the_model():

@@ -1,8 +1,6 @@
 import io
 import json
 import re
-import resource
-import signal
 import warnings
 from pathlib import Path
 
@@ -22,7 +20,7 @@ from fitkit.saving._netcdf import read_file, write_file
 pytestmark = pytest.mark.filterwarnings("ignore::fitkit.FitkitWarning")
 
 FIRST = Path(__file__).with_name("format-1")
-CONTENTS = json.loads((FIRST / "contents.json").read_text())
+CONTENTS = json.loads((FIRST / "contents.json").read_text("utf-8"))
 
 
 def assert_holds(found, saved):
@@ -155,16 +153,10 @@ def test_a_forged_record_runs_nothing_and_reaches_no_kernel(old, new, sign, tmp_
     assert [path.name for path in tmp_path.iterdir()] == ["out.nc"]
 
 
-def test_a_write_that_runs_out_of_room_leaves_the_old_file(posterior, tmp_path):
+def test_a_write_that_runs_out_of_room_leaves_the_old_file(posterior, tmp_path, disk_with_room):
     (path := tmp_path / "out.nc").write_text("old")
-    limits = resource.getrlimit(resource.RLIMIT_FSIZE)
-    assert signal.getsignal(signal.SIGXFSZ) == signal.SIG_IGN
-    resource.setrlimit(resource.RLIMIT_FSIZE, (20_000, limits[1]))
-    try:
-        with pytest.raises(fk.SettingError, match="Could not write"):
-            posterior.save(path)
-    finally:
-        resource.setrlimit(resource.RLIMIT_FSIZE, limits)
+    with disk_with_room(20_000), pytest.raises(fk.SettingError, match="Could not write"):
+        posterior.save(path)
     assert [item.read_text() for item in tmp_path.iterdir()] == ["old"]
 
 

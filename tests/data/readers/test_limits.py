@@ -13,7 +13,7 @@ import pytest
 from fitkit.data.readers import _limits as limits
 from fitkit.data.readers.formats._sheet_errors import zipped
 
-pytest.importorskip("resource")
+pytestmark = pytest.mark.skipif(sys.platform != "linux", reason="needs Linux's cap on memory")
 
 SCRIPT = """
 import resource, sys
