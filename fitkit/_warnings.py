@@ -33,6 +33,7 @@ Code = Literal[
     "forcing-not-excluded",
     "gamma-misfit",
     "inaccurate",
+    "large-spells",
     "level-shift",
     "likelihood-edge",
     "likelihood-failed",

@@ -9,8 +9,6 @@ from fitkit._format import visible
 from fitkit._internals import internals
 from fitkit.cli._options import AsJson
 from fitkit.cli._output import print_json
-from fitkit.report._table import Table
-from fitkit.report.render._terminal import console, print_table
 
 
 def datasets(
@@ -30,6 +28,8 @@ def datasets(
 
 
 def _print_dataset(facts: dict[str, Any]) -> None:
+    from fitkit.report.render._terminal import console
+
     screen = console()
     screen.print(f"{facts['name']} ({facts['kind']})", style="bold")
     place = "bundled" if facts["bundled"] else f"downloaded on first use from {facts['address']}"
@@ -47,6 +47,8 @@ def models(
 ) -> None:
     """Show the catalogue of models, or one model's equations and parameters."""
     from fitkit.models._describe import model_facts
+    from fitkit.report._table import Table
+    from fitkit.report.render._terminal import console, print_table
 
     found = {key: fk.models.get(key) for key in ([name] if name else fk.models.names())}
     facts = {key: model_facts(internals(model)) for key, model in found.items()}

@@ -20,7 +20,6 @@ from fitkit._warnings import CodedWarning, FitkitWarning
 from fitkit.cli._options import Output
 from fitkit.cli._shell import command_line
 from fitkit.cli._targets import Csv, check_output, write_somewhere
-from fitkit.report.render._terminal import console, print_page
 
 typed: ContextVar[list[str]] = ContextVar("typed")  # the arguments of the running command
 
@@ -36,6 +35,7 @@ def deliver(
     """Compute a result and show it. `inputs` name the other files that the command uses."""
     from fitkit.report._contents import printed_pages
     from fitkit.report.parts._effects import comparing
+    from fitkit.report.render._terminal import console, print_page
 
     check_output(output, inputs, command or typed.get()[0], csv)
     with collected_warnings() as cautions:

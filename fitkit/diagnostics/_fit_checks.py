@@ -3,6 +3,7 @@
 from typing import cast
 
 import numpy as np
+import sympy
 from scipy.special import softmax
 
 from fitkit._arrays import Array
@@ -12,6 +13,7 @@ from fitkit.density._joint import design_notes
 from fitkit.density._problem import Problem
 from fitkit.diagnostics._data_checks import data_warnings
 from fitkit.diagnostics._unscored import unscored_change
+from fitkit.equations._memory import LARGEST_SPELLS
 from fitkit.likelihoods._noisy import Noisy
 from fitkit.optimize._search import Mode, maximise_locally
 from fitkit.samplers._draws import Draws
@@ -41,6 +43,7 @@ def posterior_warnings(draws: Draws) -> list[CodedWarning]:
             else rival_modes(problem, draws.modes)
         ),
         *(step_moves_draws(problem, some) if problem.traits.scores == "values" else []),
+        *large_spells(problem, some),
         *problem.notes,
     ]
 
@@ -127,6 +130,25 @@ def step_moves_fit(problem: Problem, position: Array, errors: Array) -> list[Cod
         return []
     move = maximise_locally(finer.log_likelihood, position)[0] - position
     return _coarse_step(problem, np.nan_to_num(move / errors))
+
+
+def large_spells(problem: Problem, positions: Array) -> list[CodedWarning]:
+    """Where a noise with a memory is too far from normal for a filter of moments."""
+    if problem.noisy or not problem.traits.stepped:
+        return []
+    cautions = []
+    for name, part, own in problem.members:
+        for memory in part.system.memories:
+            spread = sympy.Symbol(memory.flow.noise) / sympy.sqrt(2 * memory.time)
+            size = np.median(part.system.tabulate([spread], part.space.sets(own(positions))))
+            text = (
+                f"The spells in {memory.flow.name} are of about {size:.0%}, and this filter can "
+                f"follow only {LARGEST_SPELLS:.0%}. Its estimates may be far out. Run again with "
+                'likelihood="particle" (--likelihood).'
+            )
+            if size > LARGEST_SPELLS:
+                cautions += prefixed(name, [CodedWarning("large-spells", text)])
+    return cautions
 
 
 def _coarse_step(problem: Problem, shifts: Array) -> list[CodedWarning]:

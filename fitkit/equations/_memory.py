@@ -17,6 +17,10 @@ from fitkit.equations._algebra import number
 from fitkit.equations._entries import check_name, read_number
 from fitkit.equations._parts import Flow, Memory, State
 
+# The standard deviation of the factor up to which a Kalman filter can follow it. The filter's
+# error on 160 simulated counts is about 20 in log-likelihood here, and 50 to 150 at twice this.
+LARGEST_SPELLS = 0.75
+
 
 def read_memory(
     flow: Flow, entry: Mapping[str, Any], constants: Mapping[str, float]

@@ -30,6 +30,7 @@ from fitkit.diagnostics._adequacy import check_positions, compiling_ahead
 from fitkit.diagnostics._data_checks import data_warnings
 from fitkit.diagnostics._fit_checks import (
     estimator_warnings,
+    large_spells,
     mode_table,
     rival_modes,
     step_moves_fit,
@@ -241,6 +242,7 @@ def _fit_smooth(problem: Problem, modes: list[Mode], seed: int) -> Fit:
             )
         )
     cautions += rival_modes(problem, modes)
+    cautions += large_spells(problem, modes[0].position[None])
     cautions += step_moves_fit(problem, modes[0].position, np.sqrt(np.diag(covariance)))
     return _result(problem, modes, covariance, cautions, seed, None)
 

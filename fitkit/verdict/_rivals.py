@@ -13,6 +13,7 @@ from fitkit.data._series import Series, observed_values, only_variable, revised
 from fitkit.density._problem import Problem
 from fitkit.density._set_up import set_up
 from fitkit.density._several_models import by_model, check_alike
+from fitkit.equations._memory import LARGEST_SPELLS
 from fitkit.equations._parts import Parameter
 from fitkit.equations._system import System
 from fitkit.likelihoods._flexible import Flexible, Form
@@ -20,7 +21,7 @@ from fitkit.likelihoods._interface import Choice
 from fitkit.likelihoods._observed import Observed
 from fitkit.models._catalogue import system_of
 from fitkit.models._forcing import COSINE, PERIOD, SINE, forced
-from fitkit.models._lmfit import with_inputs
+from fitkit.models._lmfit import Tie, with_inputs
 from fitkit.models._priors import Prior
 from fitkit.models._space import Space
 from fitkit.models._values import as_mapping
@@ -31,7 +32,12 @@ FIRST = "nicholson"  # the mechanism that the user's priors are written for
 FLEXIBLE, SEASONAL, NOISE = "flexible", "flexible, seasonal", "red noise"
 
 _OWN = Path(__file__).parent / "models"
-_CONTINUOUS = "blythe-2", "hutchinson", "rosenzweig-macarthur", _OWN / "coloured.toml"
+_CONTINUOUS = "blythe-2", "hutchinson", "rosenzweig-macarthur"
+# With larger spells, the filter's own error could win this rival the weight.
+_SPELLS = {
+    "spell_size": Prior(0.01, LARGEST_SPELLS, default=True),
+    "sigma_spells": Tie("spell_size * sqrt(2 * memory)"),
+}
 _GENERATIONS, _CENSUSES = "generation-cycles", ("lagged-ricker", "delayed-gompertz")
 _MOST_CENSUSES_A_CYCLE = 14
 _SEASONS = 0.6, 1.6  # the range of a hidden season's period, in periods of the series
@@ -138,21 +144,26 @@ def _seasons(period: float) -> tuple[float, float]:
 
 def _continuous(series: Series, first: Problem, choice: Choice, steady: bool) -> list[Rival]:
     scales = first.likelihood.scales
-    wanted: list[tuple[System, dict[str, tuple[float, float]], float]] = [
-        (system_of(model), {}, 1.0) for model in _CONTINUOUS
+    wanted: list[tuple[System, Mapping[str, Any], float]] = [
+        *((system_of(model), {}, 1.0) for model in _CONTINUOUS),
+        (system_of(_OWN / "coloured.toml"), _SPELLS, 1.0),
     ]
     if 4 * scales.period < scales.span:  # or the longer delay would take too much as history
         wanted.append((system_of(_GENERATIONS), {}, 1.0))
     if not steady:
         seasonal = forced(first.system, scales.period, scales.spread, float(series.times.mean()))
         ranges = dict.fromkeys((COSINE, SINE), (-_STRONGEST_SEASON, _STRONGEST_SEASON))
-        wanted.append((seasonal, ranges | {PERIOD: _seasons(scales.period)}, _SEASONAL_PRIOR))
+        ranges[PERIOD] = _seasons(scales.period)
+        own = {name: Prior(*ends, default=True) for name, ends in ranges.items()}
+        wanted.append((seasonal, own, _SEASONAL_PRIOR))
     rivals = []
-    for system, ranges, weight in wanted:
+    for system, defaults, weight in wanted:
         with contextlib.suppress(DataError):  # too short a series for this one
-            problem = _set_up(system, series, first, ranges, choice)
+            problem = _set_up(system, series, first, defaults, choice)
             if problem.count >= FEWEST_SCORED and problem.needs_equilibrium:
-                rivals.append(Rival(system.name, problem, True, weight, seasonal=PERIOD in ranges))
+                rivals.append(
+                    Rival(system.name, problem, True, weight, seasonal=PERIOD in defaults)
+                )
     return rivals
 
 
@@ -176,7 +187,7 @@ def _set_up(
     system: System,
     series: Series,
     first: Problem,
-    ranges: Mapping[str, tuple[float, float]],
+    defaults: Mapping[str, Any],
     choice: Choice,
 ) -> Problem:
     """What the user said of the first mechanism holds for each parameter with the same meaning."""
@@ -194,7 +205,7 @@ def _set_up(
         if meaning(item) in said and (item.role == "relative error" or not system.time_step)
     }
     fixed = {name: x for name, x in own.items() if not isinstance(x, Prior)}
-    priors: dict[str, Any] = {k: Prior(*ends, default=True) for k, ends in ranges.items()} | own
+    priors: dict[str, Any] = {**defaults, **own}
     alike = {x.name for x in needs if x.name in space.parameters and not system.time_step}
     alike &= {x.name for x in needs if meaning(x) == meaning(space.parameters.get(x.name, x))}
     for name in (x for x in space.ties if x in alike):

@@ -5,6 +5,10 @@ import pytest
 
 import fitkit as fk
 from fitkit._errors import ModelError
+from fitkit._internals import internals
+from fitkit.density._set_up import set_up
+from fitkit.diagnostics._fit_checks import large_spells
+from fitkit.likelihoods._interface import Choice
 
 RECRUITMENT = "P * N(t - tau) * exp(-N(t - tau) / N0)"
 RINGING = {"P": 2.0, "N0": 600, "delta": 0.2, "tau": 10.0}
@@ -106,3 +110,11 @@ def test_a_memory_is_recovered_judged_and_saved(spells, tmp_path):
         for name in ("skewed", "particle")
     ]
     assert filters[0] == pytest.approx(filters[1], abs=0.03 * len(times))
+
+
+@pytest.mark.parametrize(("size", "codes"), [(0.7, []), (0.8, ["large-spells"])])
+def test_spells_too_large_for_the_filter_are_warned_of(spells, counts, size, codes):
+    fixed = {"sigma_p": size * 4, "memory": 8.0}
+    problem = set_up(internals(spells), counts, None, fixed, Choice("skewed"), None)
+    middle = np.full((1, len(problem.space.names)), 0.5)
+    assert [x.code for x in large_spells(problem, middle)] == codes

@@ -87,7 +87,7 @@ def as_text(system):
     ("rate", "shown"),
     [
         ("P * N(t - tau) * exp(-N(t - tau) / N0) - delta * N", "PN(t−τ)exp(−N(t−τ)N0)−δN"),
-        ("min(a, b * N) - N * (c + d)", "min(a,bN)−(c+d)N"),
+        ("min(a, b * N) - exp(N * (c + d))", "min(a,bN)−exp((c+d)N)"),
         ("a - b * (N - c)^2", "a−b(N−c)2"),
         ("a * N(t - (u + v)) - N^2 / 2", "aN(t−(u+v))−N22"),
     ],
