@@ -8,8 +8,6 @@ from dataclasses import dataclass
 from os import PathLike
 from typing import Any
 
-import pandas as pd
-
 from fitkit._encoding import printable
 from fitkit._files import as_path, text_file, write_outputs
 from fitkit._overwriting import Kind
@@ -39,6 +37,8 @@ class Table:
     _internals: Sequence[str] = ()  # the numeric columns, which line up on the right
 
     def _repr_html_(self) -> str:
+        import pandas as pd  # which would slow the command line's start
+
         shown = pd.DataFrame(self.rows, columns=self.header)
         return str(shown.to_html(index=False, max_rows=60))
 
