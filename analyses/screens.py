@@ -12,6 +12,7 @@ from fitkit.models._catalogue import system_of
 ROWS = np.arange(180)
 FACTORS = {
     "clean": np.ones(180),
+    "one count ten times too high": np.where(ROWS == 90, 10, 1),
     "two zeros in a row": ~np.isin(ROWS, [90, 91]),
     "the last 20 counts zero": ROWS < 160,
     "the last 20 falling by 30% each": 0.7 ** (ROWS - 160).clip(0),

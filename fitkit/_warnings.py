@@ -37,6 +37,7 @@ Code = Literal[
     "level-shift",
     "likelihood-edge",
     "likelihood-failed",
+    "long-gap",
     "lower-limit",
     "missed-root",
     "negative-flow",

@@ -22,6 +22,7 @@ from fitkit.cli._shell import command_line
 from fitkit.cli._targets import Csv, check_output, write_somewhere
 
 typed: ContextVar[list[str]] = ContextVar("typed")  # the arguments of the running command
+_URGENT = ("time-outlier", "long-gap")
 
 
 def deliver(
@@ -93,14 +94,24 @@ def writing(result: Result, output: Output, csv: Csv | None = None) -> Iterator[
 
 @contextmanager
 def collected_warnings() -> Iterator[list[CodedWarning]]:
-    """A list that holds each warning, once the block has ended."""
+    """A list of the block's warnings. One worth stopping a run for is printed at once instead."""
     messages: list[CodedWarning] = []
-    with warnings.catch_warnings(record=True) as caught:
+    seen: set[str] = set()
+
+    def collect(message: Warning | str, *_: Any, **__: Any) -> None:
+        caution = CodedWarning(getattr(message, "code", "unknown"), str(message))
+        if caution in seen:
+            return
+        seen.add(caution)
+        if caution.code in _URGENT:
+            print_warnings([caution])
+        else:
+            messages.append(caution)
+
+    with warnings.catch_warnings():
         warnings.simplefilter("always", FitkitWarning)
+        warnings.showwarning = collect
         yield messages
-    messages += dict.fromkeys(
-        CodedWarning(getattr(item.message, "code", "unknown"), str(item.message)) for item in caught
-    )
 
 
 def print_warnings(messages: Sequence[str]) -> None:

@@ -25,7 +25,8 @@ from fitkit.data._series import Series, as_series
 from fitkit.density._problem import Problem
 from fitkit.density._set_up import set_up
 from fitkit.diagnostics._data_checks import trend
-from fitkit.diagnostics._outliers import find_outliers, outlier_warnings
+from fitkit.diagnostics._outliers import find_outliers
+from fitkit.dynamics._outliers import outlier_warnings
 from fitkit.dynamics._stability import MIN_COHERENCE
 from fitkit.likelihoods._interface import Choice
 from fitkit.likelihoods._registry import traits_of

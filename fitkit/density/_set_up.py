@@ -7,7 +7,8 @@ import numpy as np
 
 from fitkit._errors import DataError, SettingError
 from fitkit._format import listing
-from fitkit._warnings import CodedWarning
+from fitkit._internals import internals
+from fitkit._warnings import CodedWarning, warn_of
 from fitkit.data._measurements import Culture, Measurements
 from fitkit.data._series import Series, as_series
 from fitkit.density._design import Sharing
@@ -72,6 +73,7 @@ def set_up(
         typical = space.sets(np.full((1, len(space.names)), 0.5))
         found = [*_fitted_starts(bound, named, bool(hidden)), *bound.timetable_warnings(typical)]
         bound.notes = [*bound.notes, *found]
+        warn_of(x for x in internals(bound.data).warnings if x.code == "long-gap")  # before any fit
     return Problem(bound, space, score_from)
 
 

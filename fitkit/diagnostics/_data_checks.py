@@ -14,9 +14,9 @@ from fitkit._warnings import CodedWarning, prefixed
 from fitkit.data._series import Series
 from fitkit.density._problem import Problem
 from fitkit.diagnostics._drift import holds_drift
-from fitkit.diagnostics._outliers import find_outliers, levels, outlier_warnings
-from fitkit.dynamics._estimators import correlate
-from fitkit.dynamics._summary import summarize
+from fitkit.diagnostics._outliers import find_outliers, levels
+from fitkit.dynamics._outliers import outlier_warnings
+from fitkit.dynamics._summary import independence_p_value, summarize
 from fitkit.equations._expressions import TIME, evaluate
 from fitkit.likelihoods._observed import Observed
 
@@ -118,15 +118,6 @@ def unit_warnings(observed: Observed, longest_delay: float) -> list[CodedWarning
 
 
 def looks_independent(observed: Observed) -> bool:
-    """Whether no variable's ranks are autocorrelated, by Box and Pierce's (1970) test at 1%.
-
-    Ranks are used because a few large bursts would otherwise decide the matter.
-    """
-    for channel in observed.channels:
-        found = correlate(channel.times, stats.rankdata(channel.values)[None], signed=True)
-        reach = max(observed.scales.period, 5 * found.spacing)
-        used = (found.pairs[0] >= 5) & (found.lags <= reach)
-        statistic = (found.pairs[0] * found.correlations[0] ** 2)[used].sum()
-        if not used.any() or stats.chi2.sf(statistic, used.sum()) < 0.01:
-            return False
-    return True
+    """Whether no variable is autocorrelated, at the 1% level."""
+    period = observed.scales.period
+    return all(independence_p_value(x.times, x.values, period) >= 0.01 for x in observed.channels)

@@ -20,6 +20,8 @@ from fitkit.kernels._load import load
 LEAST_COHERENCE, GREATEST_COHERENCE = 0.05, 100.0
 PERIODS_FITTED = 2.5
 _MOST_SLOTS = 2**14
+# A long gap exceeds so many usual intervals, and so many times the record without its gaps.
+_INTERVALS, _RECORDS = 50, 3
 
 
 class Correlogram(NamedTuple):
@@ -41,12 +43,26 @@ def cycle_summaries(
     return np.where(varies[:, None], np.column_stack([period, coherence, ratio]), np.nan)
 
 
+def stretches(times: Array) -> list[Array]:
+    """The times, split at each long gap."""
+    if len(times) < 3:
+        return [times]
+    gaps = np.diff(times)
+    wide = gaps > _INTERVALS * np.median(gaps)
+    return np.split(times, np.flatnonzero(wide & (gaps > _RECORDS * gaps[~wide].sum())) + 1)
+
+
 def correlate(times: Array, values: Array, signed: bool) -> Correlogram:
     """The autocorrelation of square roots, which tame the peaks and need no offset for zeros."""
     present = np.isfinite(values)
     kept = np.where(present, values, 0.0)
     residuals = _detrend(times, kept if signed else np.sqrt(kept.clip(0)), present)
     span, spacing = float(times[-1] - times[0]), float(np.median(np.diff(times)))
+    if len(parts := stretches(times)) > 1:
+        # No pair across a long gap is used, so it need only be longer than the longest lag.
+        span = float(max(map(np.ptp, parts)))
+        apart = 2 * spacing * np.ceil(span / spacing)
+        times = np.concatenate([x - x[0] + k * apart for k, x in enumerate(parts)])
     steps = (times - times[0]) / spacing
     width = max(
         spacing if np.allclose(steps, steps.round(), rtol=0, atol=0.01) else spacing / 4,
@@ -54,7 +70,8 @@ def correlate(times: Array, values: Array, signed: bool) -> Correlogram:
     )
     slots = np.round((times - times[0]) / width).astype(int)
     firsts = np.flatnonzero(np.diff(slots, prepend=-1))
-    size, count = fft.next_fast_len(2 * int(slots[-1]) + 2, real=True), slots[-1] * 2 // 3 + 1
+    size = fft.next_fast_len(2 * int(slots[-1]) + 2, real=True)
+    count = round(span / width) * 2 // 3 + 1
 
     def transform(rows: Array) -> Array:
         binned = np.zeros((len(rows), size))

@@ -6,9 +6,11 @@ from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
+from scipy import stats
 
 from fitkit._arrays import Array
 from fitkit._errors import DataError
+from fitkit._internals import internals
 from fitkit._provenance import repeatable
 from fitkit._result import Result
 from fitkit._warnings import CodedWarning
@@ -22,9 +24,11 @@ from fitkit.dynamics._estimators import (
     period_limits,
 )
 from fitkit.dynamics._jackknife import left_out, margin_of
+from fitkit.dynamics._outliers import outlier_warnings, outliers_in
 
 SUMMARIES = ("period", "coherence_number", "amplitude_ratio")
 FEWEST_VALUES = 12
+_CHANCE = 0.005  # with which each of two tests takes white noise for a cycle
 
 
 class SummaryInternals(NamedTuple):
@@ -40,7 +44,8 @@ class Summary(Result):
     period : float
         In the series' time unit.
     coherence_number : float
-        The cycles over which the autocorrelation falls by a factor e, from 0.05 to 100.
+        The cycles over which the autocorrelation falls by a factor e, from 0.05 to 100. It is
+        0.05 if the values cannot be told from white noise.
     amplitude_ratio : float
         Amax/Amin: the mean peak over the mean trough. NaN if any value is negative.
     table : DataFrame
@@ -82,14 +87,43 @@ def summarize(series: Series) -> Summary:
     rows = _restore(np.array([whole, whole - margin, whole + margin]))
     if rows[2, 1] > 0.999 * GREATEST_COHERENCE:
         rows[2, 1] = np.inf  # no damping at all is within the interval
+    if _is_white_noise(times, values, rows[0, 0]):
+        # The best cosine through noise has no height to speak of, and so any damping at all.
+        rows[:, 1] = LEAST_COHERENCE, LEAST_COHERENCE, np.inf
     if not signed and measure_windows(times, values[None], rows[:1, 0])[0, 1] > 0.5:
         rows[2, 2] = np.inf  # the troughs are below what was recorded
     table = pd.DataFrame(rows.T, index=list(SUMMARIES), columns=["estimate", "lower", "upper"])
-    cautions = _warnings(times, values, rows, signed)
+    outliers = outliers_in(series, variable, variable in internals(series).counted)
+    mistyped = outlier_warnings([x for x in outliers if not x.ending])
+    cautions = (*mistyped, *_warnings(times, values, rows, signed))
     period, coherence, ratio = rows[0].tolist()
     return Summary(
         period, coherence, ratio, table, cautions, SummaryInternals(series.select(variable))
     )
+
+
+def _is_white_noise(times: Array, values: Array, period: float) -> bool:
+    """Whether the ranks show neither an autocorrelation nor a sinusoid of this period.
+
+    The sinusoid is the stronger test of a short record. It was the best of about one frequency for
+    each value, which its p-value allows for.
+    """
+    ranks, phases = stats.rankdata(values), 2 * np.pi * (times - times[0]) / period
+    terms = np.column_stack([phases**0, phases, np.cos(phases), np.sin(phases)])
+    line, wave = (
+        np.sum((ranks - x @ np.linalg.lstsq(x, ranks, rcond=None)[0]) ** 2)
+        for x in (terms[:, :2], terms)
+    )
+    p_value = len(times) * (wave / (line + 1e-300)) ** ((len(times) - 4) / 2)
+    return bool(min(p_value, independence_p_value(times, values, period)) > _CHANCE)
+
+
+def independence_p_value(times: Array, values: Array, period: float) -> float:
+    """Box and Pierce's (1970) test over one period, on ranks, or a few bursts would decide it."""
+    found = correlate(times, stats.rankdata(values)[None], signed=True)
+    used = (found.pairs[0] >= 5) & (found.lags <= max(period, 5 * found.spacing))
+    statistic = (found.pairs[0] * found.correlations[0] ** 2)[used].sum()
+    return float(stats.chi2.sf(statistic, used.sum())) if used.any() else 0.0
 
 
 def _stabilise(summaries: Array) -> Array:

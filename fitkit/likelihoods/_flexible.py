@@ -7,6 +7,7 @@ likelihood is that of the values themselves, so it can be set beside any model's
 """
 
 import functools
+import itertools
 import math
 from typing import Any, NamedTuple
 
@@ -17,6 +18,7 @@ from scipy.stats import qmc
 from fitkit._arrays import Array
 from fitkit._internals import internals
 from fitkit.data._series import Series, observed_values, only_variable
+from fitkit.dynamics._estimators import stretches
 from fitkit.dynamics._roots import coherence_of
 from fitkit.dynamics._stability import NO_CYCLE, NO_EQUILIBRIUM, PERSISTENT, QUASI_CYCLE
 from fitkit.kernels._lanes import lane_record
@@ -30,6 +32,7 @@ _MOST_NODES_A_CYCLE = 24
 _MOST_NODES = 20_000
 _SMALL_COUNT = 30  # under which a count stands for all the values that round to it
 _CYCLES_RUN = 40
+_CYCLES_A_GAP = 4  # to which a long gap is shortened
 # In standard deviations of the data. A far smaller cycle is not the one that was observed.
 _AT_REST, _LEAST_SWING, _FURTHEST = 0.02, 0.4, 1.5
 
@@ -73,7 +76,7 @@ class Flexible(Observed):
     ) -> None:
         times, values = observed_values(series, only_variable(series))
         spacing = float(np.quantile(np.diff(times), 0.5, method="lower"))
-        least = max(period / _MOST_NODES_A_CYCLE, np.ptp(times) / _MOST_NODES)
+        least = max(period / _MOST_NODES_A_CYCLE, sum(map(np.ptp, stretches(times))) / _MOST_NODES)
         self.step = spacing * math.ceil(least / spacing - 1e-6)
         self.cycle, self.form, self._signed = period / self.step, form, bool(values.min() < 0)
         ranges = {"noise": (0.02, 1.5), "error": (0.01, 1.0)}
@@ -101,7 +104,7 @@ class Flexible(Observed):
         loop, count = load(None, "flexible"), len(sets)
         nodes = self._places()[0][-1] + 1
         learnt = _Learnt(
-            np.empty((count, nodes)),
+            np.zeros((count, nodes)),
             np.empty((count, loop.TERMS)),
             np.empty((count, loop.TERMS, loop.TERMS)),
         )
@@ -128,8 +131,15 @@ class Flexible(Observed):
         cases = [strayed, swings > _LEAST_SWING, rings]
         return np.select(cases, [NO_EQUILIBRIUM, PERSISTENT, QUASI_CYCLE], NO_CYCLE)
 
-    def _places(self) -> tuple[Array, Array]:
+    def _places(self, season: float | None = None) -> tuple[Array, Array]:
+        """A long gap is shortened, by whole seasons if there is one of this length."""
         steps = (self.times - self.times[0]) / self.step
+        for before, after in itertools.pairwise(self.stretches):
+            gap = (after[0] - before[-1]) / self.step
+            cut = math.floor(max(gap - _CYCLES_A_GAP * self.cycle, 0))
+            if season and cut:
+                cut = min(round(math.ceil(cut / season) * season), math.floor(gap) - 1)
+            steps[self.times >= after[0]] -= cut
         nodes = np.ceil(steps - 1e-6).astype(int)
         return nodes, (1 - nodes + steps).clip(0, 1)
 
@@ -153,8 +163,14 @@ class Flexible(Observed):
             settings["frequency"] = 2 * np.pi * self.step / given[PERIOD]
         cells, jacobians = self._transformed(settings, given.get("power"))
         scored, totals = self.scored(self.channels[0], score_from), np.empty(len(sets))
-        record = _Record(*self._places(), cells, scored)
-        loop.run(settings, _waves(), record, lane_record(loop.WORK), totals, learnt)
+        groups: list[tuple[slice, float | None]] = [(slice(None), None)]
+        if self.form.seasonal and len(self.stretches) > 1:
+            groups = [(slice(i, i + 1), x / self.step) for i, x in enumerate(given[PERIOD])]
+        work = lane_record(loop.WORK)
+        for rows, season in groups:
+            record = _Record(*self._places(season), cells[rows], scored)
+            own = _Learnt(*(part[rows] for part in learnt))
+            loop.run(settings[rows], _waves(), record, work, totals[rows], own)
         return totals + jacobians @ scored, settings
 
     def _transformed(self, settings: Array, powers: Array | None) -> tuple[Array, Array]:

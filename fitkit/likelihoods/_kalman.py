@@ -1,11 +1,14 @@
 """The Kalman likelihoods: each observation given the earlier ones, by a delay-line filter."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import replace
+from functools import cached_property
+from typing import Self
 
 import numpy as np
 
 from fitkit._arrays import Array
+from fitkit._errors import DataError
 from fitkit.data._series import Series
 from fitkit.equations._system import System
 from fitkit.kernels._filter import Beginning, End, Filter
@@ -35,6 +38,9 @@ class Kalman(Stepped):
         self._latest: tuple[Schedule, Filter] | None = None
 
     def __call__(self, sets: Array, score_from: float | None) -> Array:
+        if self._pieces:
+            parts = (piece(sets, first) for piece, first in self._scored_pieces(score_from))
+            return sum(parts, np.zeros(len(sets)))
         totals = np.empty(len(sets))
         for rows, own in self._filters(sets):
             totals[rows] = own.run(*self._inputs(sets[rows], score_from, own.grid))[0]
@@ -45,10 +51,47 @@ class Kalman(Stepped):
 
     def predictions(self, sets: Array, score_from: float | None) -> list[Array]:
         """As `one_step`, followed by the skewness, the excess kurtosis and the log density."""
+        if self._pieces:
+            whole = [np.full((len(sets), len(x.times), 5), np.nan) for x in self.channels]
+            return self._gathered(whole, score_from, lambda x, first: x.predictions(sets, first))
         found = np.empty((len(sets), len(self.counts(score_from).nodes), 5))
         for rows, own in self._filters(sets):
             found[rows] = own.run(*self._inputs(sets[rows], score_from, own.grid), predict=True)[1]
         return self.by_channel(found, score_from)
+
+    def replicates(
+        self, sets: Array, score_from: float | None, random: np.random.Generator
+    ) -> list[Array]:
+        if not self._pieces:
+            return super().replicates(sets, score_from, random)
+        whole = [np.tile(x.values, (len(sets), 1)) for x in self.channels]
+        return self._gathered(whole, score_from, lambda x, first: x.replicates(sets, first, random))
+
+    @cached_property
+    def _pieces(self) -> list[Self]:
+        """A filter for each stretch between long gaps, unless one of them lacks a variable."""
+        if len(self.stretches) == 1:
+            return []
+        parts = (self.data.between(x[0], x[-1]) for x in self.stretches)
+        try:
+            return [type(self)(self.system, x, self.chosen()["step"]) for x in parts]
+        except DataError:
+            return []
+
+    def _scored_pieces(self, score_from: float | None) -> Iterator[tuple[Self, float]]:
+        for piece, first in zip(self._pieces, self.firsts(score_from), strict=True):
+            if first <= min(piece.times[-1], self.last_scored):
+                yield piece if self.last_scored == np.inf else piece.until(self.last_scored), first
+
+    def _gathered(
+        self, whole: list[Array], score_from: float | None, of: Callable[[Self, float], list[Array]]
+    ) -> list[Array]:
+        """`whole`, an array (sets, times, ...) for each channel, filled in from each piece."""
+        for piece, first in self._scored_pieces(score_from):
+            parts = zip(whole, self.channels, piece.channels, of(piece, first), strict=True)
+            for target, channel, own, values in parts:
+                target[:, np.searchsorted(channel.times, own.times)] = values
+        return whole
 
     def smoothed(self, sets: Array, score_from: float | None, times: Array) -> tuple[Array, Array]:
         """The states' means and variances (sets, times, states), given all the observations."""

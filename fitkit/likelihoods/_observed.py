@@ -14,7 +14,7 @@ from fitkit._format import listing
 from fitkit._internals import internals
 from fitkit._warnings import CodedWarning
 from fitkit.data._series import Series, revised
-from fitkit.dynamics._estimators import cycle_summaries
+from fitkit.dynamics._estimators import cycle_summaries, stretches
 from fitkit.dynamics._summary import FEWEST_VALUES
 from fitkit.equations._expressions import TIME, evaluate, names_in
 from fitkit.equations._parts import Parameter, Record, total_symbol
@@ -25,6 +25,7 @@ from fitkit.kernels._simulate import simulate
 from fitkit.likelihoods._centre import Centre, centre_of
 from fitkit.likelihoods._channels import Channel, guesses, match_channels
 from fitkit.likelihoods._error_models import draw
+from fitkit.likelihoods._gaps import without_remote_values
 from fitkit.likelihoods._hidden import hidden_levels
 from fitkit.likelihoods._interface import Choice, LikelihoodDefaults, Traits
 from fitkit.models._history import fill_chains
@@ -58,13 +59,20 @@ class Observed(LikelihoodDefaults):
     def __init__(self, system: System, series: Series) -> None:
         self.system = system
         self.channels = match_channels(system, series)
+        self.is_experiment = isinstance(system, Started)
+        if system.states and not self.is_experiment:
+            times = np.unique(np.concatenate([channel.times for channel in self.channels]))
+            if (trimmed := without_remote_values(series, times)) is not series:
+                series, self.channels = trimmed, match_channels(system, trimmed)
         self.tallied = system.with_tallies([channel.observation for channel in self.channels])
         self.data = series.select(
             *(channel.column for channel in self.channels), *system.covariates
         )
         self.times = np.unique(np.concatenate([channel.times for channel in self.channels]))
         starts = np.concatenate([channel.starts for channel in self.channels])
-        self.is_experiment = isinstance(system, Started)
+        self.stretches = stretches(self.times)
+        if self.is_experiment or min(map(len, self.stretches)) < FEWEST_VALUES:
+            self.stretches = [self.times]
         earliest = min(series.times[0], starts.min())
         self.origin = float(earliest if self.is_experiment else self.times[0])
         self.stops = np.union1d(self.times, np.append(starts[starts > self.origin], self.origin))
@@ -212,9 +220,24 @@ class Observed(LikelihoodDefaults):
     def scored(self, channel: Channel, score_from: float | None) -> Array:
         """Which values are scored. A total is not, if its interval began during the opening."""
         late = (channel.times >= score_from) & (channel.times <= self.last_scored)
+        for times, first in list(zip(self.stretches, self.firsts(score_from), strict=True))[1:]:
+            within = (channel.times >= times[0]) & (channel.times <= times[-1])
+            opening = times[times < first].max(initial=times[0])
+            late &= ~within | ((channel.times >= first) & (channel.starts >= opening))
         if channel.observation.totals:
             return late & (channel.starts >= self.opening_end(score_from))
         return late
+
+    def firsts(self, score_from: float | None) -> list[float]:
+        """The time from which each stretch is scored. After a long gap, history is needed again:
+        as much as at the start, but no more than the two periods that a delay could be.
+        """
+        assert score_from is not None
+        found = [score_from]
+        for times in self.stretches[1:]:
+            history = min(score_from - self.times[0], 2 * self.scales.period)
+            found.append(max(times[0] + history, score_from))
+        return found
 
     def censored(self, channel: Channel) -> Array:
         """Which values that are not counts get the probability of lying below the limit."""

@@ -12,7 +12,7 @@ from fitkit.diagnostics._data_checks import (
     looks_independent,
     trend,
 )
-from fitkit.diagnostics._outliers import Outlier, name_outliers
+from fitkit.dynamics._outliers import Outlier, name_outliers
 from fitkit.dynamics._stability import NO_CYCLE, PERSISTENT, QUASI_CYCLE, REGIMES
 from fitkit.inference._posterior import Posterior
 from fitkit.likelihoods._observed import Observed

@@ -18,6 +18,8 @@ def _(summary: Summary) -> Page:
     answer = (
         f"The period is {table.rows[0][1]}{unit}, and the coherence number is {table.rows[1][1]}."
     )
+    if any(warning.code == "no-clear-cycle" for warning in summary.warnings):
+        answer = "No clear cycle stands out."
     return Page("Cycle summaries", repr(series), answer, [], summary.warnings, [table], summary)
 
 
