@@ -66,7 +66,7 @@ def _character(mark: str) -> str:
         return ""
     if mark.isascii():
         return mark
-    base, *accents = unicodedata.normalize("NFD", mark)
+    base, *accents = list(unicodedata.normalize("NFD", mark))
     if accents and base.isascii() and base.isalpha():
         for accent in filter(_ACCENTS.__contains__, accents):
             base = f"\\{_ACCENTS[accent]}{{{base}}}"

@@ -176,7 +176,7 @@ def _censuses(series: Series, beside: Problem, choice: Choice) -> list[Rival]:
     if not even or beside.likelihood.scales.period > _MOST_CENSUSES_A_CYCLE * spacing:
         return []
     if not np.allclose(times - times[0], steps):
-        series = replace(revised(series, times=steps, origin=None), time_unit="step")
+        series = replace(revised(series, times=steps, origin=None, places={}), time_unit="step")
     start = float(series.times[np.searchsorted(times, float(beside.score_from or 0))])
     choice = replace(choice, step=None)
     problems = (_set_up(system_of(model), series, beside, {}, choice) for model in _CENSUSES)

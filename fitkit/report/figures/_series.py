@@ -46,6 +46,8 @@ def prediction_figure(problem: Problem, sets: Array, canvas: Canvas) -> None:
         else:
             name = "fitted path"
             centre, low, high = np.nanquantile(predicted[..., 0], [0.5, 0.025, 0.975], axis=0)
+        gaps = np.searchsorted(times, [x[0] for x in observed.stretches[1:]]).astype(int)
+        times, centre, low, high = (np.insert(x, gaps, np.nan) for x in (times, centre, low, high))
         _mark_history(axes, problem)
         if (high > low).any():
             axes.fill_between(times, low, high, label="95% range", **BAND)
