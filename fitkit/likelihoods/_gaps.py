@@ -38,6 +38,7 @@ def without_remote_values(series: Series, times: Array) -> Series:
             "after so long a gap serve only as history, as those at the start do. If the times are "
             "mistyped, correct them."
         )
-    cautions = dict.fromkeys([*held.warnings, *(CodedWarning("long-gap", x) for x in notes)])
+    said = any(x.code == "long-gap" for x in held.warnings)  # perhaps in another unit of time
+    cautions = (*held.warnings, *(CodedWarning("long-gap", x) for x in notes if not said))
     columns = {name: values[rows] for name, values in held.columns.items()}
-    return revised(series, times=held.times[rows], columns=columns, warnings=tuple(cautions))
+    return revised(series, times=held.times[rows], columns=columns, warnings=cautions)

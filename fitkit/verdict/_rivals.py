@@ -81,7 +81,7 @@ def rivals_for(
     rivals = [Rival(system.name, first)]
     if system.name == FIRST and first.count >= FEWEST_SCORED and first.effort.all_rivals:
         rivals = _aligned([*rivals, *_continuous(series, first, choice, steady)])
-        rivals += _censuses(series, rivals[0].problem, choice)
+        rivals += _censuses(first.observed.data, rivals[0].problem, choice)
         # Each has one equilibrium, and running it on would take another compilation.
         rivals = [rival._replace(run_on=False) for rival in rivals]
     return [*rivals, *without_mechanism(rivals[0].problem, steady)], first
