@@ -14,7 +14,7 @@ from fitkit.cli._options import Fitting, ModelChoice, Scoring, Source
 
 _FLAGS = {
     "a file": {"time", "values", "by", "between", "index", "decimal", "day_first"}
-    | {"wide", "sheet", "missing", "observe"},
+    | {"wide", "sheet", "missing", "observe", "time_unit"},
     "a dataset": {"values", "between", "index", "all_rows", "observe"},
     "measurements": {"culture"},
 }
@@ -54,6 +54,7 @@ def _load_file(source: Source, name: str) -> Any:
     options |= {"decimal": source.decimal, "day_first": source.day_first}
     options |= {"counts": False if source.index else None}
     options |= {"sheet": source.sheet, "missing": source.missing or None}
+    options |= {"time_unit": source.time_unit}
     file = _standard_input() if name == "-" else name
     if not source.by and not source.wide:
         return _as_asked(source, fk.read_series(file, **options))
@@ -117,7 +118,14 @@ def _as_asked(source: Source, series: Any) -> Any:
             )
         names[column] = name
     series = series.rename(names) if names else series
-    return series.between(*source.between) if source.between else series
+    return series.between(*map(_number_or_date, source.between)) if source.between else series
+
+
+def _number_or_date(text: str) -> float | str:
+    try:
+        return float(text)
+    except ValueError:
+        return text
 
 
 def refuse_others(options: Any, allowed: set[str], what: str) -> None:

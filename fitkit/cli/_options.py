@@ -39,10 +39,10 @@ Start = Annotated[
     Option(metavar=LEVEL, help="The level at the start, if it differs from the history."),
 ]
 Between = Annotated[
-    tuple[float, float] | None,
+    tuple[str, str] | None,
     Option(
         metavar="START END",
-        help="Use only these times, ends included. Dates count as days since the first.",
+        help="Use only these times, ends included: numbers, or dates such as 2024-01-31.",
     ),
 ]
 Seed = Annotated[int, Option(help="The same seed gives the same result.")]
@@ -83,6 +83,9 @@ class Reading:
     """How to read data."""
 
     time: Annotated[str | None, Option(metavar="COLUMN", help="The time column.")] = None
+    time_unit: Annotated[
+        str | None, Option(metavar="UNIT", help="The unit of the times, such as day or week.")
+    ] = None
     values: Annotated[
         list[str] | None, Option(metavar="COLUMN", help="A value column. Repeat for several.")
     ] = None

@@ -3,6 +3,7 @@
 from collections import Counter
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
+from datetime import date
 from numbers import Real
 from typing import Any, NamedTuple
 
@@ -14,6 +15,7 @@ from fitkit._errors import DataError, choices
 from fitkit._internals import internals
 from fitkit._provenance import Traced, repeatable
 from fitkit._warnings import CodedWarning
+from fitkit.data._elapsed import date_as_time
 from fitkit.data._measurements import Culture, Measurements
 
 
@@ -23,7 +25,7 @@ class SeriesInternals(NamedTuple):
     counted: frozenset[str]  # the variables that count individuals
     time_name: str = "time"
     default: str | None = None
-    origin: str | None = None  # the date of time 0, as it was written
+    origin: str | None = None  # the date of time 0
     warnings: tuple[CodedWarning, ...] = ()  # from reading it, for each fit to repeat
     places: Mapping[float, str] = {}  # where each time stood in the file, such as "line 14"
 
@@ -78,19 +80,34 @@ class Series(Traced):
         )
 
     @repeatable()
-    def between(self, start: float, end: float) -> "Series":
-        """The rows from `start` to `end`, both included."""
-        if not (isinstance(start, Real) and isinstance(end, Real)):
-            raise DataError(
-                f"between takes two numbers, within {self._internals.times[0]:g} to "
-                f"{self._internals.times[-1]:g}; got {start!r} and {end!r}. Dates count as days "
-                "since the first."
-            )
-        keep = (self._internals.times >= start) & (self._internals.times <= end)
+    def between(self, start: float | str | date, end: float | str | date) -> "Series":
+        """The rows from `start` to `end`, both included.
+
+        If the times were read from dates, either may be a date, such as "2024-01-31". An `end`
+        without a time of day takes in its whole day, and one like "2024-01" its whole month.
+        """
+        times, origin = self._internals.times, self._internals.origin
+        span = f"{times[0]:g} to {times[-1]:g}"
+        span += f" ({self.time_unit}s since {origin})" if origin else ""
+
+        def as_time(given: Any, last: bool) -> Any:
+            if isinstance(given, Real):
+                return given
+            found = date_as_time(given, origin, self.time_unit, times, last) if origin else None
+            if found is None:
+                dates = ", or dates in full such as 2024-01-31" if origin else ""
+                reason = "" if origin else f" {self.name} has no dates."
+                raise DataError(
+                    f"between takes two numbers, within {span}{dates}; got {start!r} and "
+                    f"{end!r}.{reason}"
+                )
+            return found
+
+        keep = (times >= as_time(start, False)) & (times <= as_time(end, True))
         if not keep.any():
+            asked = " to ".join(f"{x:g}" if isinstance(x, Real) else str(x) for x in (start, end))
             raise DataError(
-                f"{self.name} has no rows from {start:g} to {end:g}. Choose a stretch within "
-                f"{self._internals.times[0]:g} to {self._internals.times[-1]:g}."
+                f"{self.name} has no rows from {asked}. Choose a stretch within {span}."
             )
         columns = {name: values[keep] for name, values in self._internals.columns.items()}
         return revised(self, times=self._internals.times[keep], columns=columns)

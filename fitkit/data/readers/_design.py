@@ -12,7 +12,7 @@ from fitkit.data.readers._open import open_table
 from fitkit.data.readers._raw_table import Hints, RawTable
 from fitkit.data.readers.parsing._cells import (
     Absent,
-    find_decimal_mark,
+    find_decimal_marks,
     is_missing,
     is_number,
     to_number,
@@ -120,7 +120,7 @@ def _typed(table: RawTable, column: int, decimal: str | None, names: bool) -> li
     text = [plain_label(cell) for cell in cells]
     if not all(map(is_number, cells)):
         return text
-    mark = decimal or find_decimal_mark([cells], table.places, table.delimiter)
+    mark = decimal or find_decimal_marks([cells], table.places, table.delimiter)[0]
     numbers = [x for cell in cells if (x := to_number(cell, mark)) is not None]
     # Cages 1.1 and 1.10 are two cages.
     if len(numbers) < len(cells) or (names and len(set(numbers)) < len(set(text))):

@@ -2,56 +2,103 @@
 
 import re
 from collections.abc import Iterable, Sequence
-from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
 from fitkit._errors import DataError, choices
+from fitkit._warnings import CodedWarning
 from fitkit.data.readers._raw_table import RawTable
 from fitkit.data.readers.parsing._cells import (
-    find_decimal_mark,
+    find_decimal_marks,
     holds_dates,
     is_missing,
+    is_percentage,
     mostly_values,
     to_number,
 )
-from fitkit.data.readers.parsing._date_spellings import MONTHS, parse_date
-from fitkit.data.readers.parsing._time_names import names_time, time_unit
+from fitkit.data.readers.parsing._date_spellings import parse_date
+from fitkit.data.readers.parsing._headings import names_note, names_replicate, names_serial_number
+from fitkit.data.readers.parsing._time_names import series_words, time_rank, time_unit
 
 _ROW_NUMBERS = ("", "unnamed: 0", "rownames", "index", "...1", "#", "row")
-_CALENDAR = ("year", "month", "day")
+_NEARLY_NUMBER = re.compile(r"[<>≤≥~≈$€£]? ?[-+]?\d[\d.,]*($|[ *±+(?°]|[a-zµ]{2,3}$)")
 
 
 class Layout(NamedTuple):
-    time: int
-    values: list[int]
-    decimal: str
+    times: dict[int, int]  # the time column of each value column
+    decimals: dict[int, str]
+    labels: list[int]  # the columns that could name replicates
+    warnings: tuple[CodedWarning, ...]
 
 
-def find_layout(
-    table: RawTable,
-    samples: Iterable[RawTable],
-    name: str,
-    time: str | None,
-    values: str | Sequence[str] | None,
-    decimal: str | None,
-) -> Layout:
+class Choice(NamedTuple):
+    """What the user has said of the columns."""
+
+    time: str | None
+    values: str | Sequence[str] | None
+    decimal: str | None
+    usual_decimal: str | None  # where the numbers do not show it
+
+
+def find_layout(table: RawTable, samples: Iterable[RawTable], name: str, choice: Choice) -> Layout:
     """Each of `samples` is the table, or a part of it in which no time should repeat."""
-    filled = _filled(table)
-    if time is None:
-        found = (i for sample in samples if (i := _find_time(sample, filled)) is not None)
-        if (time_column := next(found, None)) is None:
-            labels = ", ".join(map(table.label, range(len(table.names))))
-            raise DataError(
-                f"{name}: which column is the time? Name one of {labels} with time= or --time."
-            )
+    filled, samples = _filled(table), list(samples)
+    own = own_times(samples[0], filled)
+    if choice.time is not None:
+        time = column_named(table, choice.time, name)
+    elif own:
+        time = min(own.values())
     else:
-        time_column = column_named(table, time, name)
-    wanted = _find_values(table, filled, time_column, values, name)
-    numbers = [table.columns[i] for i in (*wanted, time_column)]
-    decimal = decimal or find_decimal_mark(numbers, table.places, table.delimiter)
-    return Layout(time_column, wanted, decimal)
+        time = _find_time(table, samples, filled, name)
+    wanted = _find_values(table, samples[0], filled, [time, *own.values()], choice.values, name)
+    if choice.time is None:
+        times = {i: own.get(i, time) for i in wanted}
+    else:
+        mine = [i for i in wanted if own.get(i) == time and choice.values is None]
+        times = dict.fromkeys(mine or wanted, time)
+    used = list(dict.fromkeys([*times, *times.values()]))
+    marks = [choice.decimal or ""] * len(used)
+    if not choice.decimal:
+        numbers = [table.columns[i] for i in used]
+        marks = find_decimal_marks(numbers, table.places, table.delimiter, choice.usual_decimal)
+    text = [i for i in range(len(table.names)) if i not in {*filled, *used}]
+    labels = [i for i in text if not time_rank(table.names[i]) and not names_note(table.names[i])]
+    if len(wanted) > 1 or choice.values is not None:
+        counts = wanted if choice.values is not None else []
+        labels += [i for i in filled if i not in (time, *counts) and _numbers_replicates(table, i)]
+    skipped = _skipped(table, labels, name) if choice.values is None else ()
+    return Layout(times, dict(zip(used, marks, strict=True)), labels, skipped)
+
+
+def _numbers_replicates(table: RawTable, column: int) -> bool:
+    heading = table.names[column]
+    if not names_replicate(heading) or heading.lower().startswith(("pop", "colon", "species")):
+        return False
+    return 3 * len(set(table.columns[column])) <= len(table.places)
+
+
+def _skipped(table: RawTable, columns: list[int], name: str) -> tuple[CodedWarning, ...]:
+    """Text that was meant as values, such as "<5" or "12 flies", is not passed over in silence."""
+    found = []
+    for i in columns:
+        near = [cell for cell in table.columns[i] if _NEARLY_NUMBER.match(cell)]
+        if len(set(near)) > 2 and 4 * len(near) > len(table.places) and _is_text(table, i):
+            odd = next(x for x in table.columns[i] if to_number(x, ".") is None)
+            found.append(
+                CodedWarning(
+                    "column-skipped",
+                    f"{name}: the column {table.label(i)!r} was not read, because cells such as "
+                    f"{odd[:40]!r} are not numbers. If it holds your values, correct them or name "
+                    "them with missing= or --missing. If not, name the right column with values= "
+                    "or --values.",
+                )
+            )
+    return tuple(found)
+
+
+def _is_text(table: RawTable, column: int) -> bool:
+    return not mostly_values(table.columns[column])
 
 
 def column_named(table: RawTable, wanted: str, name: str) -> int:
@@ -64,6 +111,8 @@ def column_named(table: RawTable, wanted: str, name: str) -> int:
     def without_unit(text: str) -> str:
         return loose(text).partition(" (")[0]
 
+    if re.fullmatch(r"column \d+", wanted) and 0 < int(wanted[7:]) <= len(labels):
+        return labels.index(wanted) if wanted in labels else int(wanted[7:]) - 1
     for fold in (str, loose, without_unit):
         key = wanted if fold is str else loose(wanted)
         found = [i for i, label in enumerate(labels) if fold(label) == key]
@@ -71,29 +120,76 @@ def column_named(table: RawTable, wanted: str, name: str) -> int:
             raise DataError(f"{name} has {len(found)} columns named {wanted!r}. Rename one.")
         if found:
             return found[0]
-    if wanted in (positions := [f"column {i + 1}" for i in range(len(labels))]):
-        return positions.index(wanted)
     raise DataError(f"{name} has no column {wanted!r}. {choices(wanted, labels)}")
 
 
 def _filled(table: RawTable) -> list[int]:
     """The columns that hold numbers or dates, apart from row numbers."""
-    columns = [i for i, cells in enumerate(table.columns) if mostly_values(cells)]
+    columns = [i for i, cells in enumerate(table.columns) if mostly_values(cells) or _shares(cells)]
     if any(table.names) and len(columns) > 2 and table.names[columns[0]].lower() in _ROW_NUMBERS:
         return columns if holds_dates(table.columns[columns[0]]) else columns[1:]
     return columns
 
 
-def _holds_clock(cells: list[str]) -> bool:
+def _shares(cells: list[str]) -> bool:
+    """Percentages that vary. One that never does is a treatment."""
+    shares = list(filter(is_percentage, cells))
+    return len(set(shares)) > 1 and mostly_values(["0" if is_percentage(x) else x for x in cells])
+
+
+def holds_clock(cells: list[str]) -> bool:
     first = next((cell for cell in cells if not is_missing(cell)), "")
     return (written := parse_date(first)) is not None and written.form == "clock"
 
 
+def time_candidates(table: RawTable) -> list[int]:
+    """Those that are headed at all like a time, or else the first two."""
+    headed = [i for i, heading in enumerate(table.names) if time_rank(heading)]
+    sure = any(time_rank(heading) > 1 for heading in table.names)
+    return headed if sure else sorted({*headed, *_filled(table)[:1], *_dated(table)})
+
+
+def _dated(table: RawTable) -> list[int]:
+    return [i for i, cells in enumerate(table.columns) if holds_dates(cells[:20])]
+
+
 def time_columns(table: RawTable, filled: list[int] | None = None) -> list[int]:
-    """Those that are headed like a time, or hold dates. A time of day comes last."""
+    """Those that hold dates or are most surely headed as a time. A time of day comes last."""
     filled = _filled(table) if filled is None else filled
-    named = [i for i in filled if names_time(table.names[i]) or holds_dates(table.columns[i])]
-    return [i for i in named if not _holds_clock(table.columns[i])] or named
+    ranks = {i: time_rank(table.names[i]) for i in filled}
+    ranks = {i: 4 if x == 4 or holds_dates(table.columns[i]) else x for i, x in ranks.items()}
+    best = max([1, *(x for i, x in ranks.items() if not holds_clock(table.columns[i]))])
+    named = [i for i, x in ranks.items() if x >= best]
+    if best < 3:  # "generation time" and "T" are times only if they run like one
+        sure = [i for i in named if table.names[i] == "t" or holds_dates(table.columns[i])]
+        named = sure or [i for i in named if _runs_in_order(_numbers(table, i))]
+    return [i for i in named if not holds_clock(table.columns[i])] or named
+
+
+def own_times(table: RawTable, filled: list[int] | None = None) -> dict[int, int]:
+    """The time column of each value column, where each series has one. Otherwise nothing."""
+    filled = _filled(table) if filled is None else filled
+    headed = [i for i in filled if time_rank(table.names[i]) and not holds_clock(table.columns[i])]
+    if len(filled) < 4:
+        return {}
+    kinds: dict[object, list[int]] = {}
+    for i in filled:
+        if holds_dates(table.columns[i][:20]) and not holds_clock(table.columns[i]):
+            kinds.setdefault("date", []).append(i)
+        elif i in headed and _in_order(_numbers(table, i)):
+            kinds.setdefault(time_unit(table.names[i]), []).append(i)
+    times = max(kinds.values(), key=len, default=[])
+    values = [i for i in filled if i not in times and time_rank(table.names[i]) < 4]
+    if len(times) < 2 or len({table.names[i] for i in times} & {"time", "T"}) == 2:
+        return {}
+    words = {i: series_words(table.names[i]) for i in (*times, *values)}
+    own = {}
+    for i in values:
+        kin = [k for k in times if words[k] & words[i]]
+        before, after = [k for k in times if k < i], [k for k in times if k > i]
+        beside = before[-1:] if times[0] < values[0] and times[-1] < values[-1] else after[:1]
+        own[i] = (kin if len(kin) == 1 else beside or before[-1:] or times)[0]
+    return own if {*own.values()} == {*times} else {}
 
 
 def _numbers(table: RawTable, column: int) -> np.ndarray:
@@ -102,20 +198,70 @@ def _numbers(table: RawTable, column: int) -> np.ndarray:
 
 def _in_order(numbers: np.ndarray) -> bool:
     with np.errstate(all="ignore"):
-        steps = np.diff(numbers)
+        steps = np.diff(numbers[~np.isnan(numbers)])
     return bool((steps >= 0).all() or (steps <= 0).all())
+
+
+def _runs_in_order(numbers: np.ndarray) -> bool:
+    """Allowing for a few restarts."""
+    with np.errstate(all="ignore"):
+        steps = np.diff(numbers[~np.isnan(numbers)])
+    return max((steps > 0).sum(), (steps < 0).sum()) >= 0.8 * max((steps != 0).sum(), 1)
+
+
+def is_serial_number(table: RawTable, column: int) -> bool:
+    """Whether a column such as "sample" only counts the rows."""
+    if not names_serial_number(table.names[column]):
+        return False
+    return bool((np.diff(_numbers(table, column)) == 1).all())
 
 
 def _falls(numbers: np.ndarray) -> bool:
     return bool((numbers[1:] < numbers[:-1]).any())
 
 
-def _find_time(table: RawTable, filled: list[int]) -> int | None:
+def _find_time(table: RawTable, samples: list[RawTable], filled: list[int], name: str) -> int:
+    found = (i for sample in samples if (i := _time_of(sample, filled)) is not None)
+    if (time := next(found, None)) is None:
+        labels = ", ".join(map(table.label, range(len(table.names))))
+        raise DataError(
+            f"{name}: which column is the time? Name one of {labels} with time= or --time."
+        )
+    return time
+
+
+def _first_as_time(table: RawTable, filled: list[int]) -> int | None:
+    """With no heading to go by: the first, if it is in order and no other has a better claim."""
+    if not filled or not _in_order(_numbers(table, filled[0])):
+        return None
+    if names_replicate(table.names[filled[0]]) and len(set(table.columns[filled[0]])) == 1:
+        return None
+    for i, cells in enumerate(table.columns):
+        if i not in filled and time_rank(table.names[i]) > 3 and 2 * len(set(cells)) > len(cells):
+            return None
+    if len(filled) > 2 and is_serial_number(table, filled[0]):
+        rivals = [i for i in filled[1:] if (np.diff(_numbers(table, i)) > 0).all()]
+        return None if rivals else filled[0]
+    return filled[0]
+
+
+def _time_of(table: RawTable, filled: list[int]) -> int | None:
     named = time_columns(table, filled)
+    lone_t = [i for i in filled if table.names[i] == "T"]
+    if named and time_rank(table.names[named[0]]) < 3 and not holds_dates(table.columns[named[0]]):
+        # A loose heading yields to a first column that could be the time, unless that is a count.
+        first = filled[0]
+        rising = (np.diff(_numbers(table, first)) > 0).all()
+        if first not in named and rising and table.names[named[0]] not in ("t", "T"):
+            if len(filled) == 2:
+                return first
+            if not is_serial_number(table, first):
+                return None
     if len(named) == 1:
         return named[0]
     if not named:
-        return filled[0] if filled and _in_order(_numbers(table, filled[0])) else None
+        first_column = _first_as_time(table, filled)
+        return lone_t[0] if first_column is None and lone_t else first_column
     years = [_numbers(table, i) for i in named if time_unit(table.names[i]) == "year"]
     for i in named:
         if len(set(table.columns[i])) == len(table.places):
@@ -127,58 +273,30 @@ def _find_time(table: RawTable, filled: list[int]) -> int | None:
 
 
 def _find_values(
-    table: RawTable, filled: list[int], time: int, values: str | Sequence[str] | None, name: str
+    table: RawTable,
+    sample: RawTable,
+    filled: list[int],
+    times: list[int],
+    values: str | Sequence[str] | None,
+    name: str,
 ) -> list[int]:
+    def tells_time(column: int) -> bool:
+        rank = time_rank(table.names[column])
+        if rank == 4 or holds_dates(table.columns[column]):
+            return True
+        # "day sampled" keeps step with the time, and "day-old larvae" do not.
+        timed = rank == 3 or table.names[column] == "t"
+        return timed and len(filled) > 2 and _in_order(_numbers(sample, column))
+
+    time = times[0]
     if values is not None:
         labels = values if isinstance(values, list | tuple) else [values]
         wanted = [column_named(table, str(label), name) for label in labels]
     else:
-        others = [i for i in filled if i != time and not names_time(table.names[i])]
-        wanted = [i for i in others if not holds_dates(table.columns[i])]
+        wanted = [i for i in filled if i not in times and not tells_time(i)]
     if not wanted or time in wanted:
         raise DataError(
             f"{name} needs a column of numbers besides its time, {table.label(time)!r}. "
             "Add one, or name it with values= or --values."
         )
     return wanted
-
-
-def join_time(table: RawTable) -> RawTable:
-    """One column of dates, where year, month and day, or date and hour, have a column each."""
-    return _join_clock(_join_calendar(table))
-
-
-def _join_calendar(table: RawTable) -> RawTable:
-    headings = [name.lower() for name in table.names]
-    parts = [headings.index(word) for word in _CALENDAR if word in headings]
-    if not {"year", "month"} <= {*headings} or any(map(holds_dates, table.columns)):
-        return table
-    rows = list(zip(*(table.columns[i] for i in parts), strict=True))
-    if any(names_time(name) for i, name in enumerate(table.names) if i not in parts):
-        return table
-    # Where the years tell the rows apart, or only the last part varies, that is the time.
-    if len({row[0] for row in rows}) == len(rows) or len({row[:-1] for row in rows}) == 1:
-        return table
-    dates = [
-        "-".join([year, str(MONTHS.get(month.lower(), month)).zfill(2), *day]) if year else ""
-        for year, month, *day in rows
-    ]
-    calendar = re.compile(r"\d{4}-(0[1-9]|1[0-2])(-([0-2]?\d|3[01]))?")
-    days_run_on = any(row[-1].isdigit() and int(row[-1][:9]) > 31 for row in rows)
-    if days_run_on or not any(map(calendar.fullmatch, dates)):
-        return table
-    rest = table.without(parts)
-    return replace(rest, names=["date", *rest.names], columns=[dates, *rest.columns])
-
-
-def _join_clock(table: RawTable) -> RawTable:
-    clocks = [i for i, cells in enumerate(table.columns) if _holds_clock(cells)]
-    if len(clocks) != 1:
-        return table
-    dates = [i for i, x in enumerate(table.columns) if i not in clocks and holds_dates(x)]
-    if len(dates) != 1 or len(set(table.columns[dates[0]])) == len(table.places):
-        return table
-    columns = list(table.columns)
-    pairs = zip(columns[dates[0]], columns[clocks[0]], strict=True)
-    columns[dates[0]] = [day if is_missing(hour) else f"{day} {hour}" for day, hour in pairs]
-    return replace(table, columns=columns).without(clocks)

@@ -2,6 +2,7 @@
 
 import functools
 import itertools
+import re
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
@@ -11,9 +12,19 @@ import pandas as pd
 
 from fitkit._errors import DataError, SettingError
 from fitkit._provenance import Traced, note_provenance, repeatable
+from fitkit._warnings import CodedWarning, warn_of
 from fitkit.data._series import Series
+from fitkit.data.readers._calendar import with_time
 from fitkit.data.readers._design import constant_columns, design_frame, plain_label
-from fitkit.data.readers._layout import Layout, column_named, find_layout, time_columns
+from fitkit.data.readers._layout import (
+    Choice,
+    Layout,
+    column_named,
+    find_layout,
+    is_serial_number,
+    own_times,
+    time_columns,
+)
 from fitkit.data.readers._open import open_table
 from fitkit.data.readers._raw_table import Hints, RawTable
 from fitkit.data.readers._read import (
@@ -22,12 +33,11 @@ from fitkit.data.readers._read import (
     Settings,
     Times,
     check_settings,
-    known_decimal,
     series_of,
-    with_time,
+    usual_mark,
 )
-from fitkit.data.readers._structure import STATISTIC, SUMMARY
 from fitkit.data.readers.parsing._cells import is_missing, mostly_values
+from fitkit.data.readers.parsing._headings import SUMMARY, names_statistic
 
 
 class OnDemand(Traced, Mapping[str, Any]):
@@ -37,7 +47,9 @@ class OnDemand(Traced, Mapping[str, Any]):
         self,
         readers: Mapping[str, Callable[[], Any]],
         design: Callable[[], pd.DataFrame] | None = None,
+        left_out: Sequence[str] = (),
     ) -> None:
+        self._left_out = left_out
         self._readers = readers
         self._design = design
 
@@ -62,9 +74,9 @@ class OnDemand(Traced, Mapping[str, Any]):
         return len(self._readers)
 
     def __repr__(self) -> str:
-        return (
-            f"<{len(self)} series: {', '.join(list(self)[:8])}{', ...' if len(self) > 8 else ''}>"
-        )
+        names = ", ".join(list(self)[:8]) + (", ..." if len(self) > 8 else "")
+        left_out = f"; left out: {', '.join(self._left_out)}" if self._left_out else ""
+        return f"<{len(self)} series: {names}{left_out}>"
 
 
 def names_for(paths: Sequence[str]) -> list[str]:
@@ -85,6 +97,7 @@ def read_many(
     day_first: bool | None = None,
     sheet: str | None = None,
     missing: Missing = None,
+    time_unit: str | None = None,
 ) -> OnDemand:
     """Split a table into series, by name.
 
@@ -99,16 +112,17 @@ def read_many(
     A fault in one series is raised only when that series is looked up. The other arguments are
     those of `read_series`.
     """
-    settings = check_settings(counts, day_first, missing, decimal)
-    decimal = known_decimal(source, decimal)
+    settings = check_settings(counts, day_first, missing, decimal, time_unit)
+    choice = Choice(None, values, decimal, usual_mark(source))
     keys: list[Any] = [] if by is None else list(by) if pd.api.types.is_list_like(by) else [by]
     if isinstance(source, pd.DataFrame | pd.Series) and {*keys} & {*source.index.names}:
         source = source.reset_index()
     name, whole = open_table(source, time, sheet, Hints(bool(keys), settings.codes.words))
     if not keys:
         whole.refuse_faults()
-        table, column = with_time(whole, time)
-        layout = find_layout(table, [table], name, column, values, decimal)
+        table, column = with_time(whole, name, time)
+        layout = find_layout(table, [table], name, choice._replace(time=column))
+        warn_of(layout.warnings)
         return _by_column(table, name, layout, settings, chosen=values is not None)
     labels = [column_named(whole, key, name) for key in keys]
     if len(set(labels)) < len(labels):
@@ -117,7 +131,7 @@ def read_many(
     if not groups:
         whole.refuse_faults()
         raise DataError(f"{name} has no rows. Give a table of counts.")
-    table, column = with_time(whole.without(labels), time)
+    table, column = with_time(whole.without(labels), name, time, list(groups.values()))
     constant = _design_columns(table, groups, name, column, values)
     described = replace(
         whole,
@@ -132,12 +146,15 @@ def read_many(
 
     # Decided once, so that a series with an empty column cannot be read from another.
     sound = table.part([row for row in range(len(whole.places)) if row not in whole.faults])
-    if time is None and len(named := time_columns(sound)) > 1:
+    longest = sorted(groups.values(), key=len, reverse=True)
+    sample = table.part(longest[0])
+    if time is None and len(named := time_columns(sound)) > 1 and not own_times(sample):
         headings = ", ".join(table.names[i] for i in named)
         raise DataError(f"{name}: which is the time? Name one of {headings} with time= or --time.")
-    longest = sorted(groups.values(), key=len, reverse=True)
     samples = (table.part(rows) for rows in longest if 2 * len(rows) >= len(longest[0]))
-    layout = find_layout(sound, samples, name, column, values, decimal)
+    layout = find_layout(sound, samples, name, choice._replace(time=column))
+    layout = layout._replace(warnings=layout.warnings + _similar_names(whole, labels))
+    warn_of(layout.warnings)
 
     def read(label: str) -> Series:
         if label in faults:
@@ -148,9 +165,33 @@ def read_many(
     return OnDemand(
         {label: functools.partial(read, label) for label in cultures},
         functools.partial(
-            design_frame, described, cultures, described.names[: len(labels)], decimal
+            design_frame,
+            described,
+            cultures,
+            described.names[: len(labels)],
+            decimal or choice.usual_decimal,
         ),
     )
+
+
+def _similar_names(table: RawTable, columns: list[int]) -> tuple[CodedWarning, ...]:
+    """The cages north and North may be one. The genotypes Aa and aa are two, so none is merged."""
+    found = []
+    for i in columns:
+        first: dict[str, str] = {}
+        for cell in dict.fromkeys(table.columns[i]):
+            label = plain_label(cell)
+            key = re.sub(r"(?<=[^\W\d])[ _-]+(?=\w)", "", label.casefold())
+            if first.setdefault(key, label) != label:
+                found.append(
+                    CodedWarning(
+                        "similar-names",
+                        f"{table.places[table.columns[i].index(cell)]}: {table.label(i)} "
+                        f"{label!r} and {first[key]!r} were read as different. If they are the "
+                        "same, spell them alike.",
+                    )
+                )
+    return tuple(found[:5])
 
 
 def _design_columns(
@@ -218,18 +259,46 @@ def _group_rows(table: RawTable, columns: list[int]) -> tuple[dict[str, list[int
     return named, faults
 
 
+def _summaries(table: RawTable, columns: list[int]) -> list[int]:
+    """The columns of a wide table that describe the cultures, as "mean" and "SEM" do."""
+
+    def says(heading: str, perhaps: bool) -> bool:
+        words = [heading, *(re.split(r"[ _]+", heading) if len(columns) > 2 else [])]
+        # Within a longer heading, "min" and "all" are too often something else.
+        words[1:] = [x for x in words[1:] if x.lower() not in ("min", "max", "all", "n", "count")]
+        return any(SUMMARY.fullmatch(x) or names_statistic(x, perhaps) for x in words)
+
+    def whole(column: int) -> bool:
+        return all(x.isdigit() or is_missing(x) for x in table.columns[column])
+
+    sure = [i for i in columns if says(table.names[i], False) or is_serial_number(table, i)]
+    doubtful = [i for i in columns if i not in sure and says(table.names[i], True)]
+    rest = [i for i in columns if i not in {*sure, *doubtful}]
+    if {"ne", "nw", "sw"} & {table.names[i].lower() for i in rest}:
+        return sure
+    counts = all(map(whole, rest))
+    return sure + [
+        i
+        for i in doubtful
+        if (sure and i > min(sure))
+        or (len(rest) > 1 and i > max(rest) and not (counts and whole(i)) and table.names[i] != "N")
+    ]
+
+
 def _by_column(
     table: RawTable, name: str, layout: Layout, settings: Settings, chosen: bool
 ) -> OnDemand:
-    def summarizes(heading: str) -> bool:
-        return bool(SUMMARY.fullmatch(heading) or STATISTIC.fullmatch(heading))
-
-    kept = [i for i in layout.values if chosen or not summarizes(table.names[i])]
-    columns = {table.label(i): i for i in kept or layout.values}
-    if len(columns) < len(kept or layout.values):
+    values = list(layout.times)
+    summaries = [] if chosen else _summaries(table, values)
+    kept = [i for i in values if i not in summaries]
+    kept = kept or [i for i in values if SUMMARY.search(table.names[i])] or values
+    columns = {table.label(i): i for i in kept}
+    if len(columns) < len(kept):
         raise DataError(f"{name} has two columns with one name. Rename one.")
 
     def read(label: str) -> Series:
-        return series_of(table, label, layout._replace(values=[columns[label]]), settings)
+        own = {columns[label]: layout.times[columns[label]]}
+        return series_of(table, label, layout._replace(times=own), settings)
 
-    return OnDemand({label: functools.partial(read, label) for label in columns})
+    left_out = [table.label(i) for i in values if table.label(i) not in columns]
+    return OnDemand({label: functools.partial(read, label) for label in columns}, None, left_out)

@@ -6,7 +6,8 @@ from pathlib import Path, PurePosixPath
 from typing import Any
 
 from fitkit._errors import DataError, SettingError, choices
-from fitkit.data.readers._raw_table import Hints, RawTable
+from fitkit.data.readers._across import times_across, turned
+from fitkit.data.readers._raw_table import Hints, RawTable, Row
 from fitkit.data.readers.formats._bytes import XLS, ZIP, read_bytes, read_stream, unpack, unzip
 from fitkit.data.readers.formats._frames import IN_MEMORY, frame_table
 from fitkit.data.readers.formats._r_files import is_r_file, r_tables
@@ -20,7 +21,7 @@ def open_table(source: Any, time: Any, sheet: str | None, hints: Hints) -> tuple
         raise SettingError(f"sheet must be the name of a sheet or an R object; got {sheet!r}.")
     if isinstance(source, IN_MEMORY):
         _refuse_sheet(sheet, "data")
-        return "data", _marked(frame_table(source, time), hints)
+        return "data", _prepared(frame_table(source, time), "data", time, hints)
     if hasattr(time, "__len__") and not isinstance(time, str):
         raise SettingError("For a file, time= is the name of a column. Give one name.")
     if isinstance(source, str | PathLike):
@@ -50,7 +51,7 @@ def _file_table(content: bytes, name: str, sheet: str | None, hints: Hints) -> t
         return _choose(sheet_tables(content, name, sheet, hints), name, "sheet", sheet)
     if is_r_file(content):
         name, table = _choose(r_tables(content, name, sheet), name, "object", sheet)
-        return name, _marked(table, hints)
+        return name, _prepared(table, name, None, hints)
     _refuse_sheet(sheet, name)
     return name, text_table(content, name, hints)
 
@@ -73,7 +74,7 @@ def _choose(
         )
     if not found:
         subject = name if wanted is None else f"{name}, {kind} {wanted!r},"
-        form = "a sheet in view" if kind == "sheet" else "a data frame, matrix or ts"
+        form = "a sheet in view" if kind == "sheet" else "a data frame, matrix, ts or vector"
         raise DataError(
             f"{subject} holds no table. It needs {form} with a column of times and one of values."
         )
@@ -86,7 +87,12 @@ def _refuse_sheet(sheet: str | None, name: str) -> None:
         raise SettingError(f"{name} has no sheets or named objects. Drop sheet= or --sheet.")
 
 
-def _marked(table: RawTable, hints: Hints) -> RawTable:
+def _prepared(table: RawTable, name: str, time: Any, hints: Hints) -> RawTable:
+    """A table that came with its columns, turned if need be and with the user's codes marked."""
+    if time is None and not hints.labelled and len(times_across(table.names)) > 2:
+        lines = [table.names, *map(list, zip(*table.columns, strict=True))]
+        rows = [Row(k, cells, len(cells)) for k, cells in enumerate(lines)]
+        table = turned(rows, f"{name}, row", None) or table
     return (
         replace(table, columns=[hints.mark(x) for x in table.columns]) if hints.missing else table
     )

@@ -12,15 +12,19 @@ from fitkit._arrays import Array
 from fitkit._errors import DataError, SettingError
 from fitkit._provenance import repeatable
 from fitkit._warnings import CodedWarning, warn_of
+from fitkit.data._elapsed import elapsed, origin_of
 from fitkit.data._series import Series, SeriesInternals
-from fitkit.data.readers._layout import Layout, find_layout, join_time
+from fitkit.data.readers._calendar import with_time
+from fitkit.data.readers._layout import Choice, Layout, find_layout, is_serial_number
 from fitkit.data.readers._open import open_table
 from fitkit.data.readers._raw_table import Hints, RawTable
+from fitkit.data.readers._time_order import replicate_columns, unwrapped
 from fitkit.data.readers._time_outliers import time_outliers
 from fitkit.data.readers.formats._frames import IN_MEMORY
 from fitkit.data.readers.parsing._cells import holds_dates, is_missing
-from fitkit.data.readers.parsing._dates import are_serial_dates, to_days, unpack_dates
-from fitkit.data.readers.parsing._time_names import names_date, time_unit
+from fitkit.data.readers.parsing._dates import SERIAL_1970, are_serial_dates, to_days, unpack_dates
+from fitkit.data.readers.parsing._headings import SUMMARY, names_statistic
+from fitkit.data.readers.parsing._time_names import names_date, stated_unit, time_unit
 from fitkit.data.readers.parsing._values import (
     Codes,
     counted,
@@ -35,12 +39,24 @@ Readable: TypeAlias = (
 )
 Times: TypeAlias = str | Array | Sequence[Any] | pd.Index | pd.Series | None
 Missing: TypeAlias = str | float | Sequence[str | float] | None
+_NAME_THEM = "If a column names the replicates, give it to read_many or --by."
 
 
 class Settings(NamedTuple):
     counts: bool | None
     day_first: bool | None
     codes: Codes
+    time_unit: str | None
+
+
+class Record(NamedTuple):
+    """The values that share one time column, in order of time."""
+
+    times: Array  # days since 1970, if they were dates
+    first_date: str | None
+    columns: dict[int, Array]
+    places: list[str]
+    warnings: tuple[CodedWarning, ...]
 
 
 @repeatable("fk.read_series")
@@ -54,6 +70,7 @@ def read_series(
     day_first: bool | None = None,
     sheet: str | None = None,
     missing: Missing = None,
+    time_unit: str | None = None,
 ) -> Series:
     """Read a series from delimited text, a workbook, an R file or a table in memory.
 
@@ -80,70 +97,106 @@ def read_series(
     missing
         Your own code or codes for a missing value, such as -999 or "nd". An empty list says that
         there are none, so that a value such as 999 is real.
+    time_unit
+        The unit of the times, such as "day" or "week". Numbers are taken to be in it, whatever
+        their heading says. Dates are counted in it, instead of in days.
     """
-    settings = check_settings(counts, day_first, missing, decimal)
+    settings = check_settings(counts, day_first, missing, decimal, time_unit)
     name, table = open_table(source, time, sheet, Hints(missing=settings.codes.words))
     table.refuse_faults()
-    table, column = with_time(table, time)
-    layout = find_layout(table, [table], name, column, values, known_decimal(source, decimal))
-    return series_of(table, name, layout, settings)
+    table, column = with_time(table, name, time)
+    layout = find_layout(table, [table], name, Choice(column, values, decimal, usual_mark(source)))
+    series = series_of(table, name, layout, settings)
+    warn_of(layout.warnings)
+    return series
 
 
 def check_settings(
-    counts: bool | None, day_first: bool | None, missing: Missing, decimal: str | None
+    counts: bool | None,
+    day_first: bool | None,
+    missing: Missing,
+    decimal: str | None,
+    unit: str | None,
 ) -> Settings:
     if decimal not in (None, ".", ","):
         raise SettingError(f'decimal must be "." or ","; got {decimal!r}.')
     if day_first not in (None, True, False):
         raise SettingError(f"day_first must be True or False; got {day_first!r}.")
-    return Settings(counts, day_first, Codes.of(missing))
+    return Settings(counts, day_first, Codes.of(missing), stated_unit(unit))
 
 
-def known_decimal(source: Readable, decimal: str | None) -> str | None:
-    return decimal or ("." if isinstance(source, IN_MEMORY) else None)
-
-
-def with_time(table: RawTable, time: Times) -> tuple[RawTable, str | None]:
-    """The table with its time in one column, and that column's name if the user chose it."""
-    if time is None:
-        return join_time(table), None
-    return table, str(time) if np.isscalar(time) else table.names[0]
+def usual_mark(source: Readable) -> str | None:
+    return "." if isinstance(source, IN_MEMORY) else None
 
 
 def series_of(table: RawTable, name: str, layout: Layout, settings: Settings) -> Series:
-    if len({table.label(i) for i in layout.values}) < len(layout.values):
+    if len({table.label(i) for i in layout.times}) < len(layout.times):
         raise DataError(f"{name} has two columns with one name. Rename one.")
     columns = {}
-    for i in layout.values:
-        columns[i] = settings.codes.blank(read_numbers(table, i, layout.decimal), layout.decimal)
+    for i in layout.times:
+        mark = layout.decimals[i]
+        columns[i] = settings.codes.blank(read_numbers(table, i, mark), mark)
         refuse_codes(table, i, columns[i], settings.codes)
         if settings.counts is not False:
             refuse_negative_counts(table, i, columns[i])
-    rows = _timed_rows(table, layout.time, columns)
-    timed = table if len(rows) == len(table.places) else table.part(rows)
-    times, dated = _times(timed, layout, settings)
-    order = _order(timed, layout.time, times)
-    cautions = _outlier_warnings(timed, layout.time, times)
-    warn_of(cautions)
-    origin = timed.columns[layout.time][order[0]] if dated else None
-    ordered = {table.label(i): column[rows][order] for i, column in columns.items()}
+    owned: dict[int, dict[int, Array]] = {}
+    for i, time in layout.times.items():
+        owned.setdefault(time, {})[i] = columns[i]
+    records = [_record(table, time, own, layout, settings) for time, own in owned.items()]
+    times = np.unique(np.concatenate([record.times for record in records]))
+    ordered = {table.label(i): np.full(len(times), np.nan) for i in columns}
+    for record in records:
+        for i, numbers in record.columns.items():
+            ordered[table.label(i)][np.searchsorted(times, record.times)] = numbers
+    warn_of(cautions := tuple(x for record in records for x in record.warnings))
+    label, origin = table.label(next(iter(owned))), None
+    unit = settings.time_unit or time_unit(label)
+    if first := min(records, key=lambda record: record.times[0]).first_date:
+        unit, origin = settings.time_unit or "day", origin_of(first, times[0])
+        times = elapsed(times, unit)
+    measured = [table.label(i) for i in columns if not is_serial_number(table, i)]
+    default = measured[0] if len(measured) == 1 < len(columns) else None
     counts = counted(table, columns, settings.counts)
-    label = table.label(layout.time)
-    unit = "day" if dated else time_unit(label)
-    places = {t: x.rpartition(", ")[2] for t, x in zip(times.tolist(), timed.places, strict=True)}
-    return Series(
-        name,
-        unit,
-        SeriesInternals(
-            times[order], ordered, counts, label, origin=origin, warnings=cautions, places=places
-        ),
+    # With several time columns, one time stands on several lines.
+    places = dict(zip(times.tolist(), records[0].places, strict=True)) if len(records) == 1 else {}
+    held = SeriesInternals(
+        times, ordered, counts, label, default, origin, cautions + layout.warnings, places
     )
+    return Series(name, unit, held)
+
+
+def _record(
+    table: RawTable, time: int, columns: dict[int, Array], layout: Layout, settings: Settings
+) -> Record:
+    rows = _timed_rows(table, time, columns)
+    timed = table if len(rows) == len(table.places) else table.part(rows)
+    written, dated = _times(timed, time, layout.decimals[time], settings)
+    if names := [*map(timed.label, replicate_columns(timed, layout.labels, written))]:
+        flags = " ".join(f"--by {x}" if x.isidentifier() else f'--by "{x}"' for x in names)
+        advice = f"read_many(..., by={names if names[1:] else names[0]!r}) or {flags}"
+        _order(timed, time, written, f"If the rows are of several series, use {advice}.")
+        raise DataError(
+            f"{timed.places[0].rpartition(', ')[0]}: the column {names[0]!r} parts the rows into "
+            f"series that run side by side. Use {advice}. If they are one series, remove that "
+            "column."
+        )
+    unit = settings.time_unit or time_unit(table.label(time))
+    times = written if dated else unwrapped(timed, time, written, unit)
+    order = _order(timed, time, times)
+    cautions = _outlier_warnings(timed, time, times) + _wrap_warnings(timed, time, written, times)
+    ordered = {i: column[rows][order] for i, column in columns.items()}
+    places = [timed.places[row].rpartition(", ")[2] for row in order.tolist()]
+    first_date = timed.columns[time][order[0]] if dated else None
+    return Record(times[order], first_date, ordered, places, cautions)
 
 
 def _timed_rows(table: RawTable, time: int, columns: dict[int, Array]) -> list[int]:
     """The rows that have a time. The others must be empty, or a last row of sums."""
     label, rows = table.label(time), []
-    for row, cell in enumerate(table.columns[time]):
+    cells = list(table.columns[time])
+    while len(cells) > 2 and (SUMMARY.match(cells[-1]) or names_statistic(cells[-1], perhaps=True)):
+        cells.pop()
+    for row, cell in enumerate(cells):
         if not is_missing(cell):
             rows.append(row)
         elif present := [x for x in columns.values() if not np.isnan(x[row])]:
@@ -157,9 +210,9 @@ def _timed_rows(table: RawTable, time: int, columns: dict[int, Array]) -> list[i
     return rows
 
 
-def _times(table: RawTable, layout: Layout, settings: Settings) -> tuple[Array, bool]:
-    """The times, and whether they are days since the earliest of some dates."""
-    cells, label = table.columns[layout.time], table.label(layout.time)
+def _times(table: RawTable, time: int, decimal: str, settings: Settings) -> tuple[Array, bool]:
+    """The times, and whether they are dates, as days since 1970."""
+    cells, label = table.columns[time], table.label(time)
     if holds_dates(dates := unpack_dates(cells)):
         if time_unit(label) in ("minute", "second") and re.fullmatch(r"\d+:\d\d", dates[0]):
             raise DataError(
@@ -167,24 +220,40 @@ def _times(table: RawTable, layout: Layout, settings: Settings) -> tuple[Array, 
                 "seconds. Write it as a number, or as in 0:12:30."
             )
         return to_days(dates, table.places, settings.day_first), True
-    times = read_numbers(table, layout.time, layout.decimal)
+    times = read_numbers(table, time, decimal)
     if names_date(label) and are_serial_dates(times, cells, table.places):
-        return times - times.min(), True
-    refuse_coded_times(table, layout.time, times)
+        return times - SERIAL_1970, True
+    refuse_coded_times(table, time, times)
     return times, False
 
 
-def _order(table: RawTable, column: int, times: Array) -> Array:
+def _order(table: RawTable, column: int, times: Array, advice: str = _NAME_THEM) -> Array:
     order = np.argsort(times, kind="stable")
     if len(repeats := np.flatnonzero(np.diff(times[order]) == 0)):
         first, row = order[repeats[0] : repeats[0] + 2]
         raise DataError(
             f"{table.places[row]}: {table.label(column)} {table.columns[column][row]} appears "
             f"twice, here and in {table.places[first].rpartition(', ')[2]}. Remove one, or put "
-            "each replicate in a column of its own. If a column names the replicates, give it to "
-            "read_many or --by."
+            f"each replicate in a column of its own. {advice}"
         )
     return order
+
+
+def _wrap_warnings(
+    table: RawTable, column: int, written: Array, times: Array
+) -> tuple[CodedWarning, ...]:
+    """Times that come round a second time could as well be a second series."""
+    if times is written or len(np.unique(written)) == len(written):
+        return ()
+    row = int(np.flatnonzero(np.diff(np.round(times - written)))[0]) + 1
+    return (
+        CodedWarning(
+            "time-restarts",
+            f"{table.places[row]}: {table.label(column)} starts again at "
+            f"{table.columns[column][row]}, and was counted on as one record. If another series "
+            "begins there, name each in a column, and give that to read_many or --by.",
+        ),
+    )
 
 
 def _outlier_warnings(table: RawTable, column: int, times: Array) -> tuple[CodedWarning, ...]:

@@ -4,17 +4,21 @@ import itertools
 import re
 from collections import Counter
 
+from fitkit.data.readers._across import turned
 from fitkit.data.readers._limits import check_size
 from fitkit.data.readers._raw_table import Fault, Hints, RawTable, Row
-from fitkit.data.readers.parsing._cells import is_missing, is_value, mostly_values
-from fitkit.data.readers.parsing._time_names import names_time, time_unit
-
-SUMMARY = re.compile(
-    r"(grand |sub-?)?(totals?|totale|sum|summe|gesamt|mean|average|avg)\b",
-    re.IGNORECASE,
+from fitkit.data.readers._spills import spills
+from fitkit.data.readers.parsing._cells import (
+    Quantity,
+    is_missing,
+    is_percentage,
+    is_value,
+    mostly_values,
 )
-STATISTIC = re.compile(r"((min|max)(imum)?|median|sd|std|stdev|overall|all):?", re.IGNORECASE)
-_SERIES = re.compile(r"(cage|culture|replicate|rep|series|site|population|species|id|name|)", re.I)
+from fitkit.data.readers.parsing._date_spellings import MONTHS
+from fitkit.data.readers.parsing._headings import SUMMARY, names_statistic
+from fitkit.data.readers.parsing._time_names import names_time, time_label, time_rank, time_unit
+
 _SPLIT_NUMBER = re.compile(r"(^|,)[0-9]{1,3},[0-9]{3}(,|\.|$)")
 
 
@@ -36,14 +40,26 @@ def find_table(
     where = f"{name}, {'line' if delimiter else 'row'}"
     if hints.wordy:
         return _headed_table(rows, where, delimiter)
-    numeric = [i for i in range(width) if mostly_values([_cell(row, i) for row in rows])]
+    body = rows[:-20] + [row for row in rows[-20:] if not _names_summary(row.cells[0])]
+    numeric = [i for i in range(width) if mostly_values([_cell(row, i) for row in body or rows])]
+    if len(numeric) < 2:
+        numeric = [i for i in range(width) if i in numeric or _mark_quantities(rows, i)]
     first = next((k for k, row in enumerate(rows) if _is_data(row, numeric)), None)
     if first is None:
         return None
-    if _runs_across(rows[first:], numeric):
-        return _turned(rows[first:], where, delimiter)
+    # The times are the first row of numbers, or stand above it as "Day 0" or beside "cage".
+    tops = [first - 1] if first and len(rows[first - 1].cells) >= len(rows[first].cells) else []
+    for top in tops if tops and not _is_title(rows[first - 1]) else [first]:
+        if table := turned(rows[top:], where, delimiter):
+            return table
+    if first and _numbers_the_columns(rows[first], rows[first - 1], numeric):
+        first += 1
+        if first == len(rows):
+            return None
     start = _first_faulty(rows[:first], numeric)
-    head = _find_header(rows[:start], numeric)
+    head = _two_row_header(rows[:start], numeric) or _find_header(rows[:start], numeric)
+    if head and delimiter != " " and (bare := _without_margin(rows, head, numeric)):
+        return find_table(bare, name, hints, delimiter, comment)
     if not head and comment and len(comment.cells) == width and any(map(names_time, comment.cells)):
         head = comment
     while head and start and rows[start - 1].line > head.line and _is_time_alone(rows[start - 1]):
@@ -63,6 +79,12 @@ def find_table(
             fault = f"{words[0]!r} is not a number. Correct it."
         if fault:
             faults[k] = Fault(f"{where} {row.line}: {fault}", row.cells)
+    for k, pair in (spills(data, header) if delimiter == "," else {}).items():
+        message = (
+            f"{where} {data[k].line}: {pair} looks like one number, split at its comma. Quote it "
+            "or drop the comma. If it is two numbers, write NA in the last column's gaps."
+        )
+        faults.setdefault(k, Fault(message, data[k].cells))
     if not (header and delimiter):
         width = max(len(header), *(len(row.cells) for row in data))
         header = header + [""] * (width - len(header))
@@ -89,6 +111,82 @@ def _cell(row: Row, column: int) -> str:
     return row.cells[column] if column < len(row.cells) else ""
 
 
+def _names_summary(label: str) -> bool:
+    return bool(SUMMARY.fullmatch(label)) or names_statistic(label)
+
+
+def is_quantity(cell: str) -> bool:
+    return is_percentage(cell) or time_label(cell) is not None or cell.lower() in MONTHS
+
+
+def _mark_quantities(rows: list[Row], column: int) -> bool:
+    """Let a column of cells like "30%" or "Day 3" count as numbers in finding the table."""
+    cells = [Quantity(x) if is_quantity(x := _cell(row, column)) else x for row in rows]
+    if not mostly_values(cells):
+        return False
+    for row, cell in zip(rows, cells, strict=True):
+        if type(cell) is Quantity:
+            row.cells[column] = cell
+    return True
+
+
+def _is_title(row: Row) -> bool:
+    return sum(map(bool, row.cells)) < 2 or not all(row.cells[1:])
+
+
+def _numbers_the_columns(row: Row, above: Row, numeric: list[int]) -> bool:
+    """As in 1, 2, 3 below one heading "cage" that spans them."""
+    spanned = any(not _cell(above, i) for i in numeric[1:])
+    return spanned and not _cell(row, numeric[0]) and time_rank(_cell(above, numeric[0])) > 1
+
+
+def _two_row_header(above: list[Row], numeric: list[int]) -> Row | None:
+    """Merged cells leave the time's name in the upper row, or a name that spans several columns."""
+    if len(above) < 2 or sum(map(bool, above[-2].cells)) < 2:
+        return None
+    upper, lower = above[-2:]
+    if _gives_units(lower.cells, upper.cells) or sum(map(bool, lower.cells)) < 2:
+        return None
+    columns = range(max(len(upper.cells), len(lower.cells)))
+    spans = [_cell(upper, i) for i in columns]
+    for i in columns[1:]:
+        spans[i] = spans[i] or spans[i - 1]
+    counts = Counter(filter(None, lower.cells))
+    raised = any(time_rank(_cell(upper, i)) > 1 and not _cell(lower, i) for i in columns)
+    if not (raised or max(counts.values()) > 1):
+        return None
+    names = [
+        f"{spans[i]} {own}".strip()
+        if counts[own := _cell(lower, i)] > 1
+        else own or _cell(upper, i)
+        for i in columns
+    ]
+    return (
+        lower._replace(cells=names) if all(i < len(names) and names[i] for i in numeric) else None
+    )
+
+
+def _without_margin(rows: list[Row], head: Row, numeric: list[int]) -> list[Row] | None:
+    """The rows without the notes to the right of the last heading, if there are any."""
+    edge, body = len(head.cells), [row for row in rows if row.line > head.line]
+    if not (noted := [row for row in body if len(row.cells) > edge]):
+        return None
+    margins = [[cell for cell in row.cells[edge:] if cell] for row in noted]
+    apart = not any(row.cells[edge] for row in noted)
+    numbers = sum(any(map(is_value, cells)) for cells in margins)
+    # Next to a column of text, a note may have been pushed out by a separator within a cell.
+    if not (2 * numbers <= len(body) if apart else not numbers and edge - 1 in numeric):
+        return None
+    kept = []
+    for row in rows:
+        cells = row.cells[:edge]
+        while cells and not cells[-1]:
+            cells.pop()
+        if cells:
+            kept.append(Row(row.line, cells, min(row.width, edge)))
+    return kept
+
+
 def _present(row: Row, numeric: list[int]) -> list[str]:
     return [cell for i in numeric if not is_missing(cell := _cell(row, i))]
 
@@ -111,13 +209,25 @@ def _body(rows: list[Row], header: list[str], numeric: list[int], labelled: bool
     def is_summary(row: Row) -> bool:
         column, label = next(pair for pair in enumerate(row.cells) if pair[1])
         # "all" or "SD" could be a note or a name, except where a number belongs.
-        return bool(SUMMARY.match(label) or (STATISTIC.fullmatch(label) and column in numeric))
+        if label[0].isdigit() and label[-1].isdigit():
+            return False
+        misplaced = column in numeric or not _cell(row, numeric[0])
+        return bool(SUMMARY.match(label) or (misplaced and names_statistic(label, perhaps=True)))
 
     ends = (row for row in reversed(rows) if _is_data(row, numeric) and not is_summary(row))
     last = next(ends, rows[-1]).line
 
+    # Past a blank line or a total, a row that starts with a word is part of the footer.
+    footer = rows[-1].line + 1
+    for above, row in itertools.pairwise(x for x in rows if x.line >= last):
+        if is_summary(row) or (row.line > above.line + 1 and len(rows) > 3):
+            footer = row.line
+            break
+
     def belongs(row: Row) -> bool:
-        if row.cells == header:
+        if row.cells == header or (
+            row.line >= footer and row.cells[0][:1].isalpha() and 0 in numeric
+        ):
             return False
         if is_summary(row):
             complete = all(_cell(row, i) for i in numeric)
@@ -188,21 +298,3 @@ def _width_fault(row: Row, headings: int, usual: int, delimiter: str) -> str | N
             "holds the separator, and write NA for a gap."
         )
     return None
-
-
-def _runs_across(rows: list[Row], numeric: list[int]) -> bool:
-    """Whether the first row holds the times, and each row below it a named series."""
-    corner, *times = rows[0].cells
-    labels = [row.cells[0] for row in rows[1:]]
-    named = bool(labels) and 0 not in numeric and all(labels) and corner not in labels
-    headed = names_time(corner) or (_SERIES.fullmatch(corner) and len(times) > 3)
-    return bool(named and headed) and all(map(is_value, times))
-
-
-def _turned(rows: list[Row], where: str, delimiter: str | None) -> RawTable:
-    rows = [row for row in rows if len(row.cells) > 1]
-    across = range(1, max(len(row.cells) for row in rows))
-    names = [row.cells[0] for row in rows]
-    names[0] = names[0] if names_time(names[0]) else "time"
-    places = [f"{where}s {rows[0].line} to {rows[-1].line}, column {i + 1}" for i in across]
-    return RawTable(names, [[_cell(row, i) for i in across] for row in rows], places, delimiter)

@@ -34,6 +34,11 @@ def time_outliers(times: Array) -> list[int]:
     return misplaced[(nearest <= _CROWDED * usual) | (nearest > _REMOTE * usual)].tolist()
 
 
+def mostly_in_order(times: Array) -> bool:
+    """Whether the times would rise but for a few."""
+    return len(_misplaced(times)) <= max(_MOST_OUTLIERS * len(times), 2)
+
+
 def _misplaced(times: Array) -> Array:
     """The fewest rows without which the times would rise."""
     ends: list[float] = []  # the least last time of a rising selection of each length

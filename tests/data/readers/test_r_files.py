@@ -84,7 +84,22 @@ def test_several_objects_must_be_chosen_between():
 
 
 def test_what_is_not_a_whole_table_is_refused():
-    with pytest.raises(fk.DataError, match="needs a data frame, matrix or ts"):
-        read(saved(COUNTS))
+    with pytest.raises(fk.DataError, match="needs a data frame, matrix, ts or vector"):
+        read(saved(vector(["a", "b"])))
     with pytest.raises(fk.DataError, match="damaged"):
         read(saved(DAYS[:40]))
+
+
+def test_a_plain_vector_is_at_the_times_one_two_three():
+    assert read(saved(COUNTS)) == read(saved(pairs({"n": COUNTS}), b"RDX2\n")) == {1: 10, 3: 31}
+    assert fk.read_series(saved(COUNTS), time_unit="weeks").time_unit == "week"
+
+
+@pytest.mark.parametrize("name", ["ParserXDR", "ParserXDR.parse_all"])
+def test_a_change_in_rdata_is_not_blamed_on_the_file(monkeypatch, name):
+    if "." in name:
+        monkeypatch.setattr(f"rdata.parser._xdr.{name}", lambda self, more: None)
+    else:
+        monkeypatch.delattr(f"rdata.parser._xdr.{name}")
+    with pytest.raises(fk.DataError, match=r"rdata package .* a version that fitkit cannot use"):
+        read(saved(DAYS))

@@ -97,7 +97,6 @@ def test_dates_become_days(dates, days):
         (table(["2024-01-02", "13/02/2024"]), "line 3: '13/02/2024' is not a time like"),
         (table(["2024-02-27", "2024-02-30"]), "line 3: '2024-02-30'"),
         (table(["22:00", "02:00"]), "line 3: 02:00 .* another day"),
-        ("year,week,n\n2023,51,4\n2023,52,5\n2024,1,6\n", "which column is the time"),
         (table(range(4), [5, 9999, 7, 8], "day"), "line 3: 9999 .* --missing none"),
         (table(range(4), [-0.5, 0.2, -999, 1], "day"), "line 4: -999 .* --missing=-999"),
         (table(range(4), [5, 6, -1, 8], "day"), "line 4: -1 .* negative.* --index"),

@@ -28,6 +28,12 @@ _START = re.compile(rb"(RD[XAB][23]\r?\n)?(X\n(?=\0)|B\n(?=[\0\2\3])|A\r?\n(?=[2
 _PARSERS = {b"X": "XDR", b"A": "ASCII", b"B": "Binary"}
 _VECTORS = ("LGL", "INT", "REAL", "STR")
 _LATIN_1 = 1 << 2
+# c(a = 5L, b = 7L), as R writes it in its binary and its text form.
+_ITEMS = (2, 0x40000, 0x20300, 0x20D, 2, 5, 7, 0x402, 1, 9, 5, "names", 16, 2, 9, 1, "a", 9, 1, "b")
+_SOUND_FILES = (
+    b"X\n" + b"".join(x.encode() if isinstance(x, str) else x.to_bytes(4) for x in (*_ITEMS, 254)),
+    "\n".join(map(str, ("A", *_ITEMS, 254, ""))).encode(),
+)
 
 RObject = Any
 
@@ -38,26 +44,60 @@ def is_r_file(content: bytes) -> bool:
 
 def r_tables(content: bytes, name: str, wanted: str | None) -> dict[str, RawTable | None]:
     """By the name of each object. None for one that is not a table, or is not wanted."""
-    start = _START.match(content)
-    assert start
     try:
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore")
-            top = _parse(content[start.end() :], start[2][:1], name)
-            objects = _pairs(top) if start[1] else _members(top)
-            return {
-                key: _table(item, f"{name}, object {key!r}" if key else name)
-                if wanted is None or wanted.strip().casefold() == key.strip().casefold()
-                else None
-                for key, item in objects.items()
-            }
+        return _tables(content, name, wanted)
     except DataError:
         raise
     except Exception:  # rdata checks its input with assertions and by indexing
+        _check_rdata(name)
         raise DataError(
             f"{name} is damaged, or holds a kind of R object that cannot be read. In R, save the "
             "data frame alone with saveRDS or write.csv."
         ) from None
+
+
+def _check_rdata(name: str) -> None:
+    """`_parse` builds on rdata's private classes. If a sound file fails too, they have changed."""
+    try:
+        for sound in _SOUND_FILES:
+            table = _tables(sound, name, None)[""]
+            if table is None or table.columns != [["a", "b"], ["5", "7"]]:
+                raise ValueError("a known file was misread")
+    except Exception as error:
+        raise DataError(
+            f"{name} cannot be read, because the rdata package is absent or is a version that "
+            f"fitkit cannot use ({type(error).__name__}: {error}). Run pip install "
+            '"rdata>=1.1,<1.2", or save the table from R with write.csv.'
+        ) from error
+
+
+def _tables(content: bytes, name: str, wanted: str | None) -> dict[str, RawTable | None]:
+    start = _START.match(content)
+    assert start
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore")
+        top = _parse(content[start.end() :], start[2][:1], name)
+    objects = _pairs(top) if start[1] else _members(top)
+    places = {
+        key: f"{name}, object {key!r}" if key else name
+        for key in objects
+        if wanted is None or wanted.strip().casefold() == key.strip().casefold()
+    }
+    tables = {key: _table(objects[key], where) for key, where in places.items()}
+    if not any(tables.values()):
+        tables = {key: _vector(objects[key], where) for key, where in places.items()}
+    return {key: tables.get(key) for key in objects}
+
+
+def _vector(item: RObject, where: str) -> RawTable | None:
+    """Plain numbers are at the times 1, 2, 3 and so on, as R's ts has them."""
+    attributes = _pairs(item.attributes)
+    if item.info.type.name not in ("INT", "REAL") or {"class", "dim"} & attributes.keys():
+        return None
+    check_size(where, rows := len(item.value))
+    columns = [[str(k + 1) for k in range(rows)], _cells(item, where)]
+    places = [f"{where}, item {k + 1}" for k in range(rows)]
+    return RawTable(["position", "value"], columns, places) if rows > 1 else None
 
 
 def _parse(body: bytes, form: bytes, name: str) -> RObject:

@@ -116,8 +116,9 @@ def _rows(sheet: Sheet, where: str) -> list[Row]:
     ]
     height, width = sheet["size"]
     room = height * width  # merged cells do not overlap, unless the file is damaged
-    for (first, column), (last, end) in sheet["merged"]:
-        # A name merged down a column, as a cage's is, belongs to each of its rows.
+    for (first, column), (last, end) in sorted(sheet["merged"], key=lambda x: x[0][1]):
+        # A name merged down a column, as a cage's is, belongs to each of its rows. So does a
+        # number, such as a year, if all that is left of it is merged too.
         if (
             column == end
             and 0 <= first - top < len(grid)
@@ -126,7 +127,9 @@ def _rows(sheet: Sheet, where: str) -> list[Row]:
             label = grid[first - top][column - left]
             below = grid[first - top + 1 : last - top + 1] if room > 0 else []
             room -= len(below)
-            if not is_value(label) and any(map(is_value, grid[first - top])):
+            lead = grid[first - top][: column - left]
+            names = not is_value(label) or all(x[: column - left] == lead for x in below if x)
+            if names and any(map(is_value, grid[first - top])):
                 for cells in filter(None, below):
                     cells += [""] * (column - left + 1 - len(cells))
                     cells[column - left] = label

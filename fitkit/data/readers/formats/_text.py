@@ -19,7 +19,7 @@ from fitkit.data.readers._limits import (
     too_many,
 )
 from fitkit.data.readers._raw_table import Hints, RawTable, Row, make_row
-from fitkit.data.readers._structure import find_table
+from fitkit.data.readers._structure import find_table, is_quantity
 from fitkit.data.readers.formats._bytes import XLS, ZIP, read_bytes
 from fitkit.data.readers.parsing._cells import is_missing, is_value
 
@@ -118,7 +118,8 @@ def _find_delimiter(text: str) -> str:
     def score(mark: str) -> tuple[bool, int]:
         lines = [line.replace("\t", " ") if mark == " " else line for line in sample]
         rows = [next(csv.reader([line], delimiter=mark, skipinitialspace=True)) for line in lines]
-        counts = [sum(is_value(x.strip()) for x in row) for row in rows if len(row) > 1]
+        cells = [[x.strip() for x in row] for row in rows if len(row) > 1]
+        counts = [sum(is_value(x) or (mark != " " and is_quantity(x)) for x in y) for y in cells]
         # Commas and spaces also stand inside numbers and dates; the other marks do not.
         sure = mark not in ", " and 2 * sum(count > 1 for count in counts) >= max(len(rows), 1)
         return sure, sum(counts)

@@ -2,6 +2,7 @@
 
 import math
 import re
+from statistics import median
 
 from fitkit._errors import DataError
 from fitkit.data.readers.parsing._date_spellings import looks_like_date
@@ -23,6 +24,12 @@ class Exact(str):
 
 class Absent(str):
     """A word that the user has named as a code for a missing value."""
+
+    __slots__ = ()
+
+
+class Quantity(str):
+    """A number with a sign or a word, such as 30% or Day 3, in a column of its like."""
 
     __slots__ = ()
 
@@ -62,7 +69,15 @@ def is_number(cell: str) -> bool:
 
 def is_value(cell: str) -> bool:
     """Whether the cell looks like a number or a date."""
-    return is_number(cell) or looks_like_date(cell)
+    return is_number(cell) or type(cell) is Quantity or looks_like_date(cell)
+
+
+def without_percent(cell: str) -> str:
+    return cell[:-1].rstrip() if cell.endswith("%") else cell
+
+
+def is_percentage(cell: str) -> bool:
+    return cell.endswith("%") and is_number(without_percent(cell))
 
 
 def mostly_values(cells: list[str]) -> bool:
@@ -88,28 +103,61 @@ def to_number(cell: str, decimal: str) -> float | None:
     return float(cell.translate(_TO_PYTHON[decimal]))
 
 
-def find_decimal_mark(columns: list[list[str]], places: list[str], delimiter: str | None) -> str:
-    """The decimal mark that the numbers show. 1,234 and 1.234 alone do not show it."""
-    caution = None
-    for cells in columns:
+def nearer_as_thousands(small: list[float], others: list[float]) -> bool:
+    """Whether numbers would lie nearer the others, in ratio, if they were 1,000 times larger."""
+    return bool(others) and median(others) > math.sqrt(1000) * median(small)
+
+
+def find_decimal_marks(
+    columns: list[list[str]], places: list[str], delimiter: str | None, usual: str | None = None
+) -> list[str]:
+    """The decimal mark of each column. `usual` is the one to assume where nothing shows it.
+
+    1,234 and 1.234 alone do not show it. Beside whole numbers such as 948 they are thousands.
+    """
+    shown, doubt = None, None
+    grouped: dict[int, tuple[str, bool]] = {}
+    for i, cells in enumerate(columns):
         marked = [
-            row
+            (row, number)
             for row, cell in enumerate(cells)
-            if ("." in cell or "," in cell) and type(cell) is not Exact and is_number(cell)
+            if ("." in cell or "," in cell)
+            and type(cell) is not Exact
+            and is_number(number := without_percent(cell))
         ]
-        for row in marked:
-            fitting = [mark for mark in ".," if to_number(cells[row], mark) is not None]
-            if len(fitting) == 1:
-                return fitting[0]
-        if marked and not caution:
+        fitting = ([x for x in ".," if to_number(cell, x) is not None] for _, cell in marked)
+        if own := next((marks[0] for marks in fitting if len(marks) == 1), None):
+            shown = shown or own
+        elif marked:
+            mark = "." if "." in marked[0][1] else ","
+            bare = [float(x) for x in cells if x.isascii() and x.isdigit()]
+            odds = _thousands_odds([x for _, x in marked], bare, mark, delimiter)
+            if odds > 1:
+                grouped[i] = ("," if mark == "." else ".", odds > 2)
             # Three decimals on every number are decimals. On only some, they may be thousands.
-            uniform = len(marked) == sum(map(is_number, cells))
-            usual = delimiter == "," or (delimiter != ";" and uniform)
-            caution = None if usual and "." in cells[marked[0]] else (marked[0], cells[marked[0]])
-    if caution is None:
-        return "."
-    row, cell = caution
-    raise DataError(
-        f"{places[row]}: {cell} could be {to_number(cell, '.'):g} or {to_number(cell, ','):g}. "
-        'Name the decimal mark with decimal="." or ",", or with --decimal.'
-    )
+            uniform = len(marked) == sum(is_number(without_percent(x)) for x in cells)
+            plain = mark == "." and (delimiter == "," or (delimiter != ";" and uniform))
+            if (odds == 1 and mark == ".") or not (odds > 1 or plain or usual):
+                doubt = doubt or marked[0]
+    shown = shown or next((mark for mark, _ in grouped.values()), None)
+    if doubt and not shown:
+        row, cell = doubt
+        raise DataError(
+            f"{places[row]}: {cell} could be {to_number(cell, '.'):g} or {to_number(cell, ','):g}. "
+            'Name the decimal mark with decimal="." or ",", or with --decimal.'
+        )
+    certain = {i: mark for i, (mark, sure) in grouped.items() if sure}
+    return [certain.get(i) or shown or usual or "." for i in range(len(columns))]
+
+
+def _thousands_odds(marked: list[str], bare: list[float], mark: str, delimiter: str | None) -> int:
+    """0 for no sign that the mark parts thousands, 1 for a doubt, 2 if it does, 3 beyond doubt."""
+    if not (bare := [x for x in bare if x]) or max(bare) >= 1000:
+        return 0
+    small = [abs(to_number(cell, mark) or 0) for cell in marked]
+    nearer, common = nearer_as_thousands(small, bare), 3 * len(bare) >= len(marked)
+    if nearer and max(bare) >= 100:
+        return 3 if min(len(bare), len(marked)) > 2 else 2
+    if mark == delimiter and (nearer or common):
+        return 2
+    return int(nearer or (common and min(len(bare), len(marked)) > 2))

@@ -33,9 +33,10 @@ _CLOCK = re.compile(
 )
 _WEEKDAY = re.compile(r"(mon|tue|wed|thu|fri|sat|sun)[a-z]*\.?,? +")
 _NUMERIC = re.compile(r"(\d{1,4})([-/.]) ?(\d{1,2})\2 ?(\d{1,4})\.?", re.ASCII)
-_YEAR_MONTH = re.compile(r"(\d{4})[-/m](\d\d)|(\d\d?)[-/](\d{4})", re.ASCII)
+_YEAR_MONTH = re.compile(r"(\d{4})[-/m_](\d\d?)|(\d\d?)[-/](\d{4})", re.ASCII)
 _NO_YEAR = re.compile(r"\d\d?/\d\d?|\d\d-\d\d|\d\d?\.\d\d?\.", re.ASCII)
-_WEEK = re.compile(r"(\d{4})-?w(\d\d)(?:-?([1-7]))?", re.ASCII)
+_WEEK = re.compile(r"(\d{4})[-_ /]?w(?:k|eek)? ?(\d\d?)(?:-?([1-7]))?", re.ASCII)
+_PART_FIRST = re.compile(r"((?:w|wk|week|q) ?\d\d?)[-_ /,]+(\d{4})", re.ASCII)
 _QUARTER = re.compile(r"(\d{4})[- ]?q([1-4])", re.ASCII)
 _FILLER = re.compile(r"(?<=\d)(st|nd|rd|th|er)\b|\b(of|de)\b")
 _TOKEN = re.compile(r"[0-9]+|[^-0-9 ,./']+")
@@ -84,6 +85,8 @@ def _numeric(text: str) -> tuple[str, tuple[str, ...]] | None:
         return "full" if len(match[1]) == 4 else match[2], (match[1], match[3], match[4])
     if match := _YEAR_MONTH.fullmatch(text):
         return "month", (match[1] or match[4], match[2] or match[3], "1")
+    if match := _PART_FIRST.fullmatch(text):
+        text = f"{match[2]}-{match[1]}"
     if match := _QUARTER.fullmatch(text):
         return "month", (match[1], str(3 * int(match[2]) - 2), "1")
     if match := _WEEK.fullmatch(text):

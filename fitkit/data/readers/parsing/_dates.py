@@ -1,4 +1,4 @@
-"""A column of dates as days since the earliest. Day and month are never swapped by guess."""
+"""A column of dates as a count of days. Day and month are never swapped by guess."""
 
 import re
 from datetime import date
@@ -12,6 +12,7 @@ from fitkit.data.readers.parsing._date_spellings import Written, parse_date
 _PACKED = re.compile(r"(1[6-9]\d\d|20\d\d)(0[1-9]|1[0-2])(0[1-9]|[12]\d|3[01])?")
 _DAY_DOT_MONTH = re.compile(r"([0-2]?\d|3[01])\.(0\d|1[0-2])|(0?\d|1[0-2])\.([0-2]\d|3[01])")
 _EPOCH = date(1970, 1, 1).toordinal()
+SERIAL_1970 = 25_569
 _SERIALS = (10_000, 80_000)  # a spreadsheet's day numbers, from 1927 to 2119
 # Where the year, the month and the day stand.
 _YEAR_FIRST, _DAY_FIRST, _MONTH_FIRST = (0, 1, 2), (2, 1, 0), (2, 0, 1)
@@ -39,6 +40,7 @@ def are_serial_dates(numbers: Array, cells: list[str], places: list[str]) -> boo
 
 
 def to_days(cells: list[str], places: list[str], day_first: bool | None) -> Array:
+    """Days since 1970, or since midnight for times of day."""
     written: list[Written] = []
     for cell, place in zip(cells, places, strict=True):
         item = parse_date(cell)
@@ -51,19 +53,19 @@ def to_days(cells: list[str], places: list[str], day_first: bool | None) -> Arra
     if written[0].form == "clock":
         return _clock_days(written, cells, places)
     attempts = [_read(written, order) for order in _orders(written[0].form, day_first)]
-    readings = [days - days.min() for days in attempts if len(days) == len(cells)]
+    readings = [days for days in attempts if len(days) == len(cells)]
     if not readings:
         furthest = max(map(len, attempts))
         raise _unlike(cells[furthest], places[furthest])
     if written[0].form == "." and day_first is None:
         readings = readings[:1]  # with dots, the day is first wherever it can be
-    if any(not np.array_equal(reading, readings[0]) for reading in readings):
+    if any(not np.array_equal(x - x.min(), readings[0] - readings[0].min()) for x in readings):
         raise DataError(
             f"{places[0]}: dates such as {cells[0]} could have the day or the month first. Say "
             "which with day_first=True or False, or with --day-first or --month-first."
         )
     _check_short_years(
-        written, readings[0].max(), day_first, f"{places[0]}: dates such as {cells[0]}"
+        written, np.ptp(readings[0]), day_first, f"{places[0]}: dates such as {cells[0]}"
     )
     return readings[0]
 
@@ -77,7 +79,7 @@ def _orders(form: str, day_first: bool | None) -> list[tuple[int, int, int]]:
 def _read(written: list[Written], order: tuple[int, int, int]) -> Array:
     """Days since 1970, as far as the dates can be read in this order."""
     year, month, day = order
-    years = _full_years({item.parts[year] for item in written})
+    years = full_years({item.parts[year] for item in written})
     days = []
     for _, parts, seconds in written:
         try:
@@ -88,14 +90,18 @@ def _read(written: list[Written], order: tuple[int, int, int]) -> Array:
     return np.array(days)
 
 
-def _full_years(years: set[str]) -> dict[str, int]:
-    """Two-digit years go in the shortest stretch that holds them: 68 before 69, 99 before 00."""
+def full_years(years: set[str]) -> dict[str, int]:
+    """Two-digit years go in the shortest stretch that holds them: 68 before 69, 99 before 00.
+
+    A stretch that ends before 50 is in this century.
+    """
     full = {year: int(year) for year in years if len(year) == 4}
     short = sorted(int(year) for year in years if len(year) == 2)
     if not short:
         return full
     first = short[int(np.argmax(np.diff(short, prepend=short[-1] - 100)))]
-    start = min(full.values()) - 50 if full else first + (1900 if first else 2000)
+    recent = not first or (first == short[0] and short[-1] < 50)
+    start = min(full.values()) - 50 if full else first + (2000 if recent else 1900)
     return full | {f"{year:02}": start + (year - start) % 100 for year in short}
 
 
@@ -126,7 +132,7 @@ def _clock_days(written: list[Written], cells: list[str], places: list[str]) -> 
             f"{places[row]}: {cells[row]} is earlier than the time above it, and may be on "
             "another day. Write each time with its date, such as 2024-01-31 06:00."
         )
-    return (seconds - seconds[0]) / 86400
+    return seconds / 86400
 
 
 def _unlike(cell: str, place: str) -> DataError:

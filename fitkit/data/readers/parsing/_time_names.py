@@ -1,39 +1,108 @@
-"""Headings that name a time column, and the units that they imply."""
+"""Headings and labels that name a time, and the units that they imply."""
 
+import functools
 import re
+
+from fitkit._errors import SettingError
 
 _SPELLINGS = {
     "second": "s sec secs",
     "minute": "min mins",
     "hour": "h hr hrs",
-    "day": "d",
-    "week": "wk wks",
-    "month": "",
-    "year": "yr yrs",
+    "day": "d dd doy yday jday julian dayofyear julianday dpi",
+    "week": "wk wks ww woy isoweek epiweek yearweek yyyyww yyww",
+    "month": "mo mon mth mnth yearmonth yyyymm yymm",
+    "year": "yr yrs yy yyyy",
     "generation": "gen",
 }
 _UNITS = {
     word: unit for unit, short in _SPELLINGS.items() for word in (unit, unit + "s", *short.split())
 }
+_TIME = {"time", "times", "date", "datetime", "timepoint", "timestamp"}
+# Too short, or too often something else, to name a time unless nothing else does.
+_WEAK = {"t", "s", "sec", "secs", "min", "mins", "h", "d", "dd", "ww", "yy", "mon", "mo", "gen"}
+_FILLERS = {"of", "the", "in", "no", "nr", "num", "number", "iso", "epi", "calendar"}
+_REFERENCE = re.compile(r"\b(since|after|from|post|before)\b.*")
+_LABEL = re.compile(r"([a-z]+)[ _.#]*(-?\d+(?:[.,]\d+)?)|(-?\d+(?:[.,]\d+)?) ?([a-z]+)\.?")
 
 
-def _words(heading: str) -> list[str]:
-    return re.findall(r"[^\W\d_]+", heading.lower())
+def words_of(heading: str) -> list[str]:
+    return re.findall(r"[^\W\d_]+", re.sub(r"(?<=[a-z])(?=[A-Z][a-z])", " ", heading).lower())
+
+
+def _own_words(heading: str) -> list[str]:
+    """Without what it is counted from, as in "days since hatching"."""
+    return _REFERENCE.sub("", " ".join(words_of(heading))).split()
 
 
 def time_unit(heading: str) -> str | None:
-    """The unit in a heading such as "day" or "time (h)"."""
-    return next((_UNITS[word] for word in reversed(_words(heading)) if word in _UNITS), None)
+    """The unit in a heading such as "time (h)". Of two, as in "day of year", it is the finer."""
+    bracketed = re.search(r"[(\[]\s*(?:in )?(\w+)\s*[)\]]", heading.lower())
+    if bracketed and bracketed[1] in _UNITS:
+        return _UNITS[bracketed[1]]
+    for words in (_own_words(heading), words_of(heading)):
+        known = [word for word in words if word in _UNITS]
+        if units := {_UNITS[word] for word in [x for x in known if x not in _WEAK] or known}:
+            return next(unit for unit in _SPELLINGS if unit in units)
+    return None
+
+
+def stated_unit(unit: object) -> str | None:
+    """The user's `time_unit`, spelled out and in the singular."""
+    if unit is None:
+        return None
+    if not isinstance(unit, str) or unit.strip().lower() not in {*_UNITS, "step", "steps"}:
+        raise SettingError(
+            f"time_unit= or --time-unit takes one of {', '.join(_SPELLINGS)} or step; got {unit!r}."
+        )
+    return _UNITS.get(unit.strip().lower(), "step")
+
+
+@functools.lru_cache(maxsize=4096)
+def time_rank(heading: str) -> int:
+    """How surely a heading names a time.
+
+    4 for nothing but time ("day of year"), 3 if it starts so ("day sampled", "day degrees"), 2 if
+    it ends so ("sampling day"), 1 for a letter or a clipped word ("t", "d"), and 0 otherwise.
+    """
+    words = _own_words(re.sub(r"(?<=\w)\s*[(\[].*", "", heading))
+    sure = [word in _TIME or (word in _UNITS and word not in _WEAK) for word in words]
+    if not words or {"per", "a"} & {*words[1:-1]} or re.search(r"\w ?/ ?[a-z]+$", heading):
+        return 4 if words and sure[0] and all(x in _UNITS or x in _TIME for x in words) else 0
+    if words[0] in ("second", "generation") and {*words[1:]} - _FILLERS:  # as in "second instar"
+        sure[0] = False
+    if sure[0] and words[0] not in _TIME and re.match(r"[^\W\d]+[ _]?\d", heading):
+        return 1  # "year 1" may as well head a series
+    if words == ["generation", "time"]:
+        return 2
+    if any(sure) and all(x in _UNITS or x in _TIME or x in _FILLERS for x in words):
+        return 4
+    if sure[0] or sure[-1]:
+        return 3 if sure[0] else 2
+    return int(words[0] in _WEAK and (len(words) == 1 or words[0] == "t"))
 
 
 def names_time(heading: str) -> bool:
     """Whether a heading starts with a word for time. "eggs per day" does not."""
-    first = next(iter(_words(heading)), "")
-    spelled_out = first.removesuffix("s") in _SPELLINGS and not re.match(r"\w+[ _]?\d", heading)
-    return spelled_out or first in ("time", "times", "date", "datetime") or heading.lower() == "t"
+    return time_rank(heading) > 2 or heading.lower() == "t"
+
+
+def series_words(heading: str) -> set[str]:
+    """What a heading says besides time, as "host" in "host_time" and "2" in "day 2"."""
+    words = {*words_of(heading), *re.findall(r"\d+", heading)}
+    return {x for x in words if len(x) == 1 or not (x in _UNITS or x in _TIME)} - {"t"}
 
 
 def names_date(heading: str) -> bool:
     """Whether a heading such as "sampling date" promises dates, and no other unit."""
-    dated = {"date", "dates", "datetime", "datum", "fecha"} & {*_words(heading)}
+    dated = {"date", "dates", "datetime", "datum", "fecha"} & {*words_of(heading)}
     return bool(dated) and time_unit(heading) is None
+
+
+def time_label(cell: str) -> tuple[str, str] | None:
+    """The unit and the number in "Day 3", "d3" or "3 days". The unit of "t3" is empty."""
+    if len(cell) > 24 or not (match := _LABEL.fullmatch(cell.lower())):
+        return None
+    word, number = match[1] or match[4], match[2] or match[3]
+    unit = "" if word in ("t", "x", "time") else "week" if word == "w" else _UNITS.get(word)
+    return None if unit is None else (unit, number)

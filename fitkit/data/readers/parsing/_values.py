@@ -8,7 +8,7 @@ import numpy as np
 from fitkit._arrays import Array
 from fitkit._errors import DataError, SettingError
 from fitkit.data.readers._raw_table import RawTable
-from fitkit.data.readers.parsing._cells import is_number, to_number
+from fitkit.data.readers.parsing._cells import is_number, is_percentage, to_number, without_percent
 
 _NEGATIVE_CODES = (-99, -999, -9999, -99999, -999999, -99.9, -99.99, -999.9, -999.99, -9999.9)
 _POSITIVE_CODES = (999, 9999, 99999, 999999, 999.9, 9999.9)
@@ -49,6 +49,8 @@ def read_numbers(table: RawTable, column: int, decimal: str) -> Array:
     numbers = np.empty(len(table.places))
     for row, cell in enumerate(table.columns[column]):
         value = to_number(cell, decimal)
+        if value is None and is_percentage(cell):
+            value = to_number(without_percent(cell), decimal)
         if value is None or abs(value) > 1e100:
             shown = cell if len(cell) < 60 else f"{cell[:60]}..."
             raise DataError(
@@ -57,6 +59,13 @@ def read_numbers(table: RawTable, column: int, decimal: str) -> Array:
                 "value, write NA or name it with missing= or --missing."
             )
         numbers[row] = value
+    shares = [cell.endswith("%") for cell in table.columns[column]]
+    if any(shares) and (bare := ~np.array(shares) & (numbers > 0) & (numbers < 1)).any():
+        row = int(bare.argmax())
+        raise DataError(
+            f"{table.places[row]}: {table.columns[column][row]} in {table.label(column)!r} stands "
+            "among percentages, and may be a fraction. Write it with % too."
+        )
     return numbers
 
 
@@ -110,6 +119,9 @@ def counted(table: RawTable, columns: dict[int, Array], counts: bool | None) -> 
     """The names of the columns that count individuals."""
     unfit = {i: (x < 0) | (x != np.round(x)) & ~np.isnan(x) for i, x in columns.items()}
     whole = [table.label(i) for i in columns if not unfit[i].any()]
+    if counts is None:
+        shares = {table.label(i) for i in columns if any(map(is_percentage, table.columns[i]))}
+        whole = [name for name in whole if name not in shares]
     if counts and not whole:
         column = next(iter(columns))
         row = int(unfit[column].argmax())

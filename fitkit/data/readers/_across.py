@@ -1,0 +1,71 @@
+"""A table with its times across the top, and a row for each series."""
+
+import itertools
+
+import numpy as np
+
+from fitkit.data.readers._raw_table import RawTable, Row
+from fitkit.data.readers.parsing._cells import holds_dates, is_number, is_value, to_number
+from fitkit.data.readers.parsing._date_spellings import MONTHS
+from fitkit.data.readers.parsing._headings import SUMMARY, names_replicate, names_statistic
+from fitkit.data.readers.parsing._time_names import names_time, time_label, time_rank
+
+_FEWEST_TIMES = 4  # for a row to be taken as times when no heading says so
+
+
+def _is_time(cell: str) -> bool:
+    return is_value(cell) or time_label(cell) is not None or cell.lower() in MONTHS
+
+
+def times_across(top: list[str]) -> range:
+    """The columns of a row that could be times, after its headings and before any totals."""
+    start = next((i for i, cell in enumerate(top) if _is_time(cell)), 0)
+    end = next((i for i in range(start, len(top)) if not _is_time(top[i])), len(top))
+    totals = all(SUMMARY.match(x) or names_statistic(x, perhaps=True) for x in top[end:])
+    return range(start, end) if start and totals else range(0)
+
+
+def turned(rows: list[Row], where: str, delimiter: str | None) -> RawTable | None:
+    """The table with a column for each series, if the first row holds the times."""
+    top, *below = [rows[0], *(row for row in rows[1:] if len(row.cells) > 1)]
+    if not (below and (across := times_across(top.cells))):
+        return None
+    corner, times = top.cells[: across.start], top.cells[across.start : across.stop]
+    labels = ["/".join(filter(None, row.cells[: across.start])) for row in below]
+    if not all(labels) or corner[0] in labels or not _holds_times(corner, times, labels):
+        return None
+    if any(len(row.cells) > len(top.cells) for row in below):
+        across = range(across.start, max(len(row.cells) for row in below))
+    places = [f"{where}s {top.line} to {below[-1].line}, column {i + 1}" for i in across]
+    columns = [[(row.cells[i : i + 1] or [""])[0] for i in across] for row in (top, *below)]
+    heading = corner[0] if names_time(corner[0]) else "time"
+    return RawTable([heading, *labels], columns, places, delimiter)
+
+
+def _holds_times(corner: list[str], times: list[str], labels: list[str]) -> bool:
+    named = 2 * sum(map(_is_time, labels)) < len(labels)
+    if any(time_rank(x) > 1 or names_time(x) for x in corner):
+        coded = all(len(x) < 4 and x[0].isalpha() and x[-1].isdigit() for x in labels)  # T1, T2
+        return len(corner) == 1 and (named or coded) and all(map(is_value, times))
+    if len(times) < _FEWEST_TIMES:
+        return False
+    replicates = any(map(names_replicate, corner))
+    if named and len(corner) == 1 and (replicates or not corner[0]) and all(map(is_value, times)):
+        return True
+    spelled = [(time_label(x) or ("", x))[1].replace(",", ".") for x in times]
+    steps = np.diff(np.array([to_number(x, ".") for x in spelled], float))
+    dated = holds_dates(times) or times[0].lower() in MONTHS
+    if len(set(labels)) < len(labels) or not (dated or (steps > 0).all()):
+        return False
+    long, even = len(times) > len(labels), dated or np.allclose(steps, steps[0])
+    if named:
+        return replicates or (even and (long or all(map(is_number, times))))
+    # Numbers down the side and across the top: either could be the cages.
+    counting = [str(k) for k in range(1, max(len(times), len(labels)) + 1)]
+    if spelled == counting[: len(times)] and labels != counting[: len(labels)]:
+        return replicates and not all(
+            a.zfill(9) < b.zfill(9) for a, b in itertools.pairwise(labels)
+        )
+    if spelled != counting[: len(times)] and replicates:
+        return long or labels == counting[: len(labels)]
+    return long and labels == counting[: len(labels)]
