@@ -5,7 +5,13 @@ import itertools
 import numpy as np
 
 from fitkit.data.readers._raw_table import RawTable, Row
-from fitkit.data.readers.parsing._cells import holds_dates, is_number, is_value, to_number
+from fitkit.data.readers.parsing._cells import (
+    holds_dates,
+    is_missing,
+    is_number,
+    is_value,
+    to_number,
+)
 from fitkit.data.readers.parsing._date_spellings import MONTHS
 from fitkit.data.readers.parsing._headings import SUMMARY, names_replicate, names_statistic
 from fitkit.data.readers.parsing._time_names import names_time, time_label, time_rank
@@ -19,19 +25,38 @@ def _is_time(cell: str) -> bool:
 
 def times_across(top: list[str]) -> range:
     """The columns of a row that could be times, after its headings and before any totals."""
-    start = next((i for i, cell in enumerate(top) if _is_time(cell)), 0)
-    end = next((i for i in range(start, len(top)) if not _is_time(top[i])), len(top))
+    times = [i for i, cell in enumerate(top) if _is_time(cell)]
+    if not times or not times[0]:
+        return range(0)
+    start, end = times[0], times[-1] + 1
+    # A faulty time stays among the others, to be named when they are read.
+    while (
+        start > 1
+        and (is_missing(top[start - 1]) or not top[start - 1][-1].isalpha())
+        and not names_replicate(top[start - 1])
+    ):
+        start -= 1
     totals = all(SUMMARY.match(x) or names_statistic(x, perhaps=True) for x in top[end:])
-    return range(start, end) if start and totals else range(0)
+    end = end if totals else len(top)
+    return range(start, end) if 5 * len(times) >= 4 * (end - start) else range(0)
 
 
 def turned(rows: list[Row], where: str, delimiter: str | None) -> RawTable | None:
     """The table with a column for each series, if the first row holds the times."""
     top, *below = [rows[0], *(row for row in rows[1:] if len(row.cells) > 1)]
+    if len(top.cells) > max(2 * len(rows), 8) and all(map(is_number, top.cells)):
+        # With no names at all, the shape alone shows it.
+        top = top._replace(cells=["", *top.cells])
+        below = [x._replace(cells=[f"row {x.line}", *x.cells]) for x in below]
+        if not all(a.zfill(9) < b.zfill(9) for a, b in itertools.pairwise(top.cells[1:])):
+            return None
     if not (below and (across := times_across(top.cells))):
         return None
     corner, times = top.cells[: across.start], top.cells[across.start : across.stop]
     labels = ["/".join(filter(None, row.cells[: across.start])) for row in below]
+    times = list(filter(_is_time, times))
+    if not any(labels) and names_replicate(corner[0]):
+        labels = [str(k + 1) for k in range(len(below))]
     if not all(labels) or corner[0] in labels or not _holds_times(corner, times, labels):
         return None
     if any(len(row.cells) > len(top.cells) for row in below):
@@ -55,7 +80,9 @@ def _holds_times(corner: list[str], times: list[str], labels: list[str]) -> bool
     spelled = [(time_label(x) or ("", x))[1].replace(",", ".") for x in times]
     steps = np.diff(np.array([to_number(x, ".") for x in spelled], float))
     dated = holds_dates(times) or times[0].lower() in MONTHS
-    if len(set(labels)) < len(labels) or not (dated or (steps > 0).all()):
+    if len(set(labels)) < len(labels) or not (
+        dated or (steps > 0).mean() >= (0.8 if replicates else 1)
+    ):
         return False
     long, even = len(times) > len(labels), dated or np.allclose(steps, steps[0])
     if named:

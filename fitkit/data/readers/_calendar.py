@@ -2,12 +2,19 @@
 
 import itertools
 import re
+from collections import Counter
 from collections.abc import Sequence
 from dataclasses import replace
 
 from fitkit.data.readers._layout import column_named, holds_clock, time_candidates
 from fitkit.data.readers._raw_table import RawTable
-from fitkit.data.readers.parsing._cells import holds_dates, is_missing, is_number, number_cell
+from fitkit.data.readers.parsing._cells import (
+    holds_dates,
+    is_missing,
+    is_number,
+    number_cell,
+    to_number,
+)
 from fitkit.data.readers.parsing._date_spellings import MONTHS
 from fitkit.data.readers.parsing._dates import full_years
 from fitkit.data.readers.parsing._packed_dates import day_dates, month_dates, unpacked, week_dates
@@ -17,6 +24,7 @@ Groups = Sequence[Sequence[int]]  # the rows of each series
 
 _SEASONS = {"winter": 0, "spring": 1, "summer": 2, "autumn": 3, "fall": 3}
 _LONGEST = {"month": 12, "week": 53, "day": 366, "quarter": 4, "season": 12}
+_DAY_OF_YEAR = re.compile(r"doy|[yj]day|julian|day.?of.?(the.)?year", re.IGNORECASE)
 _INITIALS = {"y": "year", "m": "month", "mm": "month", "q": "quarter", "qtr": "quarter"}
 
 
@@ -49,8 +57,10 @@ def _without_labels(table: RawTable, chosen: int | None) -> RawTable:
             continue
         labels = [_label(cell) for cell in cells]
         unit, count = next(filter(None, labels))[0], len({*labels} - {None})
-        # D1, D2 or T1, T2 may name cages.
-        if not headed and (count < 3 or (len(first) < 4 and i > 0 and first[-1].isdigit())):
+        # D1, D2 or T1, T2 may name cages or samples. D0, D3, D6 do not.
+        numbers = [x[1] for x in labels if x]
+        serial = count < len(cells) or numbers == [str(k + 1) for k in range(count)]
+        if not headed and (count < 3 or (len(first) < 4 and first[-1].isdigit() and i and serial)):
             continue
         pairs = zip(labels, cells, strict=True)
         columns[i] = [x[1] if x and x[0] == unit else cell for x, cell in pairs]
@@ -99,10 +109,14 @@ def _join_calendar(table: RawTable, chosen: int | None, groups: Groups) -> RawTa
         kinds = kinds[1:]  # it runs through the year, or beyond
     used = [found[x] for x in ("year", *kinds)]
     spare = [found[x] for x in _LONGEST if x in found and found[x] not in used]
+    spare += [i for i, x in enumerate(table.names) if i not in used and _DAY_OF_YEAR.search(x)]
+    weeks = [table.columns[i] for i in spare if i == found.get("week")]
+    if weeks and kinds == ["month", "day"] and _count_up(weeks[0]):
+        return None
     others = [x for i, x in enumerate(table.names) if i not in used + spare]
     if chosen not in (None, *used) or (chosen is None and any(time_rank(x) > 3 for x in others)):
         return None
-    parts = [table.columns[i] for i in used]
+    parts = [[_whole(cell) for cell in table.columns[i]] for i in used]
     parts[:-1] = [_filled_down(cells, parts[-1]) for cells in parts[:-1]]
     if kinds in (["season"], ["quarter"]):
         parts[1] = _season_numbers(parts[0], parts[1])
@@ -123,6 +137,16 @@ def _join_calendar(table: RawTable, chosen: int | None, groups: Groups) -> RawTa
     rest = table.without(used + spare)
     heading = "year" if kinds == ["season"] else "date"
     return replace(rest, names=[heading, *rest.names], columns=[cells, *rest.columns])
+
+
+def _whole(cell: str) -> str:
+    """12.0 as 12."""
+    number = None if cell.isdigit() else to_number(cell.replace(",", "."), ".")
+    return f"{number:.0f}" if number is not None and number.is_integer() else cell
+
+
+def _count_up(cells: list[str]) -> bool:
+    return all(a.zfill(9) < b.zfill(9) for a, b in itertools.pairwise(cells))
 
 
 def _largest(cells: list[str]) -> int:
@@ -150,8 +174,16 @@ def _one_part_serves(
 
 
 def _season_numbers(years: list[str], seasons: list[str]) -> list[str]:
-    """Named seasons as quarters. Winter ends its year if the rows have it so."""
+    """The four seasons as quarters, and others, such as wet and dry, by their order in a year.
+
+    Winter ends its year if the rows have it so.
+    """
     named = [_SEASONS.get(cell.lower()) for cell in seasons]
+    if not any(named) and not any(cell[-1:].isdigit() for cell in seasons):
+        fullest = Counter(years).most_common(1)[0][0]
+        pairs = zip(years, seasons, strict=True)
+        order = list(dict.fromkeys(x.lower() for year, x in pairs if year == fullest))
+        return [str(order.index(x.lower()) + 1) if x.lower() in order else x for x in seasons]
     steps = itertools.pairwise(zip(years, named, strict=True))
     late = sum(1 if b == 0 else -1 for (x, a), (y, b) in steps if x == y and (a == 0) != (b == 0))
     rising = not (years[0].isdigit() and years[-1].isdigit()) or years[0] <= years[-1]

@@ -3,6 +3,7 @@
 import math
 import unicodedata
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from typing import Any
 
 import pandas as pd
@@ -11,6 +12,7 @@ from fitkit._errors import DataError
 from fitkit.data.readers._open import open_table
 from fitkit.data.readers._raw_table import Hints, RawTable
 from fitkit.data.readers.parsing._cells import (
+    SHEET_ERROR,
     Absent,
     find_decimal_marks,
     is_missing,
@@ -69,6 +71,7 @@ def read_design(source: Any, known: pd.DataFrame, decimal: str | None) -> pd.Dat
     """
     name, table = open_table(source, None, None, Hints(labelled=True, wordy=True))
     table.refuse_faults()
+    table = _below_its_header(table, known.attrs.get("by", ()))
     headings = {plain_label(x).casefold(): i for i, x in enumerate(table.names)}
     by = {x: headings[key] for x in known.attrs.get("by", ()) if (key := x.casefold()) in headings}
     names = [plain_label(str(x)) for x in known.index]
@@ -85,6 +88,8 @@ def read_design(source: Any, known: pd.DataFrame, decimal: str | None) -> pd.Dat
         )
     rows: dict[tuple[Any, ...], list[int]] = {}
     for row, place in enumerate(table.places):
+        if not any(table.columns[i][row] for i in keys):
+            continue  # such as a row of units
         same = rows.setdefault(tuple(_key(table.columns[i][row]) for i in keys), [])
         if same and any(cells[row] != cells[same[0]] for cells in table.columns):
             label = "/".join(table.columns[i][row] for i in keys)
@@ -93,7 +98,25 @@ def read_design(source: Any, known: pd.DataFrame, decimal: str | None) -> pd.Dat
     groups = {x: rows.get(key, []) for x, key in zip(known.index, wanted, strict=True)}
     if absent := [x for x, found_rows in groups.items() if not found_rows]:
         raise DataError(f"{name} has no row for the culture {absent[0]!r}. Add one.")
+    for i, cells in enumerate(table.columns):
+        if row_of_error := [row for row, cell in enumerate(cells) if SHEET_ERROR.fullmatch(cell)]:
+            raise DataError(
+                f"{table.places[row_of_error[0]]}: {table.label(i)!r} holds the error "
+                f"{cells[row_of_error[0]]}. Correct it."
+            )
     return design_frame(table.without(keys), groups, [], decimal)
+
+
+def _below_its_header(table: RawTable, by: Sequence[str]) -> RawTable:
+    """Where a row of group headings came first, the header is the row that names `by`."""
+    wanted = {x.casefold() for x in by}
+    if wanted & {x.casefold() for x in table.names}:
+        return table
+    for row in range(min(len(table.places) - 1, 5)):
+        cells = [column[row] for column in table.columns]
+        if wanted & {x.casefold() for x in cells}:
+            return replace(table.part(range(row + 1, len(table.places))), names=cells)
+    return table
 
 
 def _key(cell: str) -> str | float:

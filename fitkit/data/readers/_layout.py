@@ -22,7 +22,7 @@ from fitkit.data.readers.parsing._headings import names_note, names_replicate, n
 from fitkit.data.readers.parsing._time_names import series_words, time_rank, time_unit
 
 _ROW_NUMBERS = ("", "unnamed: 0", "rownames", "index", "...1", "#", "row")
-_NEARLY_NUMBER = re.compile(r"[<>≤≥~≈$€£]? ?[-+]?\d[\d.,]*($|[ *±+(?°]|[a-zµ]{2,3}$)")
+_NEARLY_NUMBER = re.compile(r"[<>≤≥~≈$€£]? ?[-+]?\d[\d.,]*($|[*±+(?]| [^°]|[a-zµ]{2,3}$)")
 
 
 class Layout(NamedTuple):
@@ -169,9 +169,12 @@ def time_columns(table: RawTable, filled: list[int] | None = None) -> list[int]:
 def own_times(table: RawTable, filled: list[int] | None = None) -> dict[int, int]:
     """The time column of each value column, where each series has one. Otherwise nothing."""
     filled = _filled(table) if filled is None else filled
-    headed = [i for i in filled if time_rank(table.names[i]) and not holds_clock(table.columns[i])]
     if len(filled) < 4:
         return {}
+    # t1 and t2 are times, but T and D beside a time are a temperature and a density.
+    headed = [i for i in filled if time_rank(table.names[i]) > (not table.names[i].islower())]
+    headed += [i for i in filled if re.match(r"(day|week|year)[ _]?\d", table.names[i], re.I)]
+    headed = [i for i in headed if not holds_clock(table.columns[i])]
     kinds: dict[object, list[int]] = {}
     for i in filled:
         if holds_dates(table.columns[i][:20]) and not holds_clock(table.columns[i]):
@@ -180,9 +183,12 @@ def own_times(table: RawTable, filled: list[int] | None = None) -> dict[int, int
             kinds.setdefault(time_unit(table.names[i]), []).append(i)
     times = max(kinds.values(), key=len, default=[])
     values = [i for i in filled if i not in times and time_rank(table.names[i]) < 4]
-    if len(times) < 2 or len({table.names[i] for i in times} & {"time", "T"}) == 2:
-        return {}
     words = {i: series_words(table.names[i]) for i in (*times, *values)}
+    # Beside a bare "day", "day degrees" is another measure, and "day B" the time of B.
+    others = {x for i in times for x in words[i] if not x.isdigit()}
+    others -= {x for i in values for x in words[i]}
+    if len(times) < 2 or (others and not all(words[i] for i in times)):
+        return {}
     own = {}
     for i in values:
         kin = [k for k in times if words[k] & words[i]]
@@ -239,9 +245,15 @@ def _first_as_time(table: RawTable, filled: list[int]) -> int | None:
     for i, cells in enumerate(table.columns):
         if i not in filled and time_rank(table.names[i]) > 3 and 2 * len(set(cells)) > len(cells):
             return None
-    if len(filled) > 2 and is_serial_number(table, filled[0]):
-        rivals = [i for i in filled[1:] if (np.diff(_numbers(table, i)) > 0).all()]
-        return None if rivals else filled[0]
+    if (
+        len(filled) > 2
+        and table.names[filled[0]]
+        and (np.diff(_numbers(table, filled[0])) == 1).all()
+    ):
+        serial = is_serial_number(table, filled[0]) or names_replicate(table.names[filled[0]])
+        for steps in (np.diff(_numbers(table, i)) for i in filled[1:]):
+            if (steps > 0).all() and (serial or (len(steps) > 8 and np.ptp(steps) == 0)):
+                return None
     return filled[0]
 
 
@@ -253,9 +265,10 @@ def _time_of(table: RawTable, filled: list[int]) -> int | None:
         first = filled[0]
         rising = (np.diff(_numbers(table, first)) > 0).all()
         if first not in named and rising and table.names[named[0]] not in ("t", "T"):
-            if len(filled) == 2:
+            serial = is_serial_number(table, first)
+            if len(filled) == 2 or (time_rank(table.names[named[0]]) < 2 and not serial):
                 return first
-            if not is_serial_number(table, first):
+            if not (serial or (np.diff(_numbers(table, first)) == 1).all()):
                 return None
     if len(named) == 1:
         return named[0]

@@ -3,6 +3,7 @@
 import functools
 import itertools
 import re
+import unicodedata
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
@@ -181,7 +182,8 @@ def _similar_names(table: RawTable, columns: list[int]) -> tuple[CodedWarning, .
         first: dict[str, str] = {}
         for cell in dict.fromkeys(table.columns[i]):
             label = plain_label(cell)
-            key = re.sub(r"(?<=[^\W\d])[ _-]+(?=\w)", "", label.casefold())
+            key = unicodedata.normalize("NFKC", label).casefold().rstrip(".,;")
+            key = re.sub(r"(?<=[^\W\d])[ _-]+(?=\w)", "", key)
             if first.setdefault(key, label) != label:
                 found.append(
                     CodedWarning(
@@ -276,12 +278,13 @@ def _summaries(table: RawTable, columns: list[int]) -> list[int]:
     rest = [i for i in columns if i not in {*sure, *doubtful}]
     if {"ne", "nw", "sw"} & {table.names[i].lower() for i in rest}:
         return sure
+    # They follow the cultures, and follow a sure summary or have decimals that counts lack.
+    first = min((i for i in sure if not is_serial_number(table, i)), default=len(table.names))
+    last = max(rest) if len(rest) > 1 else len(table.names)
     counts = all(map(whole, rest))
+    trailing = [i for i in doubtful if i > last and table.names[i] != "N"]
     return sure + [
-        i
-        for i in doubtful
-        if (sure and i > min(sure))
-        or (len(rest) > 1 and i > max(rest) and not (counts and whole(i)) and table.names[i] != "N")
+        i for i in doubtful if i > first or (i in trailing and not (counts and whole(i)))
     ]
 
 

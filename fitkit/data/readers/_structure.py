@@ -42,8 +42,10 @@ def find_table(
         return _headed_table(rows, where, delimiter)
     body = rows[:-20] + [row for row in rows[-20:] if not _names_summary(row.cells[0])]
     numeric = [i for i in range(width) if mostly_values([_cell(row, i) for row in body or rows])]
-    if len(numeric) < 2:
-        numeric = [i for i in range(width) if i in numeric or _mark_quantities(rows, i)]
+    timed = any(names_time(row.cells[0]) for row in rows[:20])
+    for i in range(width if len(numeric) < 2 else timed):
+        if i not in numeric and _mark_quantities(rows, i):
+            numeric = sorted([*numeric, i])
     first = next((k for k, row in enumerate(rows) if _is_data(row, numeric)), None)
     if first is None:
         return None
@@ -219,8 +221,9 @@ def _body(rows: list[Row], header: list[str], numeric: list[int], labelled: bool
 
     # Past a blank line or a total, a row that starts with a word is part of the footer.
     footer = rows[-1].line + 1
+    spacing = rows[1].line - rows[0].line if len(rows) > 3 else footer
     for above, row in itertools.pairwise(x for x in rows if x.line >= last):
-        if is_summary(row) or (row.line > above.line + 1 and len(rows) > 3):
+        if is_summary(row) or row.line > above.line + spacing:
             footer = row.line
             break
 

@@ -13,7 +13,9 @@ from fitkit.data.readers.parsing._cells import is_missing
 from fitkit.data.readers.parsing._headings import names_replicate
 
 _CYCLES = {"hour": (24,), "day": (365, 366), "week": (52, 53), "month": (12,), "year": (100,)}
-_OTHER_CYCLES = (12, 24, 28, 29, 30, 31, 52, 53, 60, 100, 365, 366)
+# Restarts that are asked about, since the unit does not tell the length of their cycle.
+_ANY_CYCLE = (12, 24, 28, 29, 30, 31, 52, 53, 60, 100, 365, 366)
+_UNSURE = {None: _ANY_CYCLE, "day": (28, 29, 30, 31), "minute": (60,), "second": (60,)}
 _SHORTEST_RUN = 4  # rows, on average. Rows in no order make runs of two.
 
 
@@ -33,8 +35,10 @@ def unwrapped(table: RawTable, column: int, times: Array, unit: str | None) -> A
         len(times) < _SHORTEST_RUN * len(runs)
         or len(np.unique(times)) < len(times)
         or cells == sorted(cells)  # as a spreadsheet sorts text: 1, 10, 11, 2
-        or (mostly_in_order(ordered) and not _cycle_lengths(runs, _OTHER_CYCLES))
-        or _are_blocks(runs, np.median(steps[steps > 0]))
+        or (
+            not _cycle_lengths(runs, _UNSURE.get(unit, ()))
+            and (mostly_in_order(ordered) or _are_blocks(runs, np.median(steps[steps > 0])))
+        )
     ):
         return times
     row = falls[0] + 1 if way > 0 else len(times) - 1 - falls[-1]
@@ -66,10 +70,10 @@ def _are_blocks(runs: list[Array], usual: float) -> bool:
     """Whether the runs are stretches of one record, pasted in another order."""
     ends = np.array(sorted((run[0], run[-1]) for run in runs))
     gaps = ends[1:, 0] - ends[:-1, 1]
-    if (gaps <= 0).any() or _cycle_lengths(runs, _OTHER_CYCLES):
+    if (gaps <= 0).any():
         return False
     widest = max(np.diff(run).max(initial=usual) for run in runs)
-    return bool(ends.max() > max(_OTHER_CYCLES) or (gaps <= widest).all())
+    return bool(ends.max() > max(_ANY_CYCLE) or (gaps <= widest).all())
 
 
 def replicate_columns(table: RawTable, candidates: list[int], times: Array) -> list[int]:

@@ -63,6 +63,22 @@ def test_a_heading_that_is_a_little_like_a_time_is_kept(heading):
         assert columns(fk.read_series(source)) == {heading: {0: 20, 2: 25, 4: 21}, "n": A}
 
 
+@pytest.mark.parametrize("heading", ["T", "D", "T2", "total time"])
+def test_a_rising_value_is_not_the_time_of_the_next(heading):
+    found = columns(fk.read_series(file(f"time,a,{heading},n|0,1,3,9|2,5,6,4|4,2,7,7")))
+    assert (found["n"], found[heading]) == (A, {0: 3, 2: 6, 4: 7})
+
+
+def test_times_across_the_top_without_any_names():
+    lines = ",".join(map(str, range(0, 20, 2))) + "|9,4,7,1,1,1,1,1,1,1"
+    assert wide(file(lines)) == {"row 2": A | dict.fromkeys(range(6, 20, 2), 1)}
+
+
+def test_a_faulty_time_across_the_top_is_named():
+    with pytest.raises(fk.DataError, match="column 4: 'x' in 'time' is not a number"):
+        fk.read_series(file("jar,0,2,x,6,8,10|a,9,4,7,1,2,3|b,5,3,8,2,1,4"))
+
+
 def test_a_second_time_column_is_no_value():
     assert columns(fk.read_series(file("day,week,n|0,0,9|2,0,4|4,1,7"))) == {"n": A}
 
@@ -226,7 +242,7 @@ def test_numbered_cages_in_merged_cells():
     assert columns(fk.read_many(workbook(down, "A2:A3", "A4:A5"), "cage")["2"]) == {"n": B}
 
 
-@pytest.mark.parametrize("names", [("north", "North"), ("cage 1", "Cage1")])
+@pytest.mark.parametrize("names", [("north", "North"), ("cage 1", "Cage1"), ("east", "east.")])
 def test_names_that_nearly_match_are_pointed_out(names):
     table = {"cage": [*names, *names], "day": [0, 0, 2, 2], "n": [1, 2, 3, 4]}
     with pytest.warns(fk.FitkitWarning, match=f"row 1: cage '{names[1]}' and '{names[0]}'"):

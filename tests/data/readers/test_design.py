@@ -74,6 +74,7 @@ def test_names_that_are_absent_or_clash_are_refused():
     "text",
     [
         "Treatment,food\nnone,poor\nwarm,rich\nspare,rich",
+        "Culture,Diet\ntreatment,food\nnone,poor\nwarm,rich",
         "Notes\njar;treatment;food\n2.0;warm;rich\n1;none;poor\n2;none;poor\n1;warm;rich",
         "food\tname\nrich\twarm/1\nrich\twarm/2\npoor\tnone/1\npoor\tnone/2",
     ],
@@ -92,6 +93,7 @@ def test_a_design_file_is_matched_by_whatever_names_the_cultures(text):
         ("treatment,food\nwarm,rich\nwarm,poor", "line 3: warm has an earlier row that differs"),
         ("cage,food\na,rich", "does not say which row is which culture"),
         ("treatment,food\nwarm,rich,1", "line 2: it has 3 cells"),
+        ("treatment,dose\nwarm,#DIV/0!\nnone,2", "line 2: 'dose' holds the error"),
         ("food\nrich", "in two columns or more"),
     ],
 )

@@ -2,6 +2,7 @@
 
 import io
 import sys
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -58,3 +59,10 @@ def test_standard_input_is_read_once_and_kept(monkeypatch):
     assert many["B"].to_frame()["B"].dropna().to_dict() == {2: 4}
     with pytest.raises(fk.SettingError, match="--wide does not apply to a dataset"):
         load(Source(data=["lynx"], wide=True))
+
+
+def test_a_model_file_copied_from_a_web_page(tmp_path):
+    text = (Path(fk.__file__).parent / "models/catalogue/nicholson.toml").read_text("utf-8")
+    copied = f"```toml\n{text}```\n".replace(" = ", "\u00a0= ").replace("\n", "\r")
+    (path := tmp_path / "copied.toml").write_bytes(copied.encode())
+    assert str(fk.models.get(path)) == str(fk.models.get("nicholson"))

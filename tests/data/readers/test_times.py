@@ -48,6 +48,7 @@ def spelled(dates, form):
         (WEEKS, "yearweek", "%G%V"),
         (WEEKS, "week", "%g%V"),
         (WEEKS, "Year;Week no.", "%G;%V"),
+        (WEEKS, "year;week", "%G.0;%-V.0"),
         (WEEKS, "wk;yr", "W%V;%G"),
         (WEEKS, "year;week", "%Y;%W"),
         (DAYS, "date", "%Y%j"),
@@ -76,6 +77,11 @@ def test_decimal_years_stay_decimal(step):
     assert read("year", years).times.tolist() == [float(x) for x in years]
 
 
+def test_decimal_years_of_a_short_field_season_are_not_weeks():
+    years = [year + part / 100 for year in (2015, 2016) for part in range(31, 50, 2)]
+    assert read("year", [f"{x:.2f}" for x in years]).times == pytest.approx(years)
+
+
 def test_years_of_52_weeks_have_no_gap():
     series = read("year;week", [f"{y};{w}" for y in (2019, 2020, 2021) for w in range(1, 53)])
     assert set(np.diff(series.times)) == {7}
@@ -88,6 +94,7 @@ def test_years_of_52_weeks_have_no_gap():
         ("year;season", ["90;autumn", "90;winter", "91;spring"], [90.75, 91, 91.25]),
         ("year;season", ["1990;autumn", "1991;winter", "1991;spring"], [1990.75, 1991, 1991.25]),
         ("year;season", ["1990;1", "1990;2", "1991;1"], [1990, 1990.5, 1991]),
+        ("year;season", ["1990;dry", "1991;wet", "1991;dry"], [1990.5, 1991, 1991.5]),
         ("year;quarter", ["1990;Q3", "1990;Q4", "1991;Q1"], [0, 92, 184]),
         ("year;month", ["1990;Nov", ";Dec", "1991;Jan", ";Feb"], [0, 30, 61, 92]),
         ("year;day", ["1990;350", "1990;360", "1991;370"], [350, 360, 370]),

@@ -18,6 +18,7 @@ from fitkit.data.readers.formats._sheet_errors import (
     xlsb_errors_as_truths,
     zipped,
 )
+from fitkit.data.readers.formats._text import PLAIN_DIGITS
 from fitkit.data.readers.parsing._cells import is_value, number_cell
 
 Sheet = dict[str, Any]  # as _sheet_worker.py writes it
@@ -111,7 +112,7 @@ def _show_errors(sheet: Sheet, marked: Sheet) -> None:
 def _rows(sheet: Sheet, where: str) -> list[Row]:
     top, left = sheet["start"]
     grid = [
-        [number_cell(x) if type(x) in (int, float) else str(x).strip() for x in row]
+        [number_cell(x) if type(x) in (int, float) else _plain(str(x)) for x in row]
         for row in sheet["rows"]
     ]
     height, width = sheet["size"]
@@ -140,6 +141,10 @@ def _rows(sheet: Sheet, where: str) -> list[Row]:
             row = make_row(line, cells)
             rows.append(row._replace(width=1 if _is_title(row, rows) else width))
     return [row for row in rows if not row.cells[0].startswith("# ")]
+
+
+def _plain(cell: str) -> str:
+    return (cell if cell.isascii() else cell.translate(PLAIN_DIGITS)).strip()
 
 
 def _is_title(row: Row, above: list[Row]) -> bool:

@@ -34,12 +34,13 @@ _BINARY = (ZIP, XLS, b"\x1f\x8b", b"BZh9", b"\xfd7zXZ", b"%PDF")
 # A spreadsheet's errors, such as #DIV/0! and the #### of a narrow column, are cells.
 _COMMENT = re.compile(r"\s*#(?!N/A|[A-Z/0]+[!?]|#{2,}[,;\t] *\d)|\"?sep=.\"?\s*$")
 _RULE = re.compile(r"[-=+|: \t]*[-=]{3}[-=+|: \t]*$")
-_PLAIN = str.maketrans("０１２３４５６７８９．－", "0123456789.-", "\u200b\u200e\u200f\u2060")
+PLAIN_DIGITS = str.maketrans("０１２３４５６７８９．－", "0123456789.-", "\u200b\u200e\u200f\u2060")
 
 
 def read_text(path: Path) -> str:
-    """The text of a file in any common encoding."""
-    return decode(read_bytes(path), str(path))
+    """The text of a file in any common encoding, without what copying from a web page adds."""
+    text = re.sub(r"\r\n?", "\n", decode(read_bytes(path), str(path))).replace("\u00a0", " ")
+    return re.sub(r"(?m)^```\w* *$", "", text)
 
 
 def decode(content: bytes, name: str) -> str:
@@ -78,7 +79,7 @@ def text_table(content: bytes, name: str, hints: Hints) -> RawTable:
     text = decode(content, name)
     check_size(name, rows=max(text.count("\n"), text.count("\r")))
     if not text.isascii():
-        text = text.translate(_PLAIN)
+        text = text.translate(PLAIN_DIGITS)
     delimiter = _header_delimiter(text) if hints.wordy else _find_delimiter(text)
     if delimiter != " " and text.count(delimiter) > MOST_CELLS:
         raise too_many(name, MOST_CELLS, "cells")

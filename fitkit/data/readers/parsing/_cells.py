@@ -13,7 +13,7 @@ MISSING = frozenset(
 )
 
 _GAPS = " \u00a0\u202f\u2009'’"
-_SHEET_ERROR = re.compile(r"#[A-Z/0]+[!?]|=formula.*")
+SHEET_ERROR = re.compile(r"#[A-Z/0]+[!?]|=formula.*")
 
 
 class Exact(str):
@@ -83,7 +83,7 @@ def is_percentage(cell: str) -> bool:
 def mostly_values(cells: list[str]) -> bool:
     """A spreadsheet's errors count, so that a column full of them is not passed over."""
     present = [cell for cell in cells if not is_missing(cell)]
-    count = sum(is_value(cell) or bool(_SHEET_ERROR.fullmatch(cell)) for cell in present)
+    count = sum(is_value(cell) or bool(SHEET_ERROR.fullmatch(cell)) for cell in present)
     return 2 * count >= max(len(present), 1)
 
 

@@ -118,6 +118,7 @@ def _months_or_weeks(pairs: list[Pair], unit: str | None) -> list[str] | None:
     if unit != "week" and not _past_december(pairs):
         return month_dates(pairs) if all(part for _, part in pairs) else None
     fit = unit != "month" and all(part <= 53 for _, part in pairs)
+    fit &= unit == "week" or len({part for _, part in pairs}) >= 8
     return week_dates(pairs) if fit else None
 
 
@@ -137,10 +138,10 @@ def _decimal_dates(
         pairs = _whole([(year, part.ljust(2, "0")) for year, part in written])
     if not (_starts_again(pairs) or (headed and len(parts) > 1)):
         return None
-    weekly = np.median(np.diff(sorted({part for _, part in pairs}))) <= 2
-    if not all(part for _, part in pairs) or (
-        _past_december(pairs) and not (unit == "week" or weekly)
-    ):
+    seen = sorted({part for _, part in pairs})
+    # Without a heading to say so, weeks must follow one another or turn the year at 52.
+    weekly = len(seen) > 1 and (np.median(np.diff(seen)) == 1 or (seen[0] < 5 and seen[-1] > 48))
+    if not seen[0] or (_past_december(pairs) and not (unit == "week" or weekly)):
         return None
     return _months_or_weeks(pairs, unit)
 

@@ -67,7 +67,7 @@ def time_rank(heading: str) -> int:
     """
     words = _own_words(re.sub(r"(?<=\w)\s*[(\[].*", "", heading))
     sure = [word in _TIME or (word in _UNITS and word not in _WEAK) for word in words]
-    if not words or {"per", "a"} & {*words[1:-1]} or re.search(r"\w ?/ ?[a-z]+$", heading):
+    if not words or "per" in words or re.search(r"\w ?/ ?[a-z]+$", heading):
         return 4 if words and sure[0] and all(x in _UNITS or x in _TIME for x in words) else 0
     if words[0] in ("second", "generation") and {*words[1:]} - _FILLERS:  # as in "second instar"
         sure[0] = False
@@ -77,7 +77,8 @@ def time_rank(heading: str) -> int:
         return 2
     if any(sure) and all(x in _UNITS or x in _TIME or x in _FILLERS for x in words):
         return 4
-    if sure[0] or sure[-1]:
+    last = max((k for k, word in enumerate(words) if word not in _FILLERS), default=0)
+    if sure[0] or sure[last] or sure[-1]:
         return 3 if sure[0] else 2
     return int(words[0] in _WEAK and (len(words) == 1 or words[0] == "t"))
 
