@@ -133,8 +133,8 @@ def _filled(table: RawTable) -> list[int]:
 
 def _shares(cells: list[str]) -> bool:
     """Percentages that vary. One that never does is a treatment."""
-    shares = list(filter(is_percentage, cells))
-    return len(set(shares)) > 1 and mostly_values(["0" if is_percentage(x) else x for x in cells])
+    shares = list(filter(is_percentage, set(cells)))
+    return len(shares) > 1 and mostly_values(["0" if is_percentage(x) else x for x in cells])
 
 
 def holds_clock(cells: list[str]) -> bool:
@@ -298,7 +298,7 @@ def _find_values(
         if rank == 4 or holds_dates(table.columns[column]):
             return True
         # "day sampled" keeps step with the time, and "day-old larvae" do not.
-        timed = rank == 3 or table.names[column] == "t"
+        timed = rank == 3 or (table.names[column] == "t" and holds_dates(table.columns[time]))
         return timed and len(filled) > 2 and _in_order(_numbers(sample, column))
 
     time = times[0]

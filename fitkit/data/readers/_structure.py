@@ -209,10 +209,10 @@ def _is_time_alone(row: Row) -> bool:
 
 def _body(rows: list[Row], header: list[str], numeric: list[int], labelled: bool) -> list[Row]:
     def is_summary(row: Row) -> bool:
+        if row.cells[0].isdigit():
+            return False
         column, label = next(pair for pair in enumerate(row.cells) if pair[1])
         # "all" or "SD" could be a note or a name, except where a number belongs.
-        if label[0].isdigit() and label[-1].isdigit():
-            return False
         misplaced = column in numeric or not _cell(row, numeric[0])
         return bool(SUMMARY.match(label) or (misplaced and names_statistic(label, perhaps=True)))
 

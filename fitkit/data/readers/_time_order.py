@@ -22,6 +22,8 @@ _SHORTEST_RUN = 4  # rows, on average. Rows in no order make runs of two.
 def unwrapped(table: RawTable, column: int, times: Array, unit: str | None) -> Array:
     """Weeks that go from 52 to 1 count on to 53. A restart that nothing explains is refused."""
     steps = np.diff(times)
+    if (steps > 0).all():
+        return times
     way = 1 if 2 * (steps > 0).sum() >= (steps != 0).sum() else -1
     cells, ordered = table.columns[column], times[::way]
     steps = np.diff(ordered)

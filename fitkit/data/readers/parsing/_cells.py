@@ -2,6 +2,8 @@
 
 import math
 import re
+from collections import Counter
+from collections.abc import Callable
 from statistics import median
 
 from fitkit._errors import DataError
@@ -82,19 +84,35 @@ def is_percentage(cell: str) -> bool:
 
 def mostly_values(cells: list[str]) -> bool:
     """A spreadsheet's errors count, so that a column full of them is not passed over."""
+    if 2 * sum(map(str.isdecimal, cells)) > len(cells):
+        return True
     present = [cell for cell in cells if not is_missing(cell)]
-    count = sum(is_value(cell) or bool(SHEET_ERROR.fullmatch(cell)) for cell in present)
-    return 2 * count >= max(len(present), 1)
+    needed = max(len(present) + 1, 2) // 2
+    return _at_least(needed, present, lambda x: is_value(x) or bool(SHEET_ERROR.fullmatch(x)))
 
 
 def holds_dates(cells: list[str]) -> bool:
-    present = [cell for cell in cells if not is_missing(cell)]
-    return 2 * sum(not is_number(x) and looks_like_date(x) for x in present) > len(present)
+    present = [cell for cell in cells if not cell.isdigit() and not is_missing(cell)]
+    needed = (len(present) + sum(map(str.isdigit, cells))) // 2 + 1
+    return _at_least(needed, present, lambda x: not is_number(x) and looks_like_date(x))
+
+
+def _at_least(needed: int, cells: list[str], test: Callable[[str], bool]) -> bool:
+    """Whether so many cells pass. It stops once that is settled, and tests no text twice."""
+    spare = len(cells) - needed
+    for cell, count in Counter(cells).items():
+        if needed <= 0 or spare < 0:
+            break
+        if test(cell):
+            needed -= count
+        else:
+            spare -= count
+    return needed <= 0
 
 
 def to_number(cell: str, decimal: str) -> float | None:
     """NaN for a missing value, and None for anything else that is not a number."""
-    if type(cell) is Exact:
+    if type(cell) is Exact or (type(cell) is str and cell.isdigit() and cell.isascii()):
         return float(cell)
     if is_missing(cell):
         return math.nan

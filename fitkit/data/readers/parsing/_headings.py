@@ -1,5 +1,6 @@
 """Headings and labels that name a statistic, a replicate, a serial number or a note."""
 
+import functools
 import re
 
 from fitkit.data.readers.parsing._time_names import words_of
@@ -33,11 +34,13 @@ def _letters(heading: str) -> str:
     return "".join(words_of(heading))
 
 
+@functools.lru_cache(maxsize=1024)
 def names_statistic(label: str, perhaps: bool = False) -> bool:
     """As "St. Dev." does. With `perhaps`, so do words like "SE" and "n"."""
+    if label[-1:].isdigit():  # a number, or a site such as SD2
+        return False
     letters = _letters(re.sub(r"(?<=\w)\s*\(.*", "", label))
-    numbered = re.search(r"\d$", label)  # as the site SD2 is
-    return not numbered and bool(
+    return bool(
         _STATISTIC.fullmatch(letters) or (perhaps and _PERHAPS_STATISTIC.fullmatch(letters))
     )
 

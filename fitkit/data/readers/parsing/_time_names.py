@@ -35,6 +35,7 @@ def _own_words(heading: str) -> list[str]:
     return _REFERENCE.sub("", " ".join(words_of(heading))).split()
 
 
+@functools.lru_cache(maxsize=4096)
 def time_unit(heading: str) -> str | None:
     """The unit in a heading such as "time (h)". Of two, as in "day of year", it is the finer."""
     bracketed = re.search(r"[(\[]\s*(?:in )?(\w+)\s*[)\]]", heading.lower())

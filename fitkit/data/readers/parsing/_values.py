@@ -46,11 +46,11 @@ class Codes(NamedTuple):
 
 
 def read_numbers(table: RawTable, column: int, decimal: str) -> Array:
-    numbers = np.empty(len(table.places))
+    numbers, shares = np.empty(len(table.places)), np.zeros(len(table.places), bool)
     for row, cell in enumerate(table.columns[column]):
         value = to_number(cell, decimal)
         if value is None and is_percentage(cell):
-            value = to_number(without_percent(cell), decimal)
+            value, shares[row] = to_number(without_percent(cell), decimal), True
         if value is None or abs(value) > 1e100:
             shown = cell if len(cell) < 60 else f"{cell[:60]}..."
             raise DataError(
@@ -59,8 +59,7 @@ def read_numbers(table: RawTable, column: int, decimal: str) -> Array:
                 "value, write NA or name it with missing= or --missing."
             )
         numbers[row] = value
-    shares = [cell.endswith("%") for cell in table.columns[column]]
-    if any(shares) and (bare := ~np.array(shares) & (numbers > 0) & (numbers < 1)).any():
+    if shares.any() and (bare := ~shares & (numbers > 0) & (numbers < 1)).any():
         row = int(bare.argmax())
         raise DataError(
             f"{table.places[row]}: {table.columns[column][row]} in {table.label(column)!r} stands "
@@ -120,7 +119,7 @@ def counted(table: RawTable, columns: dict[int, Array], counts: bool | None) -> 
     unfit = {i: (x < 0) | (x != np.round(x)) & ~np.isnan(x) for i, x in columns.items()}
     whole = [table.label(i) for i in columns if not unfit[i].any()]
     if counts is None:
-        shares = {table.label(i) for i in columns if any(map(is_percentage, table.columns[i]))}
+        shares = {table.label(i) for i in columns if "%" in "".join(table.columns[i])}
         whole = [name for name in whole if name not in shares]
     if counts and not whole:
         column = next(iter(columns))
