@@ -71,6 +71,9 @@ def _holds_times(corner: list[str], times: list[str], labels: list[str]) -> bool
     named = 2 * sum(map(_is_time, labels)) < len(labels)
     if any(time_rank(x) > 1 or names_time(x) for x in corner):
         coded = all(len(x) < 4 and x[0].isalpha() and x[-1].isdigit() for x in labels)  # T1, T2
+        # Below times that are not 1, 2, 3, a few rows numbered so are cages.
+        few = len(times) > max(2 * len(labels), 8) and times[:3] != ["1", "2", "3"]
+        coded |= few and labels == [str(k + 1) for k in range(len(labels))]
         return len(corner) == 1 and (named or coded) and all(map(is_value, times))
     if len(times) < _FEWEST_TIMES:
         return False
@@ -89,6 +92,8 @@ def _holds_times(corner: list[str], times: list[str], labels: list[str]) -> bool
         return replicates or (even and (long or all(map(is_number, times))))
     # Numbers down the side and across the top: either could be the cages.
     counting = [str(k) for k in range(1, max(len(times), len(labels)) + 1)]
+    if replicates and len(times) > 2 * len(labels):
+        return True
     if spelled == counting[: len(times)] and labels != counting[: len(labels)]:
         return replicates and not all(
             a.zfill(9) < b.zfill(9) for a, b in itertools.pairwise(labels)

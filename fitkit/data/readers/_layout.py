@@ -172,7 +172,7 @@ def own_times(table: RawTable, filled: list[int] | None = None) -> dict[int, int
     if len(filled) < 4:
         return {}
     # t1 and t2 are times, but T and D beside a time are a temperature and a density.
-    headed = [i for i in filled if time_rank(table.names[i]) > (not table.names[i].islower())]
+    headed = [i for i in filled if time_rank(table.names[i]) > table.names[i][:1].isupper()]
     headed += [i for i in filled if re.match(r"(day|week|year)[ _]?\d", table.names[i], re.I)]
     headed = [i for i in headed if not holds_clock(table.columns[i])]
     kinds: dict[object, list[int]] = {}
@@ -186,7 +186,8 @@ def own_times(table: RawTable, filled: list[int] | None = None) -> dict[int, int
     words = {i: series_words(table.names[i]) for i in (*times, *values)}
     # Beside a bare "day", "day degrees" is another measure, and "day B" the time of B.
     others = {x for i in times for x in words[i] if not x.isdigit()}
-    others -= {x for i in values for x in words[i]}
+    stems = {x[:4] for i in values for x in words[i]}
+    others = {x for x in others if x[:4] not in stems}
     if len(times) < 2 or (others and not all(words[i] for i in times)):
         return {}
     own = {}
@@ -257,6 +258,16 @@ def _first_as_time(table: RawTable, filled: list[int]) -> int | None:
     return filled[0]
 
 
+def _disagree(table: RawTable, named: list[int]) -> bool:
+    """Whether days and weeks, both rising, cover different spans and so belong to two series."""
+    spans = []
+    for i in named:
+        days = {"day": 1, "week": 7}.get(time_unit(table.names[i]) or "")
+        if days and len(steps := np.diff(_numbers(table, i))) and (steps > 0).all():
+            spans.append(days * steps.sum())
+    return bool(spans) and max(spans) > 1.5 * min(spans) + 7
+
+
 def _time_of(table: RawTable, filled: list[int]) -> int | None:
     named = time_columns(table, filled)
     lone_t = [i for i in filled if table.names[i] == "T"]
@@ -275,6 +286,8 @@ def _time_of(table: RawTable, filled: list[int]) -> int | None:
     if not named:
         first_column = _first_as_time(table, filled)
         return lone_t[0] if first_column is None and lone_t else first_column
+    if _disagree(table, named):
+        return None
     years = [_numbers(table, i) for i in named if time_unit(table.names[i]) == "year"]
     for i in named:
         if len(set(table.columns[i])) == len(table.places):

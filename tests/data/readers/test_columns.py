@@ -31,6 +31,7 @@ A, B = {0: 9, 2: 4, 4: 7}, {1: 5, 8: 3}
         "day,A,,day,B|0,9,,1,5|2,4,,8,3|4,7",
         "A,day,B,day|9,0,5,1|4,2,3,8|7,4,,",
         "t1,A,t2,B|0,9,1,5|2,4,8,3|4,7,,",
+        "t_A,A,t_B,B|0,9,1,5|2,4,8,3|4,7,,",
         "day 1,A,day 2,B|0,9,1,5|2,4,8,3|4,7,,",
         "time_B,time_A,A,B|1,0,9,5|8,2,4,3|,4,7,",
         "date,A,date,B|2024-01-01,9,2024-01-02,5|2024-01-03,4,2024-01-09,3|2024-01-05,7,,",
@@ -72,6 +73,21 @@ def test_a_rising_value_is_not_the_time_of_the_next(heading):
 def test_times_across_the_top_without_any_names():
     lines = ",".join(map(str, range(0, 20, 2))) + "|9,4,7,1,1,1,1,1,1,1"
     assert wide(file(lines)) == {"row 2": A | dict.fromkeys(range(6, 20, 2), 1)}
+
+
+def test_days_beside_weeks_of_another_span_are_asked_about():
+    lines = "day,A,week,B|0,9,1,5|2,4,8,3"
+    with pytest.raises(fk.DataError, match="which column is the time"):
+        fk.read_series(file(lines))
+    assert columns(fk.read_series(file(lines), time="week", values="B")) == {"B": B}
+
+
+@pytest.mark.parametrize(("corner", "first", "cages"), [("cage", 1, "47"), ("day", 0, "12")])
+def test_a_few_long_numbered_rows_are_cages(corner, first, cages):
+    days = range(first, first + 9)
+    top = ",".join(map(str, days))
+    found = wide(file("|".join([f"{corner},{top}", *(x + ",5" * 9 for x in cages)])))
+    assert found == {x: dict.fromkeys(days, 5) for x in cages}
 
 
 def test_a_faulty_time_across_the_top_is_named():

@@ -39,7 +39,7 @@ def spelled(dates, form):
     [
         *((MONTHS, "time", x) for x in ("%m.%Y", "%-m.%Y", "%Y.%m", "%Y,%m", "%Y.%-m", "%m%Y")),
         *((MONTHS, "when", x) for x in ("%b-%y", "%b %y", "%y-%b", "%m/%y", "%Y/%-m", "%B '%y")),
-        (MONTHS, "month", "%y%m"),
+        *((MONTHS, "month", x) for x in ("%y%m", "%y.%m", "%m.%y")),
         (MONTHS, "yr;mo", "%Y;%m"),
         (MONTHS, "YY;MM", "%y;%m"),
         (MONTHS, "Month;Year", "%B;%Y"),
@@ -80,6 +80,12 @@ def test_decimal_years_stay_decimal(step):
 def test_decimal_years_of_a_short_field_season_are_not_weeks():
     years = [year + part / 100 for year in (2015, 2016) for part in range(31, 50, 2)]
     assert read("year", [f"{x:.2f}" for x in years]).times == pytest.approx(years)
+
+
+@pytest.mark.parametrize("heading", ["week", "month"])
+def test_fractions_of_a_week_or_month_stay_fractions(heading):
+    times = np.arange(10, 20, 0.5)
+    assert read(heading, [f"{x:.2f}" for x in times]).times.tolist() == times.tolist()
 
 
 def test_years_of_52_weeks_have_no_gap():

@@ -22,7 +22,10 @@ _YEAR_LAST = re.compile(r"(?P<part>\d\d?)[.,](?P<year>1[89]\d{0,2}|2|20\d{0,2})"
 _JOINED = (re.compile(rf"{_YEAR}(?P<part>\d\d)"), re.compile(rf"(?P<part>\d\d?){_YEAR}"))
 _MARKED = (re.compile(rf"{_YEAR}[-/](?P<part>\d\d?)"), re.compile(rf"(?P<part>\d\d?)[-/]{_YEAR}"))
 _DAY = re.compile(rf"{_YEAR}(?P<part>[0-3]\d\d)")
-_SHORT = re.compile(r"(?P<year>\d\d)[.]?(?P<part>\d\d)")
+_SHORT = (
+    re.compile(r"(?P<year>\d\d)[.]?(?P<part>\d\d)"),
+    re.compile(r"(?P<part>\d\d?)[.](?P<year>\d\d)"),
+)
 _MONTH_FIRST = re.compile(r"(?P<part>[^\W\d]+|\d\d?(?=[-/]))[-/ .']+(?P<year>\d\d)")
 _MONTH_LAST = re.compile(r"(?P<year>\d\d)[-/ .]+(?P<part>[^\W\d]+)")
 
@@ -101,9 +104,12 @@ def _dates(cells: list[str], heading: str) -> list[str] | None:
         dense = len(set(pairs)) >= 2 * len({year for year, _ in pairs})
         sure = headed or _starts_again(pairs) or any(x[0] == "0" for _, x in written)
         return _months_or_weeks(pairs, unit) if shown and dense and sure else None
-    for pattern in (*_JOINED, *[_SHORT] * (unit in ("month", "week"))):
+    for pattern in _JOINED + _SHORT * (unit in ("month", "week")):
         pairs = _whole(_split(pattern, cells))
-        sure = _starts_again(pairs) or (unit == "week" and pattern is not _SHORT)
+        sure = _starts_again(pairs) or unit == "week"
+        if pattern in _SHORT:  # 10.25 and 10.50 are decimals
+            years, parts = {x for x, _ in pairs}, {x for _, x in pairs}
+            sure = _starts_again(pairs) and len(parts) > 5 and max(years) - min(years) < len(years)
         if pairs and sure and (dates := _months_or_weeks(pairs, unit)):
             return dates
     return _short_years(_split(_MONTH_FIRST, cells) or _split(_MONTH_LAST, cells), unit)
