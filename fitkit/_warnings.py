@@ -35,6 +35,7 @@ Code = Literal[
     "gamma-misfit",
     "inaccurate",
     "large-spells",
+    "kernels-not-kept",
     "level-shift",
     "likelihood-edge",
     "likelihood-failed",

@@ -23,10 +23,10 @@ def _compile(function: Function, **options: Any) -> Function:
         return function
     # numba would compile a piece again for each constant that it is called with, and once more for
     # a counter that starts at one. LLVM folds the constants anyway.
-    specialise = compiled.get_call_template
-    compiled.get_call_template = lambda kinds, named: specialise(
-        tuple(map(numba.types.unliteral, kinds)), named
-    )
+    if specialise := getattr(compiled, "get_call_template", None):  # which numba does not promise
+        compiled.get_call_template = lambda kinds, named: specialise(
+            tuple(map(numba.types.unliteral, kinds)), named
+        )
     return cast(Function, compiled)
 
 

@@ -44,7 +44,7 @@ def load(system: System | None, loop: str) -> Any:
 def is_compiled(system: System, loop: str, name: str) -> bool:
     """Whether there is machine code for this kernel, in memory or on disk."""
     kernel = getattr(load(system, loop), name)
-    return bool(kernel.signatures) or kernel._cache.has_build()  # noqa: SLF001
+    return bool(kernel.signatures or kernel._cache.has_build())  # noqa: SLF001
 
 
 class _Importer(MetaPathFinder, Loader):

@@ -6,9 +6,11 @@ the call. Here each build is one file, named by all that it depends on and seale
 """
 
 import contextlib
+import functools
 import hashlib
 import pickle
 import sys
+from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
@@ -18,10 +20,37 @@ import numpy as np
 from numba.core import caching, compiler, config, serialize
 
 from fitkit._files import replacing
+from fitkit._warnings import CodedWarning, warn
 
 # Those of numba's settings that change the code it makes. Its own key has none of them.
 _SETTINGS = ("BOUNDSCHECK", "OPT", "LOOP_VECTORIZE", "SLP_VECTORIZE", "DEBUGINFO_DEFAULT")
 _SEAL_BYTES = hashlib.sha256().digest_size
+
+
+def _dispensable(method: Callable[..., Any]) -> Callable[..., Any]:
+    """The store rests on numba's internals. If those change, it holds nothing and says why."""
+
+    @functools.wraps(method)
+    def attempt(*arguments: Any) -> Any:
+        try:
+            return method(*arguments)
+        except (AttributeError, ImportError, TypeError) as error:
+            _say_once(f"{type(error).__name__}: {error}")
+            return None
+
+    return attempt
+
+
+@functools.cache
+def _say_once(cause: str) -> None:
+    warn(
+        CodedWarning(
+            "kernels-not-kept",
+            f"fitkit cannot keep compiled models with numba {numba.__version__} ({cause}), so each "
+            "run compiles them again. Results are not affected. Reinstall fitkit, to get a numba "
+            "that suits it.",
+        )
+    )
 
 
 class MachineCode(caching.NullCache):
@@ -34,6 +63,7 @@ class MachineCode(caching.NullCache):
     def cache_path(self) -> str:
         return str(self._folder)
 
+    @_dispensable
     def has_build(self) -> bool:
         """Whether there is a file for this processor and these settings."""
         try:
@@ -41,6 +71,7 @@ class MachineCode(caching.NullCache):
         except OSError:
             return False
 
+    @_dispensable
     def load_overload(self, sig: Any, target_context: Any) -> Any:
         target_context.refresh()
         path = self._path(sig)
@@ -53,6 +84,7 @@ class MachineCode(caching.NullCache):
             return None
         return compiler.CompileResult._rebuild(target_context, *pickle.loads(payload))  # noqa: SLF001
 
+    @_dispensable
     def save_overload(self, sig: Any, cres: Any) -> None:
         if cres.library.has_dynamic_globals:  # addresses, which hold in this process alone
             return

@@ -82,6 +82,14 @@ def test_another_processors_build_is_not_taken(tmp_path, monkeypatch):
     assert not store.has_build()
 
 
+def test_a_change_inside_numba_costs_only_a_compilation_and_is_named(tmp_path, monkeypatch):
+    double = numba.njit(lambda x: 2 * x)
+    double._cache = MachineCode(tmp_path, "double", double.targetctx)
+    monkeypatch.delattr(numba.core.compiler.CompileResult, "_reduce")
+    with pytest.warns(fk.FitkitWarning, match=f"numba {numba.__version__} .*_reduce"):
+        assert double(4) == 8
+
+
 def test_without_the_compiler_the_import_works_and_a_kernel_is_refused(monkeypatch):
     def plain():
         return 1
