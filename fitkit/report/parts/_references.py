@@ -92,7 +92,10 @@ _REFERENCES = {
         "Whittle, P. (1953). Estimation and information in stationary time series. Arkiv för "
         "Matematik 2: 423–434."
     ),
-    "Wood 1983": "Wood, A. D. (1983). Non-linear differential equations in biology.",
+    "Wood 1983": (
+        "Wood, A. D. (1983). Non-linear differential equations in biology. Survey lecture at the "
+        "D.I.A.S. Christmas Symposium."
+    ),
     "Wood 2010": (
         "Wood, S. N. (2010). Statistical inference for noisy nonlinear ecological dynamic systems. "
         "Nature 466: 1102–1104."
