@@ -72,7 +72,14 @@ class Result(Traced, ABC):
         return plot(self, name, ax, log_scale)
 
     def figures(self, *, log_scale: bool | None = None) -> dict[str, "Figure"]:
-        """Each of the report's figures, by name."""
+        """Each of the report's figures, by name.
+
+        A fit has "fit", "replicates" (series that it made up), "autocorrelation", "phase",
+        "feedback", "residuals" and "stability", and "states" if any was hidden. A posterior adds
+        "posterior", "priors-and-posteriors" and "traces", and a verdict adds "adequacy" and
+        "rivals". A culture's or a model's name may follow, as in "stability: adult". pyplot does
+        not know of the figures, so call their own `savefig` or `show`.
+        """
         from fitkit.report._contents import figures
 
         return figures(self, log_scale)

@@ -61,6 +61,8 @@ def compare(
 ) -> Comparison:
     """Rank models by their evidence, with AIC and a predictive score, beside a log-ARMA baseline.
 
+    The other arguments are those of `sample`, but the default likelihood is "kalman".
+
     Parameters
     ----------
     models
@@ -76,8 +78,6 @@ def compare(
         By default, the first time that every model can score.
     forcing_period
         Also enter each model with seasonal forcing of this period.
-
-    The other arguments are those of `sample`, but the default likelihood is "kalman".
     """
     choice = Choice(
         likelihood,

@@ -110,6 +110,10 @@ def likelihood_ratio_test(
 
     They are refitted on the `executor`, as in `classify_many`. The other arguments are those of
     `classify_cycles`, but the default likelihood is "kalman". Only the range of a prior matters.
+
+    The likelihood must be "kalman" or "skewed", since the test needs hundreds of exact maxima. A
+    replicate with a large statistic is searched as widely as the data were, and one that fails
+    counts for the null.
     """
     check_executor(executor)
     refuse_one_sided(likelihood)

@@ -103,6 +103,13 @@ def compare_nested(
         likelihood, and otherwise none. 0 forbids a bootstrap.
     executor
         Where replicates are fitted, as in `classify_many`.
+
+    Notes
+    -----
+    A null of another model must be what the full model becomes when its extra parameters are 0, 1
+    or at an end of their range. Fits that are not nested are refused. Each is restarted from the
+    other's best values, in case it stopped short. With several parameters at an end of their range,
+    the p-value errs on the large side.
     """
     check_executor(executor)
     seed = resolve_seed(seed)

@@ -42,6 +42,11 @@ def fit_maturation(
         `tau`, the mean; `shift`; `stages`, the gamma's shape; `q`, the shift over the mean of the
         rest; and `spread`, the standard deviation over the mean. These are the names of the
         `nicholson-gamma` model. The intervals are from a bootstrap.
+
+    Notes
+    -----
+    A fixed delay will do if the standard deviation is under 0.12 of the mean, and will not if it is
+    over twice that (Blythe 1982, section 4.7).
     """
     values, counts = _tally(times, counts)
     width: Any = np.diff(values).min() if resolution is None else resolution

@@ -144,6 +144,11 @@ def log_posterior(
 
     The arguments are those of `sample`. The particle and synthetic likelihoods are not tuned here,
     so give `particles` or `simulations`. Their noise follows from the seed and the values.
+
+    The function takes parameters in their own units, and is minus infinity outside the prior. It
+    has `names`, `bounds` and `draw_prior`, and for a nested sampler `log_likelihood` and
+    `prior_transform`. Sets with no positive equilibrium have zero likelihood there, while `compare`
+    leaves them out of the prior, so its evidence can be higher.
     """
     settings = likelihood, step, particles, statistics, simulations, hypothesis
     choice = Choice(*settings, resolve_seed(seed), call="sample", history=history)

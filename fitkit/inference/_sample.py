@@ -109,6 +109,21 @@ def sample(
         uses a Python function of yours. A file's name keeps any run there, and refuses another's.
     progress
         Show a progress bar, if standard error is a terminal.
+
+    Notes
+    -----
+    If one of lmfit's `Parameters` lacks a bound, the default prior supplies it, widened to hold the
+    start; with no default, the range runs a hundredfold either side. An `expr` may use arithmetic,
+    `a if x > y else b`, and functions such as `exp` and `max`.
+
+    The "wood" statistics are the mean, the spread, the mean less the median, 11 autocorrelations,
+    the turning points, and regressions on the ordered changes and on past values. A statistic of
+    your own that is whole for the data is taken to be a count, with a standard deviation of 0.4 at
+    least.
+
+    An experiment that observes totals begins no later than the start of the first interval. Starts
+    are also fitted where a model has hidden states and no positive equilibrium. Under "trajectory",
+    naming only the starts of hidden states leaves the opening counts as the history of the others.
     """
     choice = Choice(
         likelihood,

@@ -2,6 +2,12 @@
 
 They start at the equilibrium that the model has with its rates averaged over the record. Where it
 has none, they start at the size that gives the first value observed.
+
+Each has a standard deviation of half its level. A closed population's total is the size by which
+its mass-action term is divided, or else that at which the model would be observed at the data's
+mean; the filter does not hold it exactly. In a closed or seasonal population, a hidden state whose
+rate reads the unknown past walks at random for the first delay, and the Kalman filters learn it
+from the opening values.
 """
 
 from collections.abc import Sequence

@@ -1,4 +1,11 @@
-"""The Kalman likelihoods: each observation given the earlier ones, by a delay-line filter."""
+"""The Kalman likelihoods: each observation given the earlier ones, by a delay-line filter.
+
+The skewed filter differs from the Gaussian one in four ways. It carries the third and fourth
+cumulants of each state. It averages each rate over the uncertainty in the past. It corrects its
+mean with a gain that does not depend on the value seen, which keeps it unbiased. And after a
+surprising value, it is less sure of the path since the one before. On a linear Gaussian model the
+two agree.
+"""
 
 from collections.abc import Callable, Iterator
 from dataclasses import replace

@@ -2,6 +2,9 @@
 
 They are added to the even steps, which stay where they are. So the likelihood is continuous in the
 time of a switch or an event, except where an event passes an observation.
+
+The extra nodes of a sharp smooth input change in steps with its parameters, which can leave small
+steps in the likelihood. A shorter `step` shrinks them.
 """
 
 from collections.abc import Iterator

@@ -92,6 +92,11 @@ def find_attractor(
 
     `history` and `start` are as in `simulate`. By default each population starts at half its
     equilibrium. A model can have several attractors, so try more than one history.
+
+    By default a run discards 300 cycles and measures 200, or eight times as many if they do not
+    repeat. It is periodic if its peaks repeat to 2 parts in 100,000 of its range, and chaotic if
+    they do not and the Lyapunov exponent exceeds 0.02 a cycle. That exponent is NaN if a delay
+    reads a state.
     """
     system = system_of(model)
     _require_left_alone(system)

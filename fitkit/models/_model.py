@@ -69,6 +69,12 @@ class Model(Traced):
         The states that may be negative. By default, those whose losses go on at zero.
     covariates
         Names that stand for columns of the data.
+
+    Notes
+    -----
+    Any name will do for a parameter, `lambda`, `E` and `τ` included. With several states, each
+    noise gets a suffix, as in `sigma_p_N`. For the value at a given time, type `t` even where it
+    cancels, as in `y(t - (t - log(y)))`, or the brackets are taken for a missing `*`.
     """
 
     @repeatable("fk.Model")
@@ -164,6 +170,17 @@ class Model(Traced):
         ------
         SolverError
             If the solution blows up.
+
+        Notes
+        -----
+        Overriding one state's start does not move another's, even where the model writes one in
+        terms of the other. Coloured noise starts with its factor at 1, and stays there without
+        `noise`.
+
+        There may be 20,000,000 `times`, within ±1e150. A solve may store 128 MB of its past, and
+        one event may happen 1,000,000 times. Discrete time allows 100,000,000 steps, and 4,000 in a
+        delay. A noisy run in continuous time lengthens its steps rather than take more than about
+        200,000, or 100 for each of `times` if that is more.
         """
         system, times = self._internals, as_times(times)
         params, named = split_starts(system, params, many=False)
@@ -233,6 +250,12 @@ class Model(Traced):
 
         If the rates repeat, give `forcing_period` instead of `t`. The result then describes the
         seasonal orbit, by its Floquet multipliers.
+
+        Equilibria with a negative population are not sought. A delay can add a conserved total: if
+        immunity lasts exactly `tau`, the immune are taken to be just those who recovered within
+        `tau`, unless the starts say otherwise. The root of a state that only drives the others is
+        left out unless it grows. Such a state is linear in itself, has no delay of its own, and is
+        affected only by others of its kind.
         """
         params = without_events(self._internals, params)
         if forcing_period is None:

@@ -152,6 +152,18 @@ def plan(
         As for `classify_cycles`. By default, that of the `source`.
     executor, keep
         As for `classify_many`.
+
+    Notes
+    -----
+    The default lengths are 1.5, 2 and 4 times a record that is carried on; 1, 2 and 4 times the
+    record for JSON, whose cultures are new; and 5, 10 and 20 periods for parameter values. The
+    default intervals are the record's own, or about a 16th of the period, and twice that; or half,
+    if twice would leave under 6 counts a cycle.
+
+    A fit's priors, fixed values and warnings carry over, but not its likelihood, `step` or
+    `score_from`. A record is carried on from its last counts, taken as exact. New cultures settle
+    for ten periods first. A `ReplicationPlan` gives no chance of a verdict under seasons, where a
+    cycle lies beside a stable equilibrium, or with over 12 treatments.
     """
     seed, count = resolve_seed(seed), whole_number(replicates, "replicates", 1, 10**5)
     if isinstance(target, bool) or not isinstance(target, Real) or not 0 < target <= 1:

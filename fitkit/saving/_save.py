@@ -40,6 +40,9 @@ def load(path: str | PathLike[str]) -> Any:
 
     The file holds no code, and none is run. So a result that used a Python function of yours comes
     back with all its numbers, but cannot simulate or score anything new.
+
+    A prior that is not one of SciPy's named distributions comes back as a table of 2,047 quantiles.
+    Figures of a loaded simulation or forecast do not mark its events.
     """
     record, numbers, version = read_file(path := as_path(path))
     try:

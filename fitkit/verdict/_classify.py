@@ -88,6 +88,8 @@ def classify_cycles(
     A verdict needs a probability of 0.95 and a converged sampler. Each of the result's `warnings`
     is also issued as a `FitkitWarning`.
 
+    The other arguments are those of `sample`.
+
     Parameters
     ----------
     series
@@ -111,7 +113,11 @@ def classify_cycles(
     min_coherence
         The coherence number above which a damped oscillation counts as a quasi-cycle.
 
-    The other arguments are those of `sample`.
+    Notes
+    -----
+    In JSON, `steady` records that argument, and the cycle's four quantities lie under `cycle`. With
+    `effects` or `random`, up to three cultures of each treatment are checked against the flexible
+    model.
     """
     refuse_one_sided(likelihood)
     threshold = check_min_coherence(min_coherence)

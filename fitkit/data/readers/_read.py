@@ -100,6 +100,24 @@ def read_series(
     time_unit
         The unit of the times, such as "day" or "week". Numbers are taken to be in it, whatever
         their heading says. Dates are counted in it, instead of in days.
+
+    Notes
+    -----
+    Text may be separated by commas, semicolons, tabs, bars or spaces, be in any common encoding,
+    and be packed by gzip, bzip2, xz or zip. A workbook is .xlsx, .xlsm, .xls, .xlsb or .ods, and
+    its hidden sheets are read only if named. An R file (.rds, .rda or .RData) may hold data frames,
+    matrices and `ts`; a plain vector gets the times 1, 2, 3.
+
+    `30%` is read as 30, `Day 3` as 3, and `1.274` beside `948` as 1274. A code like -99 or 999 is
+    refused if it is over three times as far out as any other value, and so are a few negatives
+    among whole numbers: give `missing`, or `counts=False` for signed data. Quote a number such as
+    `1,250` that stands between commas.
+
+    `20240131` is a date, `2024.01` a month and `202405` a week where the column shows it, but true
+    decimal years stay years. `45322` under "date" is a spreadsheet's day number. Two-digit years
+    are placed in the shortest stretch of years, and dates with dots prefer the day first. Columns
+    of year and season give decimal years, and `30:00:00` is 30 hours. `31/01`, and `31.01` or
+    `240131` under "date", are refused.
     """
     settings = check_settings(counts, day_first, missing, decimal, time_unit)
     name, table = open_table(source, time, sheet, Hints(missing=settings.codes.words))
