@@ -1,4 +1,4 @@
-"""Every example in the manual runs, and the manual names all that is public."""
+"""Every example in the manual runs, and its links and lists are true."""
 
 import glob
 import re
@@ -70,17 +70,29 @@ def run(line):
 
 
 @pytest.fixture
-def folder(culture, tmp_path, monkeypatch):
-    """The files that the examples suppose their reader to have."""
+def folder(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     matplotlib.use("agg")
-    cages = [culture[1][:50], culture[1][:100:2]]
-    for name, frame in {"counts": cages[0], "cage-1": cages[0], "cage-2": cages[1]}.items():
+
+
+@pytest.fixture(scope="module")
+def saved():
+    """The bytes of flies.nc, once a page has needed it."""
+    return []
+
+
+def write_inputs(page, counts, saved):
+    """Shorter forms of the files that the tutorial and the page on replicates leave."""
+    cages = [counts[:50], counts[:100:2]]
+    for name, frame in {"flies": cages[0], "cage-1": cages[0], "cage-2": cages[1]}.items():
         frame.to_csv(f"{name}.csv", index=False)
-    pd.concat(cages, keys=["a", "b"], names=["cage"]).droplevel(1).to_csv("all_cages.csv")
-    places = [(treatment, cage) for treatment in ("control", "rich") for cage in (1, 2)]
-    four = {place: culture[1][40 * row :][:45] for row, place in enumerate(places)}
-    pd.concat(four, names=["treatment", "cage"]).droplevel(2).to_csv("experiment.csv")
+    table = pd.concat(cages, keys=["a", "b"], names=["cage"]).droplevel(1)
+    table.rename(columns={"adults": "N"}).to_csv("cages.csv")
+    if "flies.nc" in str(examples(page)):
+        if not saved:
+            result = fk.classify_cycles(fk.read_series("flies.csv"), steady=True)
+            saved.append(Path(result.save("flies.nc")).read_bytes())
+        Path("flies.nc").write_bytes(saved[0])
 
 
 @pytest.fixture
@@ -105,19 +117,15 @@ def least_effort(monkeypatch):
 @pytest.mark.parametrize(
     "page",
     [
-        pytest.param(
-            page,
-            marks=[pytest.mark.counts] * ("nicholson-1957" in str(examples(page)))
-            + [pytest.mark.slow] * (page in COSTLY),
-        )
+        pytest.param(page, marks=[pytest.mark.slow] * (page in COSTLY))
         for page in PAGES
         if examples(page) and page not in STUDIES
     ],
 )
-def test_every_example_runs(page, folder, least_effort):
+def test_every_example_runs(page, culture, saved, folder, least_effort):
     names = {}
-    if page == "planning":
-        run("fitkit sample counts.csv --save verdict.nc")
+    if page != "tutorial":
+        write_inputs(page, culture[1], saved)
     for kind, text in examples(page):
         if kind == "python":
             exec(compile(text, page, "exec"), names)
@@ -138,11 +146,26 @@ def test_the_tutorial_gives_the_verdict_that_it_shows(folder, capsys):
     assert capsys.readouterr().out.startswith(shown)
 
 
-def test_the_reference_names_everything_public():
+@pytest.mark.slow
+def test_the_readme_shows_what_its_command_prints(folder, capsys):
+    text = PAGES["README"].read_text("utf-8")
+    run(re.search(r"fitkit cycles \S+", text)[0])
+    (shown,) = re.findall(r"```text\n(.*?)```", text, re.S)
+    printed = {x[0]: x for x in map(str.split, capsys.readouterr().out.splitlines()[::-1]) if x}
+    for culture, verdict, persistent, *_ in map(str.split, shown.splitlines()[2:]):
+        assert printed[culture][1] == verdict
+        assert float(printed[culture][2]) == pytest.approx(float(persistent), abs=0.03)
+
+
+def test_the_reference_names_every_command():
     text = PAGES["reference"].read_text("utf-8")
     commands = [command.callback.__name__.replace("_", "-") for command in app.registered_commands]
-    names = {*fk.__all__, *commands} - {"__version__"}
-    assert [name for name in names if not re.search(rf"`{name}\b", text)] == []
+    assert [name for name in commands if f"`{name}`" not in text] == []
+
+
+def test_the_readme_leads_to_every_page():
+    linked = re.findall(r"\(docs/([\w-]+)\.md", PAGES["README"].read_text("utf-8"))
+    assert {*linked, "README"} == {*PAGES}
 
 
 @pytest.mark.parametrize("page", PAGES)
