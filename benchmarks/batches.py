@@ -15,7 +15,7 @@ if __name__ == "__main__":
         shell = Shell(scratch)
         files = shell.write_cultures(count)
         shell.run("-m", "fitkit", "cycles", files[0], "--no-checkpoint")  # which compiles
-        line = "-m", "fitkit", "cycles", *files, "--model", "nicholson", "--table", "verdicts.csv"
+        line = "-m", "fitkit", "cycles", *files, "--table", "verdicts.csv"
         two = shell.run(*line)[0]
         if count <= 20:
             one = shell.run(*line, "--no-keep", cores=1)[0]

@@ -28,7 +28,7 @@ _VERDICTS = {
     "`nicholson`": {"model": "nicholson"},
     "seasons of a known period": {"forcing_period": 60},
 }
-_CLASSIFY = """
+CLASSIFY = """
 import warnings
 import fitkit as fk
 from measure import seconds
@@ -122,8 +122,8 @@ def verdicts(shell: Shell) -> None:
     for regime, some in (("quasi-cycles", files[::2]), ("persistent", files[1::2])):
         usual = None
         for label, options in _VERDICTS.items():
-            shell.run("-c", _CLASSIFY.format(some[0], options, 1))  # which compiles
-            runs = [shell.run("-c", _CLASSIFY.format(x, options, 4)) for x in some]
+            shell.run("-c", CLASSIFY.format(some[0], options, 1))  # which compiles
+            runs = [shell.run("-c", CLASSIFY.format(x, options, 4)) for x in some]
             taken = np.array([printed.split()[1:] for *_, printed in runs], float)
             middle, megabytes = np.median(taken), max(x[1] for x in runs)
             own = f"{duration(middle)} ({taken.min():.1f}–{taken.max():.1f}), {megabytes:.0f} MB"

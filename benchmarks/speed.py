@@ -18,6 +18,7 @@ PARTS = {
     "filters": (1, "filters.py"),
     "draws": (1, "draws.py"),
     "commands": (2, "commands.py"),
+    "earlier-release": (2, "earlier_release.py"),
     "20-series": (2, "batches.py", "20"),
     "200-series": (2, "batches.py", "200"),
     "replicates": (2, "cultures_together.py"),

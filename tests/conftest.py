@@ -57,6 +57,7 @@ def pytest_collection_modifyitems(items):
     """Two workers must not compile one model at once, nor end with a long file."""
     first = ["commands", "solve", "skewed", "discrete_time", "compare", "batch", "docs", "series"]
     first += ["particle", "checks", "fit", "published", "checkpoint", "totals", "attractor"]
+    first += ["rivals", "seasons", "varying_delays", "hidden", "experiments", "at_defaults"]
     places = {f"test_{name}": place for place, name in enumerate(first)}
     items.sort(key=lambda item: places.get(item.path.stem, len(first)))
 

@@ -42,6 +42,7 @@ from fitkit.runtime._executors import meanwhile
 from fitkit.samplers._draws import Draws
 
 SMALLEST_P = 0.01
+_FEWEST_SURVIVING = 0.02  # as a share of the replicates
 LABELS = {
     "period": "period",
     "coherence_number": "coherence number",
@@ -270,7 +271,10 @@ def adequacy_warnings(
         )
         told.append(f"it does not reproduce the {listing(missed)}")
     elif len(summaries):
-        told.append("simulations from the fit die out or blow up")
+        told.append(
+            "simulations from the fit die out or blow up (if the counts are only a sample of the "
+            "population, read them as an index)"
+        )
     told += [_one_step_fault(str(name), row) for name, row in failed[one_step].iterrows()]
     text = f"The model is not adequate: {'; '.join(told)}. {advice}"
     return [CodedWarning("not-adequate", text)] if told else []
@@ -293,5 +297,7 @@ def _one_step_fault(name: str, row: pd.Series) -> str:
 
 
 def _quantiles(values: Array) -> Array:
+    """A range from the few replicates that survive would say nothing of the model."""
     finite = values[np.isfinite(values)]
-    return np.quantile(finite, [0.5, 0.025, 0.975]) if len(finite) else np.full(3, np.nan)
+    enough = len(finite) > _FEWEST_SURVIVING * len(values)
+    return np.quantile(finite, [0.5, 0.025, 0.975]) if enough else np.full(3, np.nan)

@@ -12,7 +12,7 @@ from scipy.signal import lfilter
 import fitkit as fk
 from fitkit._internals import internals
 from fitkit.density._problem import problem_of
-from fitkit.diagnostics._adequacy import CYCLE_AS_NOISE, check_adequacy
+from fitkit.diagnostics._adequacy import CYCLE_AS_NOISE, check_adequacy, series_checks
 from fitkit.diagnostics._residual_checks import residual_checks
 from fitkit.likelihoods._baseline import best_baseline
 from fitkit.likelihoods._error_models import distribution, draw
@@ -147,3 +147,9 @@ def test_fits_of_the_right_model_are_seldom_failed():
     random = np.random.default_rng(5)
     frames = count_cultures(draw_truths(20, random), random)
     assert sum(not fk.fit("nicholson", fk.read_series(x)).adequate for x in frames) <= 2
+
+
+def test_a_lone_surviving_replicate_gives_no_range():
+    (check,) = series_checks({"period": (27.0, np.append(np.full(499, np.nan), 29.0))}).values()
+    assert check.p < 0.01
+    assert np.isnan([check.median, check.lower, check.upper]).all()

@@ -134,6 +134,7 @@ def test_a_protocol_needs_no_value_and_its_event_is_mentioned():
         '[flows]\ngain = { to = "N", rate = "a" }\nloss = { from = "N", rate = "d * N" }\n'
         '[events]\ncull = { column = "taken", change = { N = "N - taken" } }'
     )
-    found = model.stability({"a": 6, "d": 2})
+    with pytest.warns(fk.FitkitWarning, match="without its events"):
+        found = model.stability({"a": 6, "d": 2})
     assert (found.equilibrium["N"], found.root) == pytest.approx((3, -2))
     assert "between events" in found.notes[0]

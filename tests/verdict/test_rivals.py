@@ -135,15 +135,15 @@ def test_priors_reach_the_rivals_with_the_same_parameter_and_all_score_the_same_
 
 @pytest.mark.slow
 @pytest.mark.parametrize(
-    ("name", "mechanism"),
+    ("name", "place", "mechanism"),
     [
-        ("ricker", "lagged-ricker"),
-        ("logistic", "hutchinson"),
-        ("predator-prey", "rosenzweig-macarthur"),
+        ("ricker", 1, "lagged-ricker"),
+        ("logistic", 3, "hutchinson"),  # one whose troughs stay above a single individual
+        ("predator-prey", 1, "rosenzweig-macarthur"),
     ],
 )
-def test_a_persistent_cycle_is_found_with_its_own_mechanism(name, mechanism, tmp_path):
-    regime, series = family(name, 1)
+def test_a_persistent_cycle_is_found_with_its_own_mechanism(name, place, mechanism, tmp_path):
+    regime, series = family(name, place)
     found = fk.classify_cycles(series, steady=True)
     assert (found.verdict, found.best.to_dict()["model"]) == (regime, mechanism)
     assert found.posterior.to_dict()["model"] == "nicholson"
