@@ -12,6 +12,8 @@ theme:
   palette: { primary: white }
   features: [navigation.sections, navigation.footer, content.code.copy]
 
+extra_css: [site.css]
+
 validation:
   omitted_files: warn
   absolute_links: warn
