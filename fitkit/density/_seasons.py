@@ -34,7 +34,7 @@ class Seasons(NamedTuple):
 
     names: Array
     self_sustained: Array  # it would cycle with the seasons held at their mean
-    share: Array  # of the data's variance
+    share: Array  # of the data's variance, that taking the orbit away removes
     ratio: Array  # of its peak to its trough
     peak: Array  # the time of its peak, within the period
 
@@ -86,12 +86,13 @@ def seasonal_regimes(
         exponents = orbits.exponents[:, 0]
         judged = np.isfinite(exponents) & ~found.self_sustained[block]
         names[block[judged]] = regimes_of(exponents[judged], min_coherence)
-        found.share[block], found.ratio[block], found.peak[block] = _swing(observed, orbits)
+        swing = _swing(observed, orbits, season.period)
+        found.share[block], found.ratio[block], found.peak[block] = swing
     return found._replace(peak=found.peak % (period or np.inf))
 
 
 @np.errstate(all="ignore")
-def _swing(observed: Observed, orbits: Floquet) -> tuple[Array, Array, Array]:
+def _swing(observed: Observed, orbits: Floquet, period: float) -> tuple[Array, Array, Array]:
     channel, values, mesh = observed.channels[0], dict(orbits.values), orbits.mesh
     interval = float(np.median(channel.times - channel.starts))
     for flow in (x for x in observed.system.flows if x.name in channel.observation.totals):
@@ -100,7 +101,8 @@ def _swing(observed: Observed, orbits: Floquet) -> tuple[Array, Array, Array]:
     scaled, seen = path, channel.values
     if seen.min() >= 0:  # or one outbreak would hold most of the variance
         scaled, seen = (np.log(x.clip(0) + channel.limit * (0 in seen)) for x in (path, seen))
-    variance = (scaled - (scaled @ mesh.shares)[:, None]) ** 2 @ mesh.shares
+    times = channel.times - interval / 2
+    left = np.var(seen - [np.interp(times, mesh.times, x, period=period) for x in scaled], axis=1)
     ratio = np.where(path.min(axis=1) > 0, path.max(axis=1) / path.min(axis=1), np.nan)
-    peak = mesh.times[path.argmax(axis=1)] + interval / 2 + 0 * variance
-    return np.minimum(variance / seen.var(), 1.0), ratio, peak
+    peak = mesh.times[path.argmax(axis=1)] + interval / 2 + 0 * left
+    return np.maximum(1 - left / seen.var(), 0.0), ratio, peak
