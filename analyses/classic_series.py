@@ -13,7 +13,6 @@ CASES = [
     ("lynx", 1821, 1934),
 ]
 SHOWN = ["P_tau", "delta_tau", "N0", "tau"]
-TRIED = 3  # of the catalogue's mechanisms, by their evidence
 
 
 def outcome(verdict: fk.Verdict) -> str:
@@ -21,7 +20,7 @@ def outcome(verdict: fk.Verdict) -> str:
     return f"{verdict.verdict} ({told})"
 
 
-def failed(result: fk.Posterior | fk.Verdict) -> str:
+def failed(result: fk.Verdict) -> str:
     return ", ".join(result.adequacy.index[result.adequacy["p"] < 0.01]) or "none"
 
 
@@ -32,10 +31,10 @@ if __name__ == "__main__":
         weighed, named = fk.classify_cycles(series), fk.classify_cycles(series, "nicholson")
         print(f"\n{name}, {start}–{end}: {outcome(weighed)}; as nicholson, {outcome(named)}")
         if steady:
-            print("In steady conditions:", outcome(fk.classify_cycles(series, steady=True)))
+            weighed = fk.classify_cycles(series, steady=True)
+            print("In steady conditions:", outcome(weighed))
         print(weighed.rivals.head(5).round(2).to_string())
         print(f"{weighed.best.to_dict()['model']}, the best mechanism, fails: {failed(weighed)}")
-        ranked = weighed.rivals.sort_values("log_evidence", ascending=False).index
-        for model in [x for x in ranked if x in fk.models.names()][:TRIED]:
-            print(f"{model} fails: {failed(fk.sample(model, series))}")
+        print(weighed.best.summary().filter(["tau"], axis=0)[["median", "lower", "upper"]])
+        print(f"nicholson fails: {failed(named)}")
         print(named.posterior.summary().loc[SHOWN, ["median", "lower", "upper"]], flush=True)
