@@ -15,14 +15,13 @@ from fitkit.data.readers.parsing._cells import (
     number_cell,
     to_number,
 )
-from fitkit.data.readers.parsing._date_spellings import MONTHS
+from fitkit.data.readers.parsing._date_spellings import MONTHS, SEASONS
 from fitkit.data.readers.parsing._dates import full_years
 from fitkit.data.readers.parsing._packed_dates import day_dates, month_dates, unpacked, week_dates
 from fitkit.data.readers.parsing._time_names import time_label, time_rank, time_unit, words_of
 
 Groups = Sequence[Sequence[int]]  # the rows of each series
 
-_SEASONS = {"winter": 0, "spring": 1, "summer": 2, "autumn": 3, "fall": 3}
 _LONGEST = {"month": 12, "week": 53, "day": 366, "quarter": 4, "season": 12}
 _DAY_OF_YEAR = re.compile(r"doy|[yj]day|julian|day.?of.?(the.)?year", re.IGNORECASE)
 _INITIALS = {"y": "year", "m": "month", "mm": "month", "q": "quarter", "qtr": "quarter"}
@@ -178,7 +177,7 @@ def _season_numbers(years: list[str], seasons: list[str]) -> list[str]:
 
     Winter ends its year if the rows have it so.
     """
-    named = [_SEASONS.get(cell.lower()) for cell in seasons]
+    named = [SEASONS.get(cell.lower()) for cell in seasons]
     if not any(named) and not any(cell[-1:].isdigit() for cell in seasons):
         fullest = Counter(years).most_common(1)[0][0]
         pairs = zip(years, seasons, strict=True)

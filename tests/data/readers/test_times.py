@@ -202,3 +202,20 @@ def test_between_refuses_a_date_that_it_cannot_place():
         read("date", DAYS).between("01/02/2020", "2020-06-01")
     with pytest.raises(fk.DataError, match=r"no rows from 2030-01 .*days since 2019-11-20"):
         read("date", DAYS).between("2030-01", "2030-02")
+
+
+def test_a_season_and_its_year_may_share_a_cell(tmp_path):
+    path = tmp_path / "voles.csv"
+    rows = "when,n\nSpring 1990,4\nFall 1990,9\n1991 spring,2\nAutumn 1991,7\n"
+    path.write_text(rows)
+    assert fk.read_series(path).times.tolist() == [0, 183, 365, 548]
+    path.write_text(rows + "Winter 1991,3\n")
+    with pytest.raises(fk.DataError, match=r"line 6.*columns of their own"):
+        fk.read_series(path)
+
+
+def test_a_year_and_a_week_may_be_headed_in_german(tmp_path):
+    (path := tmp_path / "a.csv").write_text(
+        "Jahr;Woche;n\n2021;51;4\n2021;52;9\n2022;1;2\n2022;2;7\n"
+    )
+    assert fk.read_series(path).times.tolist() == [0, 7, 14, 21]

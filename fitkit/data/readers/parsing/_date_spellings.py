@@ -26,6 +26,7 @@ MONTHS = {
     for length in (3, 4, 5, None)
     if name[:length] != "jui"
 }
+SEASONS = {"winter": 0, "spring": 1, "summer": 2, "autumn": 3, "fall": 3}  # as quarters
 _CLOCK = re.compile(
     r"(?:^|,? +(?:at )?|(?<=\d)t)(\d{1,5}):([0-5]\d)(?::([0-5]\d(?:[.,]\d+)?))? ?(?:([ap])\.?m\.?)?"
     r" ?(?:z|utc|gmt)?(?:([-+])(\d\d):?(\d\d)?)?$",
@@ -102,6 +103,8 @@ def _worded(text: str) -> tuple[str, tuple[str, ...]] | None:
     tokens = _TOKEN.findall(_FILLER.sub(" ", text))
     numbers = [x for x in tokens if x.isascii() and x.isdigit() and len(x) in (1, 2, 4)]
     months = [str(MONTHS[token]) for token in tokens if token in MONTHS]
+    if len(tokens) == 2 and len("".join(numbers)) == 4:
+        months += [str(3 * SEASONS[token] + 1) for token in tokens if token in SEASONS]
     if len(months) != 1 or len(numbers) != len(tokens) - 1 or len(numbers) not in (1, 2):
         return None
     if len(numbers) == 1:

@@ -7,7 +7,7 @@ import numpy as np
 
 from fitkit._arrays import Array
 from fitkit._errors import DataError
-from fitkit.data.readers.parsing._date_spellings import Written, parse_date
+from fitkit.data.readers.parsing._date_spellings import SEASONS, Written, parse_date
 
 _PACKED = re.compile(r"(1[6-9]\d\d|20\d\d)(0[1-9]|1[0-2])(0[1-9]|[12]\d|3[01])?")
 _DAY_DOT_MONTH = re.compile(r"([0-2]?\d|3[01])\.(0\d|1[0-2])|(0?\d|1[0-2])\.([0-2]\d|3[01])")
@@ -64,10 +64,23 @@ def to_days(cells: list[str], places: list[str], day_first: bool | None) -> Arra
             f"{places[0]}: dates such as {cells[0]} could have the day or the month first. Say "
             "which with day_first=True or False, or with --day-first or --month-first."
         )
+    if any(name in cells[0].lower() for name in SEASONS):
+        _check_seasons_in_order(readings[0], cells, places)
     _check_short_years(
         written, np.ptp(readings[0]), day_first, f"{places[0]}: dates such as {cells[0]}"
     )
     return readings[0]
+
+
+def _check_seasons_in_order(days: Array, cells: list[str], places: list[str]) -> None:
+    """A winter may open its year or end it, and in the south the seasons are reversed."""
+    steps = np.diff(days)
+    if len(back := np.flatnonzero(steps < 0)) and (steps > 0).any():
+        row = back[0] + 1
+        raise DataError(
+            f"{places[row]}: {cells[row]} seems to come before {cells[row - 1]}, which is above "
+            "it. Put the year and the season in columns of their own, or write the month."
+        )
 
 
 def _orders(form: str, day_first: bool | None) -> list[tuple[int, int, int]]:

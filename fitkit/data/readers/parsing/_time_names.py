@@ -10,9 +10,9 @@ _SPELLINGS = {
     "minute": "min mins",
     "hour": "h hr hrs",
     "day": "d dd doy yday jday julian dayofyear julianday dpi",
-    "week": "wk wks ww woy isoweek epiweek yearweek yyyyww yyww",
-    "month": "mo mon mth mnth yearmonth yyyymm yymm",
-    "year": "yr yrs yy yyyy",
+    "week": "wk wks ww woy isoweek epiweek yearweek yyyyww yyww woche semaine semana",
+    "month": "mo mon mth mnth yearmonth yyyymm yymm monat mois mes",
+    "year": "yr yrs yy yyyy jahr année annee año",
     "generation": "gen",
 }
 _UNITS = {
