@@ -9,17 +9,19 @@ does not matter.
 Every function takes many series at the same times, a row each, with NaN for a missing value.
 """
 
+import functools
 from typing import NamedTuple
 
 import numpy as np
 from scipy import fft
 
 from fitkit._arrays import Array
+from fitkit.kernels._lanes import empty_lanes
 from fitkit.kernels._load import load
 
 LEAST_COHERENCE, GREATEST_COHERENCE = 0.05, 100.0
 PERIODS_FITTED = 2.5
-_MOST_SLOTS = 2**14
+_MOST_SLOTS, _MOST_LAGS_KEPT = 2**14, 1000
 # A long gap exceeds so many usual intervals, and so many times the record without its gaps.
 _INTERVALS, _RECORDS = 50, 3
 
@@ -27,7 +29,7 @@ _INTERVALS, _RECORDS = 50, 3
 class Correlogram(NamedTuple):
     lags: Array
     correlations: Array  # (series, lags)
-    pairs: Array  # (series, lags): how many each rests on
+    pairs: Array  # (one or series, lags): how many each rests on
     spacing: float
     span: float
 
@@ -56,6 +58,8 @@ def correlate(times: Array, values: Array, signed: bool) -> Correlogram:
     """The autocorrelation of square roots, which tame the peaks and need no offset for zeros."""
     present = np.isfinite(values)
     kept = np.where(present, values, 0.0)
+    if (present == present[:1]).all():  # as simulations are, which then share much of the work
+        present = present[:1]
     residuals = _detrend(times, kept if signed else np.sqrt(kept.clip(0)), present)
     span, spacing = float(times[-1] - times[0]), float(np.median(np.diff(times)))
     if len(parts := stretches(times)) > 1:
@@ -74,30 +78,35 @@ def correlate(times: Array, values: Array, signed: bool) -> Correlogram:
     count = round(span / width) * 2 // 3 + 1
 
     def transform(rows: Array) -> Array:
+        if len(firsts) < len(slots):
+            rows = np.add.reduceat(rows, firsts, axis=1, dtype=float)
         binned = np.zeros((len(rows), size))
-        binned[:, slots[firsts]] = np.add.reduceat(rows, firsts, axis=1, dtype=float)
+        binned[:, slots[firsts] if slots[-1] >= len(firsts) else slice(len(firsts))] = rows
         return fft.rfft(binned)
 
-    def paired(first: Array, second: Array) -> Array:
-        return fft.irfft(first.conj() * second, size)[:, 1 : count + 1]
+    def paired(first: Array, second: Array) -> tuple[Array, Array]:
+        """The sums of products at each lag, with the first leading and then with the second."""
+        sums = fft.irfft(first.conj() * second, size)
+        return sums[:, 1 : count + 1], sums[:, : -count - 1 : -1]
 
     ones, levels, squares = map(transform, (present, residuals, residuals**2))
-    pairs = paired(ones, ones).round()
-    spread = np.sqrt(np.abs(paired(squares, ones) * paired(ones, squares))) + 1e-300
-    correlations = np.where(pairs > 0, paired(levels, levels) / spread, 0).clip(-1, 1)
+    pairs = paired(ones, ones)[0].round()
+    spread = np.sqrt(np.abs(np.multiply(*paired(ones, squares)))) + 1e-300
+    correlations = np.where(pairs > 0, paired(levels, levels)[0] / spread, 0).clip(-1, 1)
     return Correlogram(
         width * np.arange(1, count + 1), correlations, pairs, max(spacing, width), span
     )
 
 
 def _detrend(times: Array, values: Array, present: Array) -> Array:
-    def centred(rows: Array) -> Array:
-        total = (rows * present).sum(axis=1, keepdims=True)
-        return (rows - total / present.sum(axis=1, keepdims=True).clip(1)) * present
-
-    t, y = centred(times - times[0]), centred(values)
-    residuals = y - t * ((t * y).sum(axis=1) / ((t * t).sum(axis=1) + 1e-300))[:, None]
-    return residuals / (np.abs(residuals).max(axis=1, keepdims=True) + 1e-300)
+    """`values` are zero where they are not `present`."""
+    count = present.sum(axis=1, keepdims=True).clip(1)
+    t, y = (
+        (rows - rows.sum(axis=1, keepdims=True) / count) * present
+        for rows in ((times - times[0]) * present, values)
+    )
+    y -= t * ((t * y).sum(axis=1) / ((t * t).sum(axis=1) + 1e-300))[:, None]
+    return y * (1 / (np.abs(y).max(axis=1, keepdims=True) + 1e-300))
 
 
 def period_limits(correlogram: Correlogram) -> tuple[float, float]:
@@ -112,13 +121,22 @@ def _taper(lags: Array, periods: Array) -> Array:
 
 def strongest_period(correlogram: Correlogram) -> Array:
     """The period whose tapered cosine best matches each autocorrelation."""
-    shortest, longest = period_limits(correlogram)
+    lags = correlogram.lags
+    templates = _templates if len(lags) > _MOST_LAGS_KEPT else _kept_templates
+    periods, waves, squares = templates(lags[0], len(lags), *period_limits(correlogram))
+    match = (correlogram.correlations * correlogram.pairs) @ waves
+    return periods[(match / np.sqrt(correlogram.pairs @ squares + 1e-300)).argmax(axis=1)]
+
+
+def _templates(width: float, count: int, shortest: float, longest: float) -> tuple[Array, ...]:
+    """The periods to try, and by lag and period, the tapered cosine and its tapered square."""
+    lags = width * np.arange(1, count + 1)
     periods = np.geomspace(shortest, longest, 2 + int(40 * np.log(longest / shortest)))
-    taper = _taper(correlogram.lags, periods)
-    cosines = np.cos(2 * np.pi * correlogram.lags / periods[:, None])
-    match = (correlogram.correlations * correlogram.pairs) @ (taper * cosines).T
-    norm = np.sqrt(correlogram.pairs @ (taper * cosines**2).T + 1e-300)
-    return periods[(match / norm).argmax(axis=1)]
+    taper, cosines = _taper(lags, periods), np.cos(2 * np.pi * lags / periods[:, None])
+    return periods, (taper * cosines).T, (taper * cosines**2).T
+
+
+_kept_templates = functools.lru_cache(maxsize=4)(_templates)
 
 
 def fit_damped_cosine(correlogram: Correlogram, guess: Array) -> tuple[Array, Array]:
@@ -129,7 +147,8 @@ def fit_damped_cosine(correlogram: Correlogram, guess: Array) -> tuple[Array, Ar
     limits = (*period_limits(correlogram), GREATEST_COHERENCE**-0.5, LEAST_COHERENCE**-0.5)
     found = np.repeat(guess[:, None], 3, axis=1)
     arrays = (np.ascontiguousarray(part) for part in (weights, correlogram.correlations))
-    loop.fit_damped_cosines(correlogram.lags[0], *arrays, limits, np.zeros(1, loop.GRID), found)
+    space = empty_lanes(loop.HEAD + loop.PER_LAG * used)
+    loop.fit_damped_cosines(correlogram.lags[0], *arrays, limits, space, found)
     period, damping, gain = found.T
     return period, np.where(gain > 0, damping**-2.0, LEAST_COHERENCE)
 

@@ -3,24 +3,23 @@
 import math
 from typing import Any
 
-import numpy as np
+from numpy import uint64
 
 from fitkit._arrays import Array
-from fitkit.kernels._compile import kernel, step
+from fitkit.kernels._compile import kernel, shared_step, step
+from fitkit.kernels._lanes import WIDTH, Lanes, clip, local_lanes, rows_in_lanes, where
+from fitkit.kernels._vector_math import cos, exp
 
-POINTS, PADDED, ZOOMS = 11, 12, 7
-GRID = np.dtype(
-    [
-        *((name, "f8", (PADDED,)) for name in ("periods", "dampings", "turn", "wave", "before")),
-        *((name, "f8", (PADDED,)) for name in ("factor", "decay")),
-        *((name, "f8", (POINTS, PADDED)) for name in ("cross", "norm")),
-    ]
-)
+POINTS, ZOOMS = 11, 7
+# Rows of the space for a fit, which has a series in each lane: a head, and then some for each lag.
+PERIOD, DAMPING, GAIN, DAMPINGS = range(4)
+FACTORS, CROSSES, NORMS, HEAD = (DAMPINGS + POINTS * k for k in (1, 3, 4, 5))
+WEIGHT, CORRELATION, CROSS, NORM, PER_LAG = range(5)
 
 
 @kernel
 def fit_damped_cosines(
-    width: float, weights: Array, correlations: Array, limits: Any, grids: Array, found: Array
+    width: float, weights: Array, correlations: Array, limits: Any, space: Array, found: Array
 ) -> None:
     """Least squares for each row, on a grid that closes in on the best point.
 
@@ -28,50 +27,76 @@ def fit_damped_cosines(
     damping per cycle. A row of `found` starts as a guess at the period, and ends as the period,
     that root and the fall in the sum of squares.
     """
-    grid, (shortest, longest, lightest, heaviest) = grids[0], limits
-    for row in range(len(found)):
-        period, damping, gain, zoom = found[row, 0], (lightest + heaviest) / 2, 0.0, 1.0
+    for first in range(0, len(found), WIDTH):
+        lags = 0
+        for lane in range(WIDTH):
+            row = min(first + lane, len(found) - 1)
+            space[PERIOD, lane], space[DAMPING, lane] = found[row, 0], (limits[2] + limits[3]) / 2
+            for lag in range(weights.shape[1]):
+                space[HEAD + PER_LAG * lag + WEIGHT, lane] = weights[row, lag]
+                space[HEAD + PER_LAG * lag + CORRELATION, lane] = correlations[row, lag]
+                lags = max(lags, lag + 1 if weights[row, lag] > 0 else 0)
+        zoom = 1.0
         for _ in range(ZOOMS):
-            for k in range(PADDED):
-                offset = zoom * (2 * k / (POINTS - 1) - 1)
-                grid.periods[k] = min(max(period * math.exp(0.35 * offset), shortest), longest)
-                tried = damping + offset * (heaviest - lightest) / 2
-                grid.dampings[k] = tried = min(max(tried, lightest), heaviest)
-                grid.turn[k] = math.cos(2 * math.pi * width / grid.periods[k])
-                grid.factor[k] = math.exp(-width * tried * tried / period)
-            add_up(grid, weights[row], correlations[row])
-            gain = -1.0
-            for i in range(POINTS):
-                for j in range(POINTS):
-                    cross, norm = grid.cross[i, j], grid.norm[i, j] + 1e-300
-                    # A sinusoid explains no more than all the variance, however the sample falls.
-                    height = min(max(cross / norm, 0.0), 1.1)
-                    fall = height * (2 * cross - height * norm)
-                    if fall > gain:
-                        gain, period, damping = fall, grid.periods[i], grid.dampings[j]
+            search_grid(space, lags, width, limits, zoom)
             zoom *= 0.35
-        found[row, 0], found[row, 1], found[row, 2] = period, damping, gain
+        for lane in range(min(WIDTH, len(found) - first)):
+            for column in range(DAMPINGS):
+                found[first + lane, column] = space[column, lane]
 
 
 @step
-def add_up(grid: Any, weights: Array, correlations: Array) -> None:
-    """The sums of the normal equations. Each wave and decay follows from its value a lag before."""
-    for j in range(PADDED):
-        grid.wave[j], grid.before[j], grid.decay[j] = grid.turn[j], 1.0, grid.factor[j]
-        for i in range(POINTS):
-            grid.cross[i, j] = grid.norm[i, j] = 0.0
-    for lag in range(len(weights)):
-        for i in range(POINTS if weights[lag] > 0 else 0):
-            weighted = weights[lag] * grid.wave[i]
-            cross, norm = weighted * correlations[lag], weighted * grid.wave[i]
-            for j in range(PADDED):
-                grid.cross[i, j] += cross * grid.decay[j]
-                grid.norm[i, j] += norm * grid.decay[j] * grid.decay[j]
-        for j in range(PADDED):
-            wave = grid.wave[j]
-            grid.wave[j], grid.before[j] = 2 * grid.turn[j] * wave - grid.before[j], wave
-            # Stopping short of subnormal numbers keeps the arithmetic fast.
-            grid.decay[j] = max(grid.decay[j] * grid.factor[j], 1e-100)
+def search_grid(space: Array, lags: int, width: float, limits: Any, zoom: float) -> None:
+    """Move the period and damping to the best point of a grid about them."""
+    rows, (shortest, longest, lightest, heaviest) = rows_in_lanes(space), limits
+    centre, spacing = rows[PERIOD], 2 * zoom / (POINTS - 1)
+    for j in range(POINTS):
+        tried = rows[DAMPING] + (j * spacing - zoom) * (heaviest - lightest) / 2
+        rows[DAMPINGS + j] = tried = clip(tried, lightest, heaviest)
+        rows[FACTORS + j] = factor = exp(-width * tried * tried / centre)
+        rows[FACTORS + POINTS + j] = factor * factor
+    best, best_period, best_damping = 0.0 * centre - 1.0, centre, rows[DAMPING]
+    for i in range(POINTS):
+        period = clip(centre * math.exp(0.35 * (i * spacing - zoom)), shortest, longest)
+        lay_wave(rows, lags, cos(2 * math.pi * width / period))
+        add_up(space, lags, CROSS, FACTORS, CROSSES)
+        add_up(space, lags, NORM, FACTORS + POINTS, NORMS)
+        for j in range(POINTS):
+            cross, norm = rows[CROSSES + j], rows[NORMS + j] + 1e-300
+            # A sinusoid explains no more than all the variance, however the sample falls.
+            height = clip(cross / norm, 0.0, 1.1)
+            fall = height * (2 * cross - height * norm)
+            best_period = where(fall - best, period, best_period)
+            best_damping = where(fall - best, rows[DAMPINGS + j], best_damping)
+            best = max(best, fall)
+    rows[PERIOD], rows[DAMPING], rows[GAIN] = best_period, best_damping, best
+
+
+@step
+def lay_wave(rows: Array, lags: int, turn: Lanes) -> None:
+    """The terms of the normal equations, undamped. Each cosine follows from the two before."""
+    wave, before = turn, 0.0 * turn + 1.0
+    for lag in range(lags):
+        at = HEAD + PER_LAG * lag
+        weighted = rows[uint64(at + WEIGHT)] * wave
+        rows[uint64(at + CROSS)] = weighted * rows[uint64(at + CORRELATION)]
+        rows[uint64(at + NORM)] = weighted * wave
+        wave, before = 2 * turn * wave - before, wave
+
+
+@shared_step
+def add_up(space: Array, lags: int, term: int, factors: int, sums: int) -> None:
+    """The sum of one kind of term under each damping, by Horner's rule."""
+    rows = rows_in_lanes(space)
+    totals = local_lanes(rows, POINTS)
+    for j in range(POINTS):
+        totals[j] = 0.0
+    for lag in range(lags - 1, -1, -1):
+        value = rows[uint64(HEAD + PER_LAG * lag + term)]
+        for j in range(POINTS):
+            totals[j] = totals[j] * rows[uint64(factors + j)] + value
+    for j in range(POINTS):
+        rows[uint64(sums + j)] = totals[j] * rows[uint64(factors + j)]
 
 
 @kernel
