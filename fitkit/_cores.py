@@ -35,22 +35,26 @@ def _system_limit(second: int) -> int:
 
 
 def _quotas(root: Path) -> Iterator[int]:
-    """Those of this process's control group and of each above it. loky reads only the topmost."""
+    """loky reads only that of the topmost control group."""
+    for folder, version in control_groups(root, "cpu"):
+        names = ("cpu.max",) if version == 2 else ("cpu.cfs_quota_us", "cpu.cfs_period_us")
+        with contextlib.suppress(OSError, ValueError):  # no such file, or the word "max"
+            text = " ".join((folder / name).read_text("utf-8") for name in names)
+            quota, period = map(int, text.split())
+            if quota > 0 and period > 0:
+                yield math.ceil(quota / period)
+
+
+def control_groups(root: Path, controller: str) -> Iterator[tuple[Path, int]]:
+    """The folder and version of this process's control group on Linux, and of each above it."""
     try:
         lines = (root / "proc/self/cgroup").read_text("utf-8", "replace").splitlines()
     except OSError:
         return
     for line in lines:
         controllers, _, group = line.partition(":")[2].partition(":")
-        if controllers and "cpu" not in controllers.split(","):
-            continue
         # Version 2 has one hierarchy, which names no controller.
-        names = ("cpu.cfs_quota_us", "cpu.cfs_period_us") if controllers else ("cpu.max",)
-        own = PurePosixPath(group.lstrip("/"))
-        for level in (own, *own.parents):
-            folder = root / "sys/fs/cgroup" / controllers / level
-            with contextlib.suppress(OSError, ValueError):  # no such file, or the word "max"
-                text = " ".join((folder / name).read_text("utf-8") for name in names)
-                quota, period = map(int, text.split())
-                if quota > 0 and period > 0:
-                    yield math.ceil(quota / period)
+        if not controllers or controller in controllers.split(","):
+            own = PurePosixPath(group.lstrip("/"))
+            for level in (own, *own.parents):
+                yield root / "sys/fs/cgroup" / controllers / level, 1 if controllers else 2

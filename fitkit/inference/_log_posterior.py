@@ -9,6 +9,7 @@ from scipy.special import ndtri
 
 from fitkit._arrays import Array, generator, resolve_seed, whole_number
 from fitkit._errors import SettingError, SolverError
+from fitkit._memory import check_memory
 from fitkit._warnings import warn_of
 from fitkit.density._design import Sharing
 from fitkit.density._joint import Joint, design_notes
@@ -77,6 +78,8 @@ class LogPosterior:
     def draw_prior(self, count: int, seed: int | None = 1) -> Array:
         """So many independent draws from the prior, one in each row."""
         count, random = whole_number(count, "count", 1), generator(resolve_seed(seed), "draw_prior")
+        # The draws are copied several times as they are transformed and checked.
+        check_memory(6 * count * len(self.names), f"{count:,} draws", "Ask for fewer at once.")
         found = np.zeros((0, len(self.names)))
         for _ in range(_ROUNDS):
             draws = self.prior_transform(random.random((max(count, 256), len(self.names))))

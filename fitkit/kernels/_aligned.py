@@ -13,7 +13,7 @@ from fitkit.kernels._load import load
 from fitkit.kernels._past import Course, Past, multiples
 
 # Even steps in the longest delay.
-LADDER = (8, 11, 16, 23, 32, 45, 64, 91, 128, 181, 256, 362, 512, 724, 1024)
+LADDER = (9, 13, 18, 25, 35, 50, 71, 100, 141, 200, 283, 400, 566, 800, 1131)
 MOST_PERIODS = 2000
 _MOST_DELAYS, _MOST_EDGES = 3, 40
 _SHORTEST_PERIOD = 1e-290  # the loop finds a step from the inverse, which must be finite
@@ -51,15 +51,14 @@ def suits(
         return np.zeros(len(delays), bool)
     # A root or a logarithm is not smooth at zero.
     away_from_zero = past.starts[:, : len(system.visible_states)].all(axis=1)
-    longest = delays.max(axis=1)
+    longest = delays.max(axis=1) if count > 1 else delays[:, 0]
     chosen: Array = (longest > max(span / most_periods, _SHORTEST_PERIOD)) & away_from_zero
     if not past.is_level:
         chosen &= longest <= -past.edges[0]
     if count > 1:
         # A jump at the start would return in mid-period, where the first slope is not renewed.
-        kept = system.lagged_states
-        ends, starts = past.terms[:, -1, kept].sum(axis=-1), past.starts[:, kept]
-        chosen &= (abs(ends - starts) <= 1e-12 * abs(starts)).all(axis=1)
+        joined = abs(past.terms[:, -1].sum(axis=-1) - past.starts) <= 1e-12 * abs(past.starts)
+        chosen &= joined.take(system.lagged_states, axis=1).all(axis=1)
         chosen &= delays.min(axis=1) > 0
     return chosen
 
@@ -77,19 +76,19 @@ def solve_aligned(
 ) -> Array:
     """Write these rows of `out` (sets, times, first states). Return those not within `rtol`."""
     loop, solved = load(system, "aligned"), np.zeros(len(rows), bool)
-    first = max(min(bisect.bisect_left(ladder, 63 * (1e-6 / rtol) ** 0.2), len(ladder) - 3) - 2, 0)
-    wanted, breaks = np.full(len(rows), first), np.empty((len(rows), 0))
+    first = max(min(bisect.bisect_left(ladder, 49 * (1e-6 / rtol) ** 0.2), len(ladder) - 3) - 2, 0)
+    rungs, wanted, breaks = np.array(ladder), np.full(len(rows), first), np.empty((len(rows), 0))
     if delays.shape[1] > 1 or not past.is_level:
         rising = np.sort(delays[rows], axis=1)
         # No step may be as long as the shortest delay, or leave a piece of the history whole.
         widest = np.minimum(
             rising[:, 0], np.inf if past.is_level else np.diff(past.edges).min() / 3
         )
-        wanted = np.searchsorted(ladder, 1.001 * rising[:, -1] / widest).clip(first)
+        wanted = np.maximum(rungs.searchsorted(1.001 * rising[:, -1] / widest), first)
         breaks = _breaks(rising, past.edges[1:-1])
     if system.uses_time:  # even the coarsest steps must follow the seasons
         turned = delays[rows].max(axis=1) * highest_frequency(system, sets[rows])
-        wanted = np.maximum(wanted, np.searchsorted(ladder, turned))
+        wanted = np.maximum(wanted, rungs.searchsorted(turned))
     job = AlignedJob(
         np.ascontiguousarray(sets),
         delays,
@@ -99,7 +98,7 @@ def solve_aligned(
         course.times - course.times[0],
         float(course.times[0]),
         rtol,
-        np.array(ladder),
+        rungs,
         rows,
         breaks,
         wanted,
@@ -123,7 +122,9 @@ def _breaks(delays: Array, edges: Array) -> Array:
     The grid repeats with the longest delay, which is the last, so sums need only the others.
     """
     shorter, period = delays[:, :-1], delays[:, -1:]
-    inside = np.maximum(edges, -period)
-    later = (inside[:, :, None] + shorter[:, None]).reshape(len(delays), -1)
-    times = np.hstack([shorter @ multiples(shorter.shape[1], 4)[1:].T, inside, later])
+    times = shorter @ multiples(shorter.shape[1], 4)[1:].T
+    if len(edges):
+        inside = np.maximum(edges, -period)
+        later = (inside[:, :, None] + shorter[:, None]).reshape(len(delays), -1)
+        times = np.hstack([times, inside, later])
     return np.sort(np.minimum(times / period % 1, 1 - 1e-9), axis=1)

@@ -6,6 +6,7 @@ import numpy as np
 
 from fitkit._arrays import Array
 from fitkit._errors import SettingError
+from fitkit._memory import check_memory
 from fitkit.equations._system import System
 from fitkit.kernels._draws import seed_stream
 from fitkit.kernels._lanes import PARTICLE_WIDTH, lane_record
@@ -94,6 +95,8 @@ def run_particles(
             f"{most} particles, each with {depth} steps of its past, need over 2 GB. Use fewer "
             "particles, or a longer step."
         )
+    numbers = 2 * shape[2] + 2 * loop.TILTS + 3 + (0 if weigh else rows)
+    check_memory(most * numbers, f"{most:,} particles", "Use fewer, or a longer step.")
     space = ParticleSpace(
         lane_record(loop.WORK),
         np.empty(shape),

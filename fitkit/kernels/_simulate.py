@@ -6,6 +6,7 @@ import numpy as np
 
 from fitkit._arrays import Array
 from fitkit._errors import ModelError, SolverError
+from fitkit._memory import check_paths
 from fitkit._threads import map_threads
 from fitkit.equations._system import System
 from fitkit.kernels._load import load
@@ -63,6 +64,7 @@ def simulate(
             f"A span of {times[-1]:g} is too many steps of {system.name}: the limit is "
             f"{MOST_DISCRETE_STEPS:,}. Check the unit of time, or shorten the span."
         )
+    check_paths(len(sets), len(times), len(times) * len(sets) * len(system.states))
     loop = load(system, "noise")
     delays = system.fixed_delays(sets)
     longest = delays.max(axis=1, initial=0.0)

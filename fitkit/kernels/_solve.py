@@ -3,7 +3,8 @@
 import numpy as np
 
 from fitkit._arrays import Array
-from fitkit._threads import map_threads
+from fitkit._memory import check_paths
+from fitkit._threads import map_threads, thread_count
 from fitkit.equations._system import System
 from fitkit.kernels._adaptive import integrate, solve_adaptive
 from fitkit.kernels._aligned import LADDER, solve_aligned, suits
@@ -12,6 +13,7 @@ from fitkit.kernels._past import Course, Past
 from fitkit.kernels._simulate import iterate
 
 _CHUNK = 512
+_COPIES = 5  # of a chunk's paths, which the adaptive solver holds while it compares two solutions
 # Tight, since a change in the steps that a solver chooses must not show in a finite difference.
 _STEP_TOLERANCE, _FITTING_RTOL = 1e-9, 1e-7
 # Past these, one pass of the adaptive solver is the cheaper.
@@ -23,15 +25,19 @@ def solve(system: System, sets: Array, past: Past, course: Course, rtol: float) 
     if system.time_step:
         return iterate(system, sets, past, course)
     shown, delays = len(system.visible_states), system.tabulate(system.distinct_delays, sets)
-    values, status = np.empty((len(sets), len(course.times), shown)), np.full(len(sets), SOLVED)
-    aligned = suits(system, delays, past, course)
+    aligned, times = suits(system, delays, past, course), len(course.times)
+    if held := len(sets) - int(np.count_nonzero(aligned)):
+        held = min(held, _CHUNK * thread_count())
+    check_paths(len(sets), times, times * (len(sets) * shown + _COPIES * held * len(system.states)))
+    values, status = np.empty((len(sets), times, shown)), np.full(len(sets), SOLVED)
 
     def solve_chunk(rows: Array) -> None:
-        quick, rest = rows[aligned[rows]], rows[~aligned[rows]]
+        quick, rest = (rows[aligned[rows]], rows[~aligned[rows]]) if held else (rows, rows[:0])
         if len(quick):
             missed = solve_aligned(system, sets, delays, quick, past, course, rtol, values)
-            rest = np.concatenate([rest, missed])
+            rest = np.concatenate([rest, missed]) if held else missed
         if len(rest):
+            check_paths(len(sets), times, _COPIES * len(rest) * times * len(system.states))
             found, status[rest] = solve_adaptive(system, sets[rest], past.take(rest), course, rtol)
             values[rest] = found[..., :shown]
 

@@ -13,6 +13,7 @@ from scipy import linalg, stats
 from fitkit._arrays import Array, whole_number
 from fitkit._errors import DataError, SettingError
 from fitkit._format import listing, number
+from fitkit._memory import check_memory
 from fitkit._warnings import CodedWarning
 from fitkit.data._series import Series
 from fitkit.equations._system import System
@@ -25,6 +26,7 @@ from fitkit.models._simulator import OwnSystem
 DEFAULT_SIMULATIONS = 1000
 FEWEST_VALUES = 20
 _CHECKED = 1000
+_COPIES = 16  # of the simulated series, while their statistics are worked out
 _RESOLUTION = 0.005  # the least spread of a built-in statistic, all of which are of order one
 _TAIL, _MOST_IN_TAIL = 0.01, 0.05
 
@@ -142,6 +144,8 @@ class Synthetic(Noisy):
         self, params: Array, score_from: float | None, count: int, random: np.random.Generator
     ) -> Array:
         """An array (count, statistics), with NaN in the rows of simulations that failed."""
+        numbers = _COPIES * count * sum(len(channel.times) for channel in self.channels)
+        check_memory(numbers, f"{count:,} simulations", "Lower simulations (--simulations).")
         series = self.simulate(params, score_from, count, random)
         good = np.all([np.ptp(rows, axis=1) > 0 for rows in series], axis=0)
         table = np.full((count, len(self.target(score_from))), np.nan)

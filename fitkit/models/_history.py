@@ -51,17 +51,17 @@ def build_past(
     for each set, and then the model's own expressions. A state that still lacks one of the two
     takes it from the other. Where delays vary, `reach` says from the starts how far back to go.
     """
-    named, unsaid = named or {}, _unsaid(system)
+    named = named or {}
     present, first = _given(system, history, start, origin)
-    said = ~np.isnan(present)
     own = _own_parts(system, present, first, named)
     values = {**system.by_name(sets), **named} if own else {}
-    starts, levels = np.tile(first, (len(sets), 1)), np.tile(present, (len(sets) if own else 1, 1))
+    starts = first[None].repeat(len(sets), axis=0)
+    levels = present[None].repeat(len(sets) if own else 1, axis=0)
     for (i, part), expression in own.items():
         target = starts if part == "start" else levels
         target[:, i] = _checked(system, i, part, evaluate(expression, values | {TIME.name: origin}))
     starts = np.where(np.isnan(starts), levels, starts)
-    if (missing := np.isnan(starts[0])).any():
+    if np.count_nonzero(missing := np.isnan(starts[0])):
         names = ", ".join(np.array(system.state_names)[missing])
         raise ModelError(
             f"The history has no value for {names}. Give one for each state. A simulation can "
@@ -76,6 +76,7 @@ def build_past(
         length = max(delay, memory.max(initial=0.0))
     if length == 0:
         return fill_chains(system, sets, level_past(levels, starts))
+    said, unsaid = ~np.isnan(present), _unsaid(system)
 
     def sample(times: Array) -> Array:
         found = np.tile(levels, (len(times), 1, 1))
@@ -172,7 +173,8 @@ def state_values(system: System, given: Any, what: str, default: Array | None = 
     """A value for every state, from one number, a mapping or a sequence. Helpers get zero."""
     names = system.visible_states
     if not isinstance(given, Mapping | pd.Series):
-        items = [given] * len(names) if np.ndim(given) == 0 else list(given)
+        alone = isinstance(given, float | int) or np.ndim(given) == 0
+        items = [given] * len(names) if alone else list(given)
         if len(items) != len(names):
             raise ModelError(
                 f"The {what} has {len(items)} values. Give one for each of {', '.join(names)}."

@@ -15,6 +15,7 @@ from numpy.typing import ArrayLike
 from fitkit._arrays import Array, generator, resolve_seed
 from fitkit._encoding import printable
 from fitkit._errors import ModelError, SettingError, SolverError
+from fitkit._memory import check_paths
 from fitkit._provenance import Traced, repeatable
 from fitkit._warnings import CodedWarning, warn
 from fitkit.data._series import Series
@@ -211,7 +212,8 @@ class Model(Traced):
     ) -> Array:
         """As `simulate`, for a parameter set in each row, as an array (sets, times, states).
 
-        A set that fails is NaN from that time on, and a `FitkitWarning` names it.
+        A set that fails is NaN from that time on, and a `FitkitWarning` names it. An array that
+        cannot fit in the free memory is refused with a `SettingError`, before any set is solved.
         """
         system, times = self._internals, as_times(times)
         frame, named = split_starts(system, frame, many=True)
@@ -279,6 +281,10 @@ class Model(Traced):
     def _columns(self) -> pd.Index:
         """Making an index of text takes a third as long as a solve."""
         return pd.Index(self.states)
+
+    @cached_property
+    def _has_curved_history(self) -> bool:
+        return any(x.history is not None and x.history.has(TIME) for x in self._internals.states)
 
     def _needs(self, noise: bool) -> list[str]:
         return [
@@ -350,14 +356,14 @@ class Model(Traced):
             values, status = simulate(system, sets[rows], past, course, random, demographic)
             return Paths(values[..., : len(self.states)], status)
 
-        curved = any(x.history is not None and x.history.has(TIME) for x in system.states)
-        if curved or (callable(history) and (named or system.start_parameters)):
+        if self._has_curved_history or (callable(history) and (named or system.start_parameters)):
+            check_paths(len(sets), len(times), 2 * len(sets) * len(times) * len(system.states))
             blocks = [run(slice(first, first + _BLOCK)) for first in range(0, len(sets), _BLOCK)]
             paths = Paths(*map(np.concatenate, zip(*blocks, strict=True)))
         else:
             paths = run(slice(None))
         check_switches(system, sets, course)
-        if (rough := paths.status == INACCURATE).any():
+        if np.count_nonzero(rough := paths.status == INACCURATE):
             some = np.flatnonzero(rough)[:_BLOCK]
             warn_inaccurate(rough, rtol, errors_grow(system, sets[some], past_of(some), course))
         return paths

@@ -67,8 +67,8 @@ def one_set(
 ) -> Array:
     """A batch of one set, with a column for each parameter and then for each `extra` name."""
     params = as_mapping(params, "params")
-    helpers = helpers_in({k: from_lmfit(x) for k, x in params.items() if is_lmfit(x)})
-    helpers -= {*system.parameter_names, *extra}
+    given = {k: from_lmfit(x) for k, x in params.items() if type(x) is not float and is_lmfit(x)}
+    helpers = helpers_in(given) - {*system.parameter_names, *extra} if given else ()
     names = [name for name in _settable(system, params) if name not in helpers]
     values = {name: as_number(params[name], f"Parameter {name}") for name in names}
     return _to_sets(system, values, 1, needed, extra)
@@ -124,8 +124,8 @@ def _to_sets(
 def check_signs(system: System, sets: Array) -> None:
     """Refuse a negative delay or noise, and a memory that is not positive."""
     delays = system.tabulate(system.distinct_delays, sets)
-    if not (delays.min(initial=0.0) >= 0 and delays.max(initial=0.0) < math.inf):
-        column, row = np.argwhere(~((delays >= 0) & np.isfinite(delays)).T)[0]
+    if np.count_nonzero(sound := (delays >= 0) & (delays < math.inf)) < delays.size:
+        column, row = np.argwhere(~sound.T)[0]
         raise ModelError(
             f"The delay {show(system.distinct_delays[column])} comes to {delays[row, column]:g}. "
             "It must be zero or more."
@@ -133,7 +133,7 @@ def check_signs(system: System, sets: Array) -> None:
     for event in (event for event in system.events if event.every is not None):
         if (shortest := system.tabulate([event.every], sets).min(initial=1.0)) <= 0:
             raise ModelError(f"{event.name} repeats every {shortest:g}. That must be above zero.")
-    for state in (state for state in system.states if not state.signed):
+    for state in (x for x in system.states if system.start_parameters and not x.signed):
         for given in (x for x in (state.start, state.history) if x is not None and x.is_Symbol):
             if (least := system.by_name(sets).get(given.name, np.zeros(0)).min(initial=0.0)) < 0:
                 raise ModelError(f"{given} is {least:g}, and {state.name} cannot be negative.")
@@ -142,7 +142,8 @@ def check_signs(system: System, sets: Array) -> None:
             raise ModelError(
                 f"{show(memory.time)} is {shortest:g}. The memory of a noise must be above zero."
             )
-    for parameter, least in zip(system.parameters, sets.min(0, initial=0.0).tolist(), strict=False):
+    lowest = sets.min(0).tolist() if np.count_nonzero(sets < 0) else []
+    for parameter, least in zip(system.parameters, lowest, strict=False):
         if parameter.role not in ("dynamics", "start") and least < 0:
             raise ModelError(f"{parameter.name} is {least:g}. A noise must be zero or more.")
 
@@ -160,8 +161,8 @@ def as_times(times: Any) -> Array:
     if (
         array.ndim != 1
         or not len(array)
-        or not np.isfinite(array).all()
-        or (array[1:] <= array[:-1]).any()
+        or not -math.inf < array[0] <= array[-1] < math.inf
+        or np.count_nonzero(array[1:] > array[:-1]) < len(array) - 1
     ):
         raise SettingError(
             "times must be finite numbers in rising order, such as range(0, 361, 2)."

@@ -30,7 +30,6 @@ from .period import (
     WIDTH_OF,
     cross_period,
     piece_row,
-    value_at,
 )
 
 _THINNEST = 1e-12  # of the period: nodes that would coincide are set this far apart
@@ -105,7 +104,7 @@ def sweep(job: Any, lanes: int, space: Array, out: Array) -> None:
         running = False
         for lane in range(lanes):
             path = out[job.rows[job.group[lane]]]
-            write_outputs(space[:, lane], job, lane, periods, even, path)
+            write_outputs(space, job, lane, periods, even, path)
             running |= job.written[lane] < len(job.times)
         periods += 1
 
@@ -160,24 +159,31 @@ def narrow(terms: Array, shift: float, scale: float) -> None:
 
 
 @step
-def write_outputs(column: Array, job: Any, lane: int, periods: int, even: int, out: Array) -> None:
+def write_outputs(space: Array, job: Any, lane: int, periods: int, even: int, out: Array) -> None:
     """Replace the outputs that fall in the latest period, noting by how much they change."""
-    row, period, last = job.written[lane], column[PERIOD], even + job.breaks.shape[1] - 1
-    pace = even / period
-    while row < len(out):
-        time = job.times[uint64(row)] - periods * period
-        if time > period:
-            break
-        count = min(int(time * pace), last)
-        while count < last and column[uint64(piece_row(count + 1) + START)] < time:
-            count += 1
-        piece = piece_row(count)
-        x = (time - column[uint64(piece + START)]) * column[uint64(piece + INVERSE_WIDTH)]
-        for i in range(min(STATES, out.shape[1])):
-            value = value_at(column, piece, i, x)
-            change, out[uint64(row), i] = abs(value - out[uint64(row), i]), value
-            change = change if change < math.inf else math.inf
-            job.changes[uint64(lane), i] = max(job.changes[uint64(lane), i], change)
-            job.peaks[uint64(lane), i] = max(job.peaks[uint64(lane), i], abs(value))
-        row += 1
-    job.written[lane] = row
+    period, last = cell(space, PERIOD, lane), even + job.breaks.shape[1] - 1
+    first, begun, pace, times = job.written[lane], periods * period, even / period, job.times
+    for i in range(min(STATES, out.shape[1])):
+        row, change, peak = first, job.changes[lane, i], job.peaks[lane, i]
+        while row < len(times):
+            time = times[uint64(row)] - begun
+            if time > period:
+                break
+            count = min(int(time * pace), last)
+            while count < last and cell(space, piece_row(count + 1) + START, lane) < time:
+                count += 1
+            piece = piece_row(count)
+            x = (time - cell(space, piece + START, lane)) * cell(space, piece + INVERSE_WIDTH, lane)
+            value = cell(space, piece + POLYNOMIALS + (i + 1) * TERMS - 1, lane)
+            for term in range(TERMS - 2, -1, -1):
+                value = cell(space, piece + POLYNOMIALS + i * TERMS + term, lane) + x * value
+            gap, out[uint64(row), i] = abs(value - out[uint64(row), i]), value
+            change, peak = max(change, gap if gap < math.inf else math.inf), max(peak, abs(value))
+            row += 1
+        job.written[lane], job.changes[lane, i], job.peaks[lane, i] = row, change, peak
+
+
+@step
+def cell(space: Any, row: int, lane: int) -> float:
+    """With the width as a constant, which saves a multiplication at each reading."""
+    return space.flat[row * WIDTH + lane]
