@@ -52,9 +52,33 @@ class Mixture:
 
     def propose(self, points: Array, random: Any) -> tuple[Array, Array]:
         """New points and their log Hastings ratios, as `emcee.moves.MHMove` wants them."""
-        new = self.draw(len(points), random)
+        return self._with_ratios(points, self.draw(len(points), random))
+
+    def propose_some_near(self, points: Array, random: Any) -> tuple[Array, Array]:
+        """The same, but half are steps, which free a walker from where the mixture is too thin."""
+        fresh = random.random((len(points), 1)) < 0.5
+        new = np.where(fresh, self.draw(len(points), random), self._step(points, random))
+        return self._with_ratios(points, new)
+
+    def _with_ratios(self, points: Array, new: Array) -> tuple[Array, Array]:
+        """For any move that is reversible under the mixture's own distribution."""
         densities = self.log_density(np.vstack([points, new]))
         return new, densities[: len(points)] - densities[len(points) :]
+
+    def _step(self, points: Array, random: Any) -> Array:
+        """Renew a part of each point's offset within its component (Cotter and others 2013)."""
+        (count, size), logs = points.shape, self.component_densities(points)
+        own = (logs + random.gumbel(size=logs.shape)).argmax(axis=0)
+        (roots, inverses, _), offsets = self._factors, points - self.means[own]
+        distances = (np.einsum("nij,nj->ni", inverses[own], offsets) ** 2).sum(axis=1)
+        # Student's t is a normal with a random variance, which is drawn here given the offset.
+        scales = np.sqrt((_FREEDOM + distances) / random.chisquare(_FREEDOM + size, count))
+        normal = random.standard_normal(points.shape) * scales[:, None]
+        share, new = (
+            random.uniform(0.25, 0.9, (count, 1)),
+            np.einsum("nij,nj->ni", roots[own], normal),
+        )
+        return self.means[own] + np.sqrt(1 - share**2) * offsets + share * new
 
 
 def _log_sum(logs: Array) -> Array:

@@ -2,7 +2,9 @@
 
 A walker keeps the estimate with which it arrived, so with an unbiased estimate its draws follow the
 exact posterior, whatever the noise. Where a surrogate fits, each proposal has first survived a
-few cheap steps on it, and so few costly estimates are wasted (Christen and Fox 2005).
+few cheap steps on it, and so few costly estimates are wasted (Christen and Fox 2005). Where none
+fits, proposals come from a mixture, which is fitted again to the walkers for as long as they mix
+badly. Only the draws after its last fit are kept.
 """
 
 from collections.abc import Callable
@@ -30,6 +32,7 @@ from fitkit.samplers._mixture import Mixture, blend, fit_mixture
 NOISY_RULE = Rule(1.05, 200)
 _WALKERS, _FIRST_STEPS, _SCREENINGS = 8, 40, 4
 _BURN_IN = 0.15
+_TOO_SLOW = 0.4  # of the rule's effective size: with less, starting again is the quicker
 
 
 def run_pseudo_marginal(
@@ -58,11 +61,20 @@ def run_pseudo_marginal(
         )
         return positions, acceptance
 
-    moves = _moves(importance, importance.proposal)
+    met: list[Array] = []
+
+    def refitted(positions: Array) -> Any:
+        met.append(positions)
+        every = np.concatenate(met, axis=1)
+        recent = every[:, every.shape[1] // 3 :].reshape(-1, every.shape[-1])
+        return _moves(importance, _refit(importance, recent, random))
+
+    moves, spare, problem = _moves(importance, importance.proposal), 0, importance.problem
     if importance.surrogate is None:
-        met = advance(moves, min(3 * _FIRST_STEPS, max_steps), "Warming up")[0]
-        fitted = fit_mixture(met.reshape(-1, met.shape[-1]), random)
-        moves = _moves(importance, blend([(0.5, fitted), (0.5, importance.proposal)]))
+        # Not a share of `max_steps`, so that a run with more of those retraces one with fewer.
+        spare = (problem.traits.max_steps or problem.effort.max_steps) // 4
+        for _ in range(2):
+            moves = refitted(advance(moves, min(_FIRST_STEPS, max_steps), "Warming up")[0])
     blocks: list[Array] = []
     done, accepted, steps, status = 0, 0.0, min(_FIRST_STEPS, max_steps), "Sampling"
     while True:
@@ -77,6 +89,9 @@ def run_pseudo_marginal(
         if (chains.converged and least > goal) or done >= max_steps:
             return chains
         steps = min(int(done * np.clip(1.1 * goal / max(least, 1) - 1, 0.25, 3)), max_steps - done)
+        if least < _TOO_SLOW * NOISY_RULE.effective_size and done <= spare:
+            moves, spare = refitted(np.concatenate(blocks, axis=1)), spare - done
+            blocks, done, accepted, steps = [], 0, 0.0, min(2 * done, max_steps)
         status = f"Sampling on (effective size {least:.0f} of {goal:.0f})"
 
 
@@ -86,17 +101,20 @@ def extend_pseudo_marginal(
     """An estimate follows from its position, so each walker gets back the one that it had."""
     density = importance.problem.log_posterior
     states, random = last_states(density, chains, seed)
-    moves = _moves(
-        importance, blend([(0.5, fit_mixture(chains.flat, random)), (0.5, importance.proposal)])
-    )
+    moves = _moves(importance, _refit(importance, chains.flat, random))
     _, positions, acceptance = run_moves(density, lambda: moves, states, steps, 1, progress)
     return lengthened(chains, positions, steps, acceptance)
+
+
+def _refit(importance: ImportanceSample, draws: Array, random: np.random.Generator) -> Mixture:
+    fitted = fit_mixture(draws, random, most=12)
+    return blend([(0.7, fitted), (0.15, fitted.widened(3)), (0.15, importance.proposal)])
 
 
 def _moves(importance: ImportanceSample, proposal: Mixture) -> list[tuple[Any, float]]:
     local = emcee.moves.DEMove(sigma=0.3, live_dangerously=True)
     if importance.surrogate is None:
-        return [(local, 0.3), (emcee.moves.MHMove(proposal.propose), 0.7)]
+        return [(local, 0.1), (emcee.moves.MHMove(proposal.propose_some_near), 0.9)]
     return [(local, 0.1), (emcee.moves.MHMove(_Screen(importance)), 0.9)]
 
 
