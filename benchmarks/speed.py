@@ -19,6 +19,7 @@ PARTS = {
     "draws": (1, "draws.py"),
     "commands": (2, "commands.py"),
     "earlier-release": (2, "earlier_release.py"),
+    "20-states": (2, "many_states.py"),
     "20-series": (2, "batches.py", "20"),
     "200-series": (2, "batches.py", "200"),
     "replicates": (2, "cultures_together.py"),

@@ -5,6 +5,8 @@ from typing import Any, TypeVar, cast
 
 import numba
 
+from fitkit.kernels._pipeline import Pipeline
+
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 # Fused multiply-add is the only liberty taken with arithmetic: NaN and infinity must survive, as
@@ -14,6 +16,7 @@ _OPTIONS: dict[str, Any] = {
     "fastmath": {"contract"},
     "no_cfunc_wrapper": True,
     "_nrt": False,
+    "pipeline_class": Pipeline,
 }
 
 
@@ -48,6 +51,17 @@ def allocating_step(function: Function) -> Function:
 def kernel(function: Function) -> Function:
     """Compile an entry point, free of the interpreter's lock. `load` keeps it on disk."""
     return _compile(function, nogil=True)
+
+
+def template_kernel(function: Function) -> Function:
+    """A kernel that is compiled once for all models, and then linked with each. See `_template`.
+
+    Its steps may take the model into account only through whole numbers, tables of them, the
+    fields of records, and the model's functions.
+    """
+    compiled: Any = kernel(function)
+    compiled.has_template = True
+    return cast(Function, compiled)
 
 
 def is_kernel(item: Any) -> bool:

@@ -33,6 +33,7 @@ from fitkit.kernels._compile import step
 from fitkit.kernels._lanes import where
 from fitkit.kernels._vector_math import cos, exp, log, power, sin, whole_power
 """
+_FEW_STATES = 5
 _RECALLING = "(recalling)"  # the place in a point that says whether its recalled values are filled
 
 
@@ -99,8 +100,17 @@ def _constants(system: System) -> str:
     rates = system.development_rates
     columns = {sympy.Symbol(name): i for i, name in enumerate(system.covariates)}
     delays = list(dict.fromkeys(lag.delay for lag in system.lags))
+    changing = [
+        [
+            i
+            for i, flow in enumerate(system.flows)
+            if state.name in (flow.source, flow.target) or state.total_of == flow.name
+        ]
+        for state in system.states
+    ]
     sizes = {
         "STATES": len(states),
+        "MANY_STATES": int(len(states) > _FEW_STATES),
         "LAGS": len(system.lags),
         "DELAYS": len(delays),
         "KEPT": len(kept),
@@ -125,6 +135,7 @@ def _constants(system: System) -> str:
         "HELPER": [int(state.helper) for state in system.states],
         "STATE_NOISE": positions([state.noise for state in system.states], parameters),
         "TOTAL_OF": positions([x.total_of for x in system.states], [x.name for x in system.flows]),
+        "FLOW_SPAN": [x for own in changing for x in ((own[0], own[-1] + 1) if own else (0, 0))],
         "KEPT_AS": [kept.index(i) if i in kept else -1 for i in range(len(states))],
         "LAG_STATE": positions([lag.state for lag in system.lags], states),
         "LAG_DELAY": [delays.index(lag.delay) for lag in system.lags],
@@ -170,8 +181,14 @@ def _function(name: str, outputs: dict[str, sympy.Expr], places: dict[str, str])
     local = {symbol: f"x{i}" for i, symbol in enumerate(places) if symbol in used}
     lines = ["@step", f"def {name}(point, params, out):"]
     lines += [f"    {variable} = {places[symbol]}" for symbol, variable in local.items()]
+    written = {index: output for index, output in outputs.items() if output != 0}
+    if len(outputs) - len(written) > _FEW_STATES**2 and "," in (last := list(outputs)[-1]):
+        # A large matrix is mostly zeros, and each line takes time to compile.
+        rows, columns = (int(x) + 1 for x in last.split(","))
+        lines += [f"    for i in range({rows}):", f"        for j in range({columns}):"]
+        lines, outputs = [*lines, "            out[i, j] = 0.0"], written
     lines += [f"    out[{index}] = {_code(output, local)}" for index, output in outputs.items()]
-    return "\n".join(lines if outputs else [*lines, "    pass"]) + "\n"
+    return "\n".join(lines if lines[2:] else [*lines, "    pass"]) + "\n"
 
 
 def _code(expression: sympy.Expr, local: dict[str, str]) -> str:

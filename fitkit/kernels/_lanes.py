@@ -24,6 +24,7 @@ from numba.extending import (
 )
 
 from fitkit._arrays import Array
+from fitkit.kernels._symbols import OpenRecord
 
 WIDTH = 8
 # A particle's step is one long chain of operations, so the processor can run two side by side.
@@ -82,6 +83,8 @@ def lane_record(dtype: np.dtype[Any]) -> Array:
 
 
 def _retyped(kind: Any) -> Any:
+    if isinstance(kind, OpenRecord):
+        return kind.in_lanes(_LanesType(WIDTH))
     if isinstance(kind, types.Record):
         fields: list[Any] = [
             (name, {"type": _retyped(field.type), "offset": field.offset})

@@ -2,7 +2,8 @@
 
 Each model gets a small package in memory: the files in `loops/`, beside a generated `model.py`. The
 loops import their sizes from it, so these are constants to the compiler. Only machine code is kept
-on disk, in a folder that is named, like the package, by a hash of all the source that goes in.
+on disk, in a folder that is named, like the package, by a hash of all the source that goes in. The
+templates, which many models share, are kept in the same way.
 """
 
 import functools
@@ -25,9 +26,12 @@ from fitkit.equations._system import System
 from fitkit.kernels._compile import is_kernel
 from fitkit.kernels._generate import model_source
 from fitkit.kernels._machine_code import MachineCode
+from fitkit.kernels._symbols import STRUCTURE, TEMPLATE
+from fitkit.kernels._template import Template, link, make_template, open_signature
 
 _HERE = Path(__file__).parent
 _LOCK = threading.Lock()
+_TEMPLATES: dict[Any, Template] = {}
 
 
 @functools.lru_cache(maxsize=256)
@@ -67,10 +71,31 @@ class _Importer(MetaPathFinder, Loader):
             exec(compile(self.models[package], f"<{package}/model.py>", "exec"), vars(module))
         elif loop:
             exec(_bytecode(loop), vars(module))
-        folder = cache_folder("kernels").absolute() / package
-        for name, item in vars(module).items():
+        for item in () if package.endswith(TEMPLATE) else vars(module).values():
             if is_kernel(item) and item.__module__ == module.__name__:
-                item._cache = MachineCode(folder, f"{loop}.{name}", item.targetctx)  # noqa: SLF001
+                item._cache = _store(package, item)  # noqa: SLF001
+                if hasattr(item, "has_template"):
+                    item._compiler.compile = functools.partial(_link, item)  # noqa: SLF001
+
+
+def _store(package: str, kernel: Any) -> MachineCode:
+    name = f"{kernel.__module__.partition('.')[2]}.{kernel.__name__}"
+    return MachineCode(cache_folder("kernels").absolute() / package, name, kernel.targetctx)
+
+
+def _link(kernel: Any, kinds: tuple[Any, ...], _: Any) -> Any:
+    """Compile a kernel from its template, which the first model of each structure makes."""
+    package, _, loop = kernel.__module__.partition(".")
+    model = sys.modules[f"{package}.model"]
+    shared = _package(repr([getattr(model, name) for name in STRUCTURE])) + TEMPLATE
+    store, signature = _store(shared, kernel), open_signature(kinds)[0]
+    key = shared, loop, kernel.__name__, signature
+    if (template := _TEMPLATES.get(key) or store.read(signature)) is None:
+        _importer().models.setdefault(shared, _importer().models[package])
+        original = getattr(importlib.import_module(f"{shared}.{loop}"), kernel.__name__)
+        store.write(signature, template := make_template(original, signature))
+    _TEMPLATES[key] = template
+    return link(template, kernel, kinds)
 
 
 @functools.cache

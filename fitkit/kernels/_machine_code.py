@@ -74,21 +74,28 @@ class MachineCode(caching.NullCache):
     @_dispensable
     def load_overload(self, sig: Any, target_context: Any) -> Any:
         target_context.refresh()
-        path = self._path(sig)
+        parts = self.read(sig)
+        return parts and compiler.CompileResult._rebuild(target_context, *parts)  # noqa: SLF001
+
+    @_dispensable
+    def save_overload(self, sig: Any, cres: Any) -> None:
+        if not cres.library.has_dynamic_globals:  # addresses, which hold in this process alone
+            self.write(sig, cres._reduce())  # noqa: SLF001
+
+    @_dispensable
+    def read(self, signature: Any) -> Any:
+        """What was written for this signature, or None."""
+        path = self._path(signature)
         try:
             content = path.read_bytes()
         except OSError:
             return None
         seal, payload = content[:_SEAL_BYTES], content[_SEAL_BYTES:]
-        if seal != _seal(path, payload):
-            return None
-        return compiler.CompileResult._rebuild(target_context, *pickle.loads(payload))  # noqa: SLF001
+        return pickle.loads(payload) if seal == _seal(path, payload) else None
 
     @_dispensable
-    def save_overload(self, sig: Any, cres: Any) -> None:
-        if cres.library.has_dynamic_globals:  # addresses, which hold in this process alone
-            return
-        path, payload = self._path(sig), serialize.dumps(cres._reduce())  # noqa: SLF001
+    def write(self, signature: Any, build: Any) -> None:
+        path, payload = self._path(signature), serialize.dumps(build)
         with contextlib.suppress(OSError):
             self._folder.mkdir(parents=True, exist_ok=True)
             with replacing(path) as partial:

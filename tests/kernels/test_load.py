@@ -13,24 +13,27 @@ from fitkit.kernels._load import load
 from fitkit.kernels._machine_code import MachineCode
 
 SCRIPT = """
+import sys
 import fitkit as fk
 from fitkit.kernels._load import is_compiled, load
-model = fk.Model({"N": "%s"})
+model = fk.Model(%r)
 print(is_compiled(model._internals, "equilibrium", "search"))
 print(round(model.stability({"b": 6, "d": 2}).equilibrium["N"], 6))
 print(sum(load(model._internals, "equilibrium").search.stats.cache_hits.values()))
+print(sum(name.endswith("_template.equilibrium") for name in sys.modules), "made")
 """
 
 
 @pytest.mark.slow
-def test_a_second_process_reuses_the_kernel(tmp_path):
-    def run(equation):
+def test_a_second_process_reuses_the_kernel_and_another_model_its_template(tmp_path):
+    def run(**equations):
         environment = os.environ | {"FITKIT_CACHE_DIR": str(tmp_path)}
-        command = [sys.executable, "-c", SCRIPT % equation]
-        return subprocess.check_output(command, env=environment, text=True).split()
+        command = [sys.executable, "-c", SCRIPT % equations]
+        return subprocess.check_output(command, env=environment, text=True).splitlines()
 
-    assert run("b - d * N") == ["False", "3.0", "0"]
-    assert run("b - d * N") == ["True", "3.0", "1"]
+    assert run(N="b - d * N") == ["False", "3.0", "0", "1 made"]
+    assert run(N="b - d * N") == ["True", "3.0", "1", "0 made"]
+    assert run(M="b - d * M", N="M - d * N") == ["False", "1.5", "0", "0 made"]
 
 
 @pytest.fixture(scope="module")

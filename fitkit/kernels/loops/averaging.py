@@ -15,7 +15,8 @@ from fitkit.kernels._lanes import Lanes
 from . import model
 from .line import Line, covariance_of, slot
 from .linearise import add_flow_variance
-from .model import FLOW_NOISE, FLOWS, LAG_STATE, LAGS, SIGNED, STATES, TIME_STEP
+from .model import FLOW_NOISE, FLOWS, LAG_STATE, LAGS, MANY_STATES, SIGNED, STATES, TIME_STEP
+from .sparse import flows_of, nonzero
 from .states import feasible, flow_sign, has_individuals
 
 TINY = 1e-100
@@ -41,9 +42,10 @@ def average_rates(
             sigma = work.params[FLOW_NOISE[flow]]
             extra += sigma * sigma * (mean * mean - plain * plain + shape.variance[flow])
         add_flow_variance(work.linear.diffusion, flow, extra * survivors(work, flow))
-        for i in range(STATES):
+    for i in range(STATES):
+        for flow in flows_of(i):
             if flow_sign(flow, i):
-                work.drift[i] += flow_sign(flow, i) * (mean - plain)
+                work.drift[i] += flow_sign(flow, i) * (shape.mean[flow] - work.rates[flow])
 
 
 @step
@@ -71,12 +73,16 @@ def vary_state(line: Line, work: Any, shape: Any, head: int, state: int, width: 
     else:
         variance += 0.5 * width * work.linear.diffusion[state, state]
         shared = variance = variance * carried(work, state, 2 * width)
+    for flow in flows_of(state):
+        shape.shared[flow, state] = shape.bent[flow, state] = 0.0
     for flow in range(FLOWS):
+        if MANY_STATES and not nonzero(shape.slopes[flow, state]):
+            continue
         slope, square = shape.slopes[flow, state], work.rates[flow] * work.rates[flow]
         # Held under the rate's square, or noise that grows with the state could feed on itself.
         limit = square / (square + slope * slope * variance + TINY)
         shape.variance[flow] += slope * slope * variance * limit
-        shape.shared[flow, state], shape.bent[flow, state] = slope * shared * limit, 0.0
+        shape.shared[flow, state] = slope * shared * limit
 
 
 @step
@@ -116,25 +122,24 @@ def vary_lag(
     scale = 0.5 / (reach * up * down * spread)
     upper, lower = scale * spread * down, scale * spread * up
     inverse = 2 * scale * reach * up * down
-    for i in range(STATES):
-        work.jacobian[i, STATES + lag] = 0.0
     for flow in range(FLOWS):
         rise, fall = shape.above[flow] - work.rates[flow], shape.below[flow] - work.rates[flow]
         shift, slope = upper * rise + lower * fall, (rise - fall) * scale * up * down
         shape.mean[flow] += shift
         shape.variance[flow] += upper * rise * rise + lower * fall * fall - shift * shift
         shape.above[flow], shape.below[flow] = slope, 2 * shift * inverse * inverse
-        for i in range(STATES):
-            if flow_sign(flow, i):
-                work.jacobian[i, STATES + lag] += flow_sign(flow, i) * slope
     for i in range(STATES):
+        work.jacobian[i, STATES + lag] = 0.0
+        for flow in flows_of(i):
+            if flow_sign(flow, i):
+                work.jacobian[i, STATES + lag] += flow_sign(flow, i) * shape.above[flow]
         shared, present = 0.0, slot(line, i, head, 0)
         for k in range(work.reads[lag]):
             place = slot(line, LAG_STATE[lag], head, node - work.oldest[lag] - k)
             shared += weights[k] * covariance_of(line, present, place)
         shared += (width if TIME_STEP else 0.5 * width) * work.jacobian[i, STATES + lag] * variance
         shared *= carried(work, i, width)
-        for flow in range(FLOWS):
+        for flow in flows_of(i):
             slope, curvature = shape.above[flow], shape.below[flow]
             shape.shared[flow, i] += slope * shared
             shape.bent[flow, i] += curvature * shared * shared

@@ -28,6 +28,7 @@ from .model import (
     STATES,
     TIME_STEP,
 )
+from .sparse import flows_of, sources_of
 from .states import flow_sign, has_individuals, is_population
 from .weights import LOGNORMAL, POISSON
 
@@ -38,7 +39,7 @@ SHAPES = {
     "mean": (FLOWS,),
     "variance": (FLOWS,),
     "slopes": (FLOWS, STATES),
-    "shared": (FLOWS, STATES),  # the covariance of a rate with a state
+    "shared": (FLOWS, STATES),  # the covariance of a rate with a state that it changes
     "bent": (FLOWS, STATES),  # a rate's curvature in each lag, times the squared covariance
     "above": (FLOWS,),  # scratch space
     "below": (FLOWS,),
@@ -89,7 +90,7 @@ def find_sources(work: Any, shape: Any, grid: Any, node: int) -> None:
     for i in range(STATES):
         own = shape.cumulants[i, 0]
         third = fourth = feed = 0.0 * own
-        for flow in range(FLOWS):
+        for flow in flows_of(i):
             sign, source = flow_sign(flow, i), FLOW_SOURCE[flow]
             if sign == 0:
                 continue
@@ -129,12 +130,12 @@ def advance_cumulants(linear: Any, shape: Any) -> None:
         if not TIME_STEP:  # the integrals of the third and fourth powers of an exponential
             third *= (1 + kept + kept * kept) * (1 / 3)
             fourth *= (1 + kept) * (1 + kept * kept) * 0.25
-        shape.sources[i, 0] *= third
-        shape.sources[i, 1] *= fourth
-        for j in range(STATES):
+        third, fourth = third * shape.sources[i, 0], fourth * shape.sources[i, 1]
+        for j in sources_of(linear, i):
             share = linear.transition[i, j]
-            shape.sources[i, 0] += share * share * share * shape.cumulants[j, 0]
-            shape.sources[i, 1] += share * share * share * share * shape.cumulants[j, 1]
+            third += share * share * share * shape.cumulants[j, 0]
+            fourth += share * share * share * share * shape.cumulants[j, 1]
+        shape.sources[i, 0], shape.sources[i, 1] = third, fourth
     for i in range(STATES):
         shape.cumulants[i, 0], shape.cumulants[i, 1] = shape.sources[i, 0], shape.sources[i, 1]
 

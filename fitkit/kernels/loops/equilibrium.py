@@ -9,11 +9,11 @@ from typing import Any
 import numpy as np
 
 from fitkit._arrays import Array
-from fitkit.kernels._compile import kernel, step
+from fitkit.kernels._compile import step, template_kernel
 from fitkit.kernels._vector_math import exp
 
 from . import model
-from .model import LAG_STATE, LAGS, POINT, STATES
+from .model import LAG_STATE, LAGS, MANY_STATES, POINT, STATES
 from .states import is_population
 
 ITERATIONS = 80
@@ -30,7 +30,7 @@ WORK = np.dtype(
 )
 
 
-@kernel
+@template_kernel
 def search(
     sets: Array, forcing: Array, starts: Array, works: Array, found: Array, jacobians: Array
 ) -> None:
@@ -111,10 +111,10 @@ def eliminate(matrix: Array, solution: Array) -> None:
         for row in range(column + 1, STATES):
             if abs(matrix[row, column]) > abs(matrix[pivot, column]):
                 pivot = row
-        for j in range(STATES + 1):
+        for j in range(0 if MANY_STATES and pivot == column else STATES + 1):
             matrix[column, j], matrix[pivot, j] = matrix[pivot, j], matrix[column, j]
         for row in range(STATES):
-            if row != column:
+            if row != column and (not MANY_STATES or matrix[row, column] != 0):
                 factor = matrix[row, column] / matrix[column, column]
                 for j in range(STATES + 1):
                     matrix[row, j] -= factor * matrix[column, j]

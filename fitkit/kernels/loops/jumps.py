@@ -32,7 +32,7 @@ def thinning_variance(work: Any, state: int) -> Lanes:
 @step
 def jump_line(line: Line, work: Any, head: int, event: int, forcing: Array, whole: bool) -> None:
     """Carry the line through the linearised event, whose slopes are left in `work.linear`."""
-    slopes = work.linear.transition
+    slopes, work.linear.width = work.linear.transition, 0.0
     load_present(line, work, head, forcing)
     model.change(event, work.point, work.params, work.drift)
     model.change_jacobian(event, work.point, work.params, slopes)

@@ -15,7 +15,7 @@ from typing import Any
 import numpy as np
 
 from fitkit._arrays import Array
-from fitkit.kernels._compile import kernel, step
+from fitkit.kernels._compile import step, template_kernel
 from fitkit.kernels._lanes import WIDTH, Lanes, any_above_zero, in_lanes, rows_in_lanes
 from fitkit.kernels._vector_math import log
 
@@ -34,6 +34,7 @@ from .model import (
     KEPT,
     LAG_STATE,
     LAGS,
+    MANY_STATES,
     OBSERVATIONS,
     OBSERVES_PAST,
     PARAMETERS,
@@ -46,6 +47,7 @@ from .model import (
     VARYING,
 )
 from .propagate import LINEAR_STEP, propagate
+from .sparse import nonzero, propagate_sparse, sources_of, transition_rows
 from .states import feasible
 from .weights import BINOMIAL, LOGNORMAL, NORMAL, POISSON, PROPORTION, chance_of
 
@@ -83,7 +85,7 @@ WORK = np.dtype(
 )
 
 
-@kernel
+@template_kernel
 def run(
     grid: Any,
     counts: Any,
@@ -230,6 +232,7 @@ def start_line(line: Line, work: Any) -> None:
         line.covariance[row_start(place) + place] = work.spreads[i] * work.spreads[i]
     for lag in range(LAGS):
         work.oldest[lag] = 0
+    work.linear.width = 0.0
 
 
 @step
@@ -245,7 +248,8 @@ def predict(line: Line, work: Any, head: int, grid: Any, counts: Any, row: int) 
     for i in range(STATES):
         place = slot(line, i, head, 0)
         line.mean[place] = work.present[i]
-        add_row(line, 0, work.gradients[which, i], place)
+        if not MANY_STATES or nonzero(work.gradients[which, i]):
+            add_row(line, 0, work.gradients[which, i], place)
     mean, spread = work.values[which], 0.0
     if OBSERVES_PAST:
         spread += add_past(line, work, head, grid.times, counts.nodes[row], which)
@@ -354,15 +358,20 @@ def advance(line: Line, work: Any, head: int, times: Array, node: int, weights: 
     linear = work.linear
     if TIME_STEP:
         propagate_step(linear)
+    elif MANY_STATES:
+        propagate_sparse(linear, times[node + 1] - times[node])
     else:
         propagate(linear, times[node + 1] - times[node])
-    clear(line.rows, at(line, STATES, np.uint64(0)))
+    if MANY_STATES:
+        transition_rows(line, linear, head)
+    else:
+        clear(line.rows, at(line, STATES, np.uint64(0)))
     for i in range(STATES):
-        for j in range(STATES):
+        for j in range(0 if MANY_STATES else STATES):
             add_row(line, i, linear.transition[i, j], slot(line, j, head, 0))
         for lag in range(LAGS):
             effect = 0.0
-            for j in range(STATES):
+            for j in sources_of(linear, i):
                 effect += linear.response[i, j] * work.jacobian[j, STATES + lag]
             work.effect[i, lag] = effect
             for k in range(work.reads[lag]):
@@ -371,12 +380,14 @@ def advance(line: Line, work: Any, head: int, times: Array, node: int, weights: 
     covariance_of_new_states(line, work, head, node, weights)
     head = head + 1 if head + 1 < line.depth else 0
     for i in range(STATES):
+        drift = work.drift[i]
         for j in range(STATES):
             line.rows[at(line, i, slot(line, j, head, 0))] = work.block[max(i, j), min(i, j)]
-            work.drift[i] += linear.jacobian[i, j] * (work.present[j] - work.point[j])
+            drift += linear.jacobian[i, j] * (work.present[j] - work.point[j])
+        work.drift[i] = drift
     for i in range(STATES):
         mean = work.present[i]
-        for j in range(STATES):
+        for j in sources_of(linear, i):
             mean += linear.response[i, j] * work.drift[j]
         line.mean[slot(line, i, head, 0)] = mean
         store_row(line, i, slot(line, i, head, 0))
@@ -385,16 +396,17 @@ def advance(line: Line, work: Any, head: int, times: Array, node: int, weights: 
 
 @step
 def covariance_of_new_states(line: Line, work: Any, head: int, node: int, weights: Array) -> None:
+    linear = work.linear
     for i in range(STATES):
         for j in range(i + 1):
-            total = work.linear.noise[i, j]
-            for k in range(STATES):
-                total += (
-                    work.linear.transition[j, k] * line.rows[at(line, i, slot(line, k, head, 0))]
-                )
-            for lag in range(LAGS):
-                for k in range(work.reads[lag]):
-                    place = slot(line, LAG_STATE[lag], head, node - work.oldest[lag] - k)
-                    weight = work.effect[j, lag] * weights[lag * line.depth + k]
-                    total += weight * line.rows[at(line, i, place)]
+            total = linear.noise[i, j]
+            for k in sources_of(linear, j):
+                total += linear.transition[j, k] * line.rows[at(line, i, slot(line, k, head, 0))]
             work.block[i, j] = total
+        for lag in range(LAGS):
+            shared = 0.0  # between the new state and the lagged value
+            for k in range(work.reads[lag]):
+                place = slot(line, LAG_STATE[lag], head, node - work.oldest[lag] - k)
+                shared += weights[lag * line.depth + k] * line.rows[at(line, i, place)]
+            for j in range(i + 1):
+                work.block[i, j] += work.effect[j, lag] * shared

@@ -8,6 +8,7 @@
 from fitkit._arrays import Array
 
 STATES: int
+MANY_STATES: int  # whether loops over them are too long to unroll, and should skip zeros
 LAGS: int
 DELAYS: int  # how many different ones the lags have
 KEPT: int  # how many states have their past kept
@@ -30,6 +31,7 @@ SIGNED: Array  # by state
 HELPER: Array
 STATE_NOISE: Array  # the position of its noise parameter
 TOTAL_OF: Array  # the flow that it adds up
+FLOW_SPAN: Array  # at 2 * state: the ends of a range that holds all the flows that change it
 KEPT_AS: Array  # its position among the kept states
 LAG_STATE: Array  # by lag
 LAG_DELAY: Array

@@ -17,7 +17,7 @@ from typing import Any
 import numpy as np
 
 from fitkit._arrays import Array
-from fitkit.kernels._compile import allocating_step, kernel, step
+from fitkit.kernels._compile import allocating_step, step, template_kernel
 from fitkit.kernels._outcome import BEFORE_HISTORY, BLEW_UP, RUNNING, SOLVED
 
 from . import model
@@ -64,7 +64,7 @@ WORK = np.dtype(
 )
 
 
-@kernel
+@template_kernel
 def simulate(job: Any, random: Any, works: Array, ring: Array, out: Array, status: Array) -> None:
     """Fill `out` (sets, times, states) and `status` for a `kernels._simulate.NoiseJob`.
 

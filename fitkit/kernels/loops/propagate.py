@@ -12,33 +12,35 @@ from fitkit._arrays import Array
 from fitkit.kernels._compile import step
 from fitkit.kernels._lanes import WIDTH, Lanes, any_above_zero, where
 
-from .model import STATES
+from .model import MANY_STATES, STATES
 
 ORDER = 8
-FEW_STATES = 5
 INVERSES = 1 / np.arange(1.0, ORDER + 2)
 
+MATRICES = (
+    "jacobian",  # in: J
+    "diffusion",  # in: the covariance of dW per unit time
+    "transition",  # out: exp(J h)
+    "response",  # out: the integral of exp(J s) over the step
+    "noise",  # out: the covariance that the step adds
+    "first",
+    "second",
+    # For `sparse`: the J that the transition belongs to, and two more scratch matrices.
+    *(("solved", "noisy_transition", "noisy_noise") if MANY_STATES else ()),
+)
 LINEAR_STEP = np.dtype(
     [
-        (name, "f8", (STATES, STATES, WIDTH))
-        for name in (
-            "jacobian",  # in: J
-            "diffusion",  # in: the covariance of dW per unit time
-            "transition",  # out: exp(J h)
-            "response",  # out: the integral of exp(J s) over the step
-            "noise",  # out: the covariance that the step adds
-            "first",
-            "second",
-        )
+        *((name, "f8", (STATES, STATES, WIDTH)) for name in MATRICES),
+        ("columns", "f8", (STATES, 4, WIDTH)),  # the rest is for `sparse` too
+        ("width", "f8"),  # that the transition belongs to, or zero if it is out of date
+        ("spans", "i8", (STATES, 2)),  # each row of transition and response is zero outside its own
+        ("noisy", "i8", (STATES,)),
     ]
 )
 
 
 @step
 def multiply(left: Array, right: Array, out: Array) -> None:
-    if STATES > FEW_STATES:
-        multiply_sparse(left, right, out)
-        return
     for i in range(STATES):
         for j in range(STATES):
             total = left[i, 0] * right[0, j]
@@ -48,20 +50,17 @@ def multiply(left: Array, right: Array, out: Array) -> None:
 
 
 @step
-def multiply_sparse(left: Array, right: Array, out: Array) -> None:
-    """Among many states, as in a chain of stages, each depends on only a few."""
-    for i in range(STATES):
-        for j in range(STATES):
-            out[i, j] = 0.0
-        for k in range(STATES):
-            factor = left[i, k]
-            if any_above_zero(where(1e-300 - abs(factor), 0.0, 1.0)):  # a NaN counts too
-                for j in range(STATES):
-                    out[i, j] += factor * right[k, j]
+def propagate(linear: Any, width: float) -> None:
+    short, doublings = shorten(linear, width)
+    short_step(linear, short)
+    for _ in range(doublings):
+        double_step(linear, width - short)
+        short = 2 * short
 
 
 @step
-def propagate(linear: Any, width: float) -> None:
+def shorten(linear: Any, width: float) -> tuple[Lanes, int]:
+    """A step that is short enough for the series, and the most doublings that any lane needs."""
     norm = 0.0
     for i in range(STATES):
         row, column = 0.0, 0.0
@@ -74,10 +73,7 @@ def propagate(linear: Any, width: float) -> None:
     while any_above_zero(norm * short - 0.4) and doublings < 60:
         short = where(norm * short - 0.4, 0.5 * short, short)
         doublings += 1
-    short_step(linear, short)
-    for _ in range(doublings):
-        double_step(linear, width - short)
-        short = 2 * short
+    return short, doublings
 
 
 @step
