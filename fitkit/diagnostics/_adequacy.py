@@ -5,8 +5,9 @@ A wrong model can still fit one step ahead, by drifting to stable dynamics with 
 Or it makes the right cycles and predicts badly, which `_residual_checks` looks for.
 """
 
-from collections.abc import Sequence
-from contextlib import AbstractContextManager, nullcontext
+import operator
+from collections.abc import Callable, Sequence
+from contextlib import AbstractContextManager
 from functools import partial
 from typing import Any, NamedTuple
 
@@ -33,6 +34,7 @@ from fitkit.diagnostics._wild_fit import FEWEST_FOR_WILD, WILD, wild_fit
 from fitkit.dynamics._estimators import cycle_summaries
 from fitkit.dynamics._summary import FEWEST_VALUES, SUMMARIES
 from fitkit.kernels._load import is_compiled
+from fitkit.likelihoods._baseline import best_baseline
 from fitkit.likelihoods._channels import Channel
 from fitkit.likelihoods._kalman import Kalman, skewed_form
 from fitkit.likelihoods._measurements import SCORED, Summaries
@@ -74,14 +76,22 @@ class Adequacy(NamedTuple):
 
 def compiling_ahead(problem: Problem) -> AbstractContextManager[None]:
     """On a new model, have the simulator compiled while the block fits it."""
+    return meanwhile(operator.call, *checks_to_compile(problem))
+
+
+def checks_to_compile(problem: Problem) -> list[Callable[[], object]]:
+    """Calls that compile what the checks of this problem need, if that is still to be done."""
     problem = problem.members[0].problem
     if not (_has_replicates(problem) and problem.system.states):
-        return nullcontext()
+        return []
     observed = Observed(problem.system, problem.observed.data)
     if is_compiled(observed.tallied, "noise", "simulate"):
-        return nullcontext()
+        return []
     sets = problem.space.sets(np.full((1, len(problem.space.names)), 0.5))
-    return meanwhile(partial(observed.replicates, sets, problem.score_from), generator(0, "noise"))
+    return [
+        partial(observed.replicates, sets, problem.score_from, generator(0, "noise")),
+        *(partial(best_baseline, x, np.ones(len(x.values), bool)) for x in observed.channels[:1]),
+    ]
 
 
 def check_adequacy(draws: Draws, faults: Sequence[str] = ()) -> Adequacy:

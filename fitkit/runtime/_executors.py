@@ -33,6 +33,7 @@ from fitkit.runtime._evaluation_cache import current_cache
 Workers = Any  # None, an Executor, a Dask client, or the address of a Dask scheduler
 
 _CONNECTING_SECONDS = 10
+_MOST_MEANWHILE = 3  # processes: each holds a compiler in memory, and more would repeat its work
 _ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
 
 
@@ -73,16 +74,17 @@ def run_tasks(
 
 
 @contextlib.contextmanager
-def meanwhile(function: Callable[[Any], Any], case: Any) -> Iterator[None]:
-    """Run a task in another process during the block, if there is a core for it.
+def meanwhile(function: Callable[[Any], Any], *cases: Any) -> Iterator[None]:
+    """Run tasks in order in other processes during the block, on any cores that it leaves free.
 
-    It is for work that only fills a cache, so its result and any failure are dropped.
+    It is for work that only fills a cache, so its results and any failures are dropped.
     """
     pool, futures = None, []
-    if thread_count() > 1:
+    if spare := min(thread_count() - 1, len(cases), _MOST_MEANWHILE):
         with contextlib.suppress(Exception):  # as where this process may have no children
-            pool = _local_pool(1)
-            futures.append(pool.submit(_work, fingerprint(), _packed(function), _packed(case)))
+            pool = _local_pool(spare)
+            for case in cases:
+                futures.append(pool.submit(_work, fingerprint(), _packed(function), _packed(case)))
     try:
         yield
         list(as_finished(futures))

@@ -24,13 +24,14 @@ from fitkit.inference._sample import sample_problem
 from fitkit.models._forcing import PERIOD
 from fitkit.verdict._checks import covariate_warnings, faults_of, record_warnings, series_warnings
 from fitkit.verdict._combine import mix
+from fitkit.verdict._compiling import compiling_rivals
 from fitkit.verdict._decide import INCONCLUSIVE, NEEDED, Reason, decide
 from fitkit.verdict._from_series import check_can_classify
 from fitkit.verdict._guards import convergence_guard, data_guards, flexible_guard, model_guards
 from fitkit.verdict._rivals import Rival, has_flexible_rival, without_mechanism
 from fitkit.verdict._statements import agreement_of, statement_of
 from fitkit.verdict._verdict import Verdict, VerdictInternals, verdict_of
-from fitkit.verdict._weighing import Job, Standing, compile_filters, weigh
+from fitkit.verdict._weighing import Job, Standing, weigh
 
 _AS_GOOD = 3.0  # in log evidence: a mechanism this near the best fits about as well
 _SEASONAL = 0.75  # the weight above which a hidden season is pointed out
@@ -42,8 +43,9 @@ def classify_rivals(rivals: Sequence[Rival], first: Problem, job: Job) -> Verdic
     for rival in rivals:
         if rival.mechanism and not rival.problem.system.unforced:
             check_can_classify(rival.problem)
-    compile_filters(rivals, progress)
-    if not (standings := weigh(rivals, job)) or not any(x.rival.mechanism for x in standings):
+    with compiling_rivals(rivals, progress):
+        standings = weigh(rivals, job)
+    if not any(x.rival.mechanism for x in standings):
         raise SolverError(
             "The likelihood of every mechanism is zero or fails for every set tried. Check any "
             "fixed values, or give priors nearer the data."

@@ -4,7 +4,6 @@ Every rival gets a quick search and one round of importance sampling. Only those
 then near enough the best to matter are sampled on.
 """
 
-import contextlib
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -13,14 +12,11 @@ from typing import NamedTuple, cast
 import numpy as np
 
 from fitkit._arrays import Array, generator
-from fitkit._threads import map_threads, thread_count
-from fitkit.density._problem import Problem
+from fitkit._threads import map_threads
 from fitkit.density._seasons import Seasons, seasonal_regimes
 from fitkit.dynamics._stability import PERSISTENT, REGIMES, regimes_of
-from fitkit.kernels._load import is_compiled
 from fitkit.likelihoods._flexible import Flexible
 from fitkit.optimize._matched import matched_modes
-from fitkit.runtime._executors import run_tasks
 from fitkit.runtime._progress import Progress
 from fitkit.samplers._population import Population
 from fitkit.verdict._regime_evidence import Masses, masses_of, prior_masses
@@ -126,21 +122,3 @@ def _under_seasons(rival: Rival, population: Population, count: int, job: Job) -
     return Standing(
         rival, population.log_evidence, masses_of(found.names), prior, size, sets, found
     )
-
-
-def compile_filters(rivals: Sequence[Rival], progress: Progress) -> None:
-    """On a first run, compile on every core. Each filter would otherwise wait for the last."""
-    problems = {
-        rival.name: rival.problem
-        for rival in rivals
-        if rival.mechanism and not is_compiled(rival.problem.observed.tallied, "kalman", "run")
-    }
-    if len(problems) > 1 and thread_count() > 1:
-        progress.begin("Compiling the models, which is done only once", len(problems))
-        with contextlib.suppress(Exception):  # as where this process may have no children
-            for _ in run_tasks(_evaluate_once, problems, None):
-                progress.advance()
-
-
-def _evaluate_once(problem: Problem) -> None:
-    problem.evaluate(np.full((1, len(problem.space.names)), 0.5), 0)
