@@ -90,6 +90,7 @@ def test_a_fit_and_a_posterior_warn_of_a_collapse_too(quasi_cycle):
         assert "lies outside its earlier range" in found.warnings[0]
 
 
+@pytest.mark.slow(brisk=True)
 def test_a_delay_of_several_periods_withholds_the_verdict(culture):
     in_weeks = fk.read_series(culture[1].assign(day=culture[1]["day"] / 7))
     fixed = culture[0].filter(regex="sigma|tau")

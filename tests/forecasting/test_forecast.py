@@ -33,6 +33,7 @@ def test_is_the_exact_prediction_with_a_delay_a_hidden_state_and_large_errors(li
     assert found.table["observed"].tolist() == values[57:].tolist()
 
 
+@pytest.mark.slow(brisk=True)
 def test_intervals_hold_the_counts_of_another_simulator():
     random, inside = np.random.default_rng(5), []
     truths = draw_truths(8, random)

@@ -43,6 +43,7 @@ def test_matches_pomp():
     assert found == pytest.approx(-1465.74, abs=3 * np.hypot(error, 0.14))
 
 
+@pytest.mark.slow(brisk=True)
 def test_is_unbiased_where_particles_must_be_led_to_a_leap():
     """One day from 20 adults to 400, which takes recruitment of about eight times its mean."""
     params = {"P": 3, "delta": 0.2, "N0": 100, "tau": 0, "sigma_p": 1, "sigma_d": 0, "sigma_y": 0}
@@ -56,6 +57,7 @@ def test_is_unbiased_where_particles_must_be_led_to_a_leap():
 
 
 @pytest.mark.filterwarnings("ignore:The particle filter collapses")
+@pytest.mark.slow(brisk=True)
 def test_the_chances_of_the_next_count_have_the_moments_of_the_equations(nicholson):
     """With the parents all in the history, recruitment is steady and the moments are linear."""
     params = {"P": 1, "delta": 0.3, "N0": 200, "tau": 4, "sigma_p": 0.5, "sigma_d": 0.6}

@@ -26,6 +26,7 @@ def opened_and_plotted(result, path):
     return data
 
 
+@pytest.mark.slow(brisk=True)
 def test_the_terms_are_exact_and_belong_to_their_draws(linear, tmp_path):
     posterior = fk.sample(linear, SERIES, fixed=PLAIN, likelihood="kalman")
     data = opened_and_plotted(posterior, tmp_path / "out.nc")

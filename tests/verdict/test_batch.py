@@ -52,6 +52,7 @@ def test_a_row_is_the_lone_verdict_or_an_error(work, batch):
     assert "1 of 4 series could not be classified: flat" in batch.warnings[0]
 
 
+@pytest.mark.slow(brisk=True)
 def test_local_processes_give_the_same(work, batch, monkeypatch):
     monkeypatch.setenv("FITKIT_THREADS", "2")
     two = {name: work["series"][name] for name in ("from 0", "flat")}

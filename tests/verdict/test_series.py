@@ -44,6 +44,7 @@ def test_a_quasi_cycle(nicholson):
 
 @quietly
 @pytest.mark.thorough
+@pytest.mark.slow(brisk=True)
 def test_a_population_that_only_drifts_back_is_no_cycle(nicholson):
     truth = {"P": 0.35, "delta": 0.2, "N0": 4000, "tau": 14, "sigma_p": 0.3, "sigma_d": 0.3}
     assert nicholson.stability(truth).regime == "no-cycle"
