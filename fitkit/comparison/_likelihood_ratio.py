@@ -137,13 +137,13 @@ def likelihood_ratio_test(
     return found
 
 
-def _ratio(search: Search, starts: dict[int, Array], doubtful: float, problem: Problem) -> float:
+def _ratio(search: Search, starts: dict[int, Array], problem: Problem) -> float:
     """Twice the log-likelihood ratio for an unstable equilibrium, in a replicate.
 
-    A fit that stops short makes the ratio large, so one over `doubtful` gets the data's own search.
+    A fit that stops short makes the ratio large, so any large one gets the data's own search.
     """
     peaks = search.both_ways(problem, {side: [x] for side, x in starts.items()})
-    if not 2 * abs(peaks[UNSTABLE].log_density - peaks[STABLE].log_density) < doubtful:
+    if not 2 * abs(peaks[UNSTABLE].log_density - peaks[STABLE].log_density) < _LARGE:
         modes = find_modes(problem, problem.log_likelihood, search.seed, Progress(False))
         found = [mode.position for mode in modes[:_MODES]]
         peaks = search.both_ways(problem, {k: [x.position, *found] for k, x in peaks.items()})
@@ -174,7 +174,7 @@ def _test(
     statistic = 2 * (peaks[-loser].log_density - peaks[loser].log_density)
     starts = {side: peak.position for side, peak in peaks.items()}
     ratios = -loser * bootstrap.refit(
-        partial(_ratio, search, starts, max(_LARGE, statistic / 2)),
+        partial(_ratio, search, starts),
         [problem],
         bootstrap.simulate(
             problem, [*problem.space.sets(peaks[loser].position[None])], count, seed
