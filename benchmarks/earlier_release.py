@@ -1,6 +1,6 @@
 """Whole jobs beside those of an earlier commit. The two take turns, so that both meet one load.
 
-Run: python earlier_release.py [COMMIT]. It needs a clone of the repository.
+Run: python earlier_release.py [COMMIT]. It needs a clone, and `corner` for the first release.
 """
 
 import os

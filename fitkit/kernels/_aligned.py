@@ -77,6 +77,7 @@ def solve_aligned(
     """Write these rows of `out` (sets, times, first states). Return those not within `rtol`."""
     loop, solved = load(system, "aligned"), np.zeros(len(rows), bool)
     first = max(min(bisect.bisect_left(ladder, 49 * (1e-6 / rtol) ** 0.2), len(ladder) - 3) - 2, 0)
+    first += system.uses_time  # under seasons the coarsest steps seldom do, and would be wasted
     rungs, wanted, breaks = np.array(ladder), np.full(len(rows), first), np.empty((len(rows), 0))
     if delays.shape[1] > 1 or not past.is_level:
         rising = np.sort(delays[rows], axis=1)
