@@ -190,3 +190,14 @@ def test_the_architecture_names_files_that_exist():
     assert [name for name in named if not any(x.endswith(f"/{name}") for x in paths)] == [
         "model.py"
     ]  # generated
+
+
+def test_the_readmes_figures_are_those_of_their_pages():
+    """Each figure, with the word or sign after it, is on the page that its paragraph links to."""
+    section = PAGES["README"].read_text("utf-8").split("## Figures")[1].split("\n## ")[0]
+    for paragraph in section.strip().split("\n\n"):
+        (page,) = re.findall(r"\(docs/(\w+)\.md", paragraph)
+        owner, said = (" ".join(x.split()) for x in (PAGES[page].read_text("utf-8"), paragraph))
+        figures = re.findall(r"\d[\d.,]*(?: of \d+|%| \w+)", said)
+        assert figures
+        assert [x for x in figures if not re.search(rf"(?<![\d.]){re.escape(x)}(?!\w)", owner)] == []
