@@ -200,4 +200,6 @@ def test_the_readmes_figures_are_those_of_their_pages():
         owner, said = (" ".join(x.split()) for x in (PAGES[page].read_text("utf-8"), paragraph))
         figures = re.findall(r"\d[\d.,]*(?: of \d+|%| \w+)", said)
         assert figures
-        assert [x for x in figures if not re.search(rf"(?<![\d.]){re.escape(x)}(?!\w)", owner)] == []
+        assert [
+            x for x in figures if not re.search(rf"(?<![\d.]){re.escape(x)}(?!\w)", owner)
+        ] == []

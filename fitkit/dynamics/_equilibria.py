@@ -9,6 +9,7 @@ import numpy as np
 from scipy.stats import qmc
 
 from fitkit._arrays import Array
+from fitkit._threads import map_threads
 from fitkit.dynamics._linear import without_zeros
 from fitkit.dynamics._totals import Pin, jacobians_at, pinned, pins_of
 from fitkit.equations._conserved import conserved_totals
@@ -16,6 +17,7 @@ from fitkit.equations._system import System
 from fitkit.kernels._load import load
 
 _MOST_PATTERNS = 64
+_WORK_A_TASK = 500_000  # in entries of the Jacobians that are sought
 _TRIED_TOTALS = 1.0, 30.0, 1e3, 3e4, 1e6  # for one that nothing fixes, in units of the first start
 
 Pins = Sequence[Pin | None] | None
@@ -199,6 +201,11 @@ def _newton(system: System, sets: Array, covariates: Array, starts: Array, keep:
         np.full((len(sets), keep, count), np.nan),
         np.full((len(sets), keep, count, count + len(system.lags)), np.nan),
     )
-    forcing = np.array(covariates, dtype=float)
-    loop.search(np.array(sets, order="C"), forcing, starts, np.zeros(1, loop.WORK), *found)
+    forcing, sets = np.array(covariates, dtype=float), np.array(sets, order="C")
+
+    def search(rows: slice) -> None:
+        loop.search(sets[rows], forcing, starts, np.zeros(1, loop.WORK), *(x[rows] for x in found))
+
+    size = 1 + _WORK_A_TASK // (keep * count**2)
+    map_threads(search, [slice(first, first + size) for first in range(0, len(sets), size)])
     return found

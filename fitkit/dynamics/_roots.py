@@ -8,12 +8,14 @@ from scipy.special import lambertw, wrightomega
 
 from fitkit._arrays import Array
 from fitkit._errors import ModelError
+from fitkit._threads import map_threads
 from fitkit.dynamics._collocation import by_collocation, points_needed
 from fitkit.dynamics._linear import Linear, without_zeros
 
 CYCLE_QUANTITIES = "period", "equilibrium", "damping_rate", "coherence_number"
 _NONE = complex(np.nan, np.nan)
 _MOST_STEPS_BACK = 500
+_SETS_A_TASK = 256
 _MOST_BRANCHES = 2000
 
 
@@ -58,13 +60,17 @@ def _feedback_roots(linear: Linear, count: int, most_points: int) -> Array:
         part = linear.take(rows)
         found = np.linalg.eigvals(part.present + part.combined(np.ones_like(part.delays)))
         keep(rows, without_zeros(found, linear.conserved))
+
+    def collocate(rows: Array) -> None:
+        points = np.maximum(points_needed(linear.take(rows)), 4 * min(count, 8))
+        for block, size in _blocks(rows, np.minimum(points, most_points)):
+            keep(block, by_collocation(linear.take(block), size, min(count + 3, size // 2)))
+
     rows = np.flatnonzero(finite & delayed)
     if len(rows) and linear.is_scalar:
         keep(rows, _by_lambert(linear.take(rows), count))
     elif len(rows):
-        points = np.maximum(points_needed(linear.take(rows)), 4 * min(count, 8))
-        for block, size in _blocks(rows, np.minimum(points, most_points)):
-            keep(block, by_collocation(linear.take(block), size, min(count + 3, size // 2)))
+        map_threads(collocate, np.array_split(rows, 1 + len(rows) // _SETS_A_TASK))
     return roots
 
 

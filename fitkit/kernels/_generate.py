@@ -100,6 +100,7 @@ def _constants(system: System) -> str:
     rates = system.development_rates
     columns = {sympy.Symbol(name): i for i, name in enumerate(system.covariates)}
     delays = list(dict.fromkeys(lag.delay for lag in system.lags))
+    chains = {name: len(chain.helpers) for chain in system.chains for name in chain.helpers}
     changing = [
         [
             i
@@ -133,6 +134,7 @@ def _constants(system: System) -> str:
     tables = {
         "SIGNED": [int(state.signed) for state in system.states],
         "HELPER": [int(state.helper) for state in system.states],
+        "CHAIN_LENGTH": [chains.get(name, 1) for name in states],
         "STATE_NOISE": positions([state.noise for state in system.states], parameters),
         "TOTAL_OF": positions([x.total_of for x in system.states], [x.name for x in system.flows]),
         "FLOW_SPAN": [x for own in changing for x in ((own[0], own[-1] + 1) if own else (0, 0))],

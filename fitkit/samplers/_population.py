@@ -19,6 +19,7 @@ from fitkit.samplers._importance import flattened
 from fitkit.samplers._mixture import Mixture, blend, fit_mixture
 
 _MEMORY = 5  # rounds: earlier draws are too far off to add anything
+_FEWEST_ROUNDS = 3
 _WANTED = 150  # effective draws
 
 
@@ -38,9 +39,16 @@ class Population:
         prior = problem.space.draw(1024, self._random)
         self._allowed = max(problem.allowed(prior).mean(), 1 / len(prior))
 
-    def run(self, most_rounds: int) -> None:
-        """Until the sample is large enough, or so many rounds have been run in all."""
-        while self._rounds < most_rounds and (self._rounds < 3 or self.effective_size < _WANTED):
+    def run(self, most_rounds: int, least: float = -np.inf) -> None:
+        """Until the sample is large enough, or so many rounds have been run in all.
+
+        The evidence is a mean likelihood, so it is given up once no draw has a log as high as the
+        `least` that is of any interest.
+        """
+        while self._rounds < most_rounds and (
+            self._rounds < _FEWEST_ROUNDS
+            or (self.effective_size < _WANTED and self._log_likelihoods.max() >= least)
+        ):
             self._advance()
 
     def _advance(self) -> None:

@@ -75,7 +75,8 @@ def classify_rivals(rivals: Sequence[Rival], first: Problem, job: Job) -> Verdic
         and has_flexible_rival(first)
         and decide(support.probabilities, reasons) != INCONCLUSIVE
     ):
-        reasons = flexible_guard(support, standings, without_mechanism(leader.problem, steady), job)
+        flexible = without_mechanism(leader.problem, steady)
+        reasons = flexible_guard(support, max(x.log_evidence for x in standings), flexible, job)
     verdict = decide(support.probabilities, reasons)
 
     statement = statement_of(support, reasons, f"Weighing {len(table)} rival models,")

@@ -104,7 +104,7 @@ def classify_seasons(rivals: Sequence[Rival], job: Job) -> Verdict:
     checkable = has_flexible_rival(own) and not is_driven(observed)
     if checkable and decide(support.probabilities, reasons) != INCONCLUSIVE:
         flexible = without_mechanism(leader.rival.problem, False, period)
-        reasons = flexible_guard(support, standings, flexible, job)
+        reasons = flexible_guard(support, max(x.log_evidence for x in standings), flexible, job)
 
     meanings = _MEANINGS | {PERSISTENT: persistence_in_words(seasons)}
     subject = f"Under the {own.system.name} model"

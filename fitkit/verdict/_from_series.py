@@ -16,7 +16,6 @@ from fitkit.dynamics._stability import (
 from fitkit.inference._checked import with_adequacy
 from fitkit.inference._posterior import Posterior, share_of
 from fitkit.inference._sample import sample_problem
-from fitkit.samplers._draws import Draws
 from fitkit.verdict._attractors import attractor_warnings
 from fitkit.verdict._checks import (
     covariate_warnings,
@@ -40,10 +39,10 @@ from fitkit.verdict._regime_evidence import (
     regime_evidence,
     size_to_decide,
 )
-from fitkit.verdict._rivals import FEWEST_SCORED, Rival, has_flexible_rival, without_mechanism
+from fitkit.verdict._rivals import FEWEST_SCORED, has_flexible_rival, without_mechanism
 from fitkit.verdict._statements import statement_of
 from fitkit.verdict._verdict import Verdict, VerdictInternals, verdict_of
-from fitkit.verdict._weighing import Job, Standing, weigh
+from fitkit.verdict._weighing import Job, log_evidence_of
 
 
 def classify_series(problem: Problem, job: Job) -> list[Verdict]:
@@ -83,10 +82,12 @@ def _judge(posterior: Posterior, prior: Masses, job: Job) -> Verdict:
         *data_guards(observed, support, min_coherence, draws),
     ]
     reasons.sort(key=lambda reason: reason.code != "neutral-model")  # no other could be mended
-    own = _standing(draws, job)
-    if own and decide(support.probabilities, reasons) != INCONCLUSIVE:
-        flexible = without_mechanism(own[0].rival.problem, job.steady)
-        reasons = flexible_guard(support, own, flexible, job)
+    # Its evidence must be one that can be set beside that of a model with no mechanism.
+    own, evidence = problem.kalman() if problem.noisy else problem, np.nan
+    if own and has_flexible_rival(own):
+        evidence = log_evidence_of(own, draws.modes, job)
+        if decide(support.probabilities, reasons) != INCONCLUSIVE:
+            reasons = flexible_guard(support, evidence, without_mechanism(own, job.steady), job)
     verdict = decide(support.probabilities, reasons)
 
     statement = statement_of(
@@ -105,7 +106,7 @@ def _judge(posterior: Posterior, prior: Masses, job: Job) -> Verdict:
         *regime_warnings(found),
     ]
     posterior = with_adequacy(posterior, adequacy)
-    evidence = own[0].log_evidence if own and not (problem.noisy or draws.partial) else np.nan
+    evidence = np.nan if problem.noisy or draws.partial or np.isinf(evidence) else evidence
     return verdict_of(
         support,
         reasons,
@@ -121,14 +122,6 @@ def _judge(posterior: Posterior, prior: Masses, job: Job) -> Verdict:
             min_coherence, found.prior_mass, adequacy.predicted, job.steady
         ),
     )
-
-
-def _standing(draws: Draws, job: Job) -> list[Standing]:
-    """The model's own, where its evidence can be set beside that of a model with no mechanism."""
-    problem = draws.problem.kalman() if draws.problem.noisy else draws.problem
-    if problem is None or not has_flexible_rival(problem):
-        return []
-    return weigh([Rival(problem.system.name, problem, modes=draws.modes)], job)
 
 
 def check_can_classify(problem: Problem, seasonal: bool = False) -> None:

@@ -34,10 +34,10 @@ from fitkit.verdict._guards import (
     prior_guard,
 )
 from fitkit.verdict._regime_evidence import prior_masses, regime_evidence
-from fitkit.verdict._rivals import Rival, has_flexible_rival, without_mechanism
+from fitkit.verdict._rivals import has_flexible_rival, without_mechanism
 from fitkit.verdict._statements import statement_of
 from fitkit.verdict._verdict import Verdict, VerdictInternals, Verdicts, verdict_of
-from fitkit.verdict._weighing import Job, weigh
+from fitkit.verdict._weighing import Job, log_evidence_of
 
 _SET_BESIDE_FLEXIBLE = 3  # cultures of each treatment
 _DRAWS = 2048
@@ -128,7 +128,7 @@ def _beside_flexible(draws: Draws, support: Support, job: Job) -> list[Reason]:
     if not has_flexible_rival(problem):
         return []
     modes = find_modes(problem, problem.log_posterior, job.seed, job.progress)
-    own = weigh([Rival(problem.system.name, problem, modes=modes)], job)
+    own = log_evidence_of(problem, modes, job)
     return flexible_guard(support, own, without_mechanism(problem, job.steady), job)
 
 

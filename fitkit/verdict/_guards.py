@@ -21,7 +21,7 @@ from fitkit.verdict._combine import Support, mix
 from fitkit.verdict._decide import INCONCLUSIVE, NEEDED, Reason, decide
 from fitkit.verdict._regime_evidence import RegimeEvidence
 from fitkit.verdict._rivals import FLEXIBLE_PRIOR, Rival
-from fitkit.verdict._weighing import Job, Standing, weigh
+from fitkit.verdict._weighing import Job, weigh
 
 _DECISIVE = -math.log(FLEXIBLE_PRIOR)  # the lead in log evidence at which it would outweigh them
 _BORNE_OUT = 0.7
@@ -75,13 +75,15 @@ def data_guards(
 
 
 def flexible_guard(
-    support: Support, named: Sequence[Standing], others: Sequence[Rival], job: Job
+    support: Support, best: float, others: Sequence[Rival], job: Job
 ) -> list[Reason]:
-    """Models that the user named must not be decisively beaten by one that says otherwise."""
+    """Models that the user named must not be decisively beaten by one that says otherwise.
+
+    `best` is the highest log evidence among them.
+    """
     verdict = decide(support.probabilities)
-    if verdict == INCONCLUSIVE or not named:
+    if verdict == INCONCLUSIVE or not math.isfinite(best):
         return []
-    best = max(x.log_evidence for x in named)
     if not (flexible := weigh(others, job, to_beat=best + _DECISIVE)):
         return []
     lead = max(x.log_evidence for x in flexible) - best

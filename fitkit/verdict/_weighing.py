@@ -13,10 +13,12 @@ import numpy as np
 
 from fitkit._arrays import Array, generator
 from fitkit._threads import map_threads
+from fitkit.density._problem import Problem
 from fitkit.density._seasons import Seasons, seasonal_regimes
 from fitkit.dynamics._stability import PERSISTENT, REGIMES, regimes_of
 from fitkit.likelihoods._flexible import Flexible
 from fitkit.optimize._matched import matched_modes
+from fitkit.optimize._search import Mode
 from fitkit.runtime._progress import Progress
 from fitkit.samplers._population import Population
 from fitkit.verdict._regime_evidence import Masses, masses_of, prior_masses
@@ -62,7 +64,8 @@ def weigh(rivals: Sequence[Rival], job: Job, to_beat: float = -np.inf) -> list[S
         modes = rival.modes or (matched_modes(rival.problem, job.seed) if rival.mechanism else [])
         population = Population(rival.problem, job.seed, modes)
         most = rival.problem.effort.population_rounds
-        population.run(1 if rival.mechanism else math.ceil(_FLEXIBLE_ROUNDS * most))
+        rounds = 1 if rival.mechanism else math.ceil(_FLEXIBLE_ROUNDS * most)
+        population.run(rounds, to_beat - _CONTENDING)
         job.progress.advance()
         return rival._replace(modes=modes), population
 
@@ -87,6 +90,14 @@ def weigh(rivals: Sequence[Rival], job: Job, to_beat: float = -np.inf) -> list[S
         return found
 
     return map_threads(finish, screened)
+
+
+def log_evidence_of(problem: Problem, modes: Sequence[Mode], job: Job) -> float:
+    """As `weigh` would find it, for a model whose regimes are known already."""
+    job.progress.begin("Weighing the model", 1)
+    population = Population(problem, job.seed, modes or matched_modes(problem, job.seed))
+    population.run(problem.effort.population_rounds)
+    return population.log_evidence
 
 
 def _standing(rival: Rival, population: Population, count: int, job: Job) -> Standing:

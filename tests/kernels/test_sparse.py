@@ -68,3 +68,27 @@ def test_skipping_zeros_changes_no_likelihood_and_no_lane_depends_on_another(mon
         np.testing.assert_allclose(problem.likelihood(sets, problem.score_from), sparse, rtol=1e-9)
     finally:
         load.cache_clear()
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("q", [0.2, 8])
+def test_a_long_chain_takes_long_steps_in_the_noisy_simulator_and_stays_accurate(q):
+    model, times = fk.models.get("nicholson-gamma", stages=19), np.arange(0.0, 120, 2)
+    params = {"P": 5, "delta": 0.3, "N0": 800, "tau": 16, "q": q}
+    solved = model.simulate(params, times, 100)["N"]
+    quiet = params | {"sigma_p": 0, "sigma_d": 0}
+    stepped = model.simulate(quiet, times, 100, noise=True, demographic=False, seed=1)["N"]
+    assert np.abs(stepped - solved).max() < 0.003 * solved.max()
+
+
+@pytest.mark.slow
+def test_a_delay_within_one_step_is_scored_as_with_far_shorter_steps():
+    model, times = fk.models.get("nicholson-gamma", stages=6), np.arange(0.0, 360, 2)
+    truth = {"P": 20, "delta": 0.3, "N0": 500, "tau": 14, "q": 0.01, "sigma_p": 0.5, "sigma_d": 0.3}
+    path = model.simulate(truth, times, 500, noise=True, seed=1)["N"].to_numpy()
+    series = fk.read_series(pd.DataFrame({"day": times, "adults": path}))
+    sets, found = np.array([[*truth.values(), 0.05]]), []
+    for step in (1.0, 0.1):
+        problem = set_up(as_system(model), series, {}, {}, Choice("skewed", step=step), None)
+        found.append(problem.likelihood(sets, problem.score_from)[0])
+    assert found[0] == pytest.approx(found[1], abs=2)

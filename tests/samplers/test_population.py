@@ -22,3 +22,12 @@ def test_the_evidence_and_the_draws_are_those_of_a_quadrature(nicholson, culture
     allowed = np.exp(problem.space.log_density(grid))[problem.allowed(grid)].sum()
     assert population.log_evidence == pytest.approx(logsumexp(logs) - np.log(allowed), abs=0.2)
     assert population.resample(500).mean(axis=0) == pytest.approx(softmax(logs) @ grid, abs=0.005)
+
+
+def test_a_problem_that_cannot_reach_the_least_evidence_is_given_up_early(nicholson, counts):
+    spent = []
+    for least in (0.0, -np.inf):
+        problem = set_up(system_of(nicholson), counts.between(0, 120), {}, {}, Choice(), None)
+        Population(problem, 1).run(6, least)
+        spent.append(problem.evaluations)
+    assert spent[0] < 0.6 * spent[1]

@@ -116,7 +116,7 @@ def eliminate(matrix: Array, solution: Array) -> None:
         for row in range(STATES):
             if row != column and (not MANY_STATES or matrix[row, column] != 0):
                 factor = matrix[row, column] / matrix[column, column]
-                for j in range(STATES + 1):
+                for j in range(column if MANY_STATES else 0, STATES + 1):
                     matrix[row, j] -= factor * matrix[column, j]
     for i in range(STATES):
         solution[i] = matrix[i, STATES] / matrix[i, i]

@@ -24,7 +24,13 @@ from .averaging import average_rates
 from .discrete import linearise_step, propagate_step, read_past_step
 from .jumps import jump_cumulants, jump_line
 from .line import Line, add_row, at, clear, condition, forget, row_start, slot, store_row
-from .linearise import hold_observed_states, linearise, load_present, read_past
+from .linearise import (
+    hold_observed_states,
+    linearise,
+    load_present,
+    read_past,
+    weigh_overlap_as_past,
+)
 from .model import (
     CLOCK,
     ERROR_KIND,
@@ -360,6 +366,8 @@ def advance(line: Line, work: Any, head: int, times: Array, node: int, weights: 
         propagate_step(linear)
     elif MANY_STATES:
         propagate_sparse(linear, times[node + 1] - times[node])
+        for lag in range(LAGS):
+            weigh_overlap_as_past(work, lag, weights[lag * line.depth :])
     else:
         propagate(linear, times[node + 1] - times[node])
     if MANY_STATES:

@@ -21,6 +21,7 @@ from .model import (
     FLOWS,
     LAG_STATE,
     LAGS,
+    MANY_STATES,
     STATE_NOISE,
     STATES,
     TALLIES,
@@ -79,9 +80,19 @@ def evaluate(work: Any) -> None:
     for i in range(STATES):
         for j in range(STATES):
             work.linear.jacobian[i, j] = work.jacobian[i, j]
-        for lag in range(LAGS):
+        for lag in range(0 if MANY_STATES else LAGS):  # see `weigh_overlap_as_past`
             effect = work.overlap[lag] * work.jacobian[i, STATES + lag]
             work.linear.jacobian[i, LAG_STATE[lag]] += effect
+
+
+@step
+def weigh_overlap_as_past(work: Any, lag: int, weights: Array) -> None:
+    """Let the present node stand for the midpoint in the covariance, though not in the mean.
+
+    This is for many states. A delay shorter than the step would otherwise enter their Jacobian,
+    and the transition would have to be found anew at each step, at ten times the cost.
+    """
+    weights[work.reads[lag] - 1] += work.overlap[lag]
 
 
 @step

@@ -29,6 +29,7 @@ TIME_STEP: float  # zero in continuous time
 
 SIGNED: Array  # by state
 HELPER: Array
+CHAIN_LENGTH: Array  # the stages of the distributed delay that it belongs to, or 1
 STATE_NOISE: Array  # the position of its noise parameter
 TOTAL_OF: Array  # the flow that it adds up
 FLOW_SPAN: Array  # at 2 * state: the ends of a range that holds all the flows that change it

@@ -24,6 +24,7 @@ from . import model
 from .covariates import read_covariates
 from .events import after_event
 from .model import (
+    CHAIN_LENGTH,
     CLOCK,
     EVENTS,
     FLOW_NOISE,
@@ -32,6 +33,7 @@ from .model import (
     FLOWS,
     LAG_STATE,
     LAGS,
+    MANY_STATES,
     POINT,
     STATE_NOISE,
     STATES,
@@ -43,6 +45,7 @@ from .states import add_to_tallies, feasible, is_population
 from .varying import judge_delay, recall
 
 TURNOVER = 0.04  # the most that any state turns over in one step
+LONGEST_CHAIN = 12  # so that no stage turns over by more than a half
 LARGEST_COUNT = 1e15  # beyond this a float no longer holds whole numbers
 
 WORK = np.dtype(
@@ -203,11 +206,17 @@ def varying_delay(job: Any, work: Any, index: int, lag: int, time: float) -> flo
 
 @step
 def fastest_rate(work: Any, params: Array) -> float:
-    """The largest loss per head, or sensitivity of a state to itself or round a loop of two."""
+    """The largest loss per head, or sensitivity of a state to itself or round a loop of two.
+
+    The stages of a long distributed delay have no noise and only pass a smooth signal on, so it is
+    the turnover of the whole chain that counts.
+    """
     model.jacobian(work.point, params, work.jacobian)
     fastest = 0.0
     for i in range(STATES):
-        for j in range(i + 1):
+        stages = min(CHAIN_LENGTH[i], LONGEST_CHAIN) if MANY_STATES else 1
+        fastest = max(fastest, abs(work.jacobian[i, i]) / stages)
+        for j in range(i):
             fastest = max(fastest, math.sqrt(abs(work.jacobian[i, j] * work.jacobian[j, i])))
     for flow in range(FLOWS):
         source = FLOW_SOURCE[flow]

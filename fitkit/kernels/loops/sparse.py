@@ -82,15 +82,23 @@ def propagate_sparse(linear: Any, width: float) -> None:
 
 @shared_step
 def multiply(left: Array, right: Array, out: Array, count: int) -> None:
-    """The first so many rows and columns."""
+    """The first so many rows and columns, summed four at once as in `transition_rows`."""
+    last = count - 1
     for i in range(count):
-        for j in range(count):
-            out[i, j] = 0.0
-        for k in range(count):
-            factor = left[i, k]
-            if nonzero(factor):
-                for j in range(count):
-                    out[i, j] += factor * right[k, j]
+        low, high = 0, count
+        while low < high and not nonzero(left[i, low]):
+            low += 1
+        while low < high and not nonzero(left[i, high - 1]):
+            high -= 1
+        for first in range(0, count, 4):
+            p, q = uint64(first), uint64(min(first + 1, last))
+            r, s = uint64(min(first + 2, last)), uint64(min(first + 3, last))
+            a = b = c = d = 0.0
+            for k in range(uint64(low), uint64(high)):
+                factor = left[i, k]
+                a, b = a + factor * right[k, p], b + factor * right[k, q]
+                c, d = c + factor * right[k, r], d + factor * right[k, s]
+            out[i, p], out[i, q], out[i, r], out[i, s] = a, b, c, d
 
 
 @shared_step
