@@ -52,7 +52,7 @@ def statement_of(
         for name in ranked
         if name not in out
     ]
-    ruled_out = f"They rule out {WORDS[out[0]]}." if out else "Nothing is ruled out."
+    ruled_out = f"The data rule out {WORDS[out[0]]}." if out else "Nothing is ruled out."
     return f"{subject} the data cannot decide between {listing(left)}. {ruled_out}"
 
 
