@@ -1,7 +1,8 @@
 """Classify the series of each panel with no model named, and with `nicholson`, and print the rates.
 
 The panels are run a few series at a time, in turn, so a study that is stopped early has about as
-many of each. Run it again to go on, or with --summary to see the rates so far.
+many of each. Run it again to go on, or with --summary to see the rates so far. Noise and the
+held-out families are several times as slow as the rest, and --panels can leave them out.
 """
 
 from functools import partial
@@ -54,7 +55,7 @@ def judge(task: tuple[str, Case]) -> dict[str, Any]:
     }
 
 
-def study(count: int, seed: int, **where: Any) -> None:
+def study(count: int, seed: int, settings: list[str], panels: list[str], **where: Any) -> None:
     cases = {
         x: make(SIZE, np.random.default_rng([seed, *x.encode()])) for x, make in MAKERS.items()
     }
@@ -63,12 +64,14 @@ def study(count: int, seed: int, **where: Any) -> None:
         keys = [
             (setting, panel, place)
             for (setting, panel), part in RUNS.items()
+            if setting in settings and panel in panels
             for place in range(first * part // 2, (first + AT_A_TIME) * part // 2)
         ]
         table = fk.run_study(judge, [(s, cases[panel][i]) for s, panel, i in keys], **where)
         truths = [(s, panel, cases[panel][i].truth["regime"]) for s, panel, i in keys]
         table = pd.DataFrame(truths, columns=["setting", "panel", "regime"]).join(table)
-        table.to_csv(OUTPUT / f"{seed}-{first:03}.csv", index=False)
+        for (setting, panel), own in table.groupby(["setting", "panel"]):
+            own.to_csv(OUTPUT / f"{seed}-{setting}-{panel}-{first:03}.csv", index=False)
         print(f"{first + AT_A_TIME} of each main panel are done", flush=True)
 
 
@@ -145,6 +148,8 @@ if __name__ == "__main__":
     parser = study_parser(__doc__)
     parser.add_argument("--seed", type=int, default=SEED)
     parser.add_argument("--count", type=int, default=SIZE, help="of each main panel")
+    parser.add_argument("--settings", nargs="+", choices=list(SETTINGS), default=list(SETTINGS))
+    parser.add_argument("--panels", nargs="+", choices=list(MAKERS), default=list(MAKERS))
     parser.add_argument("--summary", action="store_true", help="run nothing more")
     options = vars(parser.parse_args())
     if not options.pop("summary"):
