@@ -24,7 +24,7 @@ _SIGNS: dict[Kind, bytes] = {
     "figure": rb"(?s)\A(%PDF|\x89PNG|<\?xml).*Matplotlib",
     "latex": rb"(?s)\A\\begin\{table\}\s+\\centering\s+\\caption\{[^\n]*\n\\begin\{tabular\}"
     rb"\{[^\n]+\s+\\toprule.*\\end\{table\}\s*\Z",
-    "methods": rb"We used fitkit |this repeats it:|This command repeats it:",
+    "methods": rb"We used fitkit \d\S*, with |as fk, this repeats it:|This command repeats it:",
     "table": rb"\A(\xef\xbb\xbf)?series,verdict,[^\n]*,statement,warnings,error\r?\n",
 }
 SUFFIXES: dict[Kind, str] = {"report": ".html", "result": ".nc"}
@@ -90,7 +90,9 @@ def is_own(path: Path, kind: Kind, content: bytes | None = None) -> bool:
     """Whether fitkit wrote it as this kind of file, or replacing it would lose nothing."""
     if (old := _read(path)) is None:
         return False
-    if old in (b"", content) or (kind in _SIGNS and re.search(_SIGNS[kind], old)):
+    # Other programs lay out LaTeX just as fitkit does, but put no CSV beside it.
+    signed = kind in _SIGNS and (kind != "latex" or path.with_suffix(".csv").exists())
+    if old in (b"", content) or (signed and re.search(_SIGNS[kind], old)):
         return True
     if path.suffix == SUFFIXES.get(kind) and re.fullmatch(rb"[A-Za-z ]{,40}\s*", old):
         return True  # a word or two that hold its place
@@ -101,9 +103,9 @@ def is_own(path: Path, kind: Kind, content: bytes | None = None) -> bool:
 
 
 def note_output(path: Path, kind: Kind, content: bytes) -> None:
-    """A CSV has no room for a sign of who wrote it, so its checksum is kept in the cache."""
+    """A table has no room for a sign of who wrote it, so its checksum is kept in the cache."""
     _paths.discard(path.resolve())  # the input of that name is gone
-    if kind in ("table", "simulation"):
+    if kind in ("table", "simulation", "latex"):
         with contextlib.suppress(OSError):
             (receipt := _receipt(kind, content)).parent.mkdir(parents=True, exist_ok=True)
             receipt.touch()

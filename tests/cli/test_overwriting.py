@@ -150,3 +150,19 @@ def test_no_cut_passes_for_a_whole_file():
     Path("cut.nc").write_bytes(whole[:-79])
     with pytest.warns(fk.FitkitWarning, match="lost its checksum"):
         fk.load("cut.nc")
+
+
+@pytest.mark.parametrize(
+    ("name", "text"),
+    [
+        ("methods.txt", "Flies were reared at 25 C. We used fitkit to fit the model."),
+        ("estimates.tex", None),
+    ],
+)
+def test_a_users_own_text_that_resembles_an_export_is_kept(run, name, text):
+    lines = ["begin{table}", "centering", "caption{Mine}", "begin{tabular}{l}", "toprule"]
+    Path("paper").mkdir()
+    Path("paper", name).write_text(text or "".join(f"\\{x}\n" for x in [*lines, "end{table}"]))
+    before = contents()
+    status, _, err = run("summarize a.txt --export paper")
+    assert (status, "--force" in err, contents()) == (2, True, before)
