@@ -14,7 +14,7 @@ from fitkit.data.readers.parsing._cells import (
 )
 from fitkit.data.readers.parsing._date_spellings import MONTHS
 from fitkit.data.readers.parsing._headings import SUMMARY, names_replicate, names_statistic
-from fitkit.data.readers.parsing._time_names import names_time, time_label, time_rank
+from fitkit.data.readers.parsing._time_names import names_time, time_label, time_rank, words_of
 
 _FEWEST_TIMES = 4  # for a row to be taken as times when no heading says so
 
@@ -55,8 +55,8 @@ def turned(rows: list[Row], where: str, delimiter: str | None) -> RawTable | Non
     corner, times = top.cells[: across.start], top.cells[across.start : across.stop]
     labels = ["/".join(filter(None, row.cells[: across.start])) for row in below]
     times = list(filter(_is_time, times))
-    if not any(labels) and names_replicate(corner[0]):
-        labels = [str(k + 1) for k in range(len(below))]
+    if (not any(labels) and names_replicate(corner[0])) or len(times) > max(2 * len(below), 8):
+        labels = [x or str(k + 1) for k, x in enumerate(labels)]
     if not all(labels) or corner[0] in labels or not _holds_times(corner, times, labels):
         return None
     if any(len(row.cells) > len(top.cells) for row in below):
@@ -69,7 +69,16 @@ def turned(rows: list[Row], where: str, delimiter: str | None) -> RawTable | Non
 
 def _holds_times(corner: list[str], times: list[str], labels: list[str]) -> bool:
     named = 2 * sum(map(_is_time, labels)) < len(labels)
-    if any(time_rank(x) > 1 or names_time(x) for x in corner):
+    spelled = [(time_label(x) or ("", x))[1].replace(",", ".") for x in times]
+    steps = np.diff(np.array([to_number(x, ".") for x in spelled], float))
+    dated = bool(times) and (holds_dates(times) or times[0].lower() in MONTHS)
+    timed = any(time_rank(x) > 1 or names_time(x) for x in corner)
+    # No series is so short as this, and no row of counts rises for so long.
+    flat = len(times) > max(2 * len(labels), 8) and len(set(labels)) == len(labels)
+    cages = "0" not in labels and (not timed or any(map(names_replicate, words_of(corner[0]))))
+    if flat and (dated or (steps > 0).all()) and (named or (cages and len(labels) < 6)):
+        return True
+    if timed:
         coded = all(len(x) < 4 and x[0].isalpha() and x[-1].isdigit() for x in labels)  # T1, T2
         # Below times that are not 1, 2, 3, a few rows numbered so are cages.
         few = len(times) > max(2 * len(labels), 8) and times[:3] != ["1", "2", "3"]
@@ -80,9 +89,6 @@ def _holds_times(corner: list[str], times: list[str], labels: list[str]) -> bool
     replicates = any(map(names_replicate, corner))
     if named and len(corner) == 1 and (replicates or not corner[0]) and all(map(is_value, times)):
         return True
-    spelled = [(time_label(x) or ("", x))[1].replace(",", ".") for x in times]
-    steps = np.diff(np.array([to_number(x, ".") for x in spelled], float))
-    dated = holds_dates(times) or times[0].lower() in MONTHS
     if len(set(labels)) < len(labels) or not (
         dated or (steps > 0).mean() >= (0.8 if replicates else 1)
     ):

@@ -17,6 +17,7 @@ from fitkit.data.readers.parsing._cells import (
 )
 from fitkit.data.readers.parsing._date_spellings import MONTHS, SEASONS
 from fitkit.data.readers.parsing._dates import full_years
+from fitkit.data.readers.parsing._headings import names_replicate
 from fitkit.data.readers.parsing._packed_dates import day_dates, month_dates, unpacked, week_dates
 from fitkit.data.readers.parsing._time_names import time_label, time_rank, time_unit, words_of
 
@@ -24,7 +25,9 @@ Groups = Sequence[Sequence[int]]  # the rows of each series
 
 _LONGEST = {"month": 12, "week": 53, "day": 366, "quarter": 4, "season": 12}
 _DAY_OF_YEAR = re.compile(r"doy|[yj]day|julian|day.?of.?(the.)?year", re.IGNORECASE)
-_INITIALS = {"y": "year", "m": "month", "mm": "month", "q": "quarter", "qtr": "quarter"}
+_PARTS = {"y": "year", "m": "month", "mm": "month", "w": "week"}
+_PARTS |= dict.fromkeys(("q", "qtr", "quarter"), "quarter")
+_PARTS |= dict.fromkeys(("season", "saison", "jahreszeit"), "season")
 
 
 def with_time(
@@ -59,8 +62,12 @@ def _without_labels(table: RawTable, chosen: int | None) -> RawTable:
         # D1, D2 or T1, T2 may name cages or samples. D0, D3, D6 do not.
         numbers = [x[1] for x in labels if x]
         serial = count < len(cells) or numbers == [str(k + 1) for k in range(count)]
-        if not headed and (count < 3 or (len(first) < 4 and first[-1].isdigit() and i and serial)):
+        coded = serial and (i or names_replicate(names[i])) and len(first) < 4
+        if not headed and (count < 3 or (first[-1].isdigit() and (coded or unit == "second"))):
             continue
+        hyphens = [x[1:] for x in numbers if x[0] == "-" and re.match(r"\w+-", first)]
+        if len(hyphens) == len(numbers) and _count_up([*dict.fromkeys(hyphens)][:2]):
+            labels = [x and (x[0], x[1][1:]) for x in labels]  # as in Day-1, Day-2
         pairs = zip(labels, cells, strict=True)
         columns[i] = [x[1] if x and x[0] == unit else cell for x, cell in pairs]
         if not headed:
@@ -77,11 +84,8 @@ def _label(cell: str) -> tuple[str, str] | None:
 
 def _part(heading: str) -> str | None:
     """Which part of a date a column holds."""
-    word = "".join(words_of(heading))
-    if word in ("season", "quarter"):
-        return word
     unit = time_unit(heading) if time_rank(heading) in (1, 2, 4) else None
-    return _INITIALS.get(word) or unit
+    return _PARTS.get("".join(words_of(heading))) or unit
 
 
 def _filled_down(cells: list[str], finer: list[str]) -> list[str]:

@@ -1,5 +1,6 @@
 """Which column of a table is the time, and which hold the values."""
 
+import itertools
 import re
 from collections.abc import Iterable, Sequence
 from typing import NamedTuple
@@ -13,16 +14,27 @@ from fitkit.data.readers.parsing._cells import (
     find_decimal_marks,
     holds_dates,
     is_missing,
+    is_number,
     is_percentage,
     mostly_values,
     to_number,
 )
 from fitkit.data.readers.parsing._date_spellings import parse_date
-from fitkit.data.readers.parsing._headings import names_note, names_replicate, names_serial_number
+from fitkit.data.readers.parsing._headings import (
+    names_count,
+    names_note,
+    names_replicate,
+    names_serial_number,
+)
 from fitkit.data.readers.parsing._time_names import series_words, time_rank, time_unit
+from fitkit.data.readers.parsing._values import refuse_lost_thousands
 
+_TAIL = re.compile(r"[ _.]*\d+$|(?<=[a-z])[ _]?[A-Z]$")
+_CORRECT = "If it holds your values, correct them or name them with missing= or --missing. "
 _ROW_NUMBERS = ("", "unnamed: 0", "rownames", "index", "...1", "#", "row")
-_NEARLY_NUMBER = re.compile(r"[<>≤≥~≈$€£]? ?[-+]?\d[\d.,]*($|[*±+(?]| [^°]|[a-zµ]{2,3}$)")
+_NEARLY_NUMBER = re.compile(
+    r"([<>≤≥~≈$€£%(]|ca?\.|n ?=)? ?[-+]?\d[\d.,]*($|[*±+()?‰％]|/\d+$| [^°]|[a-zµ]{2,3}$)"
+)
 
 
 class Layout(NamedTuple):
@@ -54,6 +66,8 @@ def find_layout(table: RawTable, samples: Iterable[RawTable], name: str, choice:
     wanted = _find_values(table, samples[0], filled, [time, *own.values()], choice.values, name)
     if choice.time is None:
         times = {i: own.get(i, time) for i in wanted}
+        if not (own or holds_dates(table.columns[time])):
+            _refuse_second_time(samples[0], filled, time, wanted, name)
     else:
         mine = [i for i in wanted if own.get(i) == time and choice.values is None]
         times = dict.fromkeys(mine or wanted, time)
@@ -61,21 +75,43 @@ def find_layout(table: RawTable, samples: Iterable[RawTable], name: str, choice:
     marks = [choice.decimal or ""] * len(used)
     if not choice.decimal:
         numbers = [table.columns[i] for i in used]
-        marks = find_decimal_marks(numbers, table.places, table.delimiter, choice.usual_decimal)
+        counts = [k for k, i in enumerate(used) if names_count(table.names[i])]
+        usual = choice.usual_decimal
+        marks = find_decimal_marks(numbers, table.places, table.delimiter, usual, counts)
+        for i, mark in zip(times, marks, strict=False):
+            refuse_lost_thousands(table, i, mark)
     text = [i for i in range(len(table.names)) if i not in {*filled, *used}]
     labels = [i for i in text if not time_rank(table.names[i]) and not names_note(table.names[i])]
     if len(wanted) > 1 or choice.values is not None:
         counts = wanted if choice.values is not None else []
         labels += [i for i in filled if i not in (time, *counts) and _numbers_replicates(table, i)]
-    skipped = _skipped(table, labels, name) if choice.values is None else ()
-    return Layout(times, dict(zip(used, marks, strict=True)), labels, skipped)
+    spare = [i for i in filled if i not in {*used, *own, *own.values()}]
+    cautions = _skipped(table, labels + spare, name) if choice.values is None else ()
+    return Layout(times, dict(zip(used, marks, strict=True)), labels, cautions)
+
+
+def _refuse_second_time(
+    table: RawTable, filled: list[int], time: int, wanted: list[int], name: str
+) -> None:
+    """A rising column amid the values, if it is headed as a time or ends where the next does."""
+    for i, after in itertools.pairwise(k for k in filled if k > max(time, min(wanted))):
+        first, own, next_one = (rough_numbers(table, k) for k in (time, i, after))
+        gaps, steps = np.isnan(own), np.diff(own[~np.isnan(own)])
+        ragged = (gaps != np.isnan(first)).any() and np.isnan(next_one[gaps]).all()
+        headed = time_rank(table.names[i]) == 4 and table.names[i].lower().startswith("time")
+        if len(steps) > 3 and (steps > 0).all() and (ragged or headed):
+            raise DataError(
+                f"{name}: {table.label(i)!r} may be the time of the columns after it. If so, give "
+                "each time column the same heading. If not, name the time with time= or --time."
+            )
 
 
 def _numbers_replicates(table: RawTable, column: int) -> bool:
-    heading = table.names[column]
-    if not names_replicate(heading) or heading.lower().startswith(("pop", "colon", "species")):
-        return False
-    return 3 * len(set(table.columns[column])) <= len(table.places)
+    heading, cells = table.names[column], set(table.columns[column])
+    if names_replicate(heading) and not heading.lower().startswith(("pop", "colon", "species")):
+        return 3 * len(cells) <= len(table.places)
+    numbered = cells == {str(k + 1) for k in range(len(cells))}
+    return numbered and not time_rank(heading) and 5 * len(cells) <= len(table.places)
 
 
 def _skipped(table: RawTable, columns: list[int], name: str) -> tuple[CodedWarning, ...]:
@@ -83,22 +119,22 @@ def _skipped(table: RawTable, columns: list[int], name: str) -> tuple[CodedWarni
     found = []
     for i in columns:
         near = [cell for cell in table.columns[i] if _NEARLY_NUMBER.match(cell)]
-        if len(set(near)) > 2 and 4 * len(near) > len(table.places) and _is_text(table, i):
+        often = len(set(near)) > 2 and 10 * len(near) > len(table.places)
+        if often and not mostly_values(table.columns[i]):
             odd = next(x for x in table.columns[i] if to_number(x, ".") is None)
-            found.append(
-                CodedWarning(
-                    "column-skipped",
-                    f"{name}: the column {table.label(i)!r} was not read, because cells such as "
-                    f"{odd[:40]!r} are not numbers. If it holds your values, correct them or name "
-                    "them with missing= or --missing. If not, name the right column with values= "
-                    "or --values.",
-                )
-            )
+            reason = f"cells such as {odd[:40]!r} are not numbers"
+            found.append(skipped(name, table.label(i), reason, _CORRECT))
+        elif time_rank(table.names[i]) == 3 and all(map(is_number, near or [""])):
+            found.append(skipped(name, table.label(i), "it seems to be another measure of time"))
     return tuple(found)
 
 
-def _is_text(table: RawTable, column: int) -> bool:
-    return not mostly_values(table.columns[column])
+def skipped(name: str, label: str, reason: str, advice: str = "") -> CodedWarning:
+    return CodedWarning(
+        "column-skipped",
+        f"{name}: the column {label!r} was not read, because {reason}. {advice}Name the columns "
+        "to read with values= or --values.",
+    )
 
 
 def column_named(table: RawTable, wanted: str, name: str) -> int:
@@ -127,7 +163,10 @@ def _filled(table: RawTable) -> list[int]:
     """The columns that hold numbers or dates, apart from row numbers."""
     columns = [i for i, cells in enumerate(table.columns) if mostly_values(cells) or _shares(cells)]
     if any(table.names) and len(columns) > 2 and table.names[columns[0]].lower() in _ROW_NUMBERS:
-        return columns if holds_dates(table.columns[columns[0]]) else columns[1:]
+        x = rough_numbers(table, columns[0])
+        counting = _runs_in_order(x) or (np.diff(np.sort(x)) == 1).all()
+        measured = table.names[columns[0]].lower() == "index" and not counting  # of abundance
+        return columns if measured or holds_dates(table.columns[columns[0]]) else columns[1:]
     return columns
 
 
@@ -162,7 +201,7 @@ def time_columns(table: RawTable, filled: list[int] | None = None) -> list[int]:
     named = [i for i, x in ranks.items() if x >= best]
     if best < 3:  # "generation time" and "T" are times only if they run like one
         sure = [i for i in named if table.names[i] == "t" or holds_dates(table.columns[i])]
-        named = sure or [i for i in named if _runs_in_order(_numbers(table, i))]
+        named = sure or [i for i in named if _runs_in_order(rough_numbers(table, i))]
     return [i for i in named if not holds_clock(table.columns[i])] or named
 
 
@@ -175,19 +214,23 @@ def own_times(table: RawTable, filled: list[int] | None = None) -> dict[int, int
     headed = [i for i in filled if time_rank(table.names[i]) > table.names[i][:1].isupper()]
     headed += [i for i in filled if re.match(r"(day|week|year)[ _]?\d", table.names[i], re.I)]
     headed = [i for i in headed if not holds_clock(table.columns[i])]
+    # Whatever heads the first column heads a time again where it returns, as in x1, y1, x2, y2.
+    stems = {i: _TAIL.sub("", table.names[i]) for i in filled}
+    twins = [i for i in filled if stems[i] == stems[filled[0]] != ""]
     kinds: dict[object, list[int]] = {}
+    if not headed and all(_runs_in_order(rough_numbers(table, i)) for i in twins):
+        kinds["twin"] = twins
     for i in filled:
         if holds_dates(table.columns[i][:20]) and not holds_clock(table.columns[i]):
             kinds.setdefault("date", []).append(i)
-        elif i in headed and _in_order(_numbers(table, i)):
+        elif i in headed and (_in_order(x := rough_numbers(table, i)) or _runs_in_order(x)):
             kinds.setdefault(time_unit(table.names[i]), []).append(i)
     times = max(kinds.values(), key=len, default=[])
     values = [i for i in filled if i not in times and time_rank(table.names[i]) < 4]
     words = {i: series_words(table.names[i]) for i in (*times, *values)}
     # Beside a bare "day", "day degrees" is another measure, and "day B" the time of B.
     others = {x for i in times for x in words[i] if not x.isdigit()}
-    stems = {x[:4] for i in values for x in words[i]}
-    others = {x for x in others if x[:4] not in stems}
+    others = {x for x in others if x[:4] not in {y[:4] for i in values for y in words[i]}}
     if len(times) < 2 or (others and not all(words[i] for i in times)):
         return {}
     own = {}
@@ -199,8 +242,9 @@ def own_times(table: RawTable, filled: list[int] | None = None) -> dict[int, int
     return own if {*own.values()} == {*times} else {}
 
 
-def _numbers(table: RawTable, column: int) -> np.ndarray:
-    return np.array([to_number(x.replace(",", "."), ".") for x in table.columns[column]], float)
+def rough_numbers(table: RawTable, column: int, rows: int | None = None) -> np.ndarray:
+    cells = table.columns[column][:rows]
+    return np.array([to_number(x.replace(",", "."), ".") for x in cells], float)
 
 
 def _in_order(numbers: np.ndarray) -> bool:
@@ -220,7 +264,7 @@ def is_serial_number(table: RawTable, column: int) -> bool:
     """Whether a column such as "sample" only counts the rows."""
     if not names_serial_number(table.names[column]):
         return False
-    return bool((np.diff(_numbers(table, column)) == 1).all())
+    return bool((np.diff(rough_numbers(table, column)) == 1).all())
 
 
 def _falls(numbers: np.ndarray) -> bool:
@@ -232,28 +276,31 @@ def _find_time(table: RawTable, samples: list[RawTable], filled: list[int], name
     if (time := next(found, None)) is None:
         labels = ", ".join(map(table.label, range(len(table.names))))
         raise DataError(
-            f"{name}: which column is the time? Name one of {labels} with time= or --time."
+            f"{name}: which column is the time? Name one of {labels} with time= or --time. If the "
+            "times run across the top, write them as plain numbers."
         )
     return time
 
 
 def _first_as_time(table: RawTable, filled: list[int]) -> int | None:
     """With no heading to go by: the first, if it is in order and no other has a better claim."""
-    if not filled or not _in_order(_numbers(table, filled[0])):
+    if not filled or not _in_order(rough_numbers(table, filled[0])):
         return None
     if names_replicate(table.names[filled[0]]) and len(set(table.columns[filled[0]])) == 1:
         return None
     for i, cells in enumerate(table.columns):
-        if i not in filled and time_rank(table.names[i]) > 3 and 2 * len(set(cells)) > len(cells):
+        if i not in filled and time_rank(table.names[i]) > 1 and 2 * len(set(cells)) > len(cells):
             return None
     if (
         len(filled) > 2
         and table.names[filled[0]]
-        and (np.diff(_numbers(table, filled[0])) == 1).all()
+        and (np.diff(rough_numbers(table, filled[0])) == 1).all()
     ):
         serial = is_serial_number(table, filled[0]) or names_replicate(table.names[filled[0]])
-        for steps in (np.diff(_numbers(table, i)) for i in filled[1:]):
-            if (steps > 0).all() and (serial or (len(steps) > 8 and np.ptp(steps) == 0)):
+        for steps in (np.diff(rough_numbers(table, i)) for i in filled[1:]):
+            if (steps > 0).all() and (
+                serial or (len(steps) > 8 and steps.max() <= 4 * steps.min())
+            ):
                 return None
     return filled[0]
 
@@ -263,7 +310,7 @@ def _disagree(table: RawTable, named: list[int]) -> bool:
     spans = []
     for i in named:
         days = {"day": 1, "week": 7}.get(time_unit(table.names[i]) or "")
-        if days and len(steps := np.diff(_numbers(table, i))) and (steps > 0).all():
+        if days and len(steps := np.diff(rough_numbers(table, i))) and (steps > 0).all():
             spans.append(days * steps.sum())
     return bool(spans) and max(spans) > 1.5 * min(spans) + 7
 
@@ -274,12 +321,12 @@ def _time_of(table: RawTable, filled: list[int]) -> int | None:
     if named and time_rank(table.names[named[0]]) < 3 and not holds_dates(table.columns[named[0]]):
         # A loose heading yields to a first column that could be the time, unless that is a count.
         first = filled[0]
-        rising = (np.diff(_numbers(table, first)) > 0).all()
+        rising = (np.diff(rough_numbers(table, first)) > 0).all()
         if first not in named and rising and table.names[named[0]] not in ("t", "T"):
             serial = is_serial_number(table, first)
             if len(filled) == 2 or (time_rank(table.names[named[0]]) < 2 and not serial):
                 return first
-            if not (serial or (np.diff(_numbers(table, first)) == 1).all()):
+            if not (serial or (np.diff(rough_numbers(table, first)) == 1).all()):
                 return None
     if len(named) == 1:
         return named[0]
@@ -288,11 +335,11 @@ def _time_of(table: RawTable, filled: list[int]) -> int | None:
         return lone_t[0] if first_column is None and lone_t else first_column
     if _disagree(table, named):
         return None
-    years = [_numbers(table, i) for i in named if time_unit(table.names[i]) == "year"]
+    years = [rough_numbers(table, i) for i in named if time_unit(table.names[i]) == "year"]
     for i in named:
         if len(set(table.columns[i])) == len(table.places):
             # A week or a day that starts again each year is not the time.
-            order = np.argsort(_numbers(table, i), kind="stable")
+            order = np.argsort(rough_numbers(table, i), kind="stable")
             if holds_dates(table.columns[i]) or not any(_falls(x[order]) for x in years):
                 return i
     return None
@@ -312,7 +359,7 @@ def _find_values(
             return True
         # "day sampled" keeps step with the time, and "day-old larvae" do not.
         timed = rank == 3 or (table.names[column] == "t" and holds_dates(table.columns[time]))
-        return timed and len(filled) > 2 and _in_order(_numbers(sample, column))
+        return timed and len(filled) > 2 and _in_order(rough_numbers(sample, column))
 
     time = times[0]
     if values is not None:

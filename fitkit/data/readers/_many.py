@@ -9,6 +9,7 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from fitkit._errors import DataError, SettingError
@@ -24,6 +25,8 @@ from fitkit.data.readers._layout import (
     find_layout,
     is_serial_number,
     own_times,
+    rough_numbers,
+    skipped,
     time_columns,
 )
 from fitkit.data.readers._open import open_table
@@ -261,6 +264,21 @@ def _group_rows(table: RawTable, columns: list[int]) -> tuple[dict[str, list[int
     return named, faults
 
 
+def _is_computed(table: RawTable, column: int, cultures: list[int]) -> bool:
+    """Whether it is the sum, mean or spread of the cultures in each row, whatever its heading."""
+    if not 1 < len(cultures) < 100:
+        return False
+    numbers = np.array([rough_numbers(table, i, 50) for i in (column, *cultures)])
+    own, *others = numbers[:, np.isfinite(numbers).all(axis=0) & (np.abs(numbers) < 1e100).all(0)]
+    if len({*own}) < 5 or any((np.abs(own - x) <= 1).all() for x in others):
+        return table.names[column].lower() == "n" and {*own} == {len(cultures)}
+    digits = next((k for k in range(6) if np.allclose(own, own.round(k), 0, 1e-9)), 6)
+    spreads = [np.std(others, axis=0, ddof=k) for k in (0, 1)]
+    spreads += [x / np.sqrt(len(others)) for x in spreads] + [spreads[1] ** 2]
+    found = [np.sum(others, axis=0), np.mean(others, axis=0), *spreads]
+    return any(np.allclose(own, x, 0, 0.51 / 10**digits) for x in found)
+
+
 def _summaries(table: RawTable, columns: list[int]) -> list[int]:
     """The columns of a wide table that describe the cultures, as "mean" and "SEM" do."""
 
@@ -274,6 +292,8 @@ def _summaries(table: RawTable, columns: list[int]) -> list[int]:
         return all(x.isdigit() or is_missing(x) for x in table.columns[column])
 
     sure = [i for i in columns if says(table.names[i], False) or is_serial_number(table, i)]
+    for i in (i for i in columns if i not in sure):
+        sure += [i] * _is_computed(table, i, [k for k in columns if k < i and k not in sure])
     doubtful = [i for i in columns if i not in sure and says(table.names[i], True)]
     rest = [i for i in columns if i not in {*sure, *doubtful}]
     if {"ne", "nw", "sw"} & {table.names[i].lower() for i in rest}:
@@ -298,6 +318,11 @@ def _by_column(
     columns = {table.label(i): i for i in kept}
     if len(columns) < len(kept):
         raise DataError(f"{name} has two columns with one name. Rename one.")
+
+    # Summaries stand after the cultures. "SD" or "Max" before them may be a place or an animal.
+    for i in (i for i in summaries if i < kept[-1] and not is_serial_number(table, i)):
+        if "".join(table.columns[i]).isdigit() and not _is_computed(table, i, kept):
+            warn_of([skipped(name, table.label(i), "it is headed like a summary")])
 
     def read(label: str) -> Series:
         own = {columns[label]: layout.times[columns[label]]}

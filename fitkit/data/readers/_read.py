@@ -1,5 +1,6 @@
 """A series from a user's file or table."""
 
+import itertools
 import re
 from collections.abc import Mapping, Sequence
 from os import PathLike
@@ -21,7 +22,7 @@ from fitkit.data.readers._raw_table import Hints, RawTable
 from fitkit.data.readers._time_order import replicate_columns, unwrapped
 from fitkit.data.readers._time_outliers import time_outliers
 from fitkit.data.readers.formats._frames import IN_MEMORY
-from fitkit.data.readers.parsing._cells import holds_dates, is_missing
+from fitkit.data.readers.parsing._cells import holds_dates, is_missing, is_value
 from fitkit.data.readers.parsing._dates import SERIAL_1970, are_serial_dates, to_days, unpack_dates
 from fitkit.data.readers.parsing._headings import SUMMARY, names_statistic
 from fitkit.data.readers.parsing._time_names import names_date, stated_unit, time_unit
@@ -39,7 +40,10 @@ Readable: TypeAlias = (
 )
 Times: TypeAlias = str | Array | Sequence[Any] | pd.Index | pd.Series | None
 Missing: TypeAlias = str | float | Sequence[str | float] | None
-_NAME_THEM = "If a column names the replicates, give it to read_many or --by."
+_NAME_THEM = (
+    "If a column names the replicates, give it to read_many or --by. If one holds the rest of "
+    "the date, head it month, week, day or season."
+)
 
 
 class Settings(NamedTuple):
@@ -189,7 +193,8 @@ def _record(
     rows = _timed_rows(table, time, columns)
     timed = table if len(rows) == len(table.places) else table.part(rows)
     written, dated = _times(timed, time, layout.decimals[time], settings)
-    if names := [*map(timed.label, replicate_columns(timed, layout.labels, written))]:
+    values = {i: column[rows] for i, column in columns.items()}
+    if names := [*map(timed.label, replicate_columns(timed, layout.labels, written, values))]:
         flags = " ".join(f"--by {x}" if x.isidentifier() else f'--by "{x}"' for x in names)
         advice = f"read_many(..., by={names if names[1:] else names[0]!r}) or {flags}"
         _order(timed, time, written, f"If the rows are of several series, use {advice}.")
@@ -199,10 +204,10 @@ def _record(
             "column."
         )
     unit = settings.time_unit or time_unit(table.label(time))
-    times = written if dated else unwrapped(timed, time, written, unit)
+    times = unwrapped(timed, time, written, "date" if dated else unit)
     order = _order(timed, time, times)
     cautions = _outlier_warnings(timed, time, times) + _wrap_warnings(timed, time, written, times)
-    ordered = {i: column[rows][order] for i, column in columns.items()}
+    ordered = {i: column[order] for i, column in values.items()}
     places = [timed.places[row].rpartition(", ")[2] for row in order.tolist()]
     first_date = timed.columns[time][order[0]] if dated else None
     return Record(times[order], first_date, ordered, places, cautions)
@@ -212,8 +217,9 @@ def _timed_rows(table: RawTable, time: int, columns: dict[int, Array]) -> list[i
     """The rows that have a time. The others must be empty, or a last row of sums."""
     label, rows = table.label(time), []
     cells = list(table.columns[time])
-    while len(cells) > 2 and (SUMMARY.match(cells[-1]) or names_statistic(cells[-1], perhaps=True)):
-        cells.pop()
+    for row in itertools.takewhile(lambda k: not is_value(cells[k]), range(len(cells) - 1, 1, -1)):
+        if SUMMARY.match(cells[row]) or names_statistic(cells[row], perhaps=True):
+            del cells[row:]  # a footer, from here down
     for row, cell in enumerate(cells):
         if not is_missing(cell):
             rows.append(row)

@@ -60,7 +60,11 @@ def find_table(
             return None
     start = _first_faulty(rows[:first], numeric)
     head = _two_row_header(rows[:start], numeric) or _find_header(rows[:start], numeric)
-    if head and delimiter != " " and (bare := _without_margin(rows, head, numeric)):
+    if (
+        head
+        and delimiter != " "
+        and (bare := _without_margin(rows, head, numeric, delimiter or ";"))
+    ):
         return find_table(bare, name, hints, delimiter, comment)
     if not head and comment and len(comment.cells) == width and any(map(names_time, comment.cells)):
         head = comment
@@ -168,7 +172,7 @@ def _two_row_header(above: list[Row], numeric: list[int]) -> Row | None:
     )
 
 
-def _without_margin(rows: list[Row], head: Row, numeric: list[int]) -> list[Row] | None:
+def _without_margin(rows: list[Row], head: Row, numeric: list[int], mark: str) -> list[Row] | None:
     """The rows without the notes to the right of the last heading, if there are any."""
     edge, body = len(head.cells), [row for row in rows if row.line > head.line]
     if not (noted := [row for row in body if len(row.cells) > edge]):
@@ -177,7 +181,9 @@ def _without_margin(rows: list[Row], head: Row, numeric: list[int]) -> list[Row]
     apart = not any(row.cells[edge] for row in noted)
     numbers = sum(any(map(is_value, cells)) for cells in margins)
     # Next to a column of text, a note may have been pushed out by a separator within a cell.
-    if not (2 * numbers <= len(body) if apart else not numbers and edge - 1 in numeric):
+    split = (_SPLIT_NUMBER.search(mark.join(x.cells[1:])) for x in body)
+    pushed = edge - 1 not in numeric or (len(noted) == len(body) and all(split))
+    if not (2 * numbers <= len(body) if apart else not (numbers or pushed)):
         return None
     kept = []
     for row in rows:

@@ -10,6 +10,7 @@ from fitkit._errors import DataError
 from fitkit.data.readers._raw_table import RawTable
 from fitkit.data.readers._time_outliers import mostly_in_order
 from fitkit.data.readers.parsing._cells import is_missing
+from fitkit.data.readers.parsing._date_spellings import SEASONS
 from fitkit.data.readers.parsing._headings import names_replicate
 
 _CYCLES = {"hour": (24,), "day": (365, 366), "week": (52, 53), "month": (12,), "year": (100,)}
@@ -33,14 +34,16 @@ def unwrapped(table: RawTable, column: int, times: Array, unit: str | None) -> A
     if lengths := _cycle_lengths(runs, _CYCLES.get(unit or "", ())):
         offsets = np.cumsum([0, *lengths])
         return np.concatenate([run + x for run, x in zip(runs, offsets, strict=True)])[::way]
+    # Weeks 30 to 43 and then 10 to 29 are more likely two summers than one pasted out of order.
+    yearly = unit in ("week", "month") and times.max() <= max(_CYCLES[unit or ""])
+    turns = _cycle_lengths(runs, _UNSURE.get(unit, ()))
     if (
-        len(times) < _SHORTEST_RUN * len(runs)
+        len(times) < (5 if turns and len(runs) == 2 else _SHORTEST_RUN * len(runs))
         or len(np.unique(times)) < len(times)
         or cells == sorted(cells)  # as a spreadsheet sorts text: 1, 10, 11, 2
-        or (
-            not _cycle_lengths(runs, _UNSURE.get(unit, ()))
-            and (mostly_in_order(ordered) or _are_blocks(runs, np.median(steps[steps > 0])))
-        )
+        or (unit == "date" and len(runs) > 3)  # as in all the Januaries, then the Februaries
+        or (not turns and mostly_in_order(ordered))
+        or (not (turns or yearly) and _are_blocks(runs, np.median(steps[steps > 0])))
     ):
         return times
     row = falls[0] + 1 if way > 0 else len(times) - 1 - falls[-1]
@@ -78,7 +81,15 @@ def _are_blocks(runs: list[Array], usual: float) -> bool:
     return bool(ends.max() > max(_ANY_CYCLE) or (gaps <= widest).all())
 
 
-def replicate_columns(table: RawTable, candidates: list[int], times: Array) -> list[int]:
+def _zigzags(values: Array, lag: int) -> bool:
+    """Whether rows that far apart are much more alike than neighbours."""
+    far, near = np.abs(values[lag:] - values[:-lag]), np.abs(np.diff(values))
+    return len(values) > 5 * lag and bool(np.nansum(near) > 2 * np.nansum(far))
+
+
+def replicate_columns(
+    table: RawTable, candidates: list[int], times: Array, values: dict[int, Array]
+) -> list[int]:
     """Those whose labels part the rows into series that run over the same time."""
     found = []
     for i in candidates:
@@ -97,6 +108,8 @@ def replicate_columns(table: RawTable, candidates: list[int], times: Array) -> l
         )
         in_turn = all((np.diff(x) == len(rows)).all() for x in rows.values())
         coded = all(re.fullmatch(r"[A-E]|\D+\d+", x) for x in rows)
-        if names_replicate(table.names[i]) or stacked or (in_turn and coded):
+        unlike = in_turn and any(_zigzags(x, len(rows)) for k, x in values.items() if k != i)
+        unlike &= not {x.lower() for x in (table.names[i], *rows)} & {*SEASONS, "season", "night"}
+        if names_replicate(table.names[i]) or stacked or (in_turn and coded) or unlike:
             found.append(i)
     return sorted(found)

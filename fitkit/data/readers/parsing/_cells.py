@@ -3,7 +3,7 @@
 import math
 import re
 from collections import Counter
-from collections.abc import Callable
+from collections.abc import Callable, Collection
 from statistics import median
 
 from fitkit._errors import DataError
@@ -127,11 +127,16 @@ def nearer_as_thousands(small: list[float], others: list[float]) -> bool:
 
 
 def find_decimal_marks(
-    columns: list[list[str]], places: list[str], delimiter: str | None, usual: str | None = None
+    columns: list[list[str]],
+    places: list[str],
+    delimiter: str | None,
+    usual: str | None = None,
+    counts: Collection[int] = (),
 ) -> list[str]:
     """The decimal mark of each column. `usual` is the one to assume where nothing shows it.
 
     1,234 and 1.234 alone do not show it. Beside whole numbers such as 948 they are thousands.
+    `counts` are the columns whose heading promises whole numbers.
     """
     shown, doubt = None, None
     grouped: dict[int, tuple[str, bool]] = {}
@@ -155,6 +160,7 @@ def find_decimal_marks(
             # Three decimals on every number are decimals. On only some, they may be thousands.
             uniform = len(marked) == sum(is_number(without_percent(x)) for x in cells)
             plain = mark == "." and (delimiter == "," or (delimiter != ";" and uniform))
+            plain &= i not in counts or any(x.index(mark) > 2 for _, x in marked if mark in x)
             if (odds == 1 and mark == ".") or not (odds > 1 or plain or usual):
                 doubt = doubt or marked[0]
     shown = shown or next((mark for mark, _ in grouped.values()), None)

@@ -27,6 +27,7 @@ MONTHS = {
     if name[:length] != "jui"
 }
 SEASONS = {"winter": 0, "spring": 1, "summer": 2, "autumn": 3, "fall": 3}  # as quarters
+SEASONS |= {"frühjahr": 1, "frühling": 1, "sommer": 2, "herbst": 3}
 _CLOCK = re.compile(
     r"(?:^|,? +(?:at )?|(?<=\d)t)(\d{1,5}):([0-5]\d)(?::([0-5]\d(?:[.,]\d+)?))? ?(?:([ap])\.?m\.?)?"
     r" ?(?:z|utc|gmt)?(?:([-+])(\d\d):?(\d\d)?)?$",

@@ -11,6 +11,7 @@ SUMMARY = re.compile(
 )
 _STATISTIC = re.compile(
     r"(min|max)(imum)?|median|overall|all|sd|sem|iqr|variance|(geo(metric)?)mean|mittelwert"
+    r"|durchschnitt|moyenne|promedio|média|gemiddelde|standardabw(eichung)?|stabw|[ée]carttype"
     r"|(st|std|stand|standard)(dev(iation)?[sp]?|err(or)?(of(the)?mean)?)|std"
     r"|coef(f|ficient)?(of)?var(iation)?|conf(idence)?int(erval)?|(low(er)?|up(per)?|high)c[il]"
     r"|c[il](low(er)?|up(per)?|high)"
@@ -21,13 +22,16 @@ _REPLICATE = re.compile(
     r"(cage|culture|replicate|repl?|series|site|pop|population|species|id|name|jar|vial|bottle"
     r"|flask|tank|tube|dish|plate|well|plot|pond|lake|trap|station|line|strain|clone|colony|group"
     r"|treatment|trt|block|unit|chamber|container|beaker|box|pot|arena|enclosure|aquarium"
-    r"|chemostat|(micro|meso)cosm|location|patch|transect|quadrat|genotype|experiment|run)s?"
-    r"(id|no|nr|num|number|name|code)?"
+    r"|chemostat|(micro|meso)cosm|location|patch|transect|quadrat|genotype|experiment|run"
+    r"|incubator|käfig|kultur|ansatz|behandlung|traitement|jaula|tratamiento|réplica)s?"
+    r"(id|no|nr|num|number|name|code|label|letter)?"
 )
 _SERIAL = re.compile(
-    r"(sample|obs|observation|record|entry|visit|census|survey|row|serial)?(id|no|nr|num|number)?"
+    r"(sample|obs|observation|record|entry|visit|census|survey|row|serial|probe|muestra)?"
+    r"(id|no|nr|num|number)?"
 )
-_NOTE = re.compile(r"(note|comment|remark)s?")
+_NOTE = re.compile(r"(note|comment|remark|remarque|nota|commentaire)s?|bemerkung(en)?|notiz(en)?")
+_COUNT = re.compile(r"(count|adult|adulte|individual|number|pupae|larvae|egg)s?|flies|anzahl")
 
 
 def _letters(heading: str) -> str:
@@ -51,6 +55,10 @@ def names_replicate(heading: str) -> bool:
 
 def names_serial_number(heading: str) -> bool:
     return bool(_letters(heading) and _SERIAL.fullmatch(_letters(heading)))
+
+
+def names_count(heading: str) -> bool:
+    return bool(_COUNT.fullmatch(_letters(heading)))
 
 
 def names_note(heading: str) -> bool:

@@ -3,6 +3,7 @@
 No one cell shows this. The column does: the part stays within a year's range, and starts again.
 """
 
+import itertools
 import re
 from collections.abc import Sequence
 from datetime import date, timedelta
@@ -20,13 +21,13 @@ _YEAR = r"(?P<year>1[6-9]\d\d|20\d\d)"
 _DECIMAL = re.compile(rf"{_YEAR}[.,](?P<part>\d\d?)")
 _YEAR_LAST = re.compile(r"(?P<part>\d\d?)[.,](?P<year>1[89]\d{0,2}|2|20\d{0,2})")
 _JOINED = (re.compile(rf"{_YEAR}(?P<part>\d\d)"), re.compile(rf"(?P<part>\d\d?){_YEAR}"))
-_MARKED = (re.compile(rf"{_YEAR}[-/](?P<part>\d\d?)"), re.compile(rf"(?P<part>\d\d?)[-/]{_YEAR}"))
+_MARKED = (re.compile(rf"{_YEAR}[-/_](?P<part>\d\d?)"), re.compile(rf"(?P<part>\d\d?)[-/]{_YEAR}"))
 _DAY = re.compile(rf"{_YEAR}(?P<part>[0-3]\d\d)")
 _SHORT = (
-    re.compile(r"(?P<year>\d\d)[.]?(?P<part>\d\d)"),
-    re.compile(r"(?P<part>\d\d?)[.](?P<year>\d\d)"),
+    re.compile(r"(?P<year>\d\d)(?:[-./]|-?W)?(?P<part>\d\d|(?<=\.)\d)"),
+    re.compile(r"(?P<part>\d\d?)[./](?P<year>\d\d)"),
 )
-_MONTH_FIRST = re.compile(r"(?P<part>[^\W\d]+|\d\d?(?=[-/]))[-/ .']+(?P<year>\d\d)")
+_MONTH_FIRST = re.compile(r"(?P<part>[^\W\d]+|\d\d?(?=[-/]))[-/ .']*(?P<year>\d\d)")
 _MONTH_LAST = re.compile(r"(?P<year>\d\d)[-/ .]+(?P<part>[^\W\d]+)")
 
 
@@ -104,12 +105,18 @@ def _dates(cells: list[str], heading: str) -> list[str] | None:
         dense = len(set(pairs)) >= 2 * len({year for year, _ in pairs})
         sure = headed or _starts_again(pairs) or any(x[0] == "0" for _, x in written)
         return _months_or_weeks(pairs, unit) if shown and dense and sure else None
-    for pattern in _JOINED + _SHORT * (unit in ("month", "week")):
-        pairs = _whole(_split(pattern, cells))
+    for pattern in _JOINED + _SHORT * (unit in ("month", "week", None)):
+        zeros = 2 * (pattern is _SHORT[0])  # as a number, 15.10 has lost its last zero
+        pairs = _whole([(year, part.ljust(zeros, "0")) for year, part in _split(pattern, cells)])
         sure = _starts_again(pairs) or unit == "week"
         if pattern in _SHORT:  # 10.25 and 10.50 are decimals
             years, parts = {x for x, _ in pairs}, {x for _, x in pairs}
             sure = _starts_again(pairs) and len(parts) > 5 and max(years) - min(years) < len(years)
+            sure &= any(x % 10 for x in parts)
+            if sure and not unit:  # 03.15 and 15.03 may be days of March
+                weeks = max(parts) > 31 and min(parts) > 0
+                rising = np.mean([a <= b for a, b in itertools.pairwise(pairs)]) > 0.9
+                sure = bool(rising) and len(pairs) > 3 * len(years) and (max(parts) <= 12 or weeks)
         if pairs and sure and (dates := _months_or_weeks(pairs, unit)):
             return dates
     return _short_years(_split(_MONTH_FIRST, cells) or _split(_MONTH_LAST, cells), unit)

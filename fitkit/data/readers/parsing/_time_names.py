@@ -8,22 +8,30 @@ from fitkit._errors import SettingError
 _SPELLINGS = {
     "second": "s sec secs",
     "minute": "min mins",
-    "hour": "h hr hrs",
-    "day": "d dd doy yday jday julian dayofyear julianday dpi",
-    "week": "wk wks ww woy isoweek epiweek yearweek yyyyww yyww woche semaine semana",
-    "month": "mo mon mth mnth yearmonth yyyymm yymm monat mois mes",
-    "year": "yr yrs yy yyyy jahr année annee año",
+    "hour": "h hr hrs hpi stunde stunden heure heures hora horas",
+    "day": "d dd doy yday jday julian dayofyear julianday yearday daynum dayno jd dpi ordinal"
+    " tag tage jour jours j día días dia dias giorno giorni dag dagen",
+    "week": "wk wks ww woy isoweek epiweek yearweek yyyyww yyww weeknum weekno kw woche"
+    " wochen kalenderwoche semaine semaines semana semanas settimana weken vecka uge uke",
+    "month": "mo mon mth mnth yearmonth yyyymm yymm monat monate mois mes mês meses mese maand",
+    "year": "yr yrs yy yyyy jahr jahre année années annee an ans año años ano anos anno jaar år",
     "generation": "gen",
 }
 _UNITS = {
     word: unit for unit, short in _SPELLINGS.items() for word in (unit, unit + "s", *short.split())
 }
 _TIME = {"time", "times", "date", "datetime", "timepoint", "timestamp"}
+_TIME |= {"zeit", "datum", "tiempo", "fecha", "tempo", "tijd"}
 # Too short, or too often something else, to name a time unless nothing else does.
 _WEAK = {"t", "s", "sec", "secs", "min", "mins", "h", "d", "dd", "ww", "yy", "mon", "mo", "gen"}
+_WEAK |= {"second", "tag", "j", "jd", "kw", "dia", "an", "temps"}
 _FILLERS = {"of", "the", "in", "no", "nr", "num", "number", "iso", "epi", "calendar"}
+_FILLERS |= {"elapsed", "sampled", "collected", "im", "de", "del", "l"}
+# These name a unit that the times are not counted in.
+_OTHER_UNIT = re.compile(r"(\d-|\(x?\d\d? |half.?|degree.?|time.of.(the.)?)(hour|day|week|year)")
 _REFERENCE = re.compile(r"\b(since|after|from|post|before)\b.*")
-_LABEL = re.compile(r"([a-z]+)[ _.#]*(-?\d+(?:[.,]\d+)?)|(-?\d+(?:[.,]\d+)?) ?([a-z]+)\.?")
+_WORD, _NUMBER = r"([^\W\d_]+)", r"(-?\d+(?:[.,]\d+)?)"
+_LABEL = re.compile(rf"{_WORD}[ _.#:=]*{_NUMBER}|{_NUMBER}(?:st |nd |rd |th | )?{_WORD}\.?")
 
 
 def words_of(heading: str) -> list[str]:
@@ -41,9 +49,12 @@ def time_unit(heading: str) -> str | None:
     bracketed = re.search(r"[(\[]\s*(?:in )?(\w+)\s*[)\]]", heading.lower())
     if bracketed and bracketed[1] in _UNITS:
         return _UNITS[bracketed[1]]
+    if _OTHER_UNIT.search(_REFERENCE.sub("", heading.lower())):
+        return None
     for words in (_own_words(heading), words_of(heading)):
         known = [word for word in words if word in _UNITS]
-        if units := {_UNITS[word] for word in [x for x in known if x not in _WEAK] or known}:
+        strong = [x for x in known if x not in _WEAK or x in ("tag", "dia")]
+        if units := {_UNITS[word] for word in strong or known}:
             return next(unit for unit in _SPELLINGS if unit in units)
     return None
 
@@ -66,17 +77,19 @@ def time_rank(heading: str) -> int:
     4 for nothing but time ("day of year"), 3 if it starts so ("day sampled", "day degrees"), 2 if
     it ends so ("sampling day"), 1 for a letter or a clipped word ("t", "d"), and 0 otherwise.
     """
+    heading = re.sub(r"^Tag(?=$|\.\d)", "day", heading)  # any other "tag" may be on an animal
     words = _own_words(re.sub(r"(?<=\w)\s*[(\[].*", "", heading))
     sure = [word in _TIME or (word in _UNITS and word not in _WEAK) for word in words]
     if not words or "per" in words or re.search(r"\w ?/ ?[a-z]+$", heading):
         return 4 if words and sure[0] and all(x in _UNITS or x in _TIME for x in words) else 0
-    if words[0] in ("second", "generation") and {*words[1:]} - _FILLERS:  # as in "second instar"
+    if words[0] == "generation" and {*words[1:]} - _FILLERS:
         sure[0] = False
     if sure[0] and words[0] not in _TIME and re.match(r"[^\W\d]+[ _]?\d", heading):
         return 1  # "year 1" may as well head a series
     if words == ["generation", "time"]:
         return 2
-    if any(sure) and all(x in _UNITS or x in _TIME or x in _FILLERS for x in words):
+    bare = all(x in _UNITS or x in _TIME or x in _FILLERS for x in words)
+    if any(sure) and bare and words[0] != "second":  # as in "second year"
         return 4
     last = max((k for k, word in enumerate(words) if word not in _FILLERS), default=0)
     if sure[0] or sure[last] or sure[-1]:

@@ -87,6 +87,27 @@ def refuse_codes(table: RawTable, column: int, numbers: Array, codes: Codes) -> 
         )
 
 
+def refuse_lost_thousands(table: RawTable, column: int, decimal: str) -> None:
+    """A program that took 1.500 for a decimal leaves 948, 1.5, 870: far smoother with it undone."""
+    numbers = np.array([to_number(cell, decimal) for cell in table.columns[column]], float)
+    rows = np.flatnonzero((numbers > 0) & (numbers < np.inf))
+    numbers = numbers[rows]
+    parted = numbers[numbers % 1 > 0]
+    if len(parted) < 3 or parted.min() < 1 or not 100 <= numbers.max() < 1000:
+        return
+    mended = np.where(numbers < parted.max() + 1, 1000 * numbers, numbers)
+    written, undone = (np.abs(np.diff(np.log(x))).sum() for x in (numbers, mended))
+    apart = parted.max() < 30 and (mended < 100).mean() < 0.1
+    if apart and np.allclose(mended, mended.round(), 0, 1e-6) and written > 1.5 * undone:
+        row = rows[np.argmax(numbers % 1 > 0)]
+        raise DataError(
+            f"{table.places[row]}: {table.columns[column][row]} in {table.label(column)!r} may be "
+            f"{1000 * parted[0]:.0f}, with a thousands mark that was taken for a decimal mark. If "
+            "so, write the counts without marks, or read the original file. If not, confirm it "
+            f'with decimal="{decimal}" or --decimal {decimal}'
+        )
+
+
 def refuse_coded_times(table: RawTable, column: int, times: Array) -> None:
     coded = np.isin(times, _NEGATIVE_CODES)
     if coded.any() and not (times[~coded] < 0).any():
