@@ -48,7 +48,7 @@ class _SerialAlgebra:
                 self._limit.restore_original_limits()
 
 
-_serial_algebra = _SerialAlgebra()
+serial_algebra = _SerialAlgebra()
 
 
 def thread_count() -> int:
@@ -65,7 +65,7 @@ def thread_count() -> int:
 def map_threads(work: Callable[[Item], Done], items: Sequence[Item]) -> list[Done]:
     """`work` applied to each item, in order. The result never depends on the thread count."""
     threads = min(thread_count(), len(items))
-    with _serial_algebra:
+    with serial_algebra:
         if threads <= 1:
             return [work(item) for item in items]
         over = threading.Event()
@@ -104,7 +104,7 @@ def one_thread() -> Iterator[None]:
     """Keep this thread's work on this thread, as a worker among others must."""
     token = _alone.set(True)
     try:
-        with _serial_algebra:
+        with serial_algebra:
             yield
     finally:
         _alone.reset(token)

@@ -20,8 +20,6 @@ BRISK = Effort(
     all_rivals=False,
     bands=3,
     prior_draws=1024,
-    warm_up=(16, 20),
-    first_round=60,
     regime_draws=1024,
     checks_fits=False,  # which would compile a simulator and a second filter for every model
 )

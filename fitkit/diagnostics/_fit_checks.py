@@ -181,15 +181,11 @@ def _not_converged(problem: Problem, chains: Chains) -> list[CodedWarning]:
 
 
 def _steps_needed(chains: Chains) -> str:
-    """The effective size grows with the steps, and the square of R-hat nears one as their inverse.
-
-    Both are rough in a short run, so there is a margin. Neither holds while ensembles disagree.
+    """The shortfall is rough in a short run, so there is a margin. It does not hold while the
+    ensembles disagree.
     """
-    worst, rule = chains.r_hat.max(), chains.rule
-    short = rule.effective_size / max(chains.effective_size.min(), 1.0)
-    factor = max(short, (worst**2 - 1) / (rule.r_hat**2 - 1) if np.isfinite(worst) else 0.0)
-    steps = number(_MARGIN * factor * chains.steps, 2)
-    if worst < _FAR_APART:
+    steps = number(_MARGIN * chains.shortfall * chains.steps, 2)
+    if chains.r_hat.max() < _FAR_APART:
         return f"At this rate it needs about {steps} steps."
     return f"It needs about {steps} steps, or more if its walkers are stuck on separate peaks."
 

@@ -19,7 +19,8 @@ from fitkit.inference._checked import with_adequacy
 from fitkit.inference._posterior import Posterior, checked_posterior
 from fitkit.likelihoods._interface import Choice
 from fitkit.models._catalogue import Fittable, as_system
-from fitkit.optimize._search import Mode, find_modes, joint_modes
+from fitkit.optimize._matched import posterior_modes
+from fitkit.optimize._search import Mode, joint_modes
 from fitkit.runtime._checkpoint import Checkpoint, checkpointed
 from fitkit.runtime._progress import Progress
 from fitkit.samplers._draws import Draws
@@ -177,7 +178,7 @@ def sample_problem(
         modes = modes or joint_modes(cast(Joint, problem), seed, progress)
         chains = run_gibbs(cast(Joint, problem), modes, seed, max_steps, progress)
     else:
-        modes = modes or find_modes(problem, problem.log_posterior, seed, progress)
+        modes = modes or posterior_modes(problem, seed, progress)
         chains = run_ensembles(
             problem.log_posterior, modes, seed, max_steps, problem.effort, progress, wanted
         )

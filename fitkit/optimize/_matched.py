@@ -8,17 +8,36 @@ its regime as it was. So the search starts from prior draws that have been resca
 import numpy as np
 
 from fitkit._arrays import Array, generator
+from fitkit.density._joint import Joint
 from fitkit.density._problem import Problem
 from fitkit.dynamics._equilibria import positive_equilibrium
 from fitkit.dynamics._linear import Linear
 from fitkit.dynamics._roots import dominant_roots, period_of
 from fitkit.models._forcing import PERIOD
-from fitkit.optimize._search import Mode, distinct_modes, maximise_locally
+from fitkit.optimize._search import Mode, distinct_modes, find_modes, maximise_locally
+from fitkit.runtime._progress import Progress
 
 _DRAWS_A_START = 4
 _LEAST_GAIN, _GREATEST_GAIN = -4.0, 5.0  # of a disturbance in one cycle, as a logarithm
 _JITTER = 0.15  # in the logarithms: a large cycle has its own period and mean
 _CLIMBS = 3
+
+
+def posterior_modes(problem: Problem, seed: int, progress: Progress) -> list[Mode]:
+    """By the wide search, which the quick one shortens wherever it applies and proves right."""
+    density = problem.log_posterior
+    if (
+        not isinstance(problem, Joint)
+        and problem.needs_equilibrium
+        and problem.traits.stepped
+        and not problem.observed.is_experiment
+        and (known := matched_modes(problem, seed))
+    ):
+        modes = find_modes(problem, density, seed, progress, known)
+        if modes[0].log_density < known[0].log_density + 1:
+            return modes
+        return distinct_modes(density, [], [*modes, *find_modes(problem, density, seed, progress)])
+    return find_modes(problem, density, seed, progress)
 
 
 def matched_modes(problem: Problem, seed: int) -> list[Mode]:

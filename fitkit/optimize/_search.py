@@ -5,13 +5,13 @@ is no feedback at all. So the delay's range is cut into bands. In each, differen
 the best prior draws finds the basin, and lmfit then maximises within it.
 """
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import lru_cache, partial
 
 import lmfit
 import numpy as np
-from scipy.optimize import differential_evolution
+from scipy.optimize import OptimizeResult, differential_evolution
 
 from fitkit._arrays import Array, generator
 from fitkit._errors import SolverError
@@ -50,8 +50,14 @@ class Mode:
         return self.log_density + 0.5 * float(np.linalg.slogdet(self.covariance)[1])
 
 
-def find_modes(problem: Problem, density: Density, seed: int, progress: Progress) -> list[Mode]:
-    """The distinct modes found, highest first."""
+def find_modes(
+    problem: Problem, density: Density, seed: int, progress: Progress, known: Sequence[Mode] = ()
+) -> list[Mode]:
+    """The distinct modes found, highest first.
+
+    Where some are `known` from another search, a band is given up early if it leads to one of
+    those, or falls far short of them.
+    """
     if isinstance(problem, Joint):
         whole = problem.whole if isinstance(problem, Marginal) else problem
         starts = [
@@ -66,7 +72,7 @@ def find_modes(problem: Problem, density: Density, seed: int, progress: Progress
     draws = space.draw(effort.prior_draws, random)
     log_densities = np.concatenate(map_threads(density, np.split(draws, 16)))
     given = _given_start(space, density, draws[np.argsort(-log_densities)[:64]])
-    if not (given or np.isfinite(log_densities).any()):
+    if not (given or known or np.isfinite(log_densities).any()):
         raise SolverError(
             f"The {problem.likelihood.name} likelihood is zero or fails for every set drawn from "
             "the priors. Check the equations and any fixed values, or give priors nearer the "
@@ -80,9 +86,16 @@ def find_modes(problem: Problem, density: Density, seed: int, progress: Progress
     ]
     bands = np.array_split(np.argsort(draws[:, delays[0] if delays else 0]), count)
 
+    def give_up(intermediate_result: OptimizeResult) -> bool:
+        best, log_density = intermediate_result.x, -intermediate_result.fun
+        return 3 * intermediate_result.nit >= effort.generations and (
+            log_density < known[0].log_density - _CONTENDING or any(_within(x, best) for x in known)
+        )
+
     def search_band(task: tuple[Array, np.random.Generator]) -> Array:
         rows, stream = task
-        start = _evolve(density, draws[rows], log_densities[rows], stream, effort.generations)
+        given = draws[rows], log_densities[rows], stream, effort.generations
+        start = _evolve(density, *given, stop=give_up if known else None)
         progress.advance()
         return start
 
@@ -91,9 +104,14 @@ def find_modes(problem: Problem, density: Density, seed: int, progress: Progress
         for task in zip(bands, random.spawn(count), strict=True)
         if np.isfinite(log_densities[task[0]]).any()
     ]
-    basins = np.array([*map_threads(search_band, tasks), *given])
-    first, *others = basins[np.argsort(-density(basins), kind="stable")]
-    known = distinct_modes(density, [maximise_locally(density, first)])
+    basins = np.reshape([*map_threads(search_band, tasks), *given], (-1, len(space.names)))
+    found = density(basins)
+    others = list(basins[np.argsort(-found, kind="stable")])
+    if known:
+        others = others[: max(2, (found > known[0].log_density - _CONTENDING).sum())]
+        others = [x for x in others if not any(_within(mode, x) for mode in known)]
+    else:
+        known = distinct_modes(density, [maximise_locally(density, others.pop(0))])
     peaks = map_threads(partial(maximise_locally, density, known=known), others)
     return distinct_modes(density, peaks, known)
 
@@ -187,6 +205,7 @@ def _evolve(
     random: np.random.Generator,
     generations: int,
     ends: tuple[float, float] | None = None,
+    stop: Callable[..., bool] | None = None,
 ) -> Array:
     """The best point that evolution finds between these `ends`, or in the box of the draws."""
     size = max(16, 3 * draws.shape[1])
@@ -198,6 +217,7 @@ def _evolve(
         maxiter=generations,
         recombination=0.9,
         tol=0,
+        callback=stop,
         polish=False,
         vectorized=True,
         updating="deferred",

@@ -15,6 +15,7 @@ from fitkit._files import check_writable
 from fitkit._format import listing
 from fitkit._internals import internals
 from fitkit._result import Result
+from fitkit._threads import serial_algebra
 from fitkit._warnings import CodedWarning, warn
 from fitkit.data._series import Series
 from fitkit.models._catalogue import as_system
@@ -45,9 +46,10 @@ def checkpointed(call: Callable[Arguments, Found]) -> Callable[Arguments, Found]
         bound.apply_defaults()
         opened = None if current_cache.get() else _open(call.__name__, bound.arguments)
         if opened is None:
-            return call(*args, **kwargs)
+            with serial_algebra:
+                return call(*args, **kwargs)
         cache, owner, after = opened
-        with cache.recording(owner, after):
+        with serial_algebra, cache.recording(owner, after):
             found = call(*args, **kwargs)
         if cache.trouble:
             warn(

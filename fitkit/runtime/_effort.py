@@ -13,8 +13,8 @@ class Effort:
     bands: int = 10  # of the delay's range, each searched apart
     prior_draws: int = 4096  # from which the search starts
     generations: int = 30  # of differential evolution, in each band
-    warm_up: tuple[int, ...] = (12, 12, 20)  # the steps in each round
-    first_round: int = 100  # the steps after which convergence is first judged
+    warm_up: tuple[int, ...] = (10, 10, 12)  # the steps in each round
+    first_round: int = 50  # the steps after which convergence is first judged
     max_steps: int = 3200
     importance_rounds: int = 16
     population: int = 512  # draws in each round of weighing a rival

@@ -1,14 +1,15 @@
 """Independent emcee ensembles, run until they agree.
 
 Two moves alternate at random. Differential evolution follows the local shape. A jump drawn from a
-mixture fitted to earlier draws, and to every mode that the search found, crosses the valleys that
-ensemble moves cannot, and so gives each mode its right weight. The run goes in rounds of doubling
-length, and the mixture is refitted between them. Only the last round is kept, so the kept draws
-come from chains that no longer adapt and no longer hear of each other.
+mixture (see `_jumps.py`) crosses the valleys that ensemble moves cannot, and so gives each mode its
+right weight. The run goes in rounds of doubling length, and the mixture is refitted between them. A
+round that falls just short is first lengthened, with its mixture unchanged. Only the last round is
+kept, so the kept draws come from chains that no longer adapt and no longer hear of each other.
 """
 
+import math
 import zlib
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
@@ -23,12 +24,16 @@ from fitkit.optimize._search import Mode, distinct_modes, maximise_locally
 from fitkit.runtime._effort import Effort
 from fitkit.runtime._progress import Progress
 from fitkit.samplers._convergence import effective_size, r_hat
-from fitkit.samplers._mixture import Mixture, blend, fit_mixture
+from fitkit.samplers._jumps import Jumps, Offers, around_modes, first_mixture, refitted
+from fitkit.samplers._mixture import Mixture
 
 ENSEMBLES = 4
 FEWEST_STEPS = 8
 _KEPT_STEPS = 200
 _MOST_AHEAD = 20
+_ROUNDS_RECALLED, _BATCHES_RECALLED = 3, 8  # whose offers go into the next mixture
+_MOST_LENGTHENED = 2.0  # a round that is further short than this gains more from a new mixture
+_AMPLE = 2000  # an effective size
 
 
 class Rule(NamedTuple):
@@ -58,33 +63,54 @@ class Chains:
         return bool(self.r_hat.max() < self.rule.r_hat and enough)
 
     @property
+    def shortfall(self) -> float:
+        """How many times longer they would have to be to converge. The effective size grows with
+        the steps, and the square of R-hat nears one as their inverse.
+        """
+        worst = self.r_hat.max()
+        spread = (worst**2 - 1) / (self.rule.r_hat**2 - 1) if np.isfinite(worst) else 0.0
+        return float(max(spread, self.rule.effective_size / max(self.effective_size.min(), 1)))
+
+    @property
     def flat(self) -> Array:
         return self.positions.reshape(-1, self.positions.shape[-1])
 
 
-class _Jumps(emcee.moves.Move):
-    """Metropolis-Hastings jumps drawn from a mixture.
+class _Run:
+    """The ensembles as they advance, and the mixture that their jumps are drawn from."""
 
-    They do not depend on where the walkers are, so those of several steps `ahead` are evaluated in
-    one batch, which costs far less a point.
-    """
+    def __init__(
+        self,
+        density: Density,
+        modes: list[Mode],
+        states: list[emcee.State],
+        mixture: Mixture,
+        progress: Progress,
+    ) -> None:
+        self._density, self._modes, self._states = density, modes, states
+        self._mixture, self._progress = mixture, progress
+        self._offers: list[Offers] = []
+        self._acceptance = 1.0
 
-    def __init__(self, density: Density, mixture: Mixture, ahead: int) -> None:
-        self._density, self._mixture, self._ahead = density, mixture, ahead
-        self._offers: list[tuple[Array, Array, Array]] = []
-
-    def propose(self, model: Any, state: emcee.State) -> tuple[emcee.State, Array]:
-        walkers = len(state.coords)
-        if not self._offers:
-            points = self._mixture.draw(self._ahead * walkers, model.random)
-            parts = points, self._density(points), self._mixture.log_density(points)
-            self._offers = list(zip(*(np.split(x, self._ahead) for x in parts), strict=True))
-        points, log_densities, offered = self._offers.pop()
-        gain = (log_densities - offered) - (
-            state.log_prob - self._mixture.log_density(state.coords)
+    def advance(self, steps: int, thin: int = 1) -> tuple[Array, float]:
+        """The kept positions, and the share of the moves that were accepted."""
+        ahead = min(1 + steps // 8, _MOST_AHEAD)
+        jumps = [Jumps(self._density, self._mixture, ahead) for _ in self._states]
+        # A jump is worth several local steps, for as long as enough are taken.
+        local = 0.1 if self._acceptance > 0.25 else 0.3
+        moves = [[(emcee.moves.DEMove(sigma=0.3), local), (x, 1 - local)] for x in jumps]
+        self._states, positions, self._acceptance = run_moves(
+            self._density, moves, self._states, steps, thin, self._progress
         )
-        accepted = np.log(model.random.rand(walkers)) < gain
-        return self.update(state, emcee.State(points, log_prob=log_densities), accepted), accepted
+        if batches := [batch for x in jumps for batch in x.batches[-_BATCHES_RECALLED:]]:
+            parts = map(np.concatenate, zip(*batches, strict=True))
+            self._offers = [*self._offers, Offers(self._mixture, *parts)][-_ROUNDS_RECALLED:]
+        return positions, self._acceptance
+
+    def adapt(self, positions: Array, random: np.random.Generator, exploring: bool = False) -> None:
+        self._modes = _with_any_higher(self._density, self._modes, self._states)
+        _restart_stranded(self._states, random)
+        self._mixture = refitted(positions, self._offers, self._modes, random, exploring)
 
 
 def run_ensembles(
@@ -98,51 +124,50 @@ def run_ensembles(
 ) -> Chains:
     """Sample until converged, or until a round of `max_steps` has failed to.
 
-    `wanted` gives the least effective size that the draws so far call for. The first round is
-    short, so it is the last only if it has that several times over.
+    `wanted` gives the least effective size that the draws so far call for. The first two rounds are
+    short, so neither is the last unless it has that with room to spare.
     """
     random = generator(seed, "sample")
-    proposal = around_modes(modes)
-    walkers = 8 * max(3, len(modes[0].position))
-    states = [
-        _start(density, proposal, modes[0], walkers, stream) for stream in random.spawn(ENSEMBLES)
-    ]
-
-    def adapt(states: list[emcee.State], positions: Array) -> Mixture:
-        nonlocal modes
-        modes = _with_any_higher(density, modes, states)
-        _restart_stranded(states, random)
-        return _refit(positions, around_modes(modes), random)
-
+    walkers = 8 * max(3, math.ceil(5 * len(modes[0].position) / 8))  # kernels take eight at a time
+    states = [_start(density, modes, walkers, stream) for stream in random.spawn(ENSEMBLES)]
+    run = _Run(density, modes, states, first_mixture(modes), progress)
     progress.begin("Warming up", ENSEMBLES * sum(effort.warm_up))
-    for steps in effort.warm_up:
-        states, positions, _ = _advance(density, proposal, states, steps, 1, progress)
-        proposal = adapt(states, positions)
+    for done, steps in enumerate(effort.warm_up, 1):
+        run.adapt(run.advance(steps)[0], random, exploring=done < len(effort.warm_up))
+
+    def shortfall(chains: Chains) -> float:
+        if (factor := chains.shortfall) > _MOST_LENGTHENED or chains.steps > 3 * effort.first_round:
+            return factor
+        goal = min(4 * wanted(chains.flat), _AMPLE)
+        return max(factor, goal / chains.effective_size.min())
+
     steps, status = min(effort.first_round, max_steps), "Sampling"
     while True:
         progress.begin(status, ENSEMBLES * steps)
         thin = max(1, steps // _KEPT_STEPS)
-        states, positions, acceptance = _advance(density, proposal, states, steps, thin, progress)
-        chains = diagnose(positions, steps, acceptance, SMOOTH_RULE)
-        if steps >= max_steps or (
-            chains.converged
-            and (
-                steps > effort.first_round or chains.effective_size.min() > 4 * wanted(chains.flat)
-            )
-        ):
+        positions, acceptance = run.advance(steps, thin)
+        factor = shortfall(chains := diagnose(positions, steps, acceptance, SMOOTH_RULE))
+        if 1 <= factor < _MOST_LENGTHENED and steps + thin <= max_steps:
+            more = int(min(steps * (1.3 * factor - 1), max_steps - steps)) // thin * thin
+            progress.begin("Sampling on", ENSEMBLES * more)
+            positions, acceptance = run.advance(more, thin)
+            factor = shortfall(chains := _joined(chains, positions, more, acceptance))
+        if (chains.converged and factor < 1) or chains.steps >= max_steps:
             return chains
-        proposal, steps = adapt(states, positions), min(2 * steps, max_steps)
-        worst, least = chains.r_hat.max(), chains.effective_size.min()
-        status = f"Sampling on (R-hat {worst:.3f}, effective size {least:.0f})"
+        run.adapt(chains.positions, random)
+        steps, worst = min(2 * steps, max_steps), chains.r_hat.max()
+        status = (
+            f"Sampling on (R-hat {worst:.3f}, effective size {chains.effective_size.min():.0f})"
+        )
 
 
 def extend_ensembles(
     density: Density, modes: list[Mode], chains: Chains, seed: int, steps: int, progress: Progress
 ) -> Chains:
     states, random = last_states(density, chains, seed)
-    proposal = _refit(chains.positions, around_modes(modes), random)
+    run = _Run(density, modes, states, refitted(chains.positions, (), modes, random), progress)
     thin = min(chains.steps // chains.positions.shape[1], steps // 8)
-    _, positions, acceptance = _advance(density, proposal, states, steps, thin, progress)
+    positions, acceptance = run.advance(steps, thin)
     return lengthened(chains, positions, steps, acceptance)
 
 
@@ -159,30 +184,13 @@ def lengthened(chains: Chains, positions: Array, steps: int, acceptance: float) 
     """Draws that had not converged may not be from the posterior, so they count as warm-up."""
     if not chains.converged:
         return diagnose(positions, steps, acceptance, chains.rule)
+    return _joined(chains, positions, steps, acceptance)
+
+
+def _joined(chains: Chains, positions: Array, steps: int, acceptance: float) -> Chains:
     whole, total = np.concatenate([chains.positions, positions], axis=1), chains.steps + steps
     accepted = chains.acceptance * chains.steps + acceptance * steps
     return diagnose(whole, total, accepted / total, chains.rule)
-
-
-def _advance(
-    density: Density,
-    proposal: Mixture,
-    states: list[emcee.State],
-    steps: int,
-    thin: int,
-    progress: Progress,
-) -> tuple[list[emcee.State], Array, float]:
-    def moves() -> list[tuple[Any, float]]:
-        jumps = _Jumps(density, proposal, min(1 + steps // 8, _MOST_AHEAD))
-        return [(emcee.moves.DEMove(sigma=0.3), 0.25), (jumps, 0.75)]
-
-    return run_moves(density, moves, states, steps, thin, progress)
-
-
-def _refit(positions: Array, at_modes: Mixture, random: np.random.Generator) -> Mixture:
-    recent = positions[:, positions.shape[1] // 2 :].reshape(-1, positions.shape[-1])
-    fitted = fit_mixture(recent, random)
-    return blend([(0.8, fitted), (0.1, fitted.widened(4)), (0.1, at_modes)])
 
 
 def diagnose(positions: Array, steps: int, acceptance: float, rule: Rule) -> Chains:
@@ -191,18 +199,11 @@ def diagnose(positions: Array, steps: int, acceptance: float, rule: Rule) -> Cha
     return Chains(positions, r_hats, sizes, steps, acceptance, rule)
 
 
-def around_modes(modes: list[Mode]) -> Mixture:
-    """Weights are flattened, since the normal approximation can misjudge a mode's mass badly."""
-    masses = np.array([mode.log_mass for mode in modes])
-    weights = np.exp((masses - masses.max()) / 4) + 1e-12
-    means = np.array([mode.position for mode in modes])
-    return Mixture(weights / weights.sum(), means, np.array([mode.covariance for mode in modes]))
-
-
 def _start(
-    density: Density, mixture: Mixture, best: Mode, walkers: int, random: np.random.Generator
+    density: Density, modes: list[Mode], walkers: int, random: np.random.Generator
 ) -> emcee.State:
     """Walkers scattered over the modes, drawn in towards the best one if too few are possible."""
+    mixture, best = around_modes(modes), modes[0]
     kept = np.empty((0, len(best.position)))
     for attempt in range(60):
         points = mixture.draw(2 * walkers, random)
@@ -224,16 +225,20 @@ def new_state(points: Array, log_densities: Array, random: np.random.Generator) 
 
 def run_moves(
     density: Density,
-    moves: Callable[[], Any],
+    moves: Sequence[Any],
     states: list[emcee.State],
     steps: int,
     thin: int,
     progress: Progress,
 ) -> tuple[list[emcee.State], Array, float]:
-    """Each ensemble's last state and chain, and the share of all moves that were accepted."""
+    """Each ensemble's last state and chain, and the share of all moves that were accepted.
 
-    def run(state: emcee.State) -> tuple[emcee.State, Array, float]:
-        sampler = emcee.EnsembleSampler(*state.coords.shape, density, moves=moves(), vectorize=True)
+    `moves` holds those of each ensemble.
+    """
+
+    def run(ensemble: int) -> tuple[emcee.State, Array, float]:
+        state, own = states[ensemble], moves[ensemble]
+        sampler = emcee.EnsembleSampler(*state.coords.shape, density, moves=own, vectorize=True)
         sampler.log_prob_fn = density  # emcee's wrapper prints a traceback, even for Ctrl-C
         for _ in sampler.sample(
             state, iterations=steps // thin, thin_by=thin, skip_initial_state_check=True
@@ -241,7 +246,7 @@ def run_moves(
             progress.advance(thin)
         return sampler.get_last_sample(), sampler.get_chain(), sampler.acceptance_fraction.mean()
 
-    ends, chains, acceptance = zip(*map_threads(run, states), strict=True)
+    ends, chains, acceptance = zip(*map_threads(run, range(len(states))), strict=True)
     return list(ends), np.array(chains), float(np.mean(acceptance))
 
 

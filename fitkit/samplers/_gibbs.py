@@ -28,19 +28,18 @@ from fitkit.samplers._ensembles import (
     ENSEMBLES,
     SMOOTH_RULE,
     Chains,
-    around_modes,
     diagnose,
     lengthened,
 )
-from fitkit.samplers._importance import flattened
+from fitkit.samplers._jumps import around_modes
 from fitkit.samplers._mixture import Mixture, blend, fit_mixture
+from fitkit.samplers._weights import flattened
 
 _MOST_FOR_EMCEE = 20  # parameters
 _WALKERS = 24 * ENSEMBLES
 _WARM_UP, _FIRST_ROUND, _KEPT_STEPS = (12, 24), 160, 160
 _JUMPS = 0.75  # the share of moves that are independent jumps; the rest are small steps
 _ROUGH_ROUNDS = 7
-_STRETCH = 0.2  # of an axis
 _CONTENDING = 10.0  # in log density
 
 
@@ -209,7 +208,7 @@ def run_gibbs(
         positions, _ = walkers.run(proposals, steps, 1, progress)
         proposals = _refit(problem, positions, rough, random)
         walkers.restart_stranded()
-    steps, status = min(_FIRST_ROUND, 2 * problem.effort.first_round, max_steps), "Sampling"
+    steps, status = min(_FIRST_ROUND, 4 * problem.effort.first_round, max_steps), "Sampling"
     while True:
         progress.begin(status, ENSEMBLES * steps)
         positions, acceptance = walkers.run(
@@ -267,24 +266,11 @@ def _rough_draws(
             chosen = common[random.choice(len(common), 4 * count, p=weights)]
             mixture = fit_mixture(chosen, random, 4, iterations=10)
         offered.append(
-            blend([(0.55, mixture), (0.15, mixture.widened(3)), (0.3, _stretched(mixture))])
+            blend([(0.55, mixture), (0.15, mixture.widened(3)), (0.3, mixture.stretched())])
         )
     chosen = chosen[np.arange(max(len(chosen), _WALKERS)) % len(chosen)]
     scores = random.normal(size=(len(chosen), len(space.names)))
     return Conditional(space, quadratics, chosen).positions(scores).clip(0, 1), offered[-1]
-
-
-def _stretched(mixture: Mixture) -> Mixture:
-    """Each component, drawn out along each axis in turn. A noise that may be nothing has a plateau
-    there, which draws about its peak would be slow to find.
-    """
-    size = mixture.means.shape[1]
-    return blend(
-        [
-            (1 / size, Mixture(mixture.weights, mixture.means, mixture.covariances + np.diag(x)))
-            for x in _STRETCH**2 * np.eye(size)
-        ]
-    )
 
 
 def _start(problem: Joint, points: Array, best: Array) -> Array:

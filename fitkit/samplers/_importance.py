@@ -10,18 +10,20 @@ from dataclasses import dataclass
 from typing import cast
 
 import numpy as np
-from scipy.special import logsumexp, softmax
+from scipy.special import logsumexp
 
 from fitkit._arrays import Array, generator
 from fitkit._errors import SolverError
 from fitkit._threads import map_threads
 from fitkit.density._problem import Member, Problem
 from fitkit.likelihoods._noisy import Noisy
-from fitkit.optimize._search import find_modes
+from fitkit.optimize._matched import posterior_modes
 from fitkit.runtime._progress import Progress
-from fitkit.samplers._ensembles import around_modes, run_ensembles
+from fitkit.samplers._ensembles import run_ensembles
+from fitkit.samplers._jumps import around_modes
 from fitkit.samplers._mixture import Mixture, blend, fit_mixture
 from fitkit.samplers._surrogate import Surrogate, terms
+from fitkit.samplers._weights import flattened
 
 _PILOT_REPEATS = 4
 _SMOOTHED_DRAWS = 4000
@@ -108,10 +110,9 @@ def _start(problem: Problem, seed: int, progress: Progress) -> tuple[Array, Mixt
     prior = problem.space.draw(2048, random)
     if (guide := problem.kalman()) is None:
         return prior, fit_mixture(prior, random, most=1)
-    modes = find_modes(guide, guide.log_posterior, seed, progress)
-    draws = run_ensembles(
-        guide.log_posterior, modes, seed, problem.effort.first_round, problem.effort, progress
-    ).flat
+    modes = posterior_modes(guide, seed, progress)
+    steps = 2 * problem.effort.first_round
+    draws = run_ensembles(guide.log_posterior, modes, seed, steps, problem.effort, progress).flat
     fitted = fit_mixture(draws, random, most=4)
     near = blend([(0.5, fitted), (0.4, fitted.widened(4)), (0.1, around_modes(modes))])
     if problem.traits.scores == "values":
@@ -188,11 +189,3 @@ def tune(
             break
         noise = measure()
     return problem, noise
-
-
-def flattened(logs: Array, enough: float) -> tuple[Array, float]:
-    """Shares from the highest power of the weights that leaves enough effective; that power."""
-    power = 1.0
-    while 1 / ((shares := softmax(power * logs)) ** 2).sum() < enough and power > 1e-9:
-        power *= 0.8
-    return shares, power

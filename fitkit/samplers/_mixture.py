@@ -12,6 +12,7 @@ from fitkit._arrays import Array
 
 _FREEDOM = 7  # tails heavier than the target's keep a walker from sticking far out
 _DRAWS_PER_COMPONENT = 40  # for each dimension
+_STRETCH = 0.2  # of an axis of the unit cube
 
 
 @dataclass(frozen=True)
@@ -49,6 +50,18 @@ class Mixture:
     def widened(self, factor: float) -> "Mixture":
         """With every variance so many times larger."""
         return Mixture(self.weights, self.means, factor * self.covariances)
+
+    def stretched(self) -> "Mixture":
+        """Each component, drawn out along each axis in turn. A noise that may be nothing has a
+        plateau there, which draws about its peak would be slow to find.
+        """
+        size = self.means.shape[1]
+        return blend(
+            [
+                (1 / size, Mixture(self.weights, self.means, self.covariances + np.diag(x)))
+                for x in _STRETCH**2 * np.eye(size)
+            ]
+        )
 
     def propose(self, points: Array, random: Any) -> tuple[Array, Array]:
         """New points and their log Hastings ratios, as `emcee.moves.MHMove` wants them."""

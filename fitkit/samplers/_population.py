@@ -14,9 +14,9 @@ from scipy.special import logsumexp, ndtr, ndtri, softmax
 from fitkit._arrays import Array, generator
 from fitkit.density._problem import Problem
 from fitkit.optimize._search import Mode
-from fitkit.samplers._ensembles import around_modes
-from fitkit.samplers._importance import flattened
+from fitkit.samplers._jumps import around_modes
 from fitkit.samplers._mixture import Mixture, blend, fit_mixture
+from fitkit.samplers._weights import flattened, resample
 
 _MEMORY = 5  # rounds: earlier draws are too far off to add anything
 _FEWEST_ROUNDS = 3
@@ -82,9 +82,8 @@ class Population:
         return float(logsumexp(self._log_weights) - np.log(len(self._log_weights)))
 
     def resample(self, count: int) -> Array:
-        """Positions from the posterior, by systematic resampling."""
-        marks = (np.arange(count) + self._random.random()) / count
-        rows = np.searchsorted(np.cumsum(softmax(self._log_weights))[:-1], marks)
+        """Positions from the posterior."""
+        rows = resample(softmax(self._log_weights), count, self._random)
         return self._positions(self._scores[rows])
 
     def _positions(self, scores: Array) -> Array:

@@ -57,7 +57,7 @@ def run_pseudo_marginal(
         nonlocal states
         progress.begin(status, ENSEMBLES * steps)
         states, positions, acceptance = run_moves(
-            density, lambda: moves, states, steps, 1, progress
+            density, [moves] * ENSEMBLES, states, steps, 1, progress
         )
         return positions, acceptance
 
@@ -102,7 +102,7 @@ def extend_pseudo_marginal(
     density = importance.problem.log_posterior
     states, random = last_states(density, chains, seed)
     moves = _moves(importance, _refit(importance, chains.flat, random))
-    _, positions, acceptance = run_moves(density, lambda: moves, states, steps, 1, progress)
+    _, positions, acceptance = run_moves(density, [moves] * ENSEMBLES, states, steps, 1, progress)
     return lengthened(chains, positions, steps, acceptance)
 
 

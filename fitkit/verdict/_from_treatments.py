@@ -20,7 +20,7 @@ from fitkit.inference._checked import with_adequacy
 from fitkit.inference._contrast import typical_member
 from fitkit.inference._posterior import Posterior, share_of
 from fitkit.inference._sample import sample_problem
-from fitkit.optimize._search import find_modes
+from fitkit.optimize._matched import posterior_modes
 from fitkit.samplers._draws import Draws
 from fitkit.verdict._checks import covariate_warnings, record_warnings, regime_warnings
 from fitkit.verdict._combine import UNTESTED, Support, combine, lone_rival
@@ -127,7 +127,7 @@ def _beside_flexible(draws: Draws, support: Support, job: Job) -> list[Reason]:
     problem = draws.problem
     if not has_flexible_rival(problem):
         return []
-    modes = find_modes(problem, problem.log_posterior, job.seed, job.progress)
+    modes = posterior_modes(problem, job.seed, job.progress)
     own = log_evidence_of(problem, modes, job)
     return flexible_guard(support, own, without_mechanism(problem, job.steady), job)
 
