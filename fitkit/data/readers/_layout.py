@@ -94,12 +94,26 @@ def _refuse_second_time(
     table: RawTable, filled: list[int], time: int, wanted: list[int], name: str
 ) -> None:
     """A rising column amid the values, if it is headed as a time or ends where the next does."""
+
+    def end(column: int) -> int:
+        cells = table.columns[column]
+        return next((k for k in range(len(cells), 0, -1) if not is_missing(cells[k - 1])), 0)
+
+    first, unit = rough_numbers(table, time), time_unit(table.names[time])
     for i, after in itertools.pairwise(k for k in filled if k > max(time, min(wanted))):
-        first, own, next_one = (rough_numbers(table, k) for k in (time, i, after))
-        gaps, steps = np.isnan(own), np.diff(own[~np.isnan(own)])
-        ragged = (gaps != np.isnan(first)).any() and np.isnan(next_one[gaps]).all()
         headed = time_rank(table.names[i]) == 4 and table.names[i].lower().startswith("time")
-        if len(steps) > 3 and (steps > 0).all() and (ragged or headed):
+        if not (headed or end(after) <= end(i) != end(time)):
+            continue
+        own = rough_numbers(table, i)
+        if len(steps := np.diff(own[~np.isnan(own)])) < 4 or steps.min() <= 0:
+            continue
+        if headed:  # unless it is the first time over again, in another unit
+            both = unit and time_unit(table.names[i]) not in (None, unit)
+            timed = not (both and np.allclose(own * first[-1], first * own[-1], 0.01))
+        else:  # unless it is one growing culture among others, or a running total
+            growing = _runs_in_order(rough_numbers(table, after)) and steps.max() > 4 * steps.min()
+            timed = not (growing or np.median(steps) > 8 * abs(np.median(np.diff(first[:5]))))
+        if timed:
             raise DataError(
                 f"{name}: {table.label(i)!r} may be the time of the columns after it. If so, give "
                 "each time column the same heading. If not, name the time with time= or --time."

@@ -12,6 +12,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from fitkit._arrays import Array
 from fitkit._errors import DataError, SettingError
 from fitkit._provenance import Traced, note_provenance, repeatable
 from fitkit._warnings import CodedWarning, warn_of
@@ -264,22 +265,23 @@ def _group_rows(table: RawTable, columns: list[int]) -> tuple[dict[str, list[int
     return named, faults
 
 
-def _is_computed(table: RawTable, column: int, cultures: list[int]) -> bool:
-    """Whether it is the sum, mean or spread of the cultures in each row, whatever its heading."""
+def _is_computed(table: RawTable, column: int, cultures: list[int], top: dict[int, Array]) -> bool:
+    """Whether it is the sum, mean or spread of the cultures in the `top` rows, however headed."""
     if not 1 < len(cultures) < 100:
         return False
-    numbers = np.array([rough_numbers(table, i, 50) for i in (column, *cultures)])
-    own, *others = numbers[:, np.isfinite(numbers).all(axis=0) & (np.abs(numbers) < 1e100).all(0)]
-    if len({*own}) < 5 or any((np.abs(own - x) <= 1).all() for x in others):
+    numbers = np.array([top[i] for i in (column, *cultures)])
+    numbers = numbers[:, (np.abs(numbers) < 1e100).all(axis=0)]
+    own, others = numbers[0], numbers[1:]
+    if len({*own}) < 5 or (np.abs(others - own) <= 1).all(axis=1).any():
         return table.names[column].lower() == "n" and {*own} == {len(cultures)}
     digits = next((k for k in range(6) if np.allclose(own, own.round(k), 0, 1e-9)), 6)
     spreads = [np.std(others, axis=0, ddof=k) for k in (0, 1)]
     spreads += [x / np.sqrt(len(others)) for x in spreads] + [spreads[1] ** 2]
     found = [np.sum(others, axis=0), np.mean(others, axis=0), *spreads]
-    return any(np.allclose(own, x, 0, 0.51 / 10**digits) for x in found)
+    return bool((np.abs(found - own) <= 0.51 / 10**digits).all(axis=1).any())
 
 
-def _summaries(table: RawTable, columns: list[int]) -> list[int]:
+def _summaries(table: RawTable, columns: list[int], top: dict[int, Array]) -> list[int]:
     """The columns of a wide table that describe the cultures, as "mean" and "SEM" do."""
 
     def says(heading: str, perhaps: bool) -> bool:
@@ -293,7 +295,8 @@ def _summaries(table: RawTable, columns: list[int]) -> list[int]:
 
     sure = [i for i in columns if says(table.names[i], False) or is_serial_number(table, i)]
     for i in (i for i in columns if i not in sure):
-        sure += [i] * _is_computed(table, i, [k for k in columns if k < i and k not in sure])
+        if _is_computed(table, i, [k for k in columns if k < i and k not in sure], top):
+            sure.append(i)
     doubtful = [i for i in columns if i not in sure and says(table.names[i], True)]
     rest = [i for i in columns if i not in {*sure, *doubtful}]
     if {"ne", "nw", "sw"} & {table.names[i].lower() for i in rest}:
@@ -312,7 +315,8 @@ def _by_column(
     table: RawTable, name: str, layout: Layout, settings: Settings, chosen: bool
 ) -> OnDemand:
     values = list(layout.times)
-    summaries = [] if chosen else _summaries(table, values)
+    top = {i: rough_numbers(table, i, 50) for i in values}
+    summaries = [] if chosen else _summaries(table, values, top)
     kept = [i for i in values if i not in summaries]
     kept = kept or [i for i in values if SUMMARY.search(table.names[i])] or values
     columns = {table.label(i): i for i in kept}
@@ -321,7 +325,7 @@ def _by_column(
 
     # Summaries stand after the cultures. "SD" or "Max" before them may be a place or an animal.
     for i in (i for i in summaries if i < kept[-1] and not is_serial_number(table, i)):
-        if "".join(table.columns[i]).isdigit() and not _is_computed(table, i, kept):
+        if "".join(table.columns[i]).isdigit() and not _is_computed(table, i, kept, top):
             warn_of([skipped(name, table.label(i), "it is headed like a summary")])
 
     def read(label: str) -> Series:

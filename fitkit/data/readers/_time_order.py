@@ -17,6 +17,7 @@ _CYCLES = {"hour": (24,), "day": (365, 366), "week": (52, 53), "month": (12,), "
 # Restarts that are asked about, since the unit does not tell the length of their cycle.
 _ANY_CYCLE = (12, 24, 28, 29, 30, 31, 52, 53, 60, 100, 365, 366)
 _UNSURE = {None: _ANY_CYCLE, "day": (28, 29, 30, 31), "minute": (60,), "second": (60,)}
+_RECURRING = {*SEASONS, "season", "night", "dark", "pm"}  # labels that take turns in one series
 _SHORTEST_RUN = 4  # rows, on average. Rows in no order make runs of two.
 
 
@@ -109,7 +110,7 @@ def replicate_columns(
         in_turn = all((np.diff(x) == len(rows)).all() for x in rows.values())
         coded = all(re.fullmatch(r"[A-E]|\D+\d+", x) for x in rows)
         unlike = in_turn and any(_zigzags(x, len(rows)) for k, x in values.items() if k != i)
-        unlike &= not {x.lower() for x in (table.names[i], *rows)} & {*SEASONS, "season", "night"}
+        unlike &= not {x.lower() for x in (table.names[i], *rows)} & _RECURRING
         if names_replicate(table.names[i]) or stacked or (in_turn and coded) or unlike:
             found.append(i)
     return sorted(found)

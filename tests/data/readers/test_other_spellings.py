@@ -173,3 +173,30 @@ def test_a_culture_headed_like_a_summary_is_named():
 def test_a_footer_in_a_frame_runs_from_its_first_statistic():
     frame = pd.DataFrame({"day": [*DAYS, "Moyenne", "pic"], "n": [*A, 1, 2]})
     assert contents(fk.read_series(frame)) == [paired(DAYS, A)]
+
+
+def test_deep_troughs_with_decimals_are_not_thousands():
+    values = [612, 845, 97, 4.5, 2.1, 7.3, 88, 530, 901, 143, 6.2, 3.4] * 2
+    assert contents(fk.read_series(table("day,n", DAYS, values))) == [paired(DAYS, values)]
+
+
+def test_growing_cultures_that_end_early_are_not_times():
+    grown = np.cumsum(A)
+    found = fk.read_series(table("day,A,B,C", DAYS, grown, grown[:20] + 9, grown[:20] + 50))
+    assert found.variables == list("ABC")
+
+
+def test_the_same_time_in_another_unit_is_no_second_time():
+    series = fk.read_series(table("day,A,time (h),B", DAYS, A, 24 * np.array(DAYS), B))
+    assert contents(series) == [paired(DAYS, A), paired(DAYS, B)]
+
+
+def test_light_and_dark_are_one_series():
+    counts = np.column_stack([A, 5 * B]).ravel()
+    series = fk.read_series(table("lamp,hour,n", ["light", "dark"] * 24, range(48), counts))
+    assert contents(series) == [paired(range(48), counts)]
+
+
+def test_round_numbers_are_not_packed_weeks():
+    times = [100 * hour + minute for hour in (10, 11, 12) for minute in range(5, 45, 5)]
+    assert fk.read_series(table("time,n", times, A)).times.tolist() == times

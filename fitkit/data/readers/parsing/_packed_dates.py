@@ -112,7 +112,7 @@ def _dates(cells: list[str], heading: str) -> list[str] | None:
         if pattern in _SHORT:  # 10.25 and 10.50 are decimals
             years, parts = {x for x, _ in pairs}, {x for _, x in pairs}
             sure = _starts_again(pairs) and len(parts) > 5 and max(years) - min(years) < len(years)
-            sure &= any(x % 10 for x in parts)
+            sure &= any(x % 5 for x in parts)  # as 1005 and 1010 are times of day
             if sure and not unit:  # 03.15 and 15.03 may be days of March
                 weeks = max(parts) > 31 and min(parts) > 0
                 rising = np.mean([a <= b for a, b in itertools.pairwise(pairs)]) > 0.9

@@ -89,16 +89,24 @@ def refuse_codes(table: RawTable, column: int, numbers: Array, codes: Codes) -> 
 
 def refuse_lost_thousands(table: RawTable, column: int, decimal: str) -> None:
     """A program that took 1.500 for a decimal leaves 948, 1.5, 870: far smoother with it undone."""
-    numbers = np.array([to_number(cell, decimal) for cell in table.columns[column]], float)
+    cells = table.columns[column]
+    marked = (to_number(cell, decimal) or 0 for cell in cells if not cell.isdigit())
+    if "".join(cells).isdigit() or any(x % 1 > 0 and not 1 < x < 30 for x in marked):
+        return
+    numbers = np.array([to_number(cell, decimal) for cell in cells], float)
     rows = np.flatnonzero((numbers > 0) & (numbers < np.inf))
     numbers = numbers[rows]
     parted = numbers[numbers % 1 > 0]
-    if len(parted) < 3 or parted.min() < 1 or not 100 <= numbers.max() < 1000:
+    if len(parted) < 3 or not 100 <= numbers.max() < 1000:
         return
-    mended = np.where(numbers < parted.max() + 1, 1000 * numbers, numbers)
+    small = numbers < parted.max() + 1
+    mended = np.where(small, 1000 * numbers, numbers)
+    if (mended < 100).mean() >= 0.1 or not np.allclose(mended, mended.round(), 0, 1e-6):
+        return
     written, undone = (np.abs(np.diff(np.log(x))).sum() for x in (numbers, mended))
-    apart = parted.max() < 30 and (mended < 100).mean() < 0.1
-    if apart and np.allclose(mended, mended.round(), 0, 1e-6) and written > 1.5 * undone:
+    # 2.5 and 7.1 beside 948 are more likely troughs: as thousands, they alone would be rounded.
+    rounded = not (mended[small].round() % 10).any() and (mended[~small] % 10).any()
+    if written > (2.2 if rounded else 1.5) * undone:
         row = rows[np.argmax(numbers % 1 > 0)]
         raise DataError(
             f"{table.places[row]}: {table.columns[column][row]} in {table.label(column)!r} may be "
