@@ -1,11 +1,10 @@
 """A table with its times across the top, and a row for each series."""
 
-import itertools
-
 import numpy as np
 
-from fitkit.data.readers._raw_table import RawTable, Row
+from fitkit.data.readers._raw_table import Fault, RawTable, Row
 from fitkit.data.readers.parsing._cells import (
+    count_up,
     holds_dates,
     is_missing,
     is_number,
@@ -17,6 +16,7 @@ from fitkit.data.readers.parsing._headings import SUMMARY, names_replicate, name
 from fitkit.data.readers.parsing._time_names import names_time, time_label, time_rank, words_of
 
 _FEWEST_TIMES = 4  # for a row to be taken as times when no heading says so
+_WHICH_WAY = "the times could run across or down. Name each culture with a word, as in 'cage 1'."
 
 
 def _is_time(cell: str) -> bool:
@@ -48,7 +48,7 @@ def turned(rows: list[Row], where: str, delimiter: str | None) -> RawTable | Non
         # With no names at all, the shape alone shows it.
         top = top._replace(cells=["", *top.cells])
         below = [x._replace(cells=[f"row {x.line}", *x.cells]) for x in below]
-        if not all(a.zfill(9) < b.zfill(9) for a, b in itertools.pairwise(top.cells[1:])):
+        if not count_up(top.cells[1:]):
             return None
     if not (below and (across := times_across(top.cells))):
         return None
@@ -57,14 +57,29 @@ def turned(rows: list[Row], where: str, delimiter: str | None) -> RawTable | Non
     times = list(filter(_is_time, times))
     if (not any(labels) and names_replicate(corner[0])) or len(times) > max(2 * len(below), 8):
         labels = [x or str(k + 1) for k, x in enumerate(labels)]
-    if not all(labels) or corner[0] in labels or not _holds_times(corner, times, labels):
+    if not all(labels) or corner[0] in labels:
         return None
+    faults = {}
+    if not _holds_times(corner, times, labels):
+        if not (names_time(corner[0]) and _either_way(times, labels)):
+            return None
+        faults[0] = Fault(f"{where} {top.line}: {_WHICH_WAY}", [])
     if any(len(row.cells) > len(top.cells) for row in below):
         across = range(across.start, max(len(row.cells) for row in below))
     places = [f"{where}s {top.line} to {below[-1].line}, column {i + 1}" for i in across]
     columns = [[(row.cells[i : i + 1] or [""])[0] for i in across] for row in (top, *below)]
     heading = corner[0] if names_time(corner[0]) else "time"
-    return RawTable([heading, *labels], columns, places, delimiter)
+    return RawTable([heading, *labels], columns, places, delimiter, faults)
+
+
+def _either_way(times: list[str], labels: list[str]) -> bool:
+    """Whether the numbers down the side look as much like cages as those across the top do."""
+    top, side = (np.array([to_number(x, ".") for x in row], float) for row in (times, labels))
+    if len(top) < _FEWEST_TIMES or not ((steps := np.diff(top)).min() > 0 and side.min() > 0):
+        return False
+    numbered, flat = (np.diff(side) == 1).all(), len(top) > max(2 * len(side), 8)
+    cages_on_top = top[0] and np.median(steps) == 1
+    return bool(numbered and flat if cages_on_top else flat or (numbered and len(top) > len(side)))
 
 
 def _holds_times(corner: list[str], times: list[str], labels: list[str]) -> bool:
@@ -101,9 +116,7 @@ def _holds_times(corner: list[str], times: list[str], labels: list[str]) -> bool
     if replicates and len(times) > 2 * len(labels):
         return True
     if spelled == counting[: len(times)] and labels != counting[: len(labels)]:
-        return replicates and not all(
-            a.zfill(9) < b.zfill(9) for a, b in itertools.pairwise(labels)
-        )
+        return replicates and not count_up(labels)
     if spelled != counting[: len(times)] and replicates:
         return long or labels == counting[: len(labels)]
     return long and labels == counting[: len(labels)]

@@ -6,9 +6,10 @@ from collections import Counter
 from collections.abc import Sequence
 from dataclasses import replace
 
-from fitkit.data.readers._layout import column_named, holds_clock, time_candidates
-from fitkit.data.readers._raw_table import RawTable
+from fitkit.data.readers._layout import holds_clock, time_candidates
+from fitkit.data.readers._raw_table import RawTable, column_named
 from fitkit.data.readers.parsing._cells import (
+    count_up,
     holds_dates,
     is_missing,
     is_number,
@@ -19,7 +20,13 @@ from fitkit.data.readers.parsing._date_spellings import MONTHS, SEASONS
 from fitkit.data.readers.parsing._dates import full_years
 from fitkit.data.readers.parsing._headings import names_replicate
 from fitkit.data.readers.parsing._packed_dates import day_dates, month_dates, unpacked, week_dates
-from fitkit.data.readers.parsing._time_names import time_label, time_rank, time_unit, words_of
+from fitkit.data.readers.parsing._time_names import (
+    CODED_TIME,
+    time_label,
+    time_rank,
+    time_unit,
+    words_of,
+)
 
 Groups = Sequence[Sequence[int]]  # the rows of each series
 
@@ -55,6 +62,8 @@ def _without_labels(table: RawTable, chosen: int | None) -> RawTable:
     for i, cells in enumerate(table.columns):
         headed = i == chosen or time_rank(names[i]) > 0
         first = next((cell for cell in cells if not is_missing(cell)), "0")
+        if i == chosen and not _label(first) and (code := CODED_TIME.fullmatch(first)):
+            columns[i] = [cell.removeprefix(first[: code.start(1)]) for cell in cells]
         if is_number(first) or not (_label(first) and (headed or not timed)):
             continue
         labels = [_label(cell) for cell in cells]
@@ -66,7 +75,7 @@ def _without_labels(table: RawTable, chosen: int | None) -> RawTable:
         if not headed and (count < 3 or (first[-1].isdigit() and (coded or unit == "second"))):
             continue
         hyphens = [x[1:] for x in numbers if x[0] == "-" and re.match(r"\w+-", first)]
-        if len(hyphens) == len(numbers) and _count_up([*dict.fromkeys(hyphens)][:2]):
+        if len(hyphens) == len(numbers) and count_up([*dict.fromkeys(hyphens)][:2]):
             labels = [x and (x[0], x[1][1:]) for x in labels]  # as in Day-1, Day-2
         pairs = zip(labels, cells, strict=True)
         columns[i] = [x[1] if x and x[0] == unit else cell for x, cell in pairs]
@@ -114,7 +123,7 @@ def _join_calendar(table: RawTable, chosen: int | None, groups: Groups) -> RawTa
     spare = [found[x] for x in _LONGEST if x in found and found[x] not in used]
     spare += [i for i, x in enumerate(table.names) if i not in used and _DAY_OF_YEAR.search(x)]
     weeks = [table.columns[i] for i in spare if i == found.get("week")]
-    if weeks and kinds == ["month", "day"] and _count_up(weeks[0]):
+    if weeks and kinds == ["month", "day"] and count_up(weeks[0]):
         return None
     others = [x for i, x in enumerate(table.names) if i not in used + spare]
     if chosen not in (None, *used) or (chosen is None and any(time_rank(x) > 3 for x in others)):
@@ -146,10 +155,6 @@ def _whole(cell: str) -> str:
     """12.0 as 12."""
     number = None if cell.isdigit() else to_number(cell.replace(",", "."), ".")
     return f"{number:.0f}" if number is not None and number.is_integer() else cell
-
-
-def _count_up(cells: list[str]) -> bool:
-    return all(a.zfill(9) < b.zfill(9) for a, b in itertools.pairwise(cells))
 
 
 def _largest(cells: list[str]) -> int:

@@ -1,15 +1,15 @@
 """Which column of a table is the time, and which hold the values."""
 
-import itertools
 import re
 from collections.abc import Iterable, Sequence
 from typing import NamedTuple
 
 import numpy as np
 
-from fitkit._errors import DataError, choices
+from fitkit._errors import DataError
 from fitkit._warnings import CodedWarning
-from fitkit.data.readers._raw_table import RawTable
+from fitkit.data.readers._raw_table import RawTable, column_named
+from fitkit.data.readers._time_order import refuse_second_time
 from fitkit.data.readers.parsing._cells import (
     find_decimal_marks,
     holds_dates,
@@ -17,24 +17,27 @@ from fitkit.data.readers.parsing._cells import (
     is_number,
     is_percentage,
     mostly_values,
-    to_number,
 )
 from fitkit.data.readers.parsing._date_spellings import parse_date
 from fitkit.data.readers.parsing._headings import (
+    SUMMARY,
     names_count,
     names_note,
     names_replicate,
     names_serial_number,
+    names_statistic,
 )
-from fitkit.data.readers.parsing._time_names import series_words, time_rank, time_unit
-from fitkit.data.readers.parsing._values import refuse_lost_thousands
+from fitkit.data.readers.parsing._time_names import CODED_TIME, series_words, time_rank, time_unit
+from fitkit.data.readers.parsing._values import (
+    in_order,
+    refuse_lost_thousands,
+    rough_numbers,
+    runs_in_order,
+)
 
 _TAIL = re.compile(r"[ _.]*\d+$|(?<=[a-z])[ _]?[A-Z]$")
-_CORRECT = "If it holds your values, correct them or name them with missing= or --missing. "
+_NAME = re.compile(r"(?!ca\b)[^\W\d][^.=]*")  # "B2", but not "ca 30" or "n=30"
 _ROW_NUMBERS = ("", "unnamed: 0", "rownames", "index", "...1", "#", "row")
-_NEARLY_NUMBER = re.compile(
-    r"([<>≤≥~≈$€£%(]|ca?\.|n ?=)? ?[-+]?\d[\d.,]*($|[*±+()?‰％]|/\d+$| [^°]|[a-zµ]{2,3}$)"
-)
 
 
 class Layout(NamedTuple):
@@ -67,7 +70,7 @@ def find_layout(table: RawTable, samples: Iterable[RawTable], name: str, choice:
     if choice.time is None:
         times = {i: own.get(i, time) for i in wanted}
         if not (own or holds_dates(table.columns[time])):
-            _refuse_second_time(samples[0], filled, time, wanted, name)
+            refuse_second_time(samples[0], filled, time, wanted, name)
     else:
         mine = [i for i in wanted if own.get(i) == time and choice.values is None]
         times = dict.fromkeys(mine or wanted, time)
@@ -80,44 +83,15 @@ def find_layout(table: RawTable, samples: Iterable[RawTable], name: str, choice:
         marks = find_decimal_marks(numbers, table.places, table.delimiter, usual, counts)
         for i, mark in zip(times, marks, strict=False):
             refuse_lost_thousands(table, i, mark)
-    text = [i for i in range(len(table.names)) if i not in {*filled, *used}]
+    text = sorted({*range(len(table.names))} - {*filled, *used})
     labels = [i for i in text if not time_rank(table.names[i]) and not names_note(table.names[i])]
     if len(wanted) > 1 or choice.values is not None:
         counts = wanted if choice.values is not None else []
         labels += [i for i in filled if i not in (time, *counts) and _numbers_replicates(table, i)]
-    spare = [i for i in filled if i not in {*used, *own, *own.values()}]
-    cautions = _skipped(table, labels + spare, name) if choice.values is None else ()
+    spare = {*range(len(table.names))} - {*used, *own, *own.values()}
+    why = {i: _why_unused(table, samples[0], i, time) for i in spare if choice.values is None}
+    cautions = tuple(skipped(name, table.label(i), x) for i, x in sorted(why.items()) if x)
     return Layout(times, dict(zip(used, marks, strict=True)), labels, cautions)
-
-
-def _refuse_second_time(
-    table: RawTable, filled: list[int], time: int, wanted: list[int], name: str
-) -> None:
-    """A rising column amid the values, if it is headed as a time or ends where the next does."""
-
-    def end(column: int) -> int:
-        cells = table.columns[column]
-        return next((k for k in range(len(cells), 0, -1) if not is_missing(cells[k - 1])), 0)
-
-    first, unit = rough_numbers(table, time), time_unit(table.names[time])
-    for i, after in itertools.pairwise(k for k in filled if k > max(time, min(wanted))):
-        headed = time_rank(table.names[i]) == 4 and table.names[i].lower().startswith("time")
-        if not (headed or end(after) <= end(i) != end(time)):
-            continue
-        own = rough_numbers(table, i)
-        if len(steps := np.diff(own[~np.isnan(own)])) < 4 or steps.min() <= 0:
-            continue
-        if headed:  # unless it is the first time over again, in another unit
-            both = unit and time_unit(table.names[i]) not in (None, unit)
-            timed = not (both and np.allclose(own * first[-1], first * own[-1], 0.01))
-        else:  # unless it is one growing culture among others, or a running total
-            growing = _runs_in_order(rough_numbers(table, after)) and steps.max() > 4 * steps.min()
-            timed = not (growing or np.median(steps) > 8 * abs(np.median(np.diff(first[:5]))))
-        if timed:
-            raise DataError(
-                f"{name}: {table.label(i)!r} may be the time of the columns after it. If so, give "
-                "each time column the same heading. If not, name the time with time= or --time."
-            )
 
 
 def _numbers_replicates(table: RawTable, column: int) -> bool:
@@ -128,60 +102,61 @@ def _numbers_replicates(table: RawTable, column: int) -> bool:
     return numbered and not time_rank(heading) and 5 * len(cells) <= len(table.places)
 
 
-def _skipped(table: RawTable, columns: list[int], name: str) -> tuple[CodedWarning, ...]:
-    """Text that was meant as values, such as "<5" or "12 flies", is not passed over in silence."""
-    found = []
-    for i in columns:
-        near = [cell for cell in table.columns[i] if _NEARLY_NUMBER.match(cell)]
-        often = len(set(near)) > 2 and 10 * len(near) > len(table.places)
-        if often and not mostly_values(table.columns[i]):
-            odd = next(x for x in table.columns[i] if to_number(x, ".") is None)
-            reason = f"cells such as {odd[:40]!r} are not numbers"
-            found.append(skipped(name, table.label(i), reason, _CORRECT))
-        elif time_rank(table.names[i]) == 3 and all(map(is_number, near or [""])):
-            found.append(skipped(name, table.label(i), "it seems to be another measure of time"))
-    return tuple(found)
+def _why_unused(table: RawTable, sample: RawTable, column: int, time: int) -> str | None:
+    """For any column with digits, unless it holds notes or names, or tells the time again."""
+    heading, rank = table.names[column], time_rank(table.names[column])
+    cells = [x for x in dict.fromkeys(table.columns[column]) if not is_missing(x)]
+    numbering = column < time and heading.lower() in _ROW_NUMBERS
+    if numbering or names_note(heading) or not re.search(r"\d", "".join(cells)):
+        return None
+    if holds_dates(cells) and (rank or not re.fullmatch(r"\d+\W\d+", cells[0])):  # unlike 30/50
+        return None
+    if not all(map(is_number, cells)) and not (rank and mostly_values(cells)):
+        named = names_replicate(heading) or names_serial_number(heading)
+        label = len(cells) < 2 or (named and all(map(_NAME.fullmatch, cells)))
+        odd = next(x for x in cells if not is_number(x))
+        return None if label else f"cells such as {odd[:40]!r} are not numbers"
+    times, own = sample.columns[time], rough_numbers(sample, column)
+    of_date = all(x.lstrip("0") in y for x, y in zip(sample.columns[column], times, strict=True))
+    clear = holds_dates(times) or time_unit(table.names[time]) or not time_unit(heading)
+    bare = rank in (1, 4) or (rank and " of " in heading)  # "day of trial", but not "day length"
+    if bare and clear and (of_date or in_order(own) or runs_in_order(own)):
+        return None
+    return "it is headed like a time" if rank else "it seems to stand in the margin"
 
 
-def skipped(name: str, label: str, reason: str, advice: str = "") -> CodedWarning:
+def skipped(name: str, label: str, reason: str) -> CodedWarning:
     return CodedWarning(
         "column-skipped",
-        f"{name}: the column {label!r} was not read, because {reason}. {advice}Name the columns "
-        "to read with values= or --values.",
+        f"{name}: the column {label!r} was not read, because {reason}. Name the columns to read "
+        "with values= or --values, and any word for a missing value with missing= or --missing.",
     )
 
 
-def column_named(table: RawTable, wanted: str, name: str) -> int:
-    labels = [table.label(i) for i in range(len(table.names))]
-    wanted = str(wanted).strip()
-
-    def loose(text: str) -> str:
-        return " ".join(text.casefold().split())
-
-    def without_unit(text: str) -> str:
-        return loose(text).partition(" (")[0]
-
-    if re.fullmatch(r"column \d+", wanted) and 0 < int(wanted[7:]) <= len(labels):
-        return labels.index(wanted) if wanted in labels else int(wanted[7:]) - 1
-    for fold in (str, loose, without_unit):
-        key = wanted if fold is str else loose(wanted)
-        found = [i for i, label in enumerate(labels) if fold(label) == key]
-        if len(found) > 1:
-            raise DataError(f"{name} has {len(found)} columns named {wanted!r}. Rename one.")
-        if found:
-            return found[0]
-    raise DataError(f"{name} has no column {wanted!r}. {choices(wanted, labels)}")
-
-
 def _filled(table: RawTable) -> list[int]:
-    """The columns that hold numbers or dates, apart from row numbers."""
+    """The columns that hold numbers or dates, apart from row numbers and a table in the margin."""
     columns = [i for i, cells in enumerate(table.columns) if mostly_values(cells) or _shares(cells)]
+    for i in sorted({*range(columns[1], columns[-1])} - {*columns}) if columns[2:] else ():
+        columns = [k for k in columns if k < i or not _in_margin(table, i, k)]
     if any(table.names) and len(columns) > 2 and table.names[columns[0]].lower() in _ROW_NUMBERS:
         x = rough_numbers(table, columns[0])
-        counting = _runs_in_order(x) or (np.diff(np.sort(x)) == 1).all()
+        counting = runs_in_order(x) or (np.diff(np.sort(x)) == 1).all()
         measured = table.names[columns[0]].lower() == "index" and not counting  # of abundance
         return columns if measured or holds_dates(table.columns[columns[0]]) else columns[1:]
     return columns
+
+
+def _in_margin(table: RawTable, edge: int, column: int) -> bool:
+    """Whether a short column is labelled as statistics, or by any words that stand apart."""
+    labels, cells = table.columns[edge], table.columns[column]
+    beside = [label for label, cell in zip(labels, cells, strict=True) if cell]
+    if not (table.names[edge] or any(labels)):
+        beside = [table.names[column]] * (2 * len(beside) < len(cells))
+    elif not (all(beside) and len({*beside}) == len(beside) < len(cells)):
+        return False
+    elif not (table.names[edge - 1] or any(table.columns[edge - 1]) or labels[-1]):
+        return True
+    return any(SUMMARY.match(x) or names_statistic(x) for x in beside)
 
 
 def _shares(cells: list[str]) -> bool:
@@ -199,11 +174,8 @@ def time_candidates(table: RawTable) -> list[int]:
     """Those that are headed at all like a time, or else the first two."""
     headed = [i for i, heading in enumerate(table.names) if time_rank(heading)]
     sure = any(time_rank(heading) > 1 for heading in table.names)
-    return headed if sure else sorted({*headed, *_filled(table)[:1], *_dated(table)})
-
-
-def _dated(table: RawTable) -> list[int]:
-    return [i for i, cells in enumerate(table.columns) if holds_dates(cells[:20])]
+    dated = (i for i, cells in enumerate(table.columns) if holds_dates(cells[:20]))
+    return headed if sure else sorted({*headed, *_filled(table)[:1], *dated})
 
 
 def time_columns(table: RawTable, filled: list[int] | None = None) -> list[int]:
@@ -215,7 +187,7 @@ def time_columns(table: RawTable, filled: list[int] | None = None) -> list[int]:
     named = [i for i, x in ranks.items() if x >= best]
     if best < 3:  # "generation time" and "T" are times only if they run like one
         sure = [i for i in named if table.names[i] == "t" or holds_dates(table.columns[i])]
-        named = sure or [i for i in named if _runs_in_order(rough_numbers(table, i))]
+        named = sure or [i for i in named if runs_in_order(rough_numbers(table, i))]
     return [i for i in named if not holds_clock(table.columns[i])] or named
 
 
@@ -232,12 +204,12 @@ def own_times(table: RawTable, filled: list[int] | None = None) -> dict[int, int
     stems = {i: _TAIL.sub("", table.names[i]) for i in filled}
     twins = [i for i in filled if stems[i] == stems[filled[0]] != ""]
     kinds: dict[object, list[int]] = {}
-    if not headed and all(_runs_in_order(rough_numbers(table, i)) for i in twins):
+    if not headed and all(runs_in_order(rough_numbers(table, i)) for i in twins):
         kinds["twin"] = twins
     for i in filled:
         if holds_dates(table.columns[i][:20]) and not holds_clock(table.columns[i]):
             kinds.setdefault("date", []).append(i)
-        elif i in headed and (_in_order(x := rough_numbers(table, i)) or _runs_in_order(x)):
+        elif i in headed and (in_order(x := rough_numbers(table, i)) or runs_in_order(x)):
             kinds.setdefault(time_unit(table.names[i]), []).append(i)
     times = max(kinds.values(), key=len, default=[])
     values = [i for i in filled if i not in times and time_rank(table.names[i]) < 4]
@@ -256,33 +228,11 @@ def own_times(table: RawTable, filled: list[int] | None = None) -> dict[int, int
     return own if {*own.values()} == {*times} else {}
 
 
-def rough_numbers(table: RawTable, column: int, rows: int | None = None) -> np.ndarray:
-    cells = table.columns[column][:rows]
-    return np.array([to_number(x.replace(",", "."), ".") for x in cells], float)
-
-
-def _in_order(numbers: np.ndarray) -> bool:
-    with np.errstate(all="ignore"):
-        steps = np.diff(numbers[~np.isnan(numbers)])
-    return bool((steps >= 0).all() or (steps <= 0).all())
-
-
-def _runs_in_order(numbers: np.ndarray) -> bool:
-    """Allowing for a few restarts."""
-    with np.errstate(all="ignore"):
-        steps = np.diff(numbers[~np.isnan(numbers)])
-    return max((steps > 0).sum(), (steps < 0).sum()) >= 0.8 * max((steps != 0).sum(), 1)
-
-
 def is_serial_number(table: RawTable, column: int) -> bool:
     """Whether a column such as "sample" only counts the rows."""
     if not names_serial_number(table.names[column]):
         return False
     return bool((np.diff(rough_numbers(table, column)) == 1).all())
-
-
-def _falls(numbers: np.ndarray) -> bool:
-    return bool((numbers[1:] < numbers[:-1]).any())
 
 
 def _find_time(table: RawTable, samples: list[RawTable], filled: list[int], name: str) -> int:
@@ -298,23 +248,21 @@ def _find_time(table: RawTable, samples: list[RawTable], filled: list[int], name
 
 def _first_as_time(table: RawTable, filled: list[int]) -> int | None:
     """With no heading to go by: the first, if it is in order and no other has a better claim."""
-    if not filled or not _in_order(rough_numbers(table, filled[0])):
+    if not filled or not in_order(rough_numbers(table, filled[0])):
         return None
     if names_replicate(table.names[filled[0]]) and len(set(table.columns[filled[0]])) == 1:
         return None
-    for i, cells in enumerate(table.columns):
-        if i not in filled and time_rank(table.names[i]) > 1 and 2 * len(set(cells)) > len(cells):
+    counting = table.names[filled[0]] and (np.diff(rough_numbers(table, filled[0])) == 1).all()
+    for i, cells in ((i, x) for i, x in enumerate(table.columns) if i not in filled):
+        coded = np.diff([float(x[1]) for x in map(CODED_TIME.fullmatch, cells) if x])
+        rising = counting and 2 * len(coded) > len(cells) and coded.min() > 0 and coded.max() > 1
+        if rising or (time_rank(table.names[i]) > 1 and 2 * len(set(cells)) > len(cells)):
             return None
-    if (
-        len(filled) > 2
-        and table.names[filled[0]]
-        and (np.diff(rough_numbers(table, filled[0])) == 1).all()
-    ):
+    if len(filled) > 2 and counting:
         serial = is_serial_number(table, filled[0]) or names_replicate(table.names[filled[0]])
         for steps in (np.diff(rough_numbers(table, i)) for i in filled[1:]):
-            if (steps > 0).all() and (
-                serial or (len(steps) > 8 and steps.max() <= 4 * steps.min())
-            ):
+            regular = len(steps) > 8 and steps.max() <= 4 * steps.min()
+            if (steps > 0).all() and (serial or regular):
                 return None
     return filled[0]
 
@@ -354,7 +302,8 @@ def _time_of(table: RawTable, filled: list[int]) -> int | None:
         if len(set(table.columns[i])) == len(table.places):
             # A week or a day that starts again each year is not the time.
             order = np.argsort(rough_numbers(table, i), kind="stable")
-            if holds_dates(table.columns[i]) or not any(_falls(x[order]) for x in years):
+            falls = any((np.diff(x[order]) < 0).any() for x in years)
+            if holds_dates(table.columns[i]) or not falls:
                 return i
     return None
 
@@ -373,7 +322,7 @@ def _find_values(
             return True
         # "day sampled" keeps step with the time, and "day-old larvae" do not.
         timed = rank == 3 or (table.names[column] == "t" and holds_dates(table.columns[time]))
-        return timed and len(filled) > 2 and _in_order(rough_numbers(sample, column))
+        return timed and len(filled) > 2 and in_order(rough_numbers(sample, column))
 
     time = times[0]
     if values is not None:

@@ -22,16 +22,14 @@ from fitkit.data.readers._design import constant_columns, design_frame, plain_la
 from fitkit.data.readers._layout import (
     Choice,
     Layout,
-    column_named,
     find_layout,
     is_serial_number,
     own_times,
-    rough_numbers,
     skipped,
     time_columns,
 )
 from fitkit.data.readers._open import open_table
-from fitkit.data.readers._raw_table import Hints, RawTable
+from fitkit.data.readers._raw_table import Hints, RawTable, column_named
 from fitkit.data.readers._read import (
     Missing,
     Readable,
@@ -43,6 +41,7 @@ from fitkit.data.readers._read import (
 )
 from fitkit.data.readers.parsing._cells import is_missing, mostly_values
 from fitkit.data.readers.parsing._headings import SUMMARY, names_statistic
+from fitkit.data.readers.parsing._values import rough_numbers
 
 
 class OnDemand(Traced, Mapping[str, Any]):
@@ -189,14 +188,12 @@ def _similar_names(table: RawTable, columns: list[int]) -> tuple[CodedWarning, .
             key = unicodedata.normalize("NFKC", label).casefold().rstrip(".,;")
             key = re.sub(r"(?<=[^\W\d])[ _-]+(?=\w)", "", key)
             if first.setdefault(key, label) != label:
-                found.append(
-                    CodedWarning(
-                        "similar-names",
-                        f"{table.places[table.columns[i].index(cell)]}: {table.label(i)} "
-                        f"{label!r} and {first[key]!r} were read as different. If they are the "
-                        "same, spell them alike.",
-                    )
+                message = (
+                    f"{table.places[table.columns[i].index(cell)]}: {table.label(i)} {label!r} and "
+                    f"{first[key]!r} were read as different. If they are the same, spell them "
+                    "alike."
                 )
+                found.append(CodedWarning("similar-names", message))
     return tuple(found[:5])
 
 

@@ -1,10 +1,11 @@
 """Cells of text in rows and columns: what every format is turned into."""
 
+import re
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
-from fitkit._errors import DataError
+from fitkit._errors import DataError, choices
 from fitkit.data.readers.parsing._cells import Absent
 
 
@@ -67,3 +68,25 @@ def make_row(line: int, cells: list[str]) -> Row:
     while cells and not cells[-1]:
         cells.pop()
     return Row(line, cells, width)
+
+
+def column_named(table: RawTable, wanted: str, name: str) -> int:
+    labels = [table.label(i) for i in range(len(table.names))]
+    wanted = str(wanted).strip()
+
+    def loose(text: str) -> str:
+        return " ".join(text.casefold().split())
+
+    def without_unit(text: str) -> str:
+        return loose(text).partition(" (")[0]
+
+    if re.fullmatch(r"column \d+", wanted) and 0 < int(wanted[7:]) <= len(labels):
+        return labels.index(wanted) if wanted in labels else int(wanted[7:]) - 1
+    for fold in (str, loose, without_unit):
+        key = wanted if fold is str else loose(wanted)
+        found = [i for i, label in enumerate(labels) if fold(label) == key]
+        if len(found) > 1:
+            raise DataError(f"{name} has {len(found)} columns named {wanted!r}. Rename one.")
+        if found:
+            return found[0]
+    raise DataError(f"{name} has no column {wanted!r}. {choices(wanted, labels)}")

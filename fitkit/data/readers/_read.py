@@ -194,7 +194,8 @@ def _record(
     timed = table if len(rows) == len(table.places) else table.part(rows)
     written, dated = _times(timed, time, layout.decimals[time], settings)
     values = {i: column[rows] for i, column in columns.items()}
-    if names := [*map(timed.label, replicate_columns(timed, layout.labels, written, values))]:
+    parallel, successive = replicate_columns(timed, layout.labels, written, values)
+    if names := [*map(timed.label, parallel)]:
         flags = " ".join(f"--by {x}" if x.isidentifier() else f'--by "{x}"' for x in names)
         advice = f"read_many(..., by={names if names[1:] else names[0]!r}) or {flags}"
         _order(timed, time, written, f"If the rows are of several series, use {advice}.")
@@ -207,6 +208,12 @@ def _record(
     times = unwrapped(timed, time, written, "date" if dated else unit)
     order = _order(timed, time, times)
     cautions = _outlier_warnings(timed, time, times) + _wrap_warnings(timed, time, written, times)
+    for label in map(timed.label, successive):
+        message = (
+            f"{timed.places[0].rpartition(', ')[0]}: the column {label!r} changes during the "
+            "record, which was read as one series. If it names cultures, use read_many or --by."
+        )
+        cautions += (CodedWarning("column-skipped", message),)
     ordered = {i: column[order] for i, column in values.items()}
     places = [timed.places[row].rpartition(", ")[2] for row in order.tolist()]
     first_date = timed.columns[time][order[0]] if dated else None
@@ -270,24 +277,20 @@ def _wrap_warnings(
     if times is written or len(np.unique(written)) == len(written):
         return ()
     row = int(np.flatnonzero(np.diff(np.round(times - written)))[0]) + 1
-    return (
-        CodedWarning(
-            "time-restarts",
-            f"{table.places[row]}: {table.label(column)} starts again at "
-            f"{table.columns[column][row]}, and was counted on as one record. If another series "
-            "begins there, name each in a column, and give that to read_many or --by.",
-        ),
+    message = (
+        f"{table.places[row]}: {table.label(column)} starts again at "
+        f"{table.columns[column][row]}, and was counted on as one record. If another series "
+        "begins there, name each in a column, and give that to read_many or --by."
     )
+    return (CodedWarning("time-restarts", message),)
 
 
 def _outlier_warnings(table: RawTable, column: int, times: Array) -> tuple[CodedWarning, ...]:
     if not (rows := time_outliers(times)):
         return ()
     more = f", as are {len(rows) - 1} more" if len(rows) > 1 else ""
-    return (
-        CodedWarning(
-            "time-outlier",
-            f"{table.places[rows[0]]}: {table.label(column)} {table.columns[column][rows[0]]} is "
-            f"out of step with the other times{more}. It was read as it stands; check it.",
-        ),
+    message = (
+        f"{table.places[rows[0]]}: {table.label(column)} {table.columns[column][rows[0]]} is "
+        f"out of step with the other times{more}. It was read as it stands; check it."
     )
+    return (CodedWarning("time-outlier", message),)

@@ -10,6 +10,7 @@ from fitkit.data.readers._raw_table import Fault, Hints, RawTable, Row
 from fitkit.data.readers._spills import spills
 from fitkit.data.readers.parsing._cells import (
     Quantity,
+    count_up,
     is_missing,
     is_percentage,
     is_value,
@@ -290,7 +291,7 @@ def _has_row_names(data: list[Row], header: list[str], delimiter: str | None) ->
     return delimiter != "," or (
         all(row.cells[0] == str(k) for k, row in enumerate(data, start=1))
         and names_time(header[0])
-        and all(a.cells[1].zfill(20) < b.cells[1].zfill(20) for a, b in itertools.pairwise(data))
+        and count_up([row.cells[1] for row in data])
     )
 
 

@@ -12,6 +12,8 @@ from fitkit.data.readers._time_outliers import mostly_in_order
 from fitkit.data.readers.parsing._cells import is_missing
 from fitkit.data.readers.parsing._date_spellings import SEASONS
 from fitkit.data.readers.parsing._headings import names_replicate
+from fitkit.data.readers.parsing._time_names import time_rank, time_unit
+from fitkit.data.readers.parsing._values import rough_numbers, runs_in_order
 
 _CYCLES = {"hour": (24,), "day": (365, 366), "week": (52, 53), "month": (12,), "year": (100,)}
 # Restarts that are asked about, since the unit does not tell the length of their cycle.
@@ -90,9 +92,9 @@ def _zigzags(values: Array, lag: int) -> bool:
 
 def replicate_columns(
     table: RawTable, candidates: list[int], times: Array, values: dict[int, Array]
-) -> list[int]:
-    """Those whose labels part the rows into series that run over the same time."""
-    found = []
+) -> tuple[list[int], list[int]]:
+    """Those whose labels part the rows into series: side by side, and one after another."""
+    found, successive = [], []
     for i in candidates:
         rows: dict[str, list[int]] = {}
         label, blocks = "", 0
@@ -102,6 +104,9 @@ def replicate_columns(
             rows.setdefault(label, []).append(row)
         spans = sorted((times[x].min(), times[x].max()) for x in rows.values() if len(x) > 2)
         if "" in rows or not any(b[0] < a[1] for a, b in itertools.pairwise(spans)):
+            seasonal = table.names[i].lower() in _RECURRING
+            if "" not in rows and len(spans) > 1 and blocks == len(rows) and not seasonal:
+                successive.append(i)
             continue
         stacked = blocks == len(rows) == len(spans) and all(
             (np.diff(times[x]) > 0).all() and times[x[0]] < times[x[0] - 1]
@@ -113,4 +118,30 @@ def replicate_columns(
         unlike &= not {x.lower() for x in (table.names[i], *rows)} & _RECURRING
         if names_replicate(table.names[i]) or stacked or (in_turn and coded) or unlike:
             found.append(i)
-    return sorted(found)
+    return sorted(found), successive
+
+
+def refuse_second_time(
+    table: RawTable, filled: list[int], time: int, wanted: list[int], name: str
+) -> None:
+    """A rising column amid the values, if it is headed as a time or ends where the next does."""
+    short = [len([*itertools.takewhile(is_missing, reversed(x))]) for x in table.columns]
+    first, unit = rough_numbers(table, time), time_unit(table.names[time])
+    for i, after in itertools.pairwise(k for k in filled if k > max(time, min(wanted))):
+        headed = time_rank(table.names[i]) == 4 and table.names[i].lower().startswith("time")
+        if not (headed or short[after] >= short[i] != short[time]):
+            continue
+        own = rough_numbers(table, i)
+        if len(steps := np.diff(own[~np.isnan(own)])) < 4 or steps.min() <= 0:
+            continue
+        if headed:  # unless it is the first time over again, in another unit
+            both = unit and time_unit(table.names[i]) not in (None, unit)
+            timed = not (both and np.allclose(own * first[-1], first * own[-1], 0.01))
+        else:  # unless it is one growing culture among others, or a running total
+            growing = runs_in_order(rough_numbers(table, after)) and steps.max() > 4 * steps.min()
+            timed = not (growing or np.median(steps) > 8 * abs(np.median(np.diff(first[:5]))))
+        if timed:
+            raise DataError(
+                f"{name}: {table.label(i)!r} may be the time of the columns after it. If so, give "
+                "each time column the same heading. If not, name the time with time= or --time."
+            )

@@ -4,6 +4,7 @@ import math
 import re
 from collections import Counter
 from collections.abc import Callable, Collection
+from itertools import pairwise
 from statistics import median
 
 from fitkit._errors import DataError
@@ -119,6 +120,10 @@ def to_number(cell: str, decimal: str) -> float | None:
     if not _NUMBERS[decimal].fullmatch(cell):
         return None
     return float(cell.translate(_TO_PYTHON[decimal]))
+
+
+def count_up(cells: list[str]) -> bool:
+    return all(a.zfill(20) < b.zfill(20) for a, b in pairwise(cells))
 
 
 def nearer_as_thousands(small: list[float], others: list[float]) -> bool:

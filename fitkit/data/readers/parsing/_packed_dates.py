@@ -13,7 +13,7 @@ import numpy as np
 from fitkit.data.readers.parsing._cells import is_missing
 from fitkit.data.readers.parsing._date_spellings import MONTHS
 from fitkit.data.readers.parsing._dates import full_years
-from fitkit.data.readers.parsing._time_names import names_date, time_unit
+from fitkit.data.readers.parsing._time_names import names_date, time_rank, time_unit
 
 Pair = tuple[int, int]  # a year, and its month, week or day
 
@@ -22,6 +22,7 @@ _DECIMAL = re.compile(rf"{_YEAR}[.,](?P<part>\d\d?)")
 _YEAR_LAST = re.compile(r"(?P<part>\d\d?)[.,](?P<year>1[89]\d{0,2}|2|20\d{0,2})")
 _JOINED = (re.compile(rf"{_YEAR}(?P<part>\d\d)"), re.compile(rf"(?P<part>\d\d?){_YEAR}"))
 _MARKED = (re.compile(rf"{_YEAR}[-/_](?P<part>\d\d?)"), re.compile(rf"(?P<part>\d\d?)[-/]{_YEAR}"))
+_WINTER = re.compile(r"(?P<year>(?:1[6-9]|20)?\d\d)[-/_](?P<part>\d\d?)")  # 2001-02 or 85/86
 _DAY = re.compile(rf"{_YEAR}(?P<part>[0-3]\d\d)")
 _SHORT = (
     re.compile(r"(?P<year>\d\d)(?:[-./]|-?W)?(?P<part>\d\d|(?<=\.)\d)"),
@@ -87,17 +88,18 @@ def _dates(cells: list[str], heading: str) -> list[str] | None:
     if unit in ("second", "minute", "hour", "generation"):
         return None
     headed = unit in ("month", "week") or names_date(heading)
-    if written := _split(_MARKED[0], cells) or _split(_MARKED[1], cells):
-        pairs = _whole(written)
-        if len(set(pairs)) > 2 and all(part == (year + 1) % 100 for year, part in pairs):
-            return [str(year) for year, _ in pairs]  # winters, as in 2001-02
+    bare = not unit and time_rank(heading) == 4  # as "time" is
+    pairs = _whole(_split(_WINTER, cells))
+    if len(set(pairs)) > 2 and all(part == (year + 1) % 100 for year, part in pairs):
+        return [str(year) for year, _ in pairs]
+    if pairs := _whole(_split(_MARKED[0], cells) or _split(_MARKED[1], cells)):
         return _months_or_weeks(pairs, unit) if unit == "week" or _past_december(pairs) else None
     if written := _split(_DAY, cells):
         pairs = _whole(written)
         fit = all(1 <= day <= 366 for _, day in pairs)
         return day_dates(pairs) if fit and (headed or _starts_again(pairs)) else None
     if written := _split(_DECIMAL, cells):
-        return _decimal_dates(written, unit, headed, heading)
+        return _decimal_dates(written, unit, headed, bare, heading)
     if written := _split(_YEAR_LAST, cells):
         # As a number, 10.2020 has lost its last zero.
         pairs = _whole([(year.ljust(4, "0"), part) for year, part in written])
@@ -109,8 +111,9 @@ def _dates(cells: list[str], heading: str) -> list[str] | None:
         zeros = 2 * (pattern is _SHORT[0])  # as a number, 15.10 has lost its last zero
         pairs = _whole([(year, part.ljust(zeros, "0")) for year, part in _split(pattern, cells)])
         sure = _starts_again(pairs) or unit == "week"
+        years, parts = {x for x, _ in pairs}, {x for _, x in pairs}
+        sure |= bare and pattern is _JOINED[0] and len(years) == 1 and 0 not in parts
         if pattern in _SHORT:  # 10.25 and 10.50 are decimals
-            years, parts = {x for x, _ in pairs}, {x for _, x in pairs}
             sure = _starts_again(pairs) and len(parts) > 5 and max(years) - min(years) < len(years)
             sure &= any(x % 5 for x in parts)  # as 1005 and 1010 are times of day
             if sure and not unit:  # 03.15 and 15.03 may be days of March
@@ -124,7 +127,8 @@ def _dates(cells: list[str], heading: str) -> list[str] | None:
 
 def _past_december(pairs: list[Pair]) -> bool:
     """Too often for slips of the hand."""
-    return 5 * sum(part > 12 for _, part in pairs) > len(pairs)
+    late = [part for _, part in pairs if part > 12]
+    return 5 * len(late) > len(pairs) or {13, 14} <= {*late}
 
 
 def _months_or_weeks(pairs: list[Pair], unit: str | None) -> list[str] | None:
@@ -136,7 +140,7 @@ def _months_or_weeks(pairs: list[Pair], unit: str | None) -> list[str] | None:
 
 
 def _decimal_dates(
-    written: list[tuple[str, str]], unit: str | None, headed: bool, heading: str
+    written: list[tuple[str, str]], unit: str | None, headed: bool, bare: bool, heading: str
 ) -> list[str] | None:
     """True decimal years, such as 2015.25, reach into the second half of the year."""
     parts = {part for _, part in written}
@@ -149,9 +153,10 @@ def _decimal_dates(
     unpadded = not any(x[0] == "0" for x in parts) and {"9", "10"} <= parts
     if not unpadded:
         pairs = _whole([(year, part.ljust(2, "0")) for year, part in written])
-    if not (_starts_again(pairs) or (headed and len(parts) > 1)):
-        return None
     seen = sorted({part for _, part in pairs})
+    stepwise = bare and len(seen) > 3 and np.median(np.diff(seen)) == 1  # 2016.01, 2016.02
+    if not (_starts_again(pairs) or stepwise or (headed and len(parts) > 1)):
+        return None
     # Without a heading to say so, weeks must follow one another or turn the year at 52.
     weekly = len(seen) > 1 and (np.median(np.diff(seen)) == 1 or (seen[0] < 5 and seen[-1] > 48))
     if not seen[0] or (_past_december(pairs) and not (unit == "week" or weekly)):

@@ -31,6 +31,7 @@ _FILLERS |= {"elapsed", "sampled", "collected", "im", "de", "del", "l"}
 _OTHER_UNIT = re.compile(r"(\d-|\(x?\d\d? |half.?|degree.?|time.of.(the.)?)(hour|day|week|year)")
 _REFERENCE = re.compile(r"\b(since|after|from|post|before)\b.*")
 _WORD, _NUMBER = r"([^\W\d_]+)", r"(-?\d+(?:[.,]\d+)?)"
+CODED_TIME = re.compile(r"[^\W\d_]{1,3} ?([0-9]+(?:\.[0-9]+)?)")  # P3 is a time if the user says so
 _LABEL = re.compile(rf"{_WORD}[ _.#:=]*{_NUMBER}|{_NUMBER}(?:st |nd |rd |th | )?{_WORD}\.?")
 
 

@@ -159,3 +159,21 @@ def counted(table: RawTable, columns: dict[int, Array], counts: bool | None) -> 
             "them as an index with counts=False or --index."
         )
     return frozenset(() if counts is False else whole)
+
+
+def rough_numbers(table: RawTable, column: int, rows: int | None = None) -> np.ndarray:
+    cells = table.columns[column][:rows]
+    return np.array([to_number(x.replace(",", "."), ".") for x in cells], float)
+
+
+def in_order(numbers: np.ndarray) -> bool:
+    with np.errstate(all="ignore"):
+        steps = np.diff(numbers[~np.isnan(numbers)])
+    return bool((steps >= 0).all() or (steps <= 0).all())
+
+
+def runs_in_order(numbers: np.ndarray) -> bool:
+    """Allowing for a few restarts."""
+    with np.errstate(all="ignore"):
+        steps = np.diff(numbers[~np.isnan(numbers)])
+    return max((steps > 0).sum(), (steps < 0).sum()) >= 0.8 * max((steps != 0).sum(), 1)
