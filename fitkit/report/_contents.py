@@ -45,6 +45,7 @@ from fitkit.report.pages import (  # noqa: F401 (they register themselves)
 from fitkit.report.pages._cultures import overview_page
 from fitkit.report.parts._references import cited_in
 from fitkit.report.render._canvas import drawn, image
+from fitkit.runtime._forks import map_forked
 from fitkit.verdict._verdict import Verdicts
 
 Block = TypeVar("Block", Picture, Table)
@@ -167,11 +168,14 @@ def _exported(
         return folder / f"{stem}.{suffix}"
 
     if kinds := [kind for kind in wanted if kind in FIGURE_FORMATS]:
-        for name, picture in by_name(result, Picture).items():
+
+        def images(picture: Picture) -> dict[str, bytes]:
             figure = drawn(picture, None, log_scale)
-            files += [
-                OutputFile(place(name, x), "figure", image(figure, x, _PRINT_DPI)) for x in kinds
-            ]
+            return {kind: image(figure, kind, _PRINT_DPI) for kind in kinds}
+
+        pictures = by_name(result, Picture)
+        for name, made in zip(pictures, map_forked(images, [*pictures.values()]), strict=True):
+            files += [OutputFile(place(name, kind), "figure", x) for kind, x in made.items()]
     for name, table in tables(result).items():
         for kind in wanted:
             if kind == "csv":

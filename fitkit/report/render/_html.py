@@ -20,6 +20,7 @@ from fitkit.report._page import Page, Picture, Section
 from fitkit.report._table import Table
 from fitkit.report.render._canvas import drawn, pixels
 from fitkit.report.render._mathml import equations_of
+from fitkit.runtime._forks import map_forked
 
 LARGEST = 2_900_000  # bytes
 # Tried in turn until the report fits: the scale of the pictures, and the rows shown of a table.
@@ -45,12 +46,14 @@ def write_report(result: Result, path: Path, log_scale: bool | None, force: bool
     check_suffix(path, ".html")
     check_target(path, "report", force)
     parts = [_arranged(page) for page in pages(result)]
-    shown: dict[int, _Shown] = {}
-    for part in parts:
-        for block in (*part.opening, *(x for section in part.sections for x in section.blocks)):
-            if isinstance(block, Picture):
-                shown[id(block)] = _show(drawn(block, None, log_scale))
-                gc.collect(1)  # a figure refers to itself, and would keep its megabytes of pixels
+    groups = [x for part in parts for x in (part.opening, *(s.blocks for s in part.sections))]
+    pictures = [block for group in groups for block in group if isinstance(block, Picture)]
+
+    def show(picture: Picture) -> _Shown:
+        gc.collect(1)  # a figure refers to itself, and the last would keep its megabytes of pixels
+        return _show(drawn(picture, None, log_scale))
+
+    shown = dict(zip(map(id, pictures), map_forked(show, pictures), strict=True))
     for scale, rows in _ECONOMIES:
         html = _template("report.html").render(
             parts=parts,
