@@ -41,7 +41,7 @@ from fitkit.inference._checked import with_adequacy
 from fitkit.inference._quantities import EDGE, fit_summary, summary_content
 from fitkit.inference._states import sets_for_states, state_table
 from fitkit.inference._ties import add_tied
-from fitkit.inference._uncertainty import plausible_positions, taken_as_known
+from fitkit.inference._uncertainty import plausible_positions
 from fitkit.likelihoods._interface import Choice
 from fitkit.models._catalogue import Fittable, as_system
 from fitkit.optimize._curvature import Density, curvature
@@ -108,14 +108,17 @@ class Fit(Result):
     def states(self, times: ArrayLike | None = None) -> pd.DataFrame:
         """Every state's path given all the data, as in `Posterior.states`.
 
-        The `median` is the path at the best fit. The bands allow for the standard errors, and take
-        a parameter that has none as known, with a warning unless it is only a noise.
+        The `median` is the path at the best fit. The bands allow for the uncertainty in the
+        parameters. If a state is hidden, that takes a brief run of the sampler. For several
+        cultures or a noisy likelihood they rest on the standard errors, and can be too narrow.
         """
         problem, modes, _ = self._internals
         count = sets_for_states(problem)
-        positions = plausible_positions(problem, modes[0].position, self.params, count, self.seed)
+        positions, cautions = plausible_positions(
+            problem, modes[0].position, self.params, count, self.seed
+        )
         table = state_table(problem, positions, times, best_first=True)
-        warn_of(taken_as_known(problem, self.params))
+        warn_of(cautions)
         return table
 
     def summary(self) -> pd.DataFrame:

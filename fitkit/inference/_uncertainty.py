@@ -1,4 +1,4 @@
-"""What a fit's standard errors imply for anything else that follows from its parameters."""
+"""What a fit's uncertainty implies for anything else that follows from its parameters."""
 
 import lmfit
 import numpy as np
@@ -7,7 +7,11 @@ from scipy import stats
 from fitkit._arrays import Array, generator
 from fitkit._format import listing
 from fitkit._warnings import CodedWarning
+from fitkit.density._joint import Joint
 from fitkit.density._problem import Problem
+from fitkit.optimize._matched import posterior_modes
+from fitkit.runtime._progress import Progress
+from fitkit.samplers._ensembles import run_ensembles
 
 _TRIES = 4  # sets drawn for each one wanted
 _RAREST = 1e-3
@@ -22,6 +26,24 @@ def covariance_in_cube(problem: Problem, params: lmfit.Parameters) -> Array:
 
 
 def plausible_positions(
+    problem: Problem, best: Array, params: lmfit.Parameters, count: int, seed: int
+) -> tuple[Array, list[CodedWarning]]:
+    """The best fit, and then other positions that the data allow.
+
+    Standard errors miss a curved ridge, along which a hidden state can change greatly. So where
+    there is such a state, the posterior is sampled briefly, unless that would be slow.
+    """
+    effort = problem.effort
+    if problem.noisy or isinstance(problem, Joint) or not problem.observed.hides_states:
+        positions = _normal_positions(problem, best, params, count, seed)
+        return positions, _taken_as_known(problem, params)
+    quiet, steps = Progress(False), 4 * effort.first_round
+    found = posterior_modes(problem, seed, quiet)
+    draws = run_ensembles(problem.log_posterior, found, seed, steps, effort, quiet).flat
+    return np.vstack([best, generator(seed, "states").choice(draws, count - 1)]), []
+
+
+def _normal_positions(
     problem: Problem, best: Array, params: lmfit.Parameters, count: int, seed: int
 ) -> Array:
     """The best fit, and then draws from the normal distribution about it.
@@ -40,7 +62,7 @@ def plausible_positions(
     return drawn[:count]
 
 
-def taken_as_known(problem: Problem, params: lmfit.Parameters) -> list[CodedWarning]:
+def _taken_as_known(problem: Problem, params: lmfit.Parameters) -> list[CodedWarning]:
     space = problem.space
     rates = [x for x in space.names if space.parameters[x].role in ("dynamics", "start")]
     if not (names := [name for name in rates if params[name].stderr is None]):

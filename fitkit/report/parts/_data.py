@@ -120,7 +120,7 @@ def _mechanism(result: Fit | Posterior, member: Member) -> list[Picture]:
         if isinstance(result, Posterior):
             return member.own(internals(result).some_positions(count, "states"))
         best = internals(result).modes[0].position
-        return member.own(plausible_positions(whole, best, result.params, count, result.seed))
+        return member.own(plausible_positions(whole, best, result.params, count, result.seed)[0])
 
     def draw_feedback(canvas: Canvas) -> None:
         feedback_figure(problem, problem.space.sets(positions()), best_first, canvas)
@@ -131,7 +131,7 @@ def _mechanism(result: Fit | Posterior, member: Member) -> list[Picture]:
             + " Any season or covariate is averaged." * bool(system.uses_time or system.covariates)
         )
         found.append(Picture("feedback", caption, draw_feedback))
-    if {*system.visible_states} - {system.state_names[i] for i in problem.observed.direct}:
+    if problem.observed.hides_states:
         caption = "Each state's path given all the data, without the error of observing it."
         draw = partial(
             states_figure, problem, lambda: state_table(problem, positions(), None, best_first)
