@@ -166,6 +166,7 @@ class Observed(Scored):
         self, sets: Array, score_from: float | None, random: np.random.Generator
     ) -> list[Array]:
         """For each channel, series (sets, times) that share the opening and then run free."""
+        score_from = self._after_zeros(score_from)
         past, course = self.opening(sets, self.resting_levels(sets), self.opening_end(score_from))
         path = self.follow(self.noisy_run(random), sets, past, course)
         series = []
@@ -180,6 +181,17 @@ class Observed(Scored):
             )
             series.append(values)
         return series
+
+    def _after_zeros(self, score_from: float | None) -> float | None:
+        """A population that was missed at the end of the opening was not extinct, as a run from
+        that zero would be. So the opening goes on until it is seen, within the record's first half.
+        """
+        states, end = self.system.states, self.opening_end(score_from)
+        missed = [c.times[c.values == 0] for i, c in self.direct.items() if not states[i].signed]
+        seen = np.setdiff1d(self.times[: len(self.times) // 2], np.concatenate([[], *missed]))
+        if self.is_experiment or end in seen or not (seen := seen[seen > end]).size:
+            return score_from
+        return float(self.times[self.times > seen[0]][0])
 
     def with_values(self, rows: list[Array]) -> Series:
         """The series, with these values for each channel instead."""

@@ -16,7 +16,9 @@ from fitkit.diagnostics._adequacy import CYCLE_AS_NOISE, check_adequacy, series_
 from fitkit.diagnostics._residual_checks import residual_checks
 from fitkit.likelihoods._baseline import best_baseline
 from fitkit.likelihoods._error_models import distribution, draw
+from fitkit.likelihoods._observed import Observed
 from fitkit.likelihoods._predictive import skewed_distribution
+from fitkit.models._catalogue import system_of
 from fitkit.runtime._effort import current_effort
 
 pytestmark = pytest.mark.filterwarnings("ignore::fitkit.FitkitWarning")
@@ -153,3 +155,17 @@ def test_a_lone_surviving_replicate_gives_no_range():
     (check,) = series_checks({"period": (27.0, np.append(np.full(499, np.nan), 29.0))}).values()
     assert check.p < 0.01
     assert np.isnan([check.median, check.lower, check.upper]).all()
+
+
+@pytest.mark.slow
+def test_replicates_of_a_population_that_was_missed_in_the_opening_do_not_start_extinct():
+    times = np.arange(60.0)
+    counts = np.round(500 + 400 * np.sin(times / 2))
+    counts[[5, 6, 7]] = 0
+    observed = Observed(system_of("hutchinson"), fk.read_series({"time": times, "N": counts}))
+    values = {"r": 0.5, "K": 500, "tau": 3, "sigma_p": 0.1, "sigma_d": 0.1, "sigma_y": 0.1}
+    sets = np.tile([values[name] for name in observed.system.parameter_names], (8, 1))
+    (found,) = observed.replicates(sets, 6.0, np.random.default_rng(1))
+    assert (found[:, :9] == counts[:9]).all()
+    assert found[:, 9:].mean(axis=1) == pytest.approx(500, rel=0.3)
+    assert found[:, 9].std() > 0
