@@ -10,7 +10,7 @@ from fitkit._arrays import Array
 from fitkit._errors import ModelError
 from fitkit.dynamics._equilibria import Equilibria, all_equilibria, positive_equilibrium
 from fitkit.dynamics._linear import Linear
-from fitkit.dynamics._totals import Pin, pins_of
+from fitkit.dynamics._totals import FROM_NEAR, Pin, pins_of
 from fitkit.equations._conserved import conserved_totals
 from fitkit.equations._system import System
 
@@ -46,8 +46,9 @@ class Point:
             if pin is None:
                 raise ModelError(
                     f"{self.system.name} conserves {total}, so its equilibrium depends on that "
-                    "total. Give near (--near) a value for each state in it, or give each a start "
-                    "under [states], and a value for each parameter of those starts."
+                    "total. Give near (--near) a value for each state in it. Or give each a start: "
+                    f"among the parameters, as in {self.system.state_names[total.pivot]}_start, or "
+                    "under [states], with a value for each parameter of those starts."
                 )
         return [pin for pin in found if pin]
 
@@ -73,12 +74,20 @@ class Point:
 
     @property
     def chosen(self) -> int:
-        """The position of the equilibrium of interest."""
+        """The position of the equilibrium of interest.
+
+        A `near` that sets a total is often an inoculum, which lies beside the equilibrium that it
+        is about to leave. So those that lack one of its populations come last.
+        """
         if (near := self.system.near if self.near is None else self.near) is None:
             return int(self.positive.argmax())
         shown = len(self.system.visible_states)
         gaps = self.equilibria.states[:, :shown] - near[:shown]
-        return int(np.nansum(gaps**2, axis=1).argmin())
+        lacking: Any = np.zeros(len(gaps), bool)
+        if any(pin.source == FROM_NEAR for pin in self.pins(self.params[None])):
+            present = (near[:shown] > 0) & [not x.signed for x in self.system.states[:shown]]
+            lacking = (self.equilibria.states[:, :shown][:, present] <= 0).any(axis=1)
+        return int(np.lexsort([np.nansum(gaps**2, axis=1), lacking])[0])
 
     @property
     def rest(self) -> Array:

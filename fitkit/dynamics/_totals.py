@@ -19,6 +19,7 @@ from fitkit.equations._parts import Flow, Observation, Parameter
 from fitkit.equations._system import System
 
 INTERVAL = sympy.Symbol("interval[]")
+FROM_NEAR = "from near"
 
 
 class Pin(NamedTuple):
@@ -74,7 +75,7 @@ def _sources(system: System, total: Total) -> list[tuple[sympy.Expr, str]]:
         found.append((started, "from the model's starts"))
     if total.is_stage:
         return [*found, (sympy.S.Zero, "so that the stage holds those who entered it in one delay")]
-    found.append((total.at_rest, "from near"))
+    found.append((total.at_rest, FROM_NEAR))
     if total.size is not None:
         name = "" if total.size.is_number else f" {show(total.size)}"
         found.append((total.size, f"the population size{name} that mass action is divided by"))

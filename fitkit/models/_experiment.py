@@ -41,8 +41,7 @@ def split_starts(system: System, params: Any, *, many: bool) -> tuple[Any, dict[
 
 
 def without_events(system: System, params: Any) -> Any:
-    """The parameters for an analysis of equilibria, which knows nothing of starts or events."""
-    params = split_starts(system, params, many=False)[0]
+    """The parameters for an analysis of equilibria, which knows nothing of events."""
     if not system.events:
         return params
     warn(

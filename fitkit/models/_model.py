@@ -253,6 +253,9 @@ class Model(Traced):
         If the rates repeat, give `forcing_period` instead of `t`. The result then describes the
         seasonal orbit, by its Floquet multipliers.
 
+        A conserved total takes its value from the starts, which `params` may give as in `simulate`,
+        or else from `near`.
+
         Equilibria with a negative population are not sought. A delay can add a conserved total: if
         immunity lasts exactly `tau`, the immune are taken to be just those who recovered within
         `tau`, unless the starts say otherwise. The root of a state that only drives the others is

@@ -12,12 +12,18 @@ from fitkit.equations._entries import read_range
 from fitkit.equations._expressions import TIME, show
 from fitkit.equations._parts import Record
 from fitkit.equations._system import System
+from fitkit.models._experiment import split_starts
 from fitkit.models._history import Levels, state_values
+from fitkit.models._starts import with_starts
 from fitkit.models._values import as_mapping, check_signs, one_set
 
 
 def as_point(system: System, params: Any, near: Levels | None, *sweeps: Sweep) -> Point:
-    """A parameter that is swept needs no value of its own."""
+    """A parameter that is swept needs no value of its own. Starts serve only to set a total."""
+    params, starts = split_starts(system, params, many=False)
+    if starts and conserved_totals(system):
+        system = with_starts(system, starts)
+        params = params | {name: value[0] for name, value in starts.items()}
     middles = {sweep.name: sweep.values(3)[1] for sweep in sweeps}
     params, count = middles | as_mapping(params, "params"), len(system.parameters)
     if system.uses_time and TIME.name not in params:

@@ -138,3 +138,19 @@ def test_a_protocol_needs_no_value_and_its_event_is_mentioned():
         found = model.stability({"a": 6, "d": 2})
     assert (found.equilibrium["N"], found.root) == pytest.approx((3, -2))
     assert "between events" in found.notes[0]
+
+
+@pytest.mark.slow
+def test_an_inoculum_sets_the_total_and_leads_to_the_endemic_state():
+    model = fk.Model({"S": "w * R - b * S * I", "I": "b * S * I - g * I", "R": "g * I - w * R"})
+    rates, inoculum = {"b": 1e-3, "g": 0.2, "w": 0.01}, {"S": 990, "I": 10, "R": 0}
+    starts = {f"{name}_start": value for name, value in inoculum.items()}
+    for found in (model.stability(rates | starts), model.stability(rates, near=inoculum)):
+        assert found.equilibrium == pytest.approx({"S": 200, "I": 800 / 21, "R": 16000 / 21})
+    assert model.stability(rates, near={"S": 1000, "I": 0, "R": 0}).equilibrium["I"] == 0
+
+
+def test_a_start_among_the_parameters_overrides_the_models():
+    model = sirs(head=f"[constants]\nN = 5e4\n{STARTS}")
+    found = model.stability(VALUES | {"I0": 10, "S_start": 59_990, "I_history": 0})
+    assert sum(found.equilibrium.values()) == pytest.approx(60_000)
