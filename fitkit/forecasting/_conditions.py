@@ -30,7 +30,10 @@ def future_table(
     table[:, 0] = times
     for i, name in enumerate(system.covariates, start=1):
         if name in others:
-            table[:, i] = np.interp(times, smooth[:, 0], smooth[:, 1 + others.index(name)])
+            coming = np.interp(times, smooth[:, 0], smooth[:, 1 + others.index(name)])
+            # A lagged covariate, or a development time, looks back into the record.
+            recorded = np.interp(times, fitted[:, 0], fitted[:, i])
+            table[:, i] = np.where(times < smooth[0, 0], recorded, coming)
             continue
         table[np.searchsorted(times, fitted[:, 0]), i] = fitted[:, i]
         if name in given:

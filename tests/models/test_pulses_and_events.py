@@ -186,6 +186,14 @@ def test_a_forecast_keeps_the_dose_that_followed_the_last_count(model):
     assert doses(added=[np.nan, 0, 8, 0]) == {10: 5, 15: 8}
 
 
+def test_a_forecast_with_a_protocol_can_still_look_back_on_the_covariates(model):
+    system = internals(model)
+    column, fitted = 1 + system.covariates.index("u"), np.zeros((3, 3))
+    fitted[:, 0], fitted[:, column] = [0, 5, 10], [7, 8, 9]
+    future = fk.read_series({"day": [10, 15, 20], "u": [9.0, 2.0, 3.0]}, counts=False)
+    assert future_table(system, fitted, future, 10, 20)[:, column].tolist() == [7, 8, 9, 2, 3]
+
+
 @pytest.mark.slow
 def test_a_gamma_delay_feels_an_event_and_a_pulse_in_the_history():
     model = fk.Model.from_toml(
