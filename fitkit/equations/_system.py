@@ -9,7 +9,16 @@ import sympy
 
 from fitkit._arrays import Array
 from fitkit._errors import ModelError
-from fitkit.equations._expressions import TIME, Duration, Recalled, Select, evaluate, names_in, show
+from fitkit.equations._expressions import (
+    TIME,
+    Duration,
+    Recalled,
+    Select,
+    divide,
+    evaluate,
+    names_in,
+    show,
+)
 from fitkit.equations._intervals import bounds
 from fitkit.equations._parts import (
     Chain,
@@ -24,6 +33,8 @@ from fitkit.equations._parts import (
     State,
     total_symbol,
 )
+
+_ANY_LEVEL = sympy.Float(0.737)  # at which no rate is likely to vanish or have a pole
 
 
 @dataclass(frozen=True, eq=False)
@@ -306,32 +317,57 @@ class System:
     def time_tests(self) -> list[sympy.Expr]:
         """The conditions, as in `a if t < 1918 else b`, that read the time or a covariate alone."""
         inputs = {TIME.name, *self.covariates}
-        tests = dict.fromkeys(select.args[0] for select in self._selects)
-        tests = {x: None for x in tests if not x.has(Recalled)}
+        # A past rate of development only scales a flow, so its kinks hide no pulse.
+        scales = [x.args[1] for part in self._rates_and_delays for x in part.atoms(divide)]
+        mild = {x for scale in scales for x in scale.atoms(Select) if not _jumps(x)}
+        tests = dict.fromkeys(x.args[0] for x in self._selects if x not in mild)
         return [x for x in tests if set() < names_in(x) - {*self.parameter_names} <= inputs]
 
     @cached_property
     def has_unlocated_switches(self) -> bool:
-        """Whether a rate jumps on a condition that mixes the time with the states."""
-        return any(
-            (TIME in test.free_symbols or test.has(Recalled))
-            and test not in self.time_tests
-            and not ((yes - no) / test).cancel().is_number  # min, max and abs do not jump
-            for test, yes, no in (select.args for select in self._selects)
-        )
+        """Whether a rate jumps on a condition that mixes the time with the states.
+
+        A state that only counts the time, or degree-days, is as good as the time. One threshold in
+        it cannot be missed, but a window between two can.
+        """
+        names = {*self.state_names, *(lag.name for lag in self.lags)}
+        tests = [x.args[0] for x in self._selects if x.args[0] not in self.time_tests and _jumps(x)]
+        for name, change in zip(self.state_names, self.drift, strict=True):
+            if not names_in(change) & names:
+                clock = sympy.Symbol(name)
+                own = {frozenset((x, -x)) for x in tests if x.has(clock)}
+                if len(own) > 1 or any(x.diff(clock).has(clock) for pair in own for x in pair):
+                    return True
+        return any(TIME in x.free_symbols or x.has(Recalled) for x in tests)
 
     @cached_property
     def smooth_inputs(self) -> list[sympy.Expr]:
-        """The terms and factors of the rates that read the time alone, and are not piecewise."""
-        allowed, found = {TIME.name, *self.parameter_names}, []
+        """The terms and factors of the rates that are curves in the time or the covariates.
+
+        One that also reads the states is taken with them held still, which keeps its timing.
+        """
+        inputs, fixed, found = {TIME.name, *self.covariates}, {*self.parameter_names}, []
         waiting = [] if self.time_step else list(self._rates_and_delays)
         while waiting:
-            if TIME not in (part := waiting.pop()).free_symbols:
+            if not names_in(part := waiting.pop()) & inputs:
                 continue
-            if names_in(part) <= allowed and not isinstance(part, Select | sympy.Add | sympy.Mul):
-                found.append(part)
-            else:
+            if isinstance(part, divide | Duration):
+                waiting.append(part.args[0])
+                continue
+            # A development time is as smooth as its rate, however it is used.
+            direct = part.xreplace({x: sympy.Dummy() for x in part.atoms(Duration)})
+            straight = part.is_Symbol or (
+                isinstance(part, Recalled) and names_in(part.args[1]) <= fixed
+            )
+            if straight and part != TIME:
+                continue
+            if isinstance(part, Select | sympy.Add | sympy.Mul) or not names_in(direct) & inputs:
                 waiting += part.args[isinstance(part, Select) :]
+            elif states := names_in(part) - inputs - fixed:
+                waiting += part.args
+                waiting.append(part.xreplace({sympy.Symbol(x): _ANY_LEVEL for x in states}))
+            else:
+                found.append(part)
         return list(dict.fromkeys(found))
 
     @cached_property
@@ -413,3 +449,9 @@ class System:
     def by_name(self, sets: Array) -> Mapping[str, Array]:
         """The columns of the parameters. A likelihood may have put its own after them."""
         return {name: sets[:, i] for i, name in enumerate(self.parameter_names[: sets.shape[1]])}
+
+
+def _jumps(select: Select) -> bool:
+    """min, max and abs do not."""
+    test, yes, no = select.args
+    return not (yes - no in (test, -test) or ((yes - no) / test).cancel().is_number)

@@ -4,7 +4,7 @@ Each function takes the covariates as a `table`, with rows of a time and then th
 answer has a row for each parameter set, in rising order, padded with infinity.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -12,9 +12,10 @@ import sympy
 
 from fitkit._arrays import Array
 from fitkit._errors import ModelError
-from fitkit.equations._expressions import TIME, evaluate, names_in
+from fitkit.equations._development import Entries, development_table, rate_at
+from fitkit.equations._expressions import TIME, Duration, Earlier, Recalled, evaluate, names_in
 from fitkit.equations._intervals import Bounds, bounds
-from fitkit.equations._parts import Event
+from fitkit.equations._parts import Event, Flow
 from fitkit.equations._system import System
 
 MOST_EVENTS = 1_000_000  # in one run
@@ -22,6 +23,8 @@ _MOST_INTERVALS = 200_000  # that are still in doubt, for one parameter set
 _SAME_TIME = 1e-12  # relative to the largest time: 3 * 0.1 is the same time as 0.3
 _MOST_CHANGE = 0.25  # of a smooth input's whole range, in one step
 _MOST_HALVINGS = 30
+_PARTS, _MOST_EARLIER = 200, 2000  # of a table of development: within the run, and before it
+_BLOCK = 64  # sets whose tables of development are held at once
 
 
 class Occurrences(NamedTuple):
@@ -39,22 +42,25 @@ def event_times(system: System, sets: Array, table: Array, outputs: Array) -> Oc
 
     A value that is read at an event's time is the one before it. So an event that is within
     rounding of an output is moved onto it. In discrete time it waits for the next step. Events at
-    the same time keep the order in which they were written.
+    the same time, to within rounding, keep the order in which they were written.
     """
     first, last = outputs[0], outputs[-1]
     found = [_occurrences(system, event, sets, table, first, last) for event in system.events]
     times = np.hstack([np.empty((len(sets), 0)), *found])
     events = np.repeat(np.arange(len(found)), [x.shape[1] for x in found])
+    rounding = _SAME_TIME * max(abs(first), abs(last))
+    times, order = _in_turn(times, rounding)
+    events = events[order]
     if step := system.time_step:
         times = np.where(times > first - 1e-6 * step, times, np.inf)
         times = first + step * np.ceil((times - first) / step - 1e-6)
-    slack = max(_SAME_TIME * max(abs(first), abs(last)), 2e-6 * step)
+    slack = max(rounding, 2e-6 * step)
     nearest = outputs[np.searchsorted(outputs, times - slack).clip(max=len(outputs) - 1)]
     times = np.where(np.abs(nearest - times) <= slack, nearest, times)
     times[~((times >= first) & (times < last))] = np.inf
     order = np.argsort(times, axis=1, kind="stable")[:, : np.isfinite(times).sum(1).max(initial=0)]
-    times = np.take_along_axis(times, order, axis=1)
-    return Occurrences(times, np.where(times < np.inf, events[order], -1))
+    times, events = (np.take_along_axis(x, order, axis=1) for x in (times, events))
+    return Occurrences(times, np.where(times < np.inf, events, -1))
 
 
 def switch_times(
@@ -73,10 +79,12 @@ def switch_times(
         if not names_in(test) & curves - {*system.parameter_names} and not slope.has(TIME):
             found.append(system.tabulate([-test.subs(TIME, 0) / slope], sets))
             continue
-        term = _Term(system, test, sets, table)
-        rows, times, complete = term.sign_changes(first, last)
-        found.append(term.by_set(rows, times))
-        certain &= complete
+        blocks = []
+        for term in _terms(system, test, sets, table, first, last):
+            rows, times, complete = term.sign_changes(first, last)
+            blocks.append(term.by_set(rows, times))
+            certain &= complete
+        found.append(_stacked(blocks))
     return SwitchTimes(_ordered(np.hstack(found), first, last), certain)
 
 
@@ -91,6 +99,19 @@ def knot_times(system: System, table: Array, first: float, last: float) -> Array
     return times[(times > first) & (times < last)]
 
 
+def lagged_knot_times(
+    system: System, sets: Array, table: Array, first: float, last: float
+) -> Array:
+    """Where a covariate that is read after a fixed delay changes slope."""
+    found = [np.empty((len(sets), 0))]
+    for item in [] if system.time_step else _after_fixed_delays(system, system.recalled):
+        column = table[:, 1 + system.covariates.index(item.args[0].name)]
+        slopes = np.append(0.0, np.diff(column) / np.diff(table[:, 0]))  # level before its record
+        bent = np.abs(np.diff(slopes)) > 1e-9 * np.abs(slopes).max()
+        found.append(table[:-1, 0][bent] + system.tabulate([item.args[1]], sets))
+    return _ordered(np.hstack(found), first, last)
+
+
 def resolving_times(system: System, sets: Array, table: Array, nodes: Array) -> Array:
     """The times to add to `nodes`, so that no smooth input rises or falls sharply within a step.
 
@@ -98,9 +119,47 @@ def resolving_times(system: System, sets: Array, table: Array, nodes: Array) -> 
     """
     found = [np.empty((len(sets), 0))]
     for expression in system.smooth_inputs:
-        term = _Term(system, expression, sets, table)
-        found.append(term.by_set(*term.sharp_changes(nodes)))
+        terms = _terms(system, expression, sets, table, nodes[0], nodes[-1])
+        found.append(_stacked([term.by_set(*term.sharp_changes(nodes)) for term in terms]))
     return _ordered(np.hstack(found), nodes[0], nodes[-1])
+
+
+def development_nodes(
+    system: System, sets: Array, table: Array, first: float, last: float, cuts: int
+) -> Array:
+    """(sets, times), from before the first entrants to the end, with each knot and switch."""
+    span, rates = (last - first) or 1.0, system.development_rates
+    reach, spacing = system.delay_limit, span / _PARTS
+    if reach == np.inf:
+        slowest = np.array([rate_at(system, x, sets, table, np.array([[first]])) for x in rates])
+        reach = max(span, 8 / slowest[slowest > 0].min(initial=np.inf))
+    reach *= sum(isinstance(x, Duration) for x in system.recalled) + 1
+    earlier = np.linspace(-reach, 0, int(min(np.ceil(reach / spacing), _MOST_EARLIER)) + 1)
+    edges = first + np.append(earlier, np.linspace(0, span, _PARTS + 1)[1:])
+    knots = table[(table[:, 0] > edges[0]) & (table[:, 0] < edges[-1]), 0]
+    edges = np.union1d(edges, knots)
+    nodes = np.interp(np.arange(cuts * (len(edges) - 1) + 1) / cuts, np.arange(len(edges)), edges)
+    flows = tuple(Flow(str(i), rate) for i, rate in enumerate(rates))
+    alone = System("", (), flows, (), system.parameters, covariates=system.covariates)
+    switches = switch_times(alone, sets, table, edges[0], edges[-1]).times
+    switches[switches == np.inf] = edges[0]
+    return np.sort(np.hstack([np.tile(nodes, (len(sets), 1)), switches]), axis=1)
+
+
+@np.errstate(invalid="ignore")
+def _in_turn(times: Array, rounding: float) -> tuple[Array, Array]:
+    """Each row sorted, and its order. Times that differ only by rounding become one."""
+    order = np.argsort(times, axis=1, kind="stable")
+    times = np.take_along_axis(times, order, axis=1)
+    same = np.diff(times, axis=1, prepend=-np.inf) <= rounding
+    leaders = np.maximum.accumulate(np.where(same, 0, np.arange(times.shape[1])), axis=1)
+    order = np.take_along_axis(order, np.lexsort([order, leaders]), axis=1)
+    return np.take_along_axis(times, leaders, axis=1), order
+
+
+def _after_fixed_delays(system: System, recalled: list[Recalled]) -> list[Recalled]:
+    fixed = {*system.parameter_names}
+    return [x for x in recalled if isinstance(x, Earlier) and names_in(x.args[1]) <= fixed]
 
 
 def _occurrences(
@@ -133,33 +192,88 @@ def _ordered(times: Array, first: float, last: float) -> Array:
     return np.sort(times, axis=1)[:, : np.isfinite(times).sum(axis=1).max(initial=0)]
 
 
+def _stacked(blocks: list[Array]) -> Array:
+    if len(blocks) == 1:
+        return blocks[0]
+    width = max(x.shape[1] for x in blocks)
+    return np.vstack(
+        [np.pad(x, ((0, 0), (0, width - x.shape[1])), constant_values=np.inf) for x in blocks]
+    )
+
+
+def _terms(
+    system: System, expression: sympy.Expr, sets: Array, table: Array, first: float, last: float
+) -> Iterator["_Term"]:
+    """The expression for successive blocks of the sets."""
+    count = 1 + len(sets) // (_BLOCK + 1) if expression.has(Duration) else 1
+    for block in np.array_split(sets, count):
+        yield _Term(system, expression, block, table, first, last)
+
+
 class _Term:
     """An expression of the time, for each distinct value of the parameters that it reads."""
 
-    def __init__(self, system: System, expression: sympy.Expr, sets: Array, table: Array) -> None:
-        self.expression, used = expression, names_in(expression)
+    def __init__(
+        self,
+        system: System,
+        expression: sympy.Expr,
+        sets: Array,
+        table: Array,
+        first: float,
+        last: float,
+    ) -> None:
+        used = names_in(expression)
         self.names = [name for name in system.parameter_names if name in used]
         columns = [system.parameter_names.index(name) for name in self.names]
-        self.values, self.kinds = np.unique(sets[:, columns], axis=0, return_inverse=True)
+        self.values, places, self.kinds = np.unique(
+            sets[:, columns], axis=0, return_index=True, return_inverse=True
+        )
         self.curves = {x: table[:, 1 + i] for i, x in enumerate(system.covariates) if x in used}
         self.knots = table[:, 0] if self.curves else np.empty(0)
+        recalled = sorted(expression.atoms(Recalled), key=lambda x: len(x.atoms(Recalled)))
+        symbols = {x: sympy.Symbol(f"recalled[{i}]") for i, x in enumerate(recalled)}
+        self.expression = expression.xreplace(symbols)
+        # The name that stands for each, what it recalls, and its delay.
+        self.recalled = [(symbols[x].name, x, x.args[1].xreplace(symbols)) for x in recalled]
+        fixed = _after_fixed_delays(system, recalled)
+        self.shifts = system.tabulate([x.args[1] for x in fixed], sets[places])
+        self.entries: dict[sympy.Expr, Entries] = {}
+        if rates := {x.args[0] for x in recalled if isinstance(x, Duration)}:
+            nodes = development_nodes(system, sets[places], table, first, last, 1)
+            for rate in rates:
+                found = development_table(system, rate, sets[places], table, first, nodes)
+                self.entries[rate] = Entries(found, first)
 
     def inputs(self, rows: Array, times: Array) -> dict[str, Array]:
         curves = {name: np.interp(times, self.knots, x) for name, x in self.curves.items()}
         return dict(zip(self.names, self.values[rows].T, strict=True)) | curves | {TIME.name: times}
 
     def at(self, rows: Array, times: Array) -> Array:
-        return evaluate(self.expression, self.inputs(rows, times))
+        values = self.inputs(rows, times)
+        for name, item, delay in self.recalled:
+            then = times - evaluate(delay, values)
+            if isinstance(item, Duration):
+                values[name] = then - self.entries[item.args[0]](rows, then)
+            else:
+                values[name] = np.interp(then, self.knots, self.curves[item.args[0].name])
+        return evaluate(self.expression, values)
 
     def over(self, rows: Array, lefts: Array, rights: Array) -> Bounds:
-        """Each interval lies between knots, so a covariate's extremes are at its ends."""
+        """Each interval lies between knots, so a present covariate's extremes are at its ends."""
         left, right = self.inputs(rows, lefts), self.inputs(rows, rights)
         ends = {k: (np.minimum(x, right[k]), np.maximum(x, right[k])) for k, x in left.items()}
+        for name, item, delay in self.recalled:
+            shortest, longest = bounds(delay, ends)
+            early, late = lefts - longest, rights - shortest
+            if isinstance(item, Duration):
+                entered = self.entries[item.args[0]]
+                ends[name] = early - entered(rows, late), late - entered(rows, early)
+            else:
+                ends[name] = _range(self.knots, self.curves[item.args[0].name], early, late)
         return bounds(self.expression, ends)
 
     def sign_changes(self, first: float, last: float) -> tuple[Array, Array, bool]:
-        inner = self.knots[(self.knots > first) & (self.knots < last)]
-        rows, lefts, rights = self.intervals(np.concatenate([[first], inner, [last]]))
+        rows, lefts, rights = self.intervals(np.array([first, last]))
         finest, complete = 4 * np.spacing(max(abs(first), abs(last))), True
 
         def changes(rows: Array, lefts: Array, rights: Array) -> Array:
@@ -177,15 +291,21 @@ class _Term:
         found = changes(rows, lefts, rights)
         return rows[found], rights[found], complete
 
+    @np.errstate(all="ignore")
     def sharp_changes(self, nodes: Array) -> tuple[Array, Array]:
         rows, lefts, rights = self.intervals(nodes)
         least, most = (np.full(len(self.values), sign * np.inf) for sign in (1, -1))
         low, high = self.over(rows, lefts, rights)
         np.fmin.at(least, rows, np.where(np.isfinite(low), low, np.nan))
         np.fmax.at(most, rows, np.where(np.isfinite(high), high, np.nan))
-        found = [(rows[:0], lefts[:0])]
+        allowed, found = _MOST_CHANGE * (most - least), [(rows[:0], lefts[:0])]
+        if self.curves and not self.expression.has(TIME):
+            # Steps end on a covariate's knots anyway. That will do, unless a peak lies between two.
+            ends = np.sort([self.at(rows, lefts), self.at(rows, rights)], axis=0)
+            hidden = np.maximum(high - ends[1], ends[0] - low) > allowed[rows]
+            allowed[np.bincount(rows[hidden], minlength=len(allowed)) == 0] = np.inf
         for _ in range(_MOST_HALVINGS):
-            sharp = high - low > _MOST_CHANGE * (most - least)[rows] + 1e-9 * np.abs(high)
+            sharp = high - low > allowed[rows] + 1e-9 * np.abs(high)
             if not sharp.any() or np.bincount(rows[sharp]).max() > _MOST_INTERVALS:
                 break
             found.append((rows[sharp], (lefts + rights)[sharp] / 2))
@@ -195,15 +315,37 @@ class _Term:
         return rows, times
 
     def intervals(self, edges: Array) -> tuple[Array, Array, Array]:
-        count = len(self.values)
-        rows = np.repeat(np.arange(count), len(edges) - 1)
-        return rows, np.tile(edges[:-1], count), np.tile(edges[1:], count)
+        """Between these edges and the knots, for each distinct set."""
+        count, first, last = len(self.values), edges[0], edges[-1]
+        edges = np.union1d(edges, self.knots[(self.knots > first) & (self.knots < last)])
+        edges = np.tile(edges, (count, 1))
+        if self.shifts.size:
+            lagged = np.nan_to_num(self.shifts[..., None] + self.knots).clip(first, last)
+            edges = np.sort(np.hstack([edges, lagged.reshape(count, -1)]), axis=1)
+        wide = edges[:, 1:] > edges[:, :-1]
+        return np.nonzero(wide)[0], edges[:, :-1][wide], edges[:, 1:][wide]
 
     def by_set(self, rows: Array, times: Array) -> Array:
         order, counts = np.argsort(rows), np.bincount(rows, minlength=len(self.values))
         padded = np.full((len(counts), counts.max(initial=0)), np.inf)
         padded[np.arange(padded.shape[1]) < counts[:, None]] = times[order]
         return padded[self.kinds.ravel()]
+
+
+def _range(knots: Array, curve: Array, lefts: Array, rights: Array) -> Bounds:
+    """The extremes of a covariate in intervals that may hold any number of its knots."""
+    low, high = np.sort([np.interp(x, knots, curve) for x in (lefts, rights)], axis=0)
+    firsts = np.searchsorted(knots, lefts, side="right")
+    counts = np.searchsorted(knots, rights) - firsts
+    least, most, run = curve, curve, 1  # the extremes of every `run` knots in a row
+    while (counts >= run).any():
+        chosen = np.flatnonzero((counts >= run) & (counts < 2 * run))
+        for places in (firsts[chosen], (firsts + counts - run)[chosen]):
+            low[chosen] = np.minimum(low[chosen], least[places])
+            high[chosen] = np.maximum(high[chosen], most[places])
+        least, most = np.minimum(least[:-run], least[run:]), np.maximum(most[:-run], most[run:])
+        run *= 2
+    return low, high
 
 
 def _halves(chosen: Array, rows: Array, lefts: Array, rights: Array) -> tuple[Array, Array, Array]:

@@ -22,7 +22,15 @@ from fitkit.kernels._outcome import (
 )
 from fitkit.kernels._past import Course, Past
 from fitkit.kernels._simulate import iterate
-from fitkit.kernels._stops import FEWEST_STEPS, Agenda, Timetable, solver_stops, timetable
+from fitkit.kernels._stops import (
+    FEWEST_STEPS,
+    Agenda,
+    Timetable,
+    marks,
+    solver_stops,
+    timetable,
+    without_knots,
+)
 from fitkit.kernels._varying import BLOCK, Recall, recall_tables, with_record
 
 MOST_STEPS = 2_000_000
@@ -37,6 +45,7 @@ class AdaptiveJob(NamedTuple):
     sets: Array
     delays: Array
     breakpoints: Array
+    marks: Array
     agenda: Agenda
     edges: Array
     history: Array
@@ -55,7 +64,7 @@ class AdaptiveJob(NamedTuple):
 
 def solve_adaptive(system: System, sets: Array, past: Past, course: Course, rtol: float) -> Paths:
     """Solve every set to within `rtol`, or mark it INACCURATE."""
-    tolerance, found = min(rtol / 4, 1e-5), timetable(system, sets, course)
+    tolerance, found = min(rtol / 4, 1e-5), timetable(system, sets, with_record(system, course))
     if system.has_varying_delays:  # a step across a breakpoint underrates its own error
         tolerance = max(tolerance / REFINEMENT, REFINEMENT * TIGHTEST_TOLERANCE)
     paths = integrate(system, sets, past, course, tolerance, found=found)
@@ -127,10 +136,14 @@ def integrate(
     delays = system.fixed_delays(sets)
     delays[delays < 16 * instant] = 0.0
     found = found or timetable(system, sets, course)
+    stops = own = solver_stops(found, past, delays)
+    if system.varying_lags:
+        own = solver_stops(without_knots(found), past, delays[:, :0])
     job = AdaptiveJob(
         np.array(sets, order="C"),
         delays,
-        solver_stops(found, past, delays),
+        stops,
+        marks(system, past, own, span),
         found.agenda,
         past.edges,
         np.array(past.terms, order="C"),
@@ -169,6 +182,7 @@ def _take(job: AdaptiveJob, rows: Array) -> AdaptiveJob:
         sets=job.sets[rows],
         delays=job.delays[rows],
         breakpoints=job.breakpoints[rows],
+        marks=job.marks[rows],
         agenda=job.agenda.take(rows),
         history=job.history[rows % len(job.history)],
         starts=job.starts[rows],

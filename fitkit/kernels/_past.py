@@ -108,19 +108,22 @@ def fitted_past(
     starts: Array,
     tolerance: float,
     probes: int = PROBES,
+    suspects: Array | None = None,
 ) -> Past:
     """Pieces that follow a function back to `length` before the start.
 
     The function takes times to (times, states) or (times, sets, states). A piece that misses by
     more than `tolerance` is halved, which also closes in on jumps. Each must also agree with so
-    many even `probes`, so a pulse is found if it is wider than their spacing.
+    many even `probes`, so a pulse is found if it is wider than their spacing, or holds one of the
+    times in `suspects`.
     """
     edges = np.linspace(-length, 0.0, 17)
     lefts, rights = edges[:-1], edges[1:]
     kept: list[tuple[Array, Array, Array]] = []
     # Off the edges that halving makes, and off the round numbers at which a history jumps.
     probed = length * ((np.arange(probes) + 0.5**0.5) / probes - 1)
-    seen = history(probed).reshape(probes, -1)
+    probed = probed if suspects is None else np.append(probed, suspects)
+    seen = history(probed).reshape(len(probed), -1)
     scale = np.abs(seen).max(axis=0)
     while len(lefts):
         times = lefts[:, None] + (rights - lefts)[:, None] * np.append(_NODES, _CHECKS)
@@ -151,7 +154,9 @@ def fitted_past(
     order = np.argsort(lefts)
     edges = np.append(lefts[order], 0.0)
     widths = np.diff(edges) * probes / length
-    narrow = (widths < 0.99 * _NARROW) & (widths > 1 / _NARROW**2)
+    # The thinnest pieces only close in on a jump, unless a pulse is known to be as brief.
+    thinnest = 0.0 if suspects is not None and len(suspects) else 1 / _NARROW**2
+    narrow = (widths < 0.99 * _NARROW) & (widths > thinnest)
     sharp = np.union1d(edges[:-1][narrow], edges[1:][narrow])
     terms = terms[order].reshape(len(order), -1, starts.shape[1], TERMS).swapaxes(0, 1)
     return Past(edges, terms, starts, tuple(lefts[jump]), tuple(sharp))

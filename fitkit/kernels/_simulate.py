@@ -12,7 +12,14 @@ from fitkit.equations._system import System
 from fitkit.kernels._load import load
 from fitkit.kernels._outcome import Paths
 from fitkit.kernels._past import Course, Past
-from fitkit.kernels._stops import FEWEST_STEPS, Agenda, simulator_stops, timetable
+from fitkit.kernels._stops import (
+    FEWEST_STEPS,
+    Agenda,
+    marks,
+    simulator_stops,
+    timetable,
+    without_knots,
+)
 from fitkit.kernels._varying import Recall, lookback, recall_tables, with_record
 
 _CHUNK = 32
@@ -41,6 +48,8 @@ class NoiseJob(NamedTuple):
     shortest_step: float
     demographic: bool
     stops: Array
+    marks: Array
+    most_cuts: int  # of steps, on the way to the marks
     agenda: Agenda
     instant: float
     steps_per_stop: int
@@ -90,9 +99,14 @@ def simulate(
     stops = found.agenda.times
     if not system.time_step:
         stops = simulator_stops(found, past, delays, longest_steps, times[-1])
+    own = stops
+    if system.varying_lags:
+        own = simulator_stops(without_knots(found), past, delays[:, :0], longest_steps, times[-1])
+    marked = marks(system, past, own, times[-1])
+    most_cuts = _MOST_STEPS_PER_STOP * (marked.shape[1] - 3) * len(system.lags)
     count = stops.shape[1] - 1
     instant = 4e-15 * (abs(course.origin) + times[-1]) if count and not system.time_step else 0.0
-    added = (_MOST_STEPS_PER_STOP + 2) * count if system.lags else 0
+    added = (_MOST_STEPS_PER_STOP + 2) * count + most_cuts if system.lags else 0
     capacity = 1 << (held + len(history_times) + len(times) + added).bit_length()
     values = np.full((len(sets), len(times), len(system.states)), np.nan)
     status = np.empty(len(sets), np.int64)
@@ -113,6 +127,8 @@ def simulate(
             float(shortest),
             bool(demographic),
             stops[rows],
+            marked[rows],
+            most_cuts,
             found.agenda.take(rows),
             float(instant),
             _MOST_STEPS_PER_STOP,

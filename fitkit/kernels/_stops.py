@@ -2,7 +2,8 @@
 
 An error estimate sees only what a step samples, so a brief input can be stepped over unnoticed.
 Steps therefore end on each event, switch, knot of a covariate and sharp change, and on the echo of
-each when it returns through a delay. Every table has a row for each set, padded with infinity.
+each when it returns through a delay. Where the delay varies, the loops find the echo as they go,
+from the `marks`. Every table has a row for each set, padded with infinity.
 """
 
 from typing import NamedTuple
@@ -11,12 +12,19 @@ import numpy as np
 
 from fitkit._arrays import Array
 from fitkit.equations._system import System
-from fitkit.equations._timetable import event_times, knot_times, resolving_times, switch_times
+from fitkit.equations._timetable import (
+    event_times,
+    knot_times,
+    lagged_knot_times,
+    resolving_times,
+    switch_times,
+)
 from fitkit.kernels._past import Course, Past, multiples
 
 FEWEST_STEPS = 200  # in a run whose rates read the time
 _MOST_ECHOES = 20_000  # for a set, beyond the first of each time through each delay
 _STEPS_IN_PULSE, _STEPS_IN_SHARP_CHANGE = 8, 4
+_SAME_MARK = 1e-9  # of the span
 _MOST_GRADING = 2.5  # the ratio of neighbouring steps, round a sharp change
 
 
@@ -34,11 +42,12 @@ class Agenda(NamedTuple):
 class Timetable(NamedTuple):
     agenda: Agenda
     switches: Array
-    knots: Array  # one row, for all sets
+    knots: Array  # one row for all sets, unless a covariate is lagged
     sharp: Array
 
     def take(self, rows: Array) -> "Timetable":
-        return Timetable(self.agenda.take(rows), self.switches[rows], self.knots, self.sharp[rows])
+        knots = self.knots if len(self.knots) == 1 else self.knots[rows]
+        return Timetable(self.agenda.take(rows), self.switches[rows], knots, self.sharp[rows])
 
 
 def timetable(system: System, sets: Array, course: Course) -> Timetable:
@@ -50,6 +59,8 @@ def timetable(system: System, sets: Array, course: Course) -> Timetable:
         nodes = np.linspace(first, last, FEWEST_STEPS + 1)
         sharp = resolving_times(system, sets, table, nodes) - first
     knots = knot_times(system, table, first, last)[None] - first
+    if system.recalled and (lagged := lagged_knot_times(system, sets, table, first, last)).size:
+        knots = np.hstack([np.tile(knots, (len(sets), 1)), lagged - first])
     return Timetable(_agenda(system, sets, course), switches, knots, sharp)
 
 
@@ -62,6 +73,26 @@ def solver_stops(found: Timetable, past: Past, delays: Array) -> Array:
         _echoes(found.sharp, delays, 2),
         _echoes(np.array([past.sharp]), delays, 1),
     )
+
+
+def marks(system: System, past: Past, stops: Array, span: float) -> Array:
+    """The times that no step may read far across, through a delay that varies.
+
+    `stops` are those of a run with no delays and no knots. Each row begins with minus infinity.
+    """
+    ends = np.full((len(stops), 1), np.inf)
+    if not system.varying_lags or system.time_step:
+        return np.hstack([-ends, ends, ends])
+    joined = np.isclose(past.terms[:, -1].sum(axis=-1), past.starts, rtol=1e-9, atol=0.0)
+    start = np.where(joined[:, system.lagged_states].all(axis=1, keepdims=True), np.inf, 0.0)
+    times = _in_order(stops, start)
+    with np.errstate(invalid="ignore"):
+        times[:, 1:][np.diff(times, axis=1) < _SAME_MARK * span] = np.inf
+    return np.hstack([-ends, _in_order(times)])
+
+
+def without_knots(found: Timetable) -> Timetable:
+    return found._replace(knots=found.knots[:1, :0])
 
 
 def simulator_stops(
@@ -140,20 +171,19 @@ def _through_sharp_changes(sharp: Array, longest_steps: Array, span: float) -> A
     if not sharp.size:
         return sharp
     kinds, rows = np.unique(sharp, axis=0, return_inverse=True)
-    graded = [
-        _graded(np.union1d(x[x < span], np.linspace(0, span, FEWEST_STEPS + 1))) for x in kinds
-    ]
-    edges = np.full((len(graded), max(map(len, graded))), np.inf)
-    for row, own in zip(edges, graded, strict=True):
+    finer = [graded(np.union1d(x[x < span], np.linspace(0, span, FEWEST_STEPS + 1))) for x in kinds]
+    edges = np.full((len(finer), max(map(len, finer))), np.inf)
+    for row, own in zip(edges, finer, strict=True):
         row[: len(own)] = own
     return _divided(edges[rows.ravel()], 0.99 * longest_steps, _STEPS_IN_SHARP_CHANGE)
 
 
-def _graded(edges: Array) -> Array:
+def graded(edges: Array) -> Array:
+    """With more edges, so that no interval is much wider than its neighbours."""
     while True:
         widths = np.diff(edges)
         beside = np.minimum(np.append(widths[1:], np.inf), np.append(np.inf, widths[:-1]))
-        wide = widths > _MOST_GRADING * beside + 1e-12 * edges[-1]
+        wide = widths > _MOST_GRADING * beside + 1e-12 * (edges[-1] - edges[0])
         if not wide.any():
             return edges
         edges = np.sort(np.append(edges, (edges[:-1] + widths / 2)[wide]))

@@ -86,7 +86,10 @@ def failing_state(
 
 def check_switches(system: System, sets: Array, course: Course) -> None:
     if system.has_unlocated_switches:
-        why = "a condition mixes t with the states. Give t a condition of its own"
+        why = (
+            "a condition mixes t with the states, or reads the time from a state. Give t, or a "
+            "covariate, a condition of its own"
+        )
     elif (
         system.time_tests
         and not switch_times(system, sets, course.covariates, *course.times[[0, -1]]).certain

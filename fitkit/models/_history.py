@@ -1,7 +1,7 @@
 """From the history that a user gives to the past that the kernels read."""
 
 import functools
-from collections.abc import Callable, Collection, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -13,8 +13,9 @@ from scipy.special import roots_genlaguerre, xlogy
 from fitkit._arrays import Array
 from fitkit._errors import ModelError, choices
 from fitkit.equations._expressions import TIME, evaluate
-from fitkit.equations._parts import Chain
+from fitkit.equations._parts import Chain, Flow
 from fitkit.equations._system import System
+from fitkit.equations._timetable import resolving_times, switch_times
 from fitkit.kernels._past import PROBES, Past, fitted_past, level_past
 from fitkit.models._values import as_number
 
@@ -22,6 +23,7 @@ Levels = float | Mapping[str, float] | Sequence[float]
 History = Levels | Callable[[float], Levels]
 
 _GAMMA_REACH = 20  # in means: even one exponential stage has forgotten all but 2e-9 by then
+_PROBES_IN_CURVE = 64  # a history that is written out is searched in intervals of so many probes
 _gamma_quadrature = functools.cache(functools.partial(roots_genlaguerre, 100))
 
 
@@ -91,8 +93,29 @@ def build_past(
         return found
 
     probes = PROBES if reach else round(PROBES * length / system.mean_delay(sets).max())
-    past = fitted_past(sample, length, starts, max(rtol / 1000, 1e-13), probes)
+    suspects = None
+    if curves:
+        edges = np.linspace(-length, 0.0, probes // _PROBES_IN_CURVE + 2)
+        turns = np.union1d(*turning_times(system, sets, curves.values(), origin, edges))
+        suspects = ((turns[1:] + turns[:-1]) / 2)[np.diff(turns) < 2 * length / probes]
+    past = fitted_past(sample, length, starts, max(rtol / 1000, 1e-13), probes, suspects)
     return fill_chains(system, sets, past)
+
+
+def turning_times(
+    system: System, sets: Array, curves: Iterable[sympy.Expr], origin: float, edges: Array
+) -> tuple[Array, Array]:
+    """Where these histories switch in any of the sets, and where they change sharply.
+
+    The answers, like the `edges` that they lie between, count from `origin`.
+    """
+    flows = tuple(Flow(str(i), curve) for i, curve in enumerate(curves))
+    as_rates, table = System("", (), flows, (), system.parameters), np.zeros((0, 1))
+    switches = switch_times(as_rates, sets, table, origin + edges[0], origin).times
+    sharp = resolving_times(as_rates, sets, table, origin + edges)
+    return np.unique(switches[switches < np.inf]) - origin, np.unique(
+        sharp[sharp < np.inf]
+    ) - origin
 
 
 def past_parameters(

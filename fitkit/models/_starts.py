@@ -16,10 +16,11 @@ import sympy
 from fitkit._arrays import Array
 from fitkit._errors import ModelError, SettingError, choices
 from fitkit.equations._expressions import TIME, evaluate, names_in
-from fitkit.equations._parts import Flow, Observation, Parameter, Record, Role
+from fitkit.equations._parts import Observation, Parameter, Record, Role
 from fitkit.equations._system import System
-from fitkit.equations._timetable import switch_times
 from fitkit.kernels._past import Past, level_past, piecewise_past
+from fitkit.kernels._stops import graded
+from fitkit.models._history import turning_times
 from fitkit.models._values import as_number
 
 _PARTS = {"start": "at the start", "history": "before the start"}
@@ -140,15 +141,19 @@ def known_past(system: System, sets: Array, levels: Array, origin: float) -> Pas
             starts[:, i] = system.tabulate([state.start], sets)[:, 0]
         if not state.signed:
             starts[starts[:, i] < 0] = np.nan
-    varying = [Flow(str(i), curve) for i, curve in given.items() if curve.has(TIME)]
+    varying = [curve for curve in given.values() if curve.has(TIME)]
     memory = system.tabulate([x.shift + _GAMMA_REACH * x.mean for x in system.chains], sets)
     reach = np.hstack([system.delays(sets), memory]).max(initial=0.0) if varying else 0.0
     if not reach > 0:
         return level_past(present, starts)
     # Powers of two, so that a set's history hardly depends on the sets beside it.
     reach = 2.0 ** np.ceil(np.log2(reach + system.time_step))
-    as_rates = replace(system, flows=tuple(varying))
-    switches = switch_times(as_rates, sets, np.zeros((0, 1)), origin - reach, origin).times
-    jumps = np.unique(switches[np.isfinite(switches)]) - origin
-    edges = np.union1d(np.linspace(-reach, 0.0, _PIECES + 1), jumps)
-    return replace(piecewise_past(history, edges, starts), jumps=tuple(jumps))
+    edges = np.linspace(-reach, 0.0, _PIECES + 1)
+    jumps, sharp = turning_times(system, sets, varying, origin, edges)
+    if len(sharp):
+        finer = graded(np.union1d(edges, sharp))
+        finer = np.union1d(finer, (finer[1:] + finer[:-1]) / 2)
+        narrow = np.diff(finer) < 0.4 * reach / _PIECES
+        sharp = np.union1d(finer[1:][narrow], finer[:-1][narrow])
+    edges = np.union1d(np.union1d(edges, sharp), jumps)
+    return replace(piecewise_past(history, edges, starts), jumps=tuple(jumps), sharp=tuple(sharp))

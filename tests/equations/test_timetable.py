@@ -9,7 +9,13 @@ from fitkit.equations._expressions import evaluate
 from fitkit.equations._intervals import bounds
 from fitkit.equations._parse import parse
 from fitkit.equations._scope import Scope
-from fitkit.equations._timetable import event_times, knot_times, resolving_times, switch_times
+from fitkit.equations._timetable import (
+    event_times,
+    knot_times,
+    lagged_knot_times,
+    resolving_times,
+    switch_times,
+)
 from fitkit.models._values import covariate_table, many_sets
 
 NONE = np.zeros((0, 1))
@@ -105,3 +111,36 @@ def test_a_protocol_is_the_rows_of_its_column_that_hold_something():
     series = fk.read_series({"day": [2, 3, 4, 5, 6], "dose": [7, np.nan, 0, 9, np.nan]})
     table = covariate_table(system, series, 0, 20)
     assert event_times(system, sets, table, np.array([0.0, 20])).times.tolist() == [[2, 5]]
+
+
+def test_events_that_differ_only_by_rounding_happen_in_the_order_written():
+    events = """[events]
+    a = { at = 0, every = 0.1, change = { N = "N + 10" } }
+    b = { at = 0.3, change = { N = "N / 2" } }"""
+    found = event_times(*build("1", events), NONE, np.array([0, 0.45]))
+    assert found.events.tolist() == [[0, 0, 0, 0, 1, 0]]
+    assert found.times[0, 3] == found.times[0, 4]
+
+
+def test_events_that_wait_for_the_same_step_keep_the_order_of_their_times():
+    events = """[events]
+    a = { at = 2.7, change = { N = "N + 10" } }
+    b = { at = 2.3, change = { N = "N / 2" } }"""
+    found = event_times(*build("1", events, "time_step = 1"), NONE, np.array([0.0, 5]))
+    assert (found.times.tolist(), found.events.tolist()) == ([[3, 3]], [[1, 0]])
+
+
+def test_a_lagged_covariate_has_its_knots_and_crossings_later():
+    system, sets = build("1 if u(t - d) > 1 else 0", top='covariates = ["u"]', d=[0.5, 2.0])
+    table = np.column_stack([np.arange(8.0), [0, 0, 0, 4, 0, 0, 0, 0]])
+    assert lagged_knot_times(system, sets, table, 0, 7).tolist() == [[2.5, 3.5, 4.5], [4, 5, 6]]
+    found = switch_times(system, sets, table, 0, 7)
+    assert found.certain
+    assert found.times == pytest.approx(np.array([[2.75, 4.25], [4.25, 5.75]]))
+
+
+def test_a_switch_is_found_after_a_time_of_development():
+    """At the rate exp(t / 10) / 10, those who enter at s leave at 10 log(1 + exp(s / 10))."""
+    system, sets = build("develop(1 if 3 < t < 3.001 else 0, exp(t / 10) / 10)")
+    leaving = 10 * np.log1p(np.exp(np.array([0.3, 0.3001])))
+    assert switch_times(system, sets, NONE, 0, 20).times[0] == pytest.approx(leaving, abs=1e-6)

@@ -9,7 +9,8 @@ those breakpoints, which is what keeps the order. Each event is at a breakpoint 
 carried out once the outputs at its time are written. Times here count from the start of the solve.
 
 Where delays vary, each stage finds its own. Their breakpoints are not known beforehand, and the
-error control closes in on them.
+error control closes in on them. It would miss a pulse that returns between two stages, so no step
+reads across more than one of the job's marks.
 """
 
 import math
@@ -49,7 +50,7 @@ from .model import (
 )
 from .past import open_piece, piece_at, polynomial, seek, value_in
 from .runge_kutta import LANE_FIELDS, LANES, fit_polynomial, place_stage
-from .varying import judge_delay, recall
+from .varying import judge_delay, next_mark, recall
 
 # A step that grows faster can leap a pulse of recruitment that its error estimate misses by chance.
 GROWTH = 1.3
@@ -286,7 +287,19 @@ def weigh_varying_lag(job: Any, work: Any, lane: int, lag: int) -> None:
             miss = abs(polynomial(work.terms[i, :, lane], reach) - work.inputs[stage, lag, lane])
             error = max(error, reach * miss / scale)
     leaps = abs(work.probe[lag, lane] - work.cursor[lag, lane]) > MOST_PIECES
+    if work.set[lane] >= 0:
+        leaps |= reads_across_marks(job, work, lane, lag)
     work.error[lane] = max(work.error[lane], min(error, 1e30), 4.0 if leaps else 0.0)
+
+
+@step
+def reads_across_marks(job: Any, work: Any, lane: int, lag: int) -> bool:
+    earliest, latest = math.inf, -math.inf
+    for stage in range(STAGES):
+        time = stage_time(job, work, lane, stage) - work.stage_delays[stage, lag, lane]
+        earliest, latest = min(earliest, time), max(latest, time)
+    marks = job.marks[work.set[lane]]
+    return marks[next_mark(marks, earliest) + 1] < latest
 
 
 @step
@@ -366,6 +379,8 @@ def conclude_step(job: Any, work: Any, ring: Array, lane: int, out: Array) -> in
         full, oldest = work.newest[lane] + 1 >= len(ring), piece_at(ring, work.newest[lane] + 1)
         if LAGS and full and oldest.end >= work.time[lane] - job.recall.limit:
             return MEMORY_FULL
+        for lag in range(LAGS):
+            work.stage_delays[0, lag, lane] = work.stage_delays[STAGES - 1, lag, lane]
     if not remember_step(work, ring, lane):
         return MEMORY_FULL
     for i in range(STATES):

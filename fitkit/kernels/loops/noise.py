@@ -5,7 +5,8 @@ Environmental noise makes an inflow gamma-distributed, and the share of a popula
 beta-distributed; with demographic noise, Poisson and binomial draws then make whole individuals of
 those. So no flow runs backwards and no population goes negative, and the variance per unit time is
 rate + (sigma * rate) ** 2. Steps end on the job's stops, and an event follows the output at its
-time. Times here count from the start.
+time. Where a delay varies, they also end as it reads each of the job's marks. Times here count from
+the start.
 
 In discrete time the rates are those at the step's start, arrivals wait for its end, and the noise
 of an outflow multiplies its hazard by a gamma variable of mean one, as in Wood (2010).
@@ -42,10 +43,12 @@ from .model import (
     VARYING,
 )
 from .states import add_to_tallies, feasible, is_population
-from .varying import judge_delay, recall
+from .varying import judge_delay, next_mark, recall
 
 TURNOVER = 0.04  # the most that any state turns over in one step
 LONGEST_CHAIN = 12  # so that no stage turns over by more than a half
+APPROACH = 0.9  # of the way to a mark that a delay is about to read across, in one step
+REACHED = 1e-4  # of the interval on either side of a mark: any nearer to it counts as past it
 LARGEST_COUNT = 1e15  # beyond this a float no longer holds whole numbers
 
 WORK = np.dtype(
@@ -58,6 +61,8 @@ WORK = np.dtype(
         ("rates", "f8", (FLOWS,)),
         ("jacobian", "f8", (STATES, STATES + LAGS)),
         ("cursor", "i8", (max(LAGS, 1),)),
+        ("read", "f8", (2, max(LAGS, 1))),  # the time that each lag reads: at the start, and latest
+        ("cuts", "i8"),  # of steps, on the way to marks
         ("newest", "i8"),
         ("event", "i8"),
         ("stop", "i8"),
@@ -97,7 +102,7 @@ def simulate(job: Any, random: Any, works: Array, ring: Array, out: Array, statu
 @step
 def begin(job: Any, work: Any, ring: Array, index: int) -> None:
     work.newest, work.event, work.stop, work.shortest_step = -1, 0, 0, job.shortest_step
-    work.outcome = RUNNING
+    work.outcome, work.cuts = RUNNING, 0
     history = job.history[index % len(job.history)]
     for row in range(len(history)):
         remember(work, ring, job.history_times[row], history[row])
@@ -186,6 +191,7 @@ def evaluate(job: Any, work: Any, ring: Array, index: int, now: float, ahead: fl
     for lag in range(LAGS):
         if VARYING:
             delay = varying_delay(job, work, index, lag, now + ahead)
+            work.read[1, lag] = now + ahead - delay
         else:
             delay = job.delays[index, lag]
         work.point[STATES + lag] = read_lag(work, ring, lag, now + ahead - delay, now, ahead)
@@ -242,18 +248,49 @@ def move_to_midpoint(
 
 
 @step
+def share_before_marks(marks: Array, work: Any) -> float:
+    """How much of a step may be taken, given what its start and its midpoint read.
+
+    The time that is read need not move evenly, so a mark is approached by degrees.
+    """
+    share = 1.0
+    for lag in range(LAGS):
+        start, travel = work.read[0, lag], 2 * (work.read[1, lag] - work.read[0, lag])
+        way = 1 if travel > 0 else -1
+        place = next_mark(marks, start) - (1 if way < 0 else 0)
+        while 0 < place < len(marks) - 1 and abs(marks[place] - start) < abs(travel):
+            beside = min(marks[place + 1] - marks[place], marks[place] - marks[place - 1])
+            if abs(marks[place] - start) > REACHED * min(beside, abs(travel)):
+                share = min(share, APPROACH * abs((marks[place] - start) / travel))
+                break
+            place += way
+    return share
+
+
+@step
 def take_step(
     job: Any, work: Any, ring: Array, index: int, now: float, stop: float, random: Any
 ) -> float:
     """Move the state on by one step towards `stop`, and return the new time."""
     params = job.sets[index]
-    for i in range(STATES):
-        work.point[i] = work.expected[i] = work.state[i]
-    evaluate(job, work, ring, index, now, job.instant)  # just inside the step, past any switch
-    if TIME_STEP:
-        steps_left, width = max(np.rint((stop - now) / TIME_STEP), 1.0), TIME_STEP
-    else:
+    steps_left, width = 1.0, TIME_STEP
+    for attempt in range(2):
+        for i in range(STATES):
+            work.point[i] = work.expected[i] = work.state[i]
+        evaluate(job, work, ring, index, now, job.instant)  # just inside the step, past any switch
+        if TIME_STEP:
+            steps_left = max(np.rint((stop - now) / TIME_STEP), 1.0)
+            break
+        if VARYING:
+            for lag in range(LAGS):
+                work.read[0, lag] = work.read[1, lag]
         steps_left, width = move_to_midpoint(job, work, ring, index, now, stop)
+        if not VARYING or attempt or work.cuts >= job.most_cuts:
+            break
+        share = share_before_marks(job.marks[index], work)
+        if share == 1 or not now + share * width > now + 8 * job.instant:
+            break
+        stop, work.cuts = now + share * width, work.cuts + 1
     for from_outside in (True, False):
         for flow in range(FLOWS):
             if (FLOW_SOURCE[flow] < 0) == from_outside:

@@ -80,6 +80,19 @@ def last_below(table: Array, column: int, value: float) -> int:
 
 
 @step
+def next_mark(marks: Array, time: float) -> int:
+    """The place of the first of a row of `kernels._stops.marks` after `time`. It is at no end."""
+    low, high = 0, len(marks) - 2
+    while high - low > 1:
+        middle = (low + high) // 2
+        if marks[middle] <= time:
+            low = middle
+        else:
+            high = middle
+    return high
+
+
+@step
 def covariate_at(table: Array, column: int, time: float) -> float:
     """Before its record begins, a covariate has its first value."""
     row = last_below(table, 0, time)
