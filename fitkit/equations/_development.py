@@ -55,20 +55,30 @@ class Entries:
     @np.errstate(all="ignore")
     def __call__(self, sets: Array, times: Array) -> Array:
         """It never falls as the time rises. `sets` are positions among the tables."""
-        gained = self._across(sets, times - self._origin, 0)
-        return self._origin + self._across(sets, gained - 1, 1)
+        passed, width, rise, left = self._place(sets, times - self._origin, 0)
+        wanted = left[1] + _cubic(passed / width, width, rise, *left[2:]) - 1
+        gained, width, rise, (start, _, first, last) = self._place(sets, wanted, 1)
+        share = gained / rise
+        x = share * (first + last) / (first + np.sqrt((1 - share) * first**2 + share * last**2))
+        for _ in range(2):  # Newton's method, as in the kernels
+            slope = first + x * (last - first) + 3 * x * (1 - x) * (2 * rise / width - first - last)
+            miss = _cubic(x, width, rise, first, last) - gained
+            x = (x - miss / (width * np.maximum(slope, np.minimum(first, last) / 2))).clip(0, 1)
+        return self._origin + start + x * width
 
-    def _across(self, sets: Array, values: Array, known: int) -> Array:
-        """From a time to the development, or back, by Hermite's cubic."""
-        row = np.searchsorted(self._keys[known], _paired(sets, values), side="right") - 1
+    def _place(self, sets: Array, values: Array, column: int) -> tuple[Array, Array, Array, Array]:
+        """How far into its interval each value is, the interval's width and rise, and its row."""
+        row = np.searchsorted(self._keys[column], _paired(sets, values), side="right") - 1
         row = row.clip(sets * self._length, (sets + 1) * self._length - 2)
-        left, right = self._rows[row].T, self._rows[row + 1].T
-        width, rise = right[known] - left[known], right[1 - known] - left[1 - known]
-        first, last = left[2:] ** (1 - 2 * known)
-        passed = (values - left[known]).clip(0, width)
-        share, mean = passed / width, rise / width
-        bend = (1 - share) * (first - mean) - share * (last - mean)
-        return left[1 - known] + (passed * (mean + (1 - share) * bend)).clip(0, rise)
+        left = self._rows[row].T
+        sizes = self._rows[row + 1].T[:2] - left[:2]
+        return (values - left[column]).clip(0, sizes[column]), sizes[0], sizes[1], left
+
+
+def _cubic(share: Array, width: Array, rise: Array, first: Array, last: Array) -> Array:
+    """Hermite's, a share of the way through an interval across which it rises from zero."""
+    bend = (1 - share) * (first * width - rise) - share * (last * width - rise)
+    return share * (rise + (1 - share) * bend)
 
 
 def _paired(firsts: Array, seconds: Array) -> Array:

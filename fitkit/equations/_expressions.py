@@ -91,6 +91,21 @@ class Duration(Recalled):
         return 1 / self.args[0]
 
 
+class Entry(sympy.Function):
+    """When those who end the `Duration` in `args[0]` at the time in `args[1]` began it.
+
+    It is in no rate. It is the curve that steps must follow, if they are to lose nobody.
+    """
+
+    nargs = 2
+
+    def _eval_is_commutative(self) -> bool:
+        return True
+
+    def _eval_derivative(self, symbol: sympy.Symbol) -> sympy.Expr:
+        return sympy.Derivative(self, symbol, evaluate=False)
+
+
 class divide(sympy.Function):
     """A ratio of like things that is never multiplied out, so that a flow keeps its sign."""
 

@@ -12,6 +12,7 @@ from fitkit._errors import ModelError
 from fitkit.equations._expressions import (
     TIME,
     Duration,
+    Entry,
     Recalled,
     Select,
     divide,
@@ -317,7 +318,7 @@ class System:
     def time_tests(self) -> list[sympy.Expr]:
         """The conditions, as in `a if t < 1918 else b`, that read the time or a covariate alone."""
         inputs = {TIME.name, *self.covariates}
-        # A past rate of development only scales a flow, so its kinks hide no pulse.
+        # A past rate of development only scales a flow, and steps follow that through its `Entry`.
         scales = [x.args[1] for part in self._rates_and_delays for x in part.atoms(divide)]
         mild = {x for scale in scales for x in scale.atoms(Select) if not _jumps(x)}
         tests = dict.fromkeys(x.args[0] for x in self._selects if x not in mild)
@@ -345,8 +346,10 @@ class System:
         """The terms and factors of the rates that are curves in the time or the covariates.
 
         One that also reads the states is taken with them held still, which keeps its timing.
+        Each time of development adds its `Entry`.
         """
-        inputs, fixed, found = {TIME.name, *self.covariates}, {*self.parameter_names}, []
+        inputs, fixed = {TIME.name, *self.covariates}, {*self.parameter_names}
+        found = [Entry(x, TIME) for x in self.recalled if isinstance(x, Duration)]
         waiting = [] if self.time_step else list(self._rates_and_delays)
         while waiting:
             if not names_in(part := waiting.pop()) & inputs:

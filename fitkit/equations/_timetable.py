@@ -13,7 +13,15 @@ import sympy
 from fitkit._arrays import Array
 from fitkit._errors import ModelError
 from fitkit.equations._development import Entries, development_table, rate_at
-from fitkit.equations._expressions import TIME, Duration, Earlier, Recalled, evaluate, names_in
+from fitkit.equations._expressions import (
+    TIME,
+    Duration,
+    Earlier,
+    Entry,
+    Recalled,
+    evaluate,
+    names_in,
+)
 from fitkit.equations._intervals import Bounds, bounds
 from fitkit.equations._parts import Event, Flow
 from fitkit.equations._system import System
@@ -23,6 +31,10 @@ _MOST_INTERVALS = 200_000  # that are still in doubt, for one parameter set
 _SAME_TIME = 1e-12  # relative to the largest time: 3 * 0.1 is the same time as 0.3
 _MOST_CHANGE = 0.25  # of a smooth input's whole range, in one step
 _MOST_HALVINGS = 30
+_MOST_MISCOUNTED, _MOST_BUNCHED = 0.05, 4  # in a step, of those who enter a stage in a usual one
+_STEADY_RATE = 3  # a rate of development whose extremes are within this ratio bunches few
+_THRIFT = 2  # by which a filter loosens all three
+_MOST_REMEMBERED, _CUTS = 900, 4  # values in a filter's past, and its steps beside each added time
 _PARTS, _MOST_EARLIER = 200, 2000  # of a table of development: within the run, and before it
 _BLOCK = 64  # sets whose tables of development are held at once
 
@@ -112,13 +124,19 @@ def lagged_knot_times(
     return _ordered(np.hstack(found), first, last)
 
 
-def resolving_times(system: System, sets: Array, table: Array, nodes: Array) -> Array:
+def resolving_times(
+    system: System, sets: Array, table: Array, nodes: Array, *, thrifty: bool = True
+) -> Array:
     """The times to add to `nodes`, so that no smooth input rises or falls sharply within a step.
 
-    A narrow bell curve has no switch, and yet it is stepped over as easily as a square pulse.
+    A narrow bell curve has no switch, and yet it is stepped over as easily as a square pulse. A
+    filter pays dearly for each node within a delay, so it is `thrifty` with those of development.
     """
     found = [np.empty((len(sets), 0))]
     for expression in system.smooth_inputs:
+        if isinstance(expression, Entry):
+            found.append(_bunching_times(system, expression.args[0], sets, table, nodes, thrifty))
+            continue
         terms = _terms(system, expression, sets, table, nodes[0], nodes[-1])
         found.append(_stacked([term.by_set(*term.sharp_changes(nodes)) for term in terms]))
     return _ordered(np.hstack(found), nodes[0], nodes[-1])
@@ -144,6 +162,25 @@ def development_nodes(
     switches = switch_times(alone, sets, table, edges[0], edges[-1]).times
     switches[switches == np.inf] = edges[0]
     return np.sort(np.hstack([np.tile(nodes, (len(sets), 1)), switches]), axis=1)
+
+
+def _bunching_times(
+    system: System, duration: Duration, sets: Array, table: Array, nodes: Array, thrifty: bool
+) -> Array:
+    """The eggs of a whole cold spell can mature within hours, and need steps to match."""
+    (rate, delay), (first, last) = duration.args, nodes[[0, -1]]
+    knots = table[table[:, 0] < last, 0]
+    earlier = np.linspace(2 * first - last, first, _PARTS)
+    rates = rate_at(system, rate, sets, table, np.concatenate([earlier, nodes, knots])[None])
+    slack, kept = (_THRIFT, len(system.lagged_states)) if thrifty else (1, 0)
+    uneven = rates.max(axis=1) > slack * _STEADY_RATE * rates.min(axis=1)
+    if not uneven.any():
+        return np.empty((len(sets), 0))
+    terms = _terms(system, TIME - delay - duration, sets[uneven], table, first, last)
+    times = _stacked([term.by_set(*term.uneven_advances(nodes, slack, kept)) for term in terms])
+    found = np.full((len(sets), times.shape[1]), np.inf)
+    found[uneven] = times
+    return found
 
 
 @np.errstate(invalid="ignore")
@@ -314,6 +351,45 @@ class _Term:
         rows, times = map(np.concatenate, zip(*found, strict=True))
         return rows, times
 
+    @np.errstate(all="ignore")
+    def uneven_advances(self, nodes: Array, slack: float, kept: int) -> tuple[Array, Array]:
+        """For a time of entry: halve until its slope in mid-step gives its advance in the step.
+
+        Where the past of `kept` states would not fit in a filter, the least needed are dropped.
+        """
+        rows, lefts, rights = self.intervals(nodes)
+        usual, found = np.median(np.diff(np.union1d(lefts, rights))), [(rows[:0], *[lefts[:0]] * 2)]
+        longest = np.zeros(len(self.values))
+        # The ends and the middle, and then a close pair in the middle of each half.
+        shares = np.array([0, 0.5, 1, 0.249, 0.749, 0.251, 0.751])[:, None]
+        for _ in range(_MOST_HALVINGS):
+            times = lefts + shares * (rights - lefts)
+            values = self.at(np.tile(rows, len(shares)), times.ravel()).reshape(times.shape)
+            advances, guesses = np.diff(values[:3], axis=0), 250 * (values[5:] - values[3:5])
+            missed = (
+                np.abs(advances - guesses).sum(axis=0) + np.abs(np.diff(advances, axis=0)[0]) / 4
+            )
+            own = (
+                np.maximum(missed / _MOST_MISCOUNTED, advances.sum(axis=0) / _MOST_BUNCHED) / usual
+            )
+            np.fmax.at(longest, rows, lefts - values[0])
+            rough = (own > slack) & (own < np.inf)
+            if not rough.any() or np.bincount(rows[rough]).max() > _MOST_INTERVALS:
+                break
+            found.append((rows[rough], (lefts + rights)[rough] / 2, own[rough]))
+            rows, lefts, rights = _halves(rough, rows, lefts, rights)
+        rows, times, needs = map(np.concatenate, zip(*found, strict=True))
+        wanted = np.ones(len(rows), bool)
+        for row in np.unique(rows) if kept else ():
+            mine, least = rows == row, slack
+            while (
+                wanted[mine].any()
+                and kept * _depth(nodes, times[mine & wanted], longest[row]) > _MOST_REMEMBERED
+            ):
+                least *= 1.5
+                wanted[mine] = needs[mine] > least
+        return rows[wanted], times[wanted]
+
     def intervals(self, edges: Array) -> tuple[Array, Array, Array]:
         """Between these edges and the knots, for each distinct set."""
         count, first, last = len(self.values), edges[0], edges[-1]
@@ -330,6 +406,14 @@ class _Term:
         padded = np.full((len(counts), counts.max(initial=0)), np.inf)
         padded[np.arange(padded.shape[1]) < counts[:, None]] = times[order]
         return padded[self.kinds.ravel()]
+
+
+def _depth(nodes: Array, added: Array, delay: float) -> int:
+    """The most steps of a filter within this delay, once it has these added times."""
+    edges = np.union1d(nodes, added)
+    new = np.isin(edges, added)
+    steps = np.append(0, np.where(new[1:] | new[:-1], _CUTS, 1).cumsum())
+    return int((steps - steps[(np.searchsorted(edges, edges - delay) - 1).clip(0)]).max())
 
 
 def _range(knots: Array, curve: Array, lefts: Array, rights: Array) -> Bounds:

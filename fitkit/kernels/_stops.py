@@ -57,7 +57,7 @@ def timetable(system: System, sets: Array, course: Course) -> Timetable:
         switches = switch_times(system, sets, table, first, last).times - first
     if system.smooth_inputs:
         nodes = np.linspace(first, last, FEWEST_STEPS + 1)
-        sharp = resolving_times(system, sets, table, nodes) - first
+        sharp = resolving_times(system, sets, table, nodes, thrifty=False) - first
     knots = knot_times(system, table, first, last)[None] - first
     if system.recalled and (lagged := lagged_knot_times(system, sets, table, first, last)).size:
         knots = np.hstack([np.tile(knots, (len(sets), 1)), lagged - first])

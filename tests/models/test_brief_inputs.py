@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 import pytest
-from scipy import stats
+from scipy import integrate, stats
 
 import fitkit as fk
 
@@ -142,3 +142,34 @@ def test_a_window_in_a_state_that_counts_the_time_is_reported():
     model = fk.Model({"X": "1", "M": "1 if 77 < X < 77.1 else 0"})
     with pytest.warns(fk.FitkitWarning, match="reads the time from a state"):
         model.simulate({}, [0, 400], 0)
+
+
+@pytest.mark.parametrize("floor", [0.1, 0.001])
+def test_the_eggs_of_a_whole_winter_mature_at_once(floor):
+    """Whoever has matured by a time is whoever had entered one development before it."""
+    model = fk.Model.from_toml(
+        """covariates = ["u"]
+        [states]
+        M = { start = 0 }
+        X = { start = 10 }
+        [flows]
+        fading = { from = "X", rate = "0.003 * X" }
+        maturing = { to = "M", rate = "develop(X, max(u - 10, floor) / 300)" }
+        """
+        + SEEN
+    )
+    days, fine = np.arange(731.0), np.linspace(-400, 730, 1_130_001)
+    warmth, weeks = 15 + 10 * np.cos(days / 58), days[::7]
+    speed = np.maximum(np.interp(fine, days, warmth) - 10, floor) / 300
+    developed = integrate.cumulative_trapezoid(speed, fine, initial=0)
+    entered = np.interp(np.interp(weeks, fine, developed) - 1, developed, fine)
+    laid = 10 * entered.clip(max=0) - 10 * np.expm1(-0.003 * entered.clip(0)) / 0.003
+    matured, seen = laid - laid[0], np.full(len(days), np.nan)
+    seen[::7] = matured
+    series = fk.read_series({"day": days, "u": warmth, "y": seen}, counts=False)
+    params = {"floor": floor, "s": 30}
+    for way, error in (({}, 2e-6), ({"noise": True, "demographic": False}, 5e-4)):
+        path = model.simulate(params, weeks, covariates=series, **way).M
+        np.testing.assert_allclose(path, matured, atol=error * matured[-1])
+    best = len(weeks) * stats.norm.logpdf(0, 0, 30)
+    assert fk.log_likelihood(model, series, params, "kalman") == pytest.approx(best, abs=0.3)

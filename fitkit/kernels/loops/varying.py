@@ -109,6 +109,22 @@ def cubic(x: float, width: float, rise: float, first_slope: float, last_slope: f
 
 
 @step
+def uncubic(y: float, width: float, rise: float, first: float, last: float) -> float:
+    """Where `cubic` reaches `y`. The first guess is exact if the slope changes evenly.
+
+    A cubic through the inverse would be far out where a rate rises from next to nothing.
+    """
+    share, mean = min(max(y / rise, 0.0), 1.0), rise / width
+    x = share * (first + last) / (first + math.sqrt((1 - share) * first**2 + share * last**2))
+    bend = 2 * mean - first - last
+    for _ in range(2 if abs(bend) > 1e-10 * mean else 0):
+        slope = first + x * (last - first) + 3 * x * (1 - x) * bend
+        miss = cubic(x * width, width, rise, first, last) - y
+        x = min(max(x - miss / (width * max(slope, min(first, last) / 2)), 0.0), 1.0)
+    return x * width
+
+
+@step
 def development_time(table: Array, time: float) -> float:
     """How long those who mature at `time` took, or NaN if development stood still meanwhile.
 
@@ -124,5 +140,5 @@ def development_time(table: Array, time: float) -> float:
     width, rise = table[row + 1, 0] - table[row, 0], table[row + 1, 1] - table[row, 1]
     if not rise < math.inf:
         return math.nan
-    passed = cubic(wanted - table[row, 1], rise, width, 1 / table[row, 2], 1 / table[row, 3])
-    return time - table[row, 0] - min(max(passed, 0.0), width)
+    passed = uncubic(wanted - table[row, 1], width, rise, table[row, 2], table[row, 3])
+    return time - table[row, 0] - passed
