@@ -68,8 +68,9 @@ class Point:
 
     @property
     def positive(self) -> Array:
-        """Which equilibria have no population at zero."""
-        exempt = [state.signed or state.helper for state in self.system.states]
+        """Which equilibria have no population at zero. A state that never moves does not count."""
+        pairs = zip(self.system.states, self.system.drift, strict=True)
+        exempt = [state.signed or state.helper or change == 0 for state, change in pairs]
         return np.logical_and.reduce((self.equilibria.states > 0) | exempt, axis=1)
 
     @property

@@ -116,8 +116,11 @@ def number(value: float) -> sympy.Expr:
 
 
 def power(base: sympy.Expr, exponent: sympy.Expr) -> sympy.Expr:
-    if exponent.is_number and abs(as_float(exponent)) > MAX_EXPONENT:
-        raise Unworkable(f"an exponent may be at most {MAX_EXPONENT}.")
+    # A high power of a wave is a train of pulses, and is cheap to work with.
+    wave = isinstance(base.as_coeff_Add()[1].as_coeff_Mul()[1], sympy.sin | sympy.cos)
+    most = 10 * MAX_EXPONENT if wave and not base.is_number else MAX_EXPONENT
+    if exponent.is_number and abs(as_float(exponent)) > most:
+        raise Unworkable(f"an exponent may be at most {most}. Make a larger one a parameter.")
     inner = [x.base for x in sympy.Mul.make_args(base) if x.is_Pow and not exponent.is_Integer]
     if any(_complex_terms(part) > _MOST_COMPLEX_TERMS for part in inner):
         raise Unworkable(

@@ -68,8 +68,8 @@ def _event(name: str, entry: Mapping[str, Any], scope: Scope) -> Event:
         )
     if unknown := [state for state in changes if state not in scope.states]:
         raise ModelError(
-            f"{place} changes {unknown[0]!r}, which is not a state. "
-            + choices(unknown[0], scope.states)
+            f"{place} changes {unknown[0]!r}, which is not a state. One that no flow "
+            "changes must be listed under [states]. " + choices(unknown[0], scope.states)
         )
     present = (TIME.name, *scope.states, *scope.covariates)
     change = tuple(

@@ -44,6 +44,14 @@ _NEUTRAL = (
     "a derivative on the right-hand side makes a neutral equation, and those are out of scope. "
     "Give each rate of change in terms of present and past values."
 )
+_SWITCH = "Write a switch as A if t > 10 else 0, and a pulse as A if 10 < t < 11 else 0. "
+_REPEAT = "Write a pulse that repeats as A if cos(2 * pi * t / 7) > 0.9 else 0, or in [events]. "
+_INSTEAD = {
+    **dict.fromkeys(("heaviside", "heav", "step", "pulse", "ifelse", "where", "sign"), _SWITCH),
+    **dict.fromkeys(("%", "mod", "fmod", "floor", "ceil"), _REPEAT),
+    "dirac": "Write a dose in [events]. ",
+    "ln": "The natural logarithm is log. ",
+}
 
 
 def parse(text: object, scope: Scope, place: str) -> sympy.Expr:
@@ -72,7 +80,10 @@ class _Reader:
         if re.search(rf"(?<!\w)({'|'.join(map(re.escape, self.scope.states))})['′]", source):
             self.fail(_NEUTRAL)
         if stray := re.search(r"[^\w\s.+\-*/(),<>=]", source):
-            self.fail(f"{stray[0]!r} is not allowed. Use numbers, names, + - * / ^ and ( ).")
+            self.fail(
+                f"{stray[0]!r} is not allowed. {_INSTEAD.get(stray[0], '')}Use numbers, names, "
+                "+ - * / ^ and ( )."
+            )
         if source.count("(") != source.count(")"):
             self.fail("the brackets do not match. Add or remove one.")
         try:
@@ -262,10 +273,12 @@ class _Reader:
         has_past = name in (*self.scope.states, *self.scope.named, *self.scope.covariates)
         if not has_past and name not in _FUNCTIONS:
             slopes = (f"{mark}{x}" for x in self.scope.states for mark in ("d", "d_"))
-            if name in ("diff", "deriv", "derivative", "Derivative", *slopes):
+            dotted = (f"{x}{mark}" for x in self.scope.states for mark in ("dot", "_dot", "prime"))
+            if name in ("diff", "deriv", "derivative", "Derivative", *slopes, *dotted):
                 self.fail(f"{_NEUTRAL} To multiply, write {name} * (...).")
             self.fail(
-                f"{name!r} is neither a state nor a function. To multiply, write {name} * (...). "
+                f"{name!r} is neither a state nor a function. {_INSTEAD.get(name.lower(), '')}"
+                f"To multiply, write {name} * (...). "
                 + choices(name, [*self.scope.states, *_FUNCTIONS])
             )
         arguments = [self.build(node) for node in nodes]

@@ -59,8 +59,6 @@ def read_system(document: Mapping[str, Any]) -> System:
     states = [_state(name, declared.get(name, {})) for name in dict.fromkeys([*declared, *ends])]
     if not ends:
         raise ModelError(f'Flow {next(iter(flows))!r} needs from = "state", to = "state", or both.')
-    if idle := [name for name in declared if name not in ends]:
-        raise ModelError(f"State {idle[0]!r} has no flow. {choices(idle[0], dict.fromkeys(ends))}")
     covariates = dict.fromkeys([*read_covariates(document), *protocol_columns(document)])
     scope = Scope(tuple(state.name for state in states), tuple(covariates))
     scope.constants = _constants(document, scope)
@@ -70,6 +68,12 @@ def read_system(document: Mapping[str, Any]) -> System:
     system = assemble(document, scope, with_starts(states, document, scope), parsed, memories)
     for name in scope.named.keys() - scope.parts.keys():  # even an unused one must make sense
         parse(name, deepcopy(scope), "[let]")
+    changed = {name for event in system.events for name, _ in event.change}
+    if idle := [name for name in declared if name not in (*ends, *changed)]:
+        raise ModelError(
+            f"State {idle[0]!r} has no flow, and no event changes it. "
+            + choices(idle[0], dict.fromkeys(ends))
+        )
     _check_states(system)
     return replace(system, definition=json.dumps({"file": document}, default=str))
 

@@ -15,6 +15,7 @@ import sympy
 from fitkit._errors import ModelError, choices
 from fitkit.equations._algebra import Gauge, Unworkable, at_zero
 from fitkit.equations._entries import check_name
+from fitkit.equations._expressions import TIME, names_in
 from fitkit.equations._limits import MAX_TERMS, check_document
 from fitkit.equations._observations import own_noise
 from fitkit.equations._parse import parse
@@ -53,7 +54,7 @@ def read_equations(
     for state in signed or ():
         if not isinstance(state, str) or state not in equations:
             raise ModelError(f"signed names {state!r}, not a state. {choices(state, equations)}")
-    states, flows, expand = [], [], _Expander()
+    states, flows, expand = [], [], _Expander(scope)
     for state, text in equations.items():
         change = parse(text, scope, f"The equation for {state}")
         try:
@@ -82,8 +83,8 @@ def read_equations(
 class _Expander:
     """Multiplies out. Unlike `sympy.expand`, it leaves denominators and exponents as typed."""
 
-    def __init__(self) -> None:
-        self.products, self.gauge = 0, Gauge()
+    def __init__(self, scope: Scope) -> None:
+        self.products, self.gauge, self.scope = 0, Gauge(), scope
 
     def __call__(self, expression: sympy.Expr) -> tuple[sympy.Expr, ...]:
         total = sympy.Add(*self.terms(expression))
@@ -98,6 +99,9 @@ class _Expander:
         elif expression.is_Pow and expression.exp.is_Integer and expression.exp > 1:
             if len(base := self.terms(expression.base)) == 1:
                 return [expression]
+            used = names_in(expression) - {*self.scope.parameters}
+            if used == {TIME.name} and len(base) ** int(expression.exp) > MAX_TERMS:
+                return [expression]  # a train of pulses, as in (1 + cos(t))^40
             factors = [base] * int(expression.exp)
         else:
             return [expression]

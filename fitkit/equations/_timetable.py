@@ -408,7 +408,7 @@ class _Term:
         return padded[self.kinds.ravel()]
 
 
-def _depth(nodes: Array, added: Array, delay: float) -> int:
+def _depth(nodes: Array, added: Array, delay: Array | float) -> int:
     """The most steps of a filter within this delay, once it has these added times."""
     edges = np.union1d(nodes, added)
     new = np.isin(edges, added)

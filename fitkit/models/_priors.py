@@ -19,6 +19,7 @@ from fitkit._errors import ModelError, SettingError
 from fitkit._format import listing, number
 from fitkit._provenance import scipy_name
 from fitkit.equations._entries import read_range
+from fitkit.equations._expressions import TIME
 from fitkit.equations._parts import Parameter
 from fitkit.equations._system import System
 from fitkit.models._lmfit import Bounds
@@ -161,6 +162,8 @@ def default_prior(parameter: Parameter, system: System, scales: Scales) -> Prior
         width = 100.0 if size or not time else 1.0
         slow, fast = sorted([0.1**-time, 2000.0**-time])
         low, high = centre * slow / width, centre * fast * width
+        if parameter.name in _moments(system) and not 0 <= scales.first <= high - scales.span:
+            return Prior(scales.first, scales.first + scales.span, default=True)
     return Prior(low, high, default=True)
 
 
@@ -174,6 +177,21 @@ def check_have_defaults(parameters: Iterable[Parameter]) -> None:
             else f"{listing(names)} have no default prior, since their units do not follow from "
             f"the equations. Give each one, with priors={{{pairs}}} or --prior, or fix its value."
         )
+
+
+def _moments(system: System) -> set[str]:
+    """The parameters that are dates, as t0 is in t < t0 and in exp(-((t - t0) / w)^2).
+
+    A phase within a wave is not one, since it need only cover a period.
+    """
+    found, waiting = set(), [flow.rate for flow in system.flows]
+    while waiting:
+        if isinstance(part := waiting.pop(), sympy.sin | sympy.cos) or not part.has(TIME):
+            continue
+        if part.is_Add:
+            found |= {x.name for x in (TIME - part, TIME + part) if x.is_Symbol}
+        waiting += part.args
+    return found - {*system.delay_parameters}
 
 
 def _shares(system: System) -> set[str]:

@@ -71,6 +71,8 @@ def test_a_state_whose_loss_goes_on_at_zero_is_signed():
         ("expo(N)", "Did you mean 'exp'"),
         ("N / 0", "divides by zero"),
         ("9^9^9^9", "exponent may be at most"),
+        ("heaviside(t - 3)", "Write a switch as"),
+        ("t % 7", "Write a pulse that repeats"),
         ("N.real", "only numbers, names"),
         ("__import__('os')", "not allowed"),
         ("", "not a complete expression"),

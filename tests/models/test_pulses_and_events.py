@@ -1,5 +1,7 @@
 """Pulses, events and starts in simulations, against closed forms."""
 
+from dataclasses import replace
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -10,6 +12,7 @@ from fitkit._internals import internals
 from fitkit.forecasting._conditions import future_table
 from fitkit.kernels._adaptive import errors_grow
 from fitkit.kernels._past import Course, level_past
+from fitkit.models._priors import Scales, default_prior
 from fitkit.models._values import one_set
 
 # N has every kind of input, and M adds up what N was a delay ago.
@@ -192,6 +195,35 @@ def test_a_forecast_with_a_protocol_can_still_look_back_on_the_covariates(model)
     fitted[:, 0], fitted[:, column] = [0, 5, 10], [7, 8, 9]
     future = fk.read_series({"day": [10, 15, 20], "u": [9.0, 2.0, 3.0]}, counts=False)
     assert future_table(system, fitted, future, 10, 20)[:, column].tolist() == [7, 8, 9, 2, 3]
+
+
+@pytest.mark.slow
+def test_a_state_may_be_changed_by_events_alone():
+    model = fk.Model.from_toml(
+        '[states]\nC = { start = 0 }\n[flows]\nx = { to = "N", rate = "1 - N / 50" }\n'
+        '[events]\ny = { at = 7, change = { N = "N / 2", C = "C + N / 2" } }'
+    )
+    np.testing.assert_allclose(model.simulate({}, [0, 7, 9], {"N": 50}).C, [0, 0, 25])
+    with pytest.warns(fk.FitkitWarning, match="left alone"):
+        assert not any("no positive" in note for note in model.stability({}).notes)
+
+
+@pytest.mark.slow
+def test_a_high_power_of_a_wave_is_a_train_of_pulses():
+    model = fk.Model({"N": "((1 - cos(2 * pi * t)) / 2)^400"})
+    area = stats.binom.pmf(400, 800, 0.5)
+    assert model.simulate({}, [0, 30], 0).N.iloc[-1] == pytest.approx(30 * area, rel=1e-6)
+
+
+@pytest.mark.parametrize(
+    ("rate", "dated"),
+    [("A if t < t0 else 0", True), ("A * exp(-(t - t0)^2)", True), ("A * cos(t - t0)", False)],
+)
+def test_the_default_prior_of_a_date_covers_the_record(rate, dated):
+    system = internals(fk.Model({"N": f"({rate}) - d * N"}))
+    date = replace(system.parameters[system.parameter_names.index("t0")], unit={"time": 1.0})
+    prior = default_prior(date, system, Scales(10, 80, 100, 10, first=1900))
+    assert ((prior.low, prior.high) == (1900, 1980)) is dated
 
 
 @pytest.mark.slow
