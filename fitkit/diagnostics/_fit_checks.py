@@ -16,8 +16,8 @@ from fitkit.diagnostics._unscored import unscored_change
 from fitkit.equations._memory import LARGEST_SPELLS
 from fitkit.likelihoods._noisy import Noisy
 from fitkit.optimize._search import Mode, maximise_locally
+from fitkit.samplers._chains import Chains
 from fitkit.samplers._draws import Draws
-from fitkit.samplers._ensembles import Chains
 from fitkit.samplers._importance import ImportanceSample
 
 _EDGE = 0.02  # of the cube

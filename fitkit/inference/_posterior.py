@@ -28,8 +28,9 @@ from fitkit.inference._quantities import posterior_summary, summary_content
 from fitkit.inference._states import sets_for_states, state_table
 from fitkit.models._prior_text import PriorText
 from fitkit.runtime._progress import Progress
+from fitkit.samplers._chains import ENSEMBLES, FEWEST_STEPS
 from fitkit.samplers._draws import Draws
-from fitkit.samplers._ensembles import ENSEMBLES, FEWEST_STEPS, extend_ensembles
+from fitkit.samplers._ensembles import extend_ensembles
 from fitkit.samplers._gibbs import extend_gibbs, uses_gibbs
 from fitkit.samplers._pseudo_marginal import extend_pseudo_marginal
 

@@ -12,9 +12,9 @@ from fitkit._arrays import Array
 from fitkit.density._cycle_quantities import cycle_by_name, is_cycle_quantity
 from fitkit.density._problem import Problem
 from fitkit.inference._uncertainty import covariance_in_cube
+from fitkit.samplers._chains import FEWEST_STEPS
 from fitkit.samplers._convergence import effective_size, r_hat
 from fitkit.samplers._draws import Draws
-from fitkit.samplers._ensembles import FEWEST_STEPS
 
 # Roots are slow to find, so evenly spaced draws stand for the rest: in all, and for each culture.
 _MOST_ROOTS, _FEWEST_ROOTS = 8192, 1024

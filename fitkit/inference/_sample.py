@@ -23,8 +23,9 @@ from fitkit.optimize._matched import posterior_modes
 from fitkit.optimize._search import Mode, joint_modes
 from fitkit.runtime._checkpoint import Checkpoint, checkpointed
 from fitkit.runtime._progress import Progress
+from fitkit.samplers._chains import FEWEST_STEPS
 from fitkit.samplers._draws import Draws
-from fitkit.samplers._ensembles import FEWEST_STEPS, run_ensembles
+from fitkit.samplers._ensembles import run_ensembles
 from fitkit.samplers._gibbs import run_gibbs, uses_gibbs
 from fitkit.samplers._importance import adapt_importance
 from fitkit.samplers._pseudo_marginal import run_pseudo_marginal

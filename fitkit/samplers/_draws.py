@@ -8,7 +8,7 @@ import numpy as np
 from fitkit._arrays import Array, generator
 from fitkit.density._problem import Member, Problem
 from fitkit.optimize._search import Mode
-from fitkit.samplers._ensembles import Chains
+from fitkit.samplers._chains import Chains
 from fitkit.samplers._importance import ImportanceSample
 
 

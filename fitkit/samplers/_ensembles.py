@@ -2,16 +2,13 @@
 
 Two moves alternate at random. Differential evolution follows the local shape. A jump drawn from a
 mixture (see `_jumps.py`) crosses the valleys that ensemble moves cannot, and so gives each mode its
-right weight. The run goes in rounds of doubling length, and the mixture is refitted between them. A
-round that falls just short is first lengthened, with its mixture unchanged. Only the last round is
-kept, so the kept draws come from chains that no longer adapt and no longer hear of each other.
+right weight. The mixture is refitted between the rounds of the run (see `_chains.py`).
 """
 
 import math
 import zlib
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import Any
 
 import emcee
 import numpy as np
@@ -23,57 +20,12 @@ from fitkit.optimize._curvature import Density
 from fitkit.optimize._search import Mode, distinct_modes, maximise_locally
 from fitkit.runtime._effort import Effort
 from fitkit.runtime._progress import Progress
-from fitkit.samplers._convergence import effective_size, r_hat
+from fitkit.samplers._chains import ENSEMBLES, Chains, extend_run, run_rounds
 from fitkit.samplers._jumps import Jumps, Offers, around_modes, first_mixture, refitted
 from fitkit.samplers._mixture import Mixture
 
-ENSEMBLES = 4
-FEWEST_STEPS = 8
-_KEPT_STEPS = 200
 _MOST_AHEAD = 20
 _ROUNDS_RECALLED, _BATCHES_RECALLED = 3, 8  # whose offers go into the next mixture
-_MOST_LENGTHENED = 2.0  # a round that is further short than this gains more from a new mixture
-_AMPLE = 2000  # an effective size
-
-
-class Rule(NamedTuple):
-    """Converged means every R-hat under the one, and every effective size over the other."""
-
-    r_hat: float
-    effective_size: int
-
-
-SMOOTH_RULE = Rule(1.01, 1000)
-
-
-@dataclass(frozen=True)
-class Chains:
-    """The kept draws (ensembles, steps, walkers, dimensions) and their diagnostics by dimension."""
-
-    positions: Array
-    r_hat: Array
-    effective_size: Array
-    steps: int
-    acceptance: float
-    rule: Rule
-
-    @property
-    def converged(self) -> bool:
-        enough = self.effective_size.min() > self.rule.effective_size
-        return bool(self.r_hat.max() < self.rule.r_hat and enough)
-
-    @property
-    def shortfall(self) -> float:
-        """How many times longer they would have to be to converge. The effective size grows with
-        the steps, and the square of R-hat nears one as their inverse.
-        """
-        worst = self.r_hat.max()
-        spread = (worst**2 - 1) / (self.rule.r_hat**2 - 1) if np.isfinite(worst) else 0.0
-        return float(max(spread, self.rule.effective_size / max(self.effective_size.min(), 1)))
-
-    @property
-    def flat(self) -> Array:
-        return self.positions.reshape(-1, self.positions.shape[-1])
 
 
 class _Run:
@@ -85,10 +37,11 @@ class _Run:
         modes: list[Mode],
         states: list[emcee.State],
         mixture: Mixture,
+        random: np.random.Generator,
         progress: Progress,
     ) -> None:
         self._density, self._modes, self._states = density, modes, states
-        self._mixture, self._progress = mixture, progress
+        self._mixture, self._random, self._progress = mixture, random, progress
         self._offers: list[Offers] = []
         self._acceptance = 1.0
 
@@ -107,10 +60,10 @@ class _Run:
             self._offers = [*self._offers, Offers(self._mixture, *parts)][-_ROUNDS_RECALLED:]
         return positions, self._acceptance
 
-    def adapt(self, positions: Array, random: np.random.Generator, exploring: bool = False) -> None:
+    def adapt(self, positions: Array, exploring: bool = False) -> None:
         self._modes = _with_any_higher(self._density, self._modes, self._states)
-        _restart_stranded(self._states, random)
-        self._mixture = refitted(positions, self._offers, self._modes, random, exploring)
+        _restart_stranded(self._states, self._random)
+        self._mixture = refitted(positions, self._offers, self._modes, self._random, exploring)
 
 
 def run_ensembles(
@@ -122,53 +75,25 @@ def run_ensembles(
     progress: Progress,
     wanted: Callable[[Array], float] = lambda _: 0.0,
 ) -> Chains:
-    """Sample until converged, or until a round of `max_steps` has failed to.
-
-    `wanted` gives the least effective size that the draws so far call for. The first two rounds are
-    short, so neither is the last unless it has that with room to spare.
-    """
+    """Warm up about the modes, and then sample as `run_rounds` does."""
     random = generator(seed, "sample")
     walkers = 8 * max(3, math.ceil(5 * len(modes[0].position) / 8))  # kernels take eight at a time
     states = [_start(density, modes, walkers, stream) for stream in random.spawn(ENSEMBLES)]
-    run = _Run(density, modes, states, first_mixture(modes), progress)
+    run = _Run(density, modes, states, first_mixture(modes), random, progress)
     progress.begin("Warming up", ENSEMBLES * sum(effort.warm_up))
     for done, steps in enumerate(effort.warm_up, 1):
-        run.adapt(run.advance(steps)[0], random, exploring=done < len(effort.warm_up))
+        run.adapt(run.advance(steps)[0], exploring=done < len(effort.warm_up))
 
-    def shortfall(chains: Chains) -> float:
-        if (factor := chains.shortfall) > _MOST_LENGTHENED or chains.steps > 3 * effort.first_round:
-            return factor
-        goal = min(4 * wanted(chains.flat), _AMPLE)
-        return max(factor, goal / chains.effective_size.min())
-
-    steps, status = min(effort.first_round, max_steps), "Sampling"
-    while True:
-        progress.begin(status, ENSEMBLES * steps)
-        thin = max(1, steps // _KEPT_STEPS)
-        positions, acceptance = run.advance(steps, thin)
-        factor = shortfall(chains := diagnose(positions, steps, acceptance, SMOOTH_RULE))
-        if 1 <= factor < _MOST_LENGTHENED and steps + thin <= max_steps:
-            more = int(min(steps * (1.3 * factor - 1), max_steps - steps)) // thin * thin
-            progress.begin("Sampling on", ENSEMBLES * more)
-            positions, acceptance = run.advance(more, thin)
-            factor = shortfall(chains := _joined(chains, positions, more, acceptance))
-        if (chains.converged and factor < 1) or chains.steps >= max_steps:
-            return chains
-        run.adapt(chains.positions, random)
-        steps, worst = min(2 * steps, max_steps), chains.r_hat.max()
-        status = (
-            f"Sampling on (R-hat {worst:.3f}, effective size {chains.effective_size.min():.0f})"
-        )
+    return run_rounds(run, effort.first_round, max_steps, progress, wanted)
 
 
 def extend_ensembles(
     density: Density, modes: list[Mode], chains: Chains, seed: int, steps: int, progress: Progress
 ) -> Chains:
     states, random = last_states(density, chains, seed)
-    run = _Run(density, modes, states, refitted(chains.positions, (), modes, random), progress)
-    thin = min(chains.steps // chains.positions.shape[1], steps // 8)
-    positions, acceptance = run.advance(steps, thin)
-    return lengthened(chains, positions, steps, acceptance)
+    mixture = refitted(chains.positions, (), modes, random)
+    run = _Run(density, modes, states, mixture, random, progress)
+    return extend_run(run, chains, steps)
 
 
 def last_states(
@@ -178,25 +103,6 @@ def last_states(
     random = generator(seed, f"extend {zlib.crc32(chains.positions.tobytes())}")
     ends = zip(chains.positions[:, -1], random.spawn(ENSEMBLES), strict=True)
     return [new_state(points.copy(), density(points), stream) for points, stream in ends], random
-
-
-def lengthened(chains: Chains, positions: Array, steps: int, acceptance: float) -> Chains:
-    """Draws that had not converged may not be from the posterior, so they count as warm-up."""
-    if not chains.converged:
-        return diagnose(positions, steps, acceptance, chains.rule)
-    return _joined(chains, positions, steps, acceptance)
-
-
-def _joined(chains: Chains, positions: Array, steps: int, acceptance: float) -> Chains:
-    whole, total = np.concatenate([chains.positions, positions], axis=1), chains.steps + steps
-    accepted = chains.acceptance * chains.steps + acceptance * steps
-    return diagnose(whole, total, accepted / total, chains.rule)
-
-
-def diagnose(positions: Array, steps: int, acceptance: float, rule: Rule) -> Chains:
-    by_dimension = np.moveaxis(positions, -1, 0)
-    r_hats, sizes = np.array([(r_hat(x), effective_size(x)) for x in by_dimension]).T
-    return Chains(positions, r_hats, sizes, steps, acceptance, rule)
 
 
 def _start(

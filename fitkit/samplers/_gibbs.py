@@ -11,35 +11,31 @@ the rule for convergence are the same.
 """
 
 import zlib
-from typing import NamedTuple
 
 import numpy as np
-from scipy.special import softmax
 
 from fitkit._arrays import Array, generator
-from fitkit.density._conditional import Conditional, Quadratic
+from fitkit.density._conditional import Conditional
 from fitkit.density._joint import Joint
 from fitkit.density._problem import Problem
 from fitkit.models._priors import in_cube
-from fitkit.optimize._joint_search import quadratics_at
 from fitkit.optimize._search import Mode
 from fitkit.runtime._progress import Progress
-from fitkit.samplers._ensembles import (
-    ENSEMBLES,
-    SMOOTH_RULE,
-    Chains,
-    diagnose,
-    lengthened,
+from fitkit.samplers._chains import ENSEMBLES, Chains, extend_run, run_rounds
+from fitkit.samplers._gibbs_proposals import (
+    Block,
+    Proposals,
+    at_modes,
+    fit_proposals,
+    refit_proposals,
+    rough_draws,
 )
-from fitkit.samplers._jumps import around_modes
-from fitkit.samplers._mixture import Mixture, blend, fit_mixture
-from fitkit.samplers._weights import flattened
+from fitkit.samplers._mixture import Mixture
 
 _MOST_FOR_EMCEE = 20  # parameters
 _WALKERS = 24 * ENSEMBLES
-_WARM_UP, _FIRST_ROUND, _KEPT_STEPS = (12, 24), 160, 160
+_WARM_UP, _FIRST_ROUND = (12, 24), 120
 _JUMPS = 0.75  # the share of moves that are independent jumps; the rest are small steps
-_ROUGH_ROUNDS = 7
 _CONTENDING = 10.0  # in log density
 
 
@@ -49,28 +45,6 @@ def uses_gibbs(problem: Problem) -> bool:
         and not problem.noisy
         and (problem.design is not None or len(problem.space.names) > _MOST_FOR_EMCEE)
     )
-
-
-class _Block(NamedTuple):
-    """Some common axes that move together. Every other axis, or score, moves with them by the
-    change in its regression on them. Such a shear keeps volumes, whatever the regression is.
-    """
-
-    axes: Array
-    mixture: Mixture
-    parts: Mixture  # of the posterior, each with a shift of its own
-    slopes: Array
-
-    def features(self, points: Array) -> Array:
-        offsets = points - self.mixture.means[0]
-        shares = softmax(self.parts.component_densities(points), axis=0).T
-        return np.hstack([offsets, offsets**2, shares])
-
-
-class _Proposals(NamedTuple):
-    quadratics: list[Quadratic]
-    blocks: list[_Block]  # taken in turn
-    own: list[Mixture | None]  # of each culture's scores
 
 
 class _Walkers:
@@ -98,7 +72,7 @@ class _Walkers:
         jumping = self.random.random(len(points)) < _JUMPS
         return np.where(jumping[:, None], jumps, steps), np.where(jumping, ratios, 0.0)
 
-    def advance(self, proposals: _Proposals, step: int) -> float:
+    def advance(self, proposals: Proposals, step: int) -> float:
         """One step. The share of its moves that were accepted is returned."""
         given, blocks = (
             Conditional(self.space, proposals.quadratics, self.positions),
@@ -111,7 +85,7 @@ class _Walkers:
             self._move_means_and_spreads()
         return float(np.mean(shares))
 
-    def _move_cultures(self, proposals: _Proposals, given: Conditional) -> list[float]:
+    def _move_cultures(self, proposals: Proposals, given: Conditional) -> list[float]:
         if not any(proposals.own):
             return []
         scores, gains = given.scores(self.positions), np.zeros(self.likelihoods.shape)
@@ -129,7 +103,7 @@ class _Walkers:
             self.positions[cells], self.priors[cells] = new[cells], priors[cells]
         return [float(accepted.mean())]
 
-    def _move_common(self, proposals: _Proposals, block: _Block, given: Conditional) -> list[float]:
+    def _move_common(self, proposals: Proposals, block: Block, given: Conditional) -> list[float]:
         old, scores = self.positions[:, : self.space.common], given.scores(self.positions)
         offered, gains = self._offer(block.mixture, old[:, block.axes])
         shift = (block.features(offered) - block.features(old[:, block.axes])) @ block.slopes
@@ -174,24 +148,37 @@ class _Walkers:
             self.positions[rows], self.priors[rows] = new[rows], priors[rows]
 
     def restart_stranded(self) -> None:
-        """During the warm-up, move any walker far below the rest onto one of them."""
+        """Between rounds, move any walker far below the rest onto one of them."""
         totals = self.likelihoods.sum(axis=1) + self.priors[:, : self.space.common].sum(axis=1)
         fit = totals >= totals.max() - 20 - 4 * self.positions.shape[1] ** 0.5
         chosen = self.random.choice(np.flatnonzero(fit), (~fit).sum())
         for values in (self.positions, self.likelihoods, self.priors):
             values[~fit] = values[chosen]
 
-    def run(
-        self, proposals: _Proposals, steps: int, thin: int, progress: Progress
-    ) -> tuple[Array, float]:
+
+class _Run:
+    """The walkers as they advance, and their proposals."""
+
+    def __init__(
+        self, walkers: _Walkers, proposals: Proposals, rough: Mixture, progress: Progress
+    ) -> None:
+        self._walkers, self._proposals, self._rough = walkers, proposals, rough
+        self._progress = progress
+
+    def advance(self, steps: int, thin: int = 1) -> tuple[Array, float]:
         """The kept positions (ensembles, steps, walkers, axes), and the share accepted."""
-        kept, shares = [], []
+        walkers, kept, shares = self._walkers, [], []
         for step in range(1, 1 + steps // thin * thin):
-            shares.append(self.advance(proposals, step))
-            kept += [] if step % thin else [self.positions.copy()]
-            progress.advance(ENSEMBLES)
-        grouped = np.reshape(kept, (len(kept), ENSEMBLES, -1, self.positions.shape[1]))
+            shares.append(walkers.advance(self._proposals, step))
+            kept += [] if step % thin else [walkers.positions.copy()]
+            self._progress.advance(ENSEMBLES)
+        grouped = np.reshape(kept, (len(kept), ENSEMBLES, -1, walkers.positions.shape[1]))
         return np.ascontiguousarray(grouped.swapaxes(0, 1)), float(np.mean(shares))
+
+    def adapt(self, positions: Array) -> None:
+        walkers = self._walkers
+        self._proposals = refit_proposals(walkers.problem, positions, self._rough, walkers.random)
+        walkers.restart_stranded()
 
 
 def run_gibbs(
@@ -200,26 +187,14 @@ def run_gibbs(
     """Sample until converged, or until a round of `max_steps` has failed to."""
     random = generator(seed, "sample")
     modes = [x for x in modes if x.log_density > modes[0].log_density - _CONTENDING]
-    scattered, rough = _rough_draws(problem, modes, random)
+    scattered, rough = rough_draws(problem, modes, _WALKERS, random)
     walkers = _Walkers(problem, _start(problem, scattered[:_WALKERS], modes[0].position), random)
-    proposals = _fit(problem, scattered, modes[0].position, rough, random)
+    proposals = fit_proposals(problem, scattered, modes[0].position, rough, random)
+    run = _Run(walkers, proposals, rough, progress)
     progress.begin("Warming up", ENSEMBLES * sum(_WARM_UP))
     for steps in _WARM_UP:
-        positions, _ = walkers.run(proposals, steps, 1, progress)
-        proposals = _refit(problem, positions, rough, random)
-        walkers.restart_stranded()
-    steps, status = min(_FIRST_ROUND, 4 * problem.effort.first_round, max_steps), "Sampling"
-    while True:
-        progress.begin(status, ENSEMBLES * steps)
-        positions, acceptance = walkers.run(
-            proposals, steps, 1 + (steps - 1) // _KEPT_STEPS, progress
-        )
-        chains = diagnose(positions, steps, acceptance, SMOOTH_RULE)
-        if chains.converged or steps >= max_steps:
-            return chains
-        proposals, steps = _refit(problem, positions, rough, random), min(2 * steps, max_steps)
-        worst, least = chains.r_hat.max(), chains.effective_size.min()
-        status = f"Sampling on (R-hat {worst:.3f}, effective size {least:.0f})"
+        run.adapt(run.advance(steps)[0])
+    return run_rounds(run, min(_FIRST_ROUND, 4 * problem.effort.first_round), max_steps, progress)
 
 
 def extend_gibbs(
@@ -227,50 +202,9 @@ def extend_gibbs(
 ) -> Chains:
     random = generator(seed, f"extend {zlib.crc32(chains.positions.tobytes())}")
     walkers = _Walkers(problem, np.vstack(list(chains.positions[:, -1])), random)
-    thin = min(chains.steps // chains.positions.shape[1], steps // 8)
-    proposals = _refit(problem, chains.positions, _at_modes(problem, modes), random)
-    positions, acceptance = walkers.run(proposals, steps, thin, progress)
-    return lengthened(chains, positions, steps, acceptance)
-
-
-def _of_axes(mixture: Mixture, axes: Array) -> Mixture:
-    return Mixture(mixture.weights, mixture.means[:, axes], mixture.covariances[:, axes][..., axes])
-
-
-def _at_modes(problem: Joint, modes: list[Mode]) -> Mixture:
-    return _of_axes(around_modes(modes), np.arange(problem.layout.common))
-
-
-def _rough_draws(
-    problem: Joint, modes: list[Mode], random: np.random.Generator
-) -> tuple[Array, Mixture]:
-    """Positions from near the posterior, and a mixture for their common axes.
-
-    Adaptive importance sampling finds the shape of the common parameters sooner than walkers do.
-    It holds every culture at its likeliest, which is Laplace's approximation to their integrals.
-    """
-    space, count, mixture = problem.layout, problem.effort.population, _at_modes(problem, modes)
-    quadratics = quadratics_at(problem, modes[0].position)
-    common, values = np.empty((0, space.common)), np.empty(0)
-    chosen, offered = np.tile(modes[0].position[: space.common], (2 * count, 1)), [mixture]
-    for _ in range(min(_ROUGH_ROUNDS, problem.effort.population_rounds) if space.common else 0):
-        points = offered[-1].draw(2 * count, random)
-        points = points[in_cube(points)][:count]
-        given = Conditional(space, quadratics, points)
-        whole = given.positions().clip(0, 1)
-        found = (problem.by_culture(whole) + given.log_volumes).sum(1) + space.log_density(whole)
-        common, values = np.vstack([common, points]), np.append(values, found)
-        logs = values - blend([(1 / len(offered), x) for x in offered]).log_density(common)
-        if np.isfinite(logs).sum() > 2 * space.common:
-            weights, _ = flattened(logs, max(count / 8, 4 * space.common))
-            chosen = common[random.choice(len(common), 4 * count, p=weights)]
-            mixture = fit_mixture(chosen, random, 4, iterations=10)
-        offered.append(
-            blend([(0.55, mixture), (0.15, mixture.widened(3)), (0.3, mixture.stretched())])
-        )
-    chosen = chosen[np.arange(max(len(chosen), _WALKERS)) % len(chosen)]
-    scores = random.normal(size=(len(chosen), len(space.names)))
-    return Conditional(space, quadratics, chosen).positions(scores).clip(0, 1), offered[-1]
+    rough = at_modes(problem, modes)
+    proposals = refit_proposals(problem, chains.positions, rough, random)
+    return extend_run(_Run(walkers, proposals, rough, progress), chains, steps)
 
 
 def _start(problem: Joint, points: Array, best: Array) -> Array:
@@ -281,47 +215,3 @@ def _start(problem: Joint, points: Array, best: Array) -> Array:
         rows = rows[~np.isfinite(problem.log_posterior(points[rows]))]
         points[rows] = best + share * (points[rows] - best)
     return points
-
-
-def _refit(
-    problem: Joint, positions: Array, rough: Mixture, random: np.random.Generator
-) -> _Proposals:
-    recent = positions[:, positions.shape[1] // 3 :].reshape(-1, positions.shape[-1])
-    centre = np.median(recent, axis=0)
-    if not np.isfinite(problem.log_posterior(centre[None])[0]):
-        centre = recent[-1]
-    return _fit(problem, recent[random.permutation(len(recent))[:3000]], centre, rough, random)
-
-
-def _fit(
-    problem: Joint, points: Array, centre: Array, rough: Mixture, random: np.random.Generator
-) -> _Proposals:
-    space, quadratics = problem.layout, quadratics_at(problem, centre)
-    scores = Conditional(space, quadratics, points).scores(points)
-
-    def fitted(values: Array, most: int) -> Mixture:
-        found = fit_mixture(values, random, most)
-        return blend([(0.9, found), (0.1, found.widened(4))])
-
-    def block(axes: Array) -> _Block:
-        parts = fit_mixture(points[:, axes], random)
-        mixture = blend([(0.7, parts), (0.05, parts.widened(4)), (0.25, _of_axes(rough, axes))])
-        found = _Block(axes, mixture, parts, np.empty(0))
-        features = found.features(points[:, axes])
-        features -= features.mean(axis=0)
-        ridge = np.diag(0.01 * (features**2).sum(axis=0) + 1e-12)
-        targets = np.hstack([points[:, : space.common], scores[:, space.common :]])
-        return found._replace(
-            slopes=np.linalg.solve(features.T @ features + ridge, features.T @ targets)
-        )
-
-    # The axes that a likelihood reads are the hard ones. A spread that may be nothing is next.
-    read = np.any([x.matrix[: space.common].any(axis=1) for x in space.maps.values()], axis=0)
-    spreads = [x.spread for x in space.varying.values() if not isinstance(x.spread, float)]
-    groups = np.flatnonzero(read), np.array(spreads, int), np.arange(space.common)
-    hard, spread, whole = ([block(axes)] if len(axes) else [] for axes in groups)
-    blocks = [*hard, *spread, *hard, *spread, *hard, *whole]
-    own = [
-        fitted(scores[:, x], min(len(x), 4)) if len(x) else None for x, _ in space.own_axes.values()
-    ]
-    return _Proposals(quadratics, blocks, own)

@@ -16,16 +16,8 @@ import numpy as np
 from fitkit._arrays import Array, generator
 from fitkit._threads import map_threads
 from fitkit.runtime._progress import Progress
-from fitkit.samplers._ensembles import (
-    ENSEMBLES,
-    Chains,
-    Rule,
-    diagnose,
-    last_states,
-    lengthened,
-    new_state,
-    run_moves,
-)
+from fitkit.samplers._chains import ENSEMBLES, Chains, Rule, diagnose, lengthened
+from fitkit.samplers._ensembles import last_states, new_state, run_moves
 from fitkit.samplers._importance import ImportanceSample
 from fitkit.samplers._mixture import Mixture, blend, fit_mixture
 

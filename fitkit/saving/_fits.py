@@ -30,8 +30,8 @@ from fitkit.models._simulator import OwnSystem
 from fitkit.models._space import Space
 from fitkit.models._values import as_mapping
 from fitkit.optimize._search import Mode
+from fitkit.samplers._chains import Chains, Rule
 from fitkit.samplers._draws import Draws
-from fitkit.samplers._ensembles import Chains, Rule
 from fitkit.samplers._importance import ImportanceSample
 from fitkit.samplers._surrogate import Surrogate
 from fitkit.saving._codec import Kind, instance_of, schema
