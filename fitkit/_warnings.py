@@ -78,6 +78,7 @@ Code = Literal[
     "some-warned",
     "stable-only",
     "starts-fitted",
+    "states-are-fractions",
     "event-before-start",
     "unscored-change",
     "statistics-misfit",

@@ -44,6 +44,7 @@ def posterior_warnings(draws: Draws) -> list[CodedWarning]:
         ),
         *(step_moves_draws(problem, some) if problem.traits.scores == "values" else []),
         *large_spells(problem, some),
+        *fractions_of_animals(problem, some),
         *problem.notes,
     ]
 
@@ -149,6 +150,23 @@ def large_spells(problem: Problem, positions: Array) -> list[CodedWarning]:
             if size > LARGEST_SPELLS:
                 cautions += prefixed(name, [CodedWarning("large-spells", text)])
     return cautions
+
+
+def fractions_of_animals(problem: Problem, positions: Array) -> list[CodedWarning]:
+    """Where states that were given demographic noise look like proportions."""
+    text = (
+        "The states are all near one or below, as proportions are, but they were given the noise "
+        "of whole animals because the data are counts. That can put every estimate far out. Write "
+        "the model in numbers of individuals, or read the data with counts=False (--index)."
+    )
+    for _, part, own in problem.members if problem.traits.stepped else ():
+        observed, states = part.observed, part.system.states
+        unsigned = [i for i, x in enumerate(states) if not (x.signed or x.helper)]
+        if observed.demographic and unsigned and not observed.direct:
+            levels = np.median(observed.resting_levels(part.space.sets(own(positions))), axis=0)
+            if (levels[unsigned] < 2).all() and (levels[unsigned] % 1).any():
+                return [CodedWarning("states-are-fractions", text)]
+    return []
 
 
 def _coarse_step(problem: Problem, shifts: Array) -> list[CodedWarning]:

@@ -11,7 +11,6 @@ import numpy as np
 import sympy
 
 from fitkit._arrays import Array
-from fitkit._errors import ModelError
 from fitkit.equations._development import Entries, development_table, rate_at
 from fitkit.equations._expressions import (
     TIME,
@@ -23,12 +22,10 @@ from fitkit.equations._expressions import (
     names_in,
 )
 from fitkit.equations._intervals import Bounds, bounds
-from fitkit.equations._parts import Event, Flow
+from fitkit.equations._parts import Flow
 from fitkit.equations._system import System
 
-MOST_EVENTS = 1_000_000  # in one run
 _MOST_INTERVALS = 200_000  # that are still in doubt, for one parameter set
-_SAME_TIME = 1e-12  # relative to the largest time: 3 * 0.1 is the same time as 0.3
 _MOST_CHANGE = 0.25  # of a smooth input's whole range, in one step
 _MOST_HALVINGS = 30
 _MOST_MISCOUNTED, _MOST_BUNCHED = 0.05, 4  # in a step, of those who enter a stage in a usual one
@@ -39,40 +36,9 @@ _PARTS, _MOST_EARLIER = 200, 2000  # of a table of development: within the run, 
 _BLOCK = 64  # sets whose tables of development are held at once
 
 
-class Occurrences(NamedTuple):
-    times: Array
-    events: Array  # positions among the system's events, and -1 in the padding
-
-
 class SwitchTimes(NamedTuple):
     times: Array
     certain: bool  # that there are no others
-
-
-def event_times(system: System, sets: Array, table: Array, outputs: Array) -> Occurrences:
-    """The events from the first of the `outputs` up to, but not at, the last.
-
-    A value that is read at an event's time is the one before it. So an event that is within
-    rounding of an output is moved onto it. In discrete time it waits for the next step. Events at
-    the same time, to within rounding, keep the order in which they were written.
-    """
-    first, last = outputs[0], outputs[-1]
-    found = [_occurrences(system, event, sets, table, first, last) for event in system.events]
-    times = np.hstack([np.empty((len(sets), 0)), *found])
-    events = np.repeat(np.arange(len(found)), [x.shape[1] for x in found])
-    rounding = _SAME_TIME * max(abs(first), abs(last))
-    times, order = _in_turn(times, rounding)
-    events = events[order]
-    if step := system.time_step:
-        times = np.where(times > first - 1e-6 * step, times, np.inf)
-        times = first + step * np.ceil((times - first) / step - 1e-6)
-    slack = max(rounding, 2e-6 * step)
-    nearest = outputs[np.searchsorted(outputs, times - slack).clip(max=len(outputs) - 1)]
-    times = np.where(np.abs(nearest - times) <= slack, nearest, times)
-    times[~((times >= first) & (times < last))] = np.inf
-    order = np.argsort(times, axis=1, kind="stable")[:, : np.isfinite(times).sum(1).max(initial=0)]
-    times, events = (np.take_along_axis(x, order, axis=1) for x in (times, events))
-    return Occurrences(times, np.where(times < np.inf, events, -1))
 
 
 def switch_times(
@@ -184,42 +150,9 @@ def _bunching_times(
 
 
 @np.errstate(invalid="ignore")
-def _in_turn(times: Array, rounding: float) -> tuple[Array, Array]:
-    """Each row sorted, and its order. Times that differ only by rounding become one."""
-    order = np.argsort(times, axis=1, kind="stable")
-    times = np.take_along_axis(times, order, axis=1)
-    same = np.diff(times, axis=1, prepend=-np.inf) <= rounding
-    leaders = np.maximum.accumulate(np.where(same, 0, np.arange(times.shape[1])), axis=1)
-    order = np.take_along_axis(order, np.lexsort([order, leaders]), axis=1)
-    return np.take_along_axis(times, leaders, axis=1), order
-
-
 def _after_fixed_delays(system: System, recalled: list[Recalled]) -> list[Recalled]:
     fixed = {*system.parameter_names}
     return [x for x in recalled if isinstance(x, Earlier) and names_in(x.args[1]) <= fixed]
-
-
-def _occurrences(
-    system: System, event: Event, sets: Array, table: Array, first: float, last: float
-) -> Array:
-    if event.column:
-        times = table[table[:, 1 + system.covariates.index(event.column)] != 0, 0]
-        return np.tile(times, (len(sets), 1))
-    starts = system.tabulate(list(event.times), sets)[..., None]
-    if event.every is None:
-        return starts[..., 0]
-    until = sympy.Float(last) if event.until is None else event.until
-    every, until = system.tabulate([event.every, until], sets).T[..., None, None]
-    every = np.where(every > 0, every, np.nan)
-    passed = np.floor((first - starts) / every).clip(0)
-    count = np.nan_to_num((np.minimum(until, last) - starts) / every - passed).max(initial=0.0)
-    if count * len(event.times) > MOST_EVENTS:
-        raise ModelError(
-            f"The event {event.name} would happen over {MOST_EVENTS:,} times. Check the unit of "
-            "its interval, or write it as a flow."
-        )
-    times = starts + every * (passed + np.arange(int(count) + 2))
-    return np.where(times <= until + 1e-9 * every, times, np.inf).reshape(len(sets), -1)
 
 
 def _ordered(times: Array, first: float, last: float) -> Array:
@@ -338,9 +271,10 @@ class _Term:
         allowed, found = _MOST_CHANGE * (most - least), [(rows[:0], lefts[:0])]
         if self.curves and not self.expression.has(TIME):
             # Steps end on a covariate's knots anyway. That will do, unless a peak lies between two.
-            ends = np.sort([self.at(rows, lefts), self.at(rows, rights)], axis=0)
-            hidden = np.maximum(high - ends[1], ends[0] - low) > allowed[rows]
-            allowed[np.bincount(rows[hidden], minlength=len(allowed)) == 0] = np.inf
+            own, *edges = self.intervals(nodes[[0, -1]])
+            ends, within = np.sort([self.at(own, x) for x in edges], axis=0), self.over(own, *edges)
+            hidden = np.maximum(within[1] - ends[1], ends[0] - within[0]) > allowed[own]
+            allowed[np.bincount(own[hidden], minlength=len(allowed)) == 0] = np.inf
         for _ in range(_MOST_HALVINGS):
             sharp = high - low > allowed[rows] + 1e-9 * np.abs(high)
             if not sharp.any() or np.bincount(rows[sharp]).max() > _MOST_INTERVALS:

@@ -30,6 +30,7 @@ from fitkit.diagnostics._adequacy import check_positions, compiling_ahead
 from fitkit.diagnostics._data_checks import data_warnings
 from fitkit.diagnostics._fit_checks import (
     estimator_warnings,
+    fractions_of_animals,
     large_spells,
     mode_table,
     rival_modes,
@@ -246,6 +247,7 @@ def _fit_smooth(problem: Problem, modes: list[Mode], seed: int) -> Fit:
         )
     cautions += rival_modes(problem, modes)
     cautions += large_spells(problem, modes[0].position[None])
+    cautions += fractions_of_animals(problem, modes[0].position[None])
     cautions += step_moves_fit(problem, modes[0].position, np.sqrt(np.diag(covariance)))
     return _result(problem, modes, covariance, cautions, seed, None)
 

@@ -11,14 +11,9 @@ from typing import NamedTuple
 import numpy as np
 
 from fitkit._arrays import Array
+from fitkit.equations._event_times import event_times
 from fitkit.equations._system import System
-from fitkit.equations._timetable import (
-    event_times,
-    knot_times,
-    lagged_knot_times,
-    resolving_times,
-    switch_times,
-)
+from fitkit.equations._timetable import knot_times, lagged_knot_times, resolving_times, switch_times
 from fitkit.kernels._past import Course, Past, multiples
 
 FEWEST_STEPS = 200  # in a run whose rates read the time

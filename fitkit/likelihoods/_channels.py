@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 
 import numpy as np
+import sympy
 
 from fitkit._arrays import Array
 from fitkit._errors import DataError
@@ -35,6 +36,23 @@ class Channel:
 
 def match_channels(system: System, series: Series) -> list[Channel]:
     return [_channel(system, series, *pair) for pair in _match(system, series)]
+
+
+def counts_individuals(system: System, channels: list[Channel]) -> bool:
+    """Whether the states are whole animals, and so carry demographic noise.
+
+    They are if all the data are counts, unless the model shows its states to be proportions: one
+    starts as a fraction, or they add up to the chance in a binomial error.
+    """
+    starts = (x.start for x in system.states if x.start is not None and not x.signed)
+    items = (x.observation for x in channels)
+    chances = (sympy.cancel(x.value / x.trials) for x in items if x.trials is not None)
+    states = {sympy.Symbol(name) for name in system.state_names}
+    return (
+        all(channel.whole for channel in channels)
+        and not any(x.is_number and 0 < x < 1 for x in starts)
+        and not any(states.issuperset(sympy.Add.make_args(x)) for x in chances)
+    )
 
 
 def guesses(system: System, series: Series, channels: list[Channel]) -> list[CodedWarning]:

@@ -7,16 +7,17 @@ The extra nodes of a sharp smooth input change in steps with its parameters, whi
 steps in the likelihood. A shorter `step` shrinks them.
 """
 
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 from typing import NamedTuple
 
 import numpy as np
 import sympy
 
 from fitkit._arrays import Array
-from fitkit.equations._expressions import TIME
+from fitkit.equations._event_times import event_times
+from fitkit.equations._expressions import TIME, names_in
 from fitkit.equations._system import System
-from fitkit.equations._timetable import event_times, resolving_times, switch_times
+from fitkit.equations._timetable import resolving_times, switch_times
 from fitkit.kernels._past import TERMS, Past
 from fitkit.kernels._varying import step_inputs
 
@@ -43,6 +44,8 @@ class Schedules:
         # The default step already resolves the seasons that a rival adds.
         self._steady = system.steady
         self._frequencies = _frequencies(self._steady.smooth_inputs)
+        if any(_may_peak(x, system.covariates) for x in self._steady.smooth_inputs):
+            self._frequencies = None
         timing = [*system.time_tests, *(x for event in system.events for x in event.timing)]
         self._columns = {
             sharp: [system.parameter_names.index(x) for x in system.parameters_in(parts)]
@@ -72,11 +75,12 @@ class Schedules:
             yield np.flatnonzero(np.isin(kinds.ravel(), same)), latest[1][same[0]]
 
     def with_echoes(self, params: Array, of_start: bool) -> Schedule:
-        """One set's, with a node one delay after each jump, for a filter that reads the past at
-        one instant of a step. An experiment's start may be a jump too.
+        """One set's, with a node one delay after each sudden change, for a filter that reads the
+        past at one instant of a step. An experiment's start may be a jump too.
         """
         ((_, schedule),), nodes = self.groups(params[None]), self._nodes
-        jumps = np.append(schedule.event_times, nodes[: int(of_start)])
+        added = np.setdiff1d(schedule.nodes, [*nodes, *schedule.nodes[schedule.event_nodes]])
+        jumps = np.concatenate([schedule.event_times, added, nodes[: int(of_start)]])
         if self._system.time_step or not (self._system.lags and len(jumps)):
             return schedule
         echoes = (jumps[:, None] + self._system.fixed_delays(params[None])).ravel()
@@ -140,6 +144,15 @@ def _frequencies(inputs: list[sympy.Expr]) -> list[sympy.Expr] | None:
         if any(plain.diff(x).has(*unknowns) for x in unknowns):
             return None
     return None if any(x.has(TIME) for x in found) else found
+
+
+def _may_peak(part: sympy.Expr, covariates: Collection[str]) -> bool:
+    """Whether it may rise and fall as a covariate moves one way, between two of its knots."""
+    reading = [x for x in part.args if names_in(x) & {*covariates}]
+    folds = isinstance(part, sympy.sin | sympy.cos | sympy.Abs) or (
+        part.is_Pow and part.exp.is_even and part.base.has(sympy.Add)
+    )
+    return len(reading) > 1 or any(folds or _may_peak(x, covariates) for x in reading)
 
 
 def lagged_history(system: System, sets: Array, past: Past, nodes: Array) -> Array:

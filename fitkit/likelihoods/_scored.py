@@ -18,7 +18,7 @@ from fitkit.equations._expressions import names_in
 from fitkit.equations._parts import Parameter, Record
 from fitkit.equations._system import System
 from fitkit.equations._timetable import switch_times
-from fitkit.likelihoods._channels import Channel, guesses, match_channels
+from fitkit.likelihoods._channels import Channel, counts_individuals, guesses, match_channels
 from fitkit.likelihoods._gaps import without_remote_values
 from fitkit.likelihoods._interface import Choice, LikelihoodDefaults, Traits
 from fitkit.models._priors import Scales
@@ -73,7 +73,7 @@ class Scored(LikelihoodDefaults):
             self.system, self.tallied = system.over(record), self.tallied.over(record)
         self.observed_lags = system.lags_in(channel.observation for channel in self.channels)
         self.covariates = self.covariates_at(self.times).mean(axis=0)
-        self.demographic = all(channel.whole for channel in self.channels)
+        self.demographic = counts_individuals(system, self.channels)
         self.direct = {c.state: c for c in self.channels if c.state is not None}
         self.notes: Sequence[CodedWarning] = guesses(system, series, self.channels)
 

@@ -9,8 +9,8 @@ import pandas as pd
 from fitkit._arrays import Array
 from fitkit._errors import ModelError
 from fitkit._warnings import CodedWarning, warn
+from fitkit.equations._event_times import event_times
 from fitkit.equations._system import System
-from fitkit.equations._timetable import event_times
 from fitkit.models._history import start_names
 from fitkit.models._values import as_mapping, as_number
 

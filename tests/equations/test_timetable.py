@@ -5,17 +5,12 @@ import pytest
 
 import fitkit as fk
 from fitkit._internals import internals
+from fitkit.equations._event_times import event_times
 from fitkit.equations._expressions import evaluate
 from fitkit.equations._intervals import bounds
 from fitkit.equations._parse import parse
 from fitkit.equations._scope import Scope
-from fitkit.equations._timetable import (
-    event_times,
-    knot_times,
-    lagged_knot_times,
-    resolving_times,
-    switch_times,
-)
+from fitkit.equations._timetable import knot_times, lagged_knot_times, resolving_times, switch_times
 from fitkit.models._values import covariate_table, many_sets
 
 NONE = np.zeros((0, 1))

@@ -41,6 +41,20 @@ harvest = { at = 2, every = 3, change = { N = "N * (1 - h)" } }
 [observe]
 N = { value = "N", error = "poisson" }
 """
+PEAKED = """
+covariates = ["u"]
+[states]
+M = { start = "0" }
+[flows]
+growth = { to = "M", rate = "A * exp(-((u - 0.5) / 0.05)^2)" }
+[observe]
+y = { value = "M", error = "normal", noise = "error" }
+"""
+PREVALENCE = """
+[flows]
+infection = { to = "I", rate = "r * I * (1 - I)" }
+[observe]
+y = { value = "200 * I", """
 
 
 @pytest.fixture(scope="module")
@@ -230,3 +244,33 @@ def test_a_history_and_an_event_in_discrete_time(likelihood):
     params = {"sigma": 0, "error": 0.01, "x_start": 1}
     found = fk.log_likelihood(model, series(x=seen), params, likelihood, history=-2)
     assert found == pytest.approx(len(DAYS) * stats.norm(0, 0.01).logpdf(0))
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("likelihood", ["kalman", "particle"])
+def test_a_delay_reads_a_brief_pulse(linear, likelihood):
+    params = QUIET | {"k": 0, "sigma": 0, "x_start": 0, "A": 50, "when": 2.41, "keep": 0}
+    path = 50 * 0.09 * (DAYS > 5.2)
+    found = fk.log_likelihood(linear, series(y=path), params, likelihood)
+    assert found == pytest.approx(len(DAYS) * stats.norm(0, 0.2).logpdf(0), abs=0.01)
+
+
+@pytest.mark.slow
+def test_a_peak_between_a_covariates_rows_is_not_lost():
+    model = fk.Model.from_toml(PEAKED)
+    data = series(y=100 * 0.05 * np.pi**0.5 * DAYS, u=DAYS % 2)
+    found = fk.log_likelihood(model, data, {"A": 100, "error": 2}, "kalman")
+    assert found == pytest.approx(len(DAYS) * stats.norm(0, 2).logpdf(0), abs=0.2)
+
+
+@pytest.mark.slow
+def test_proportions_have_no_demographic_noise_or_are_warned_of():
+    shares = 1 / (1 + 99 * np.exp(-0.6 * DAYS))
+    data = series(y=(counts := np.random.default_rng(1).binomial(200, shares)))
+    binomial = fk.Model.from_toml(PREVALENCE + 'error = "binomial", trials = "200" }')
+    found = fk.log_likelihood(binomial, data, {"r": 0.6, "I_start": 0.01}, "particle")
+    assert found == pytest.approx(stats.binom.logpmf(counts, 200, shares).sum(), abs=0.2)
+    poisson = fk.Model.from_toml(PREVALENCE + 'error = "poisson" }')
+    with pytest.warns(fk.FitkitWarning):
+        fitted = fk.fit(poisson, data, {"r": (0.1, 2)}, {"I_start": 0.01})
+    assert "states-are-fractions" in [x.code for x in fitted.warnings]
