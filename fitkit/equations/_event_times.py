@@ -45,6 +45,7 @@ def event_times(system: System, sets: Array, table: Array, outputs: Array) -> Oc
     return Occurrences(times, np.where(times < np.inf, events, -1))
 
 
+@np.errstate(invalid="ignore")  # the padding is infinite
 def _in_turn(times: Array, rounding: float) -> tuple[Array, Array]:
     """Each row sorted, and its order. Times that differ only by rounding become one."""
     order = np.argsort(times, axis=1, kind="stable")

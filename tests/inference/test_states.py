@@ -45,10 +45,11 @@ def test_the_smoother_is_exact_for_a_linear_model(linear, likelihood):
 def test_the_bands_allow_for_the_parameters(linear, call):
     series = series_and_exact(PARAMS)[0]
     fixed = {name: value for name, value in PARAMS.items() if name != "sigma_y_x"}
-    result = call(linear, series, {"sigma_y_x": (0.01, 2)}, fixed, likelihood="kalman")
+    given = linear, series, {"sigma_y_x": (0.01, 2)}, fixed
+    result = call(*given, likelihood="kalman")
     table = result.states()
     assert list(table) == ["time", "state", "median", "lower", "upper"]
-    error = result.summary().iloc[0, 0]
+    error = fk.sample(*given, likelihood="kalman").draws["sigma_y_x"].median()
     times, exact, spread = exact_states(series, **fixed, sigma_y_x=error)
     for i, (_, rows) in enumerate(table.groupby("state")):
         assert rows["time"].tolist() == times.tolist()
