@@ -71,7 +71,11 @@ def test_fit_and_sample(run, culture, tmp_path, command, column):
 @pytest.mark.parametrize(
     ("line", "words"),
     [
-        ("compare counts.csv --model nicholson --max-steps 200", "above the log-ARMA baseline"),
+        pytest.param(
+            "compare counts.csv --model nicholson --max-steps 200",
+            "above the log-ARMA baseline",
+            marks=pytest.mark.slow(brisk=True),
+        ),
         ("profile counts.csv --parameter delta", "The data bound every parameter"),
         ("likelihood-ratio counts.csv --replicates 19", "from 19 replicates"),
         ("sensitivity counts.csv --likelihood kalman --max-steps 8", "narrower priors"),
@@ -86,6 +90,7 @@ def test_the_comparisons_and_checks(run, culture, line, words):
     assert words in " ".join(out.split())
 
 
+@pytest.mark.slow(brisk=True)
 def test_plan_from_counts_and_from_a_saved_fit(run, culture, tmp_path):
     fixes = " ".join(f"--fix {k}={v}" for k, v in culture[0].drop(["regime", "P"]).items())
     design = "--length 200 --interval 4 --replicates 1 --no-keep"

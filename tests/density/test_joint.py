@@ -22,6 +22,7 @@ def test_a_shared_parameter_is_fitted_to_both(linear):
     assert found.aic == pytest.approx(6 + 2 * exact.fun, abs=1e-3)
 
 
+@pytest.mark.slow(brisk=True)
 def test_a_value_can_be_fixed_for_one_series_alone(linear, tmp_path):
     fixed = PLAIN | {"sigma_x[first]": 1.2}
     found = fk.sample(linear, PAIR, fixed=fixed, shared=["a"], likelihood="kalman")

@@ -95,6 +95,7 @@ def test_names_the_observation_at_which_it_collapses(linear):
         fk.log_likelihood(linear, fk.read_series(frame), params, "particle", particles=500)
 
 
+@pytest.mark.slow(brisk=True)
 def test_particles_that_are_all_equally_hopeless_count_as_a_collapse():
     params = {"P": 3, "delta": 0.2, "N0": 100, "tau": 2, "sigma_p": 1, "sigma_d": 0, "sigma_y": 0}
     series = fk.read_series(pd.DataFrame({"day": range(5), "adults": [0, 0, 0, 400, 350]}))

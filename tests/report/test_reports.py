@@ -141,6 +141,7 @@ def test_the_call_in_the_methods_repeats_the_run(culture, tmp_path):
     assert again.draws.equals(first.draws)
 
 
+@pytest.mark.slow(brisk=True)
 def test_importing_and_drawing_change_no_setting_and_print_nothing(tmp_path):
     script = f"""
 import matplotlib

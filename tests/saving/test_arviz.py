@@ -45,6 +45,7 @@ def test_the_terms_are_exact_and_belong_to_their_draws(linear, tmp_path):
     assert (tmp_path / "out.nc").stat().st_size < 2e6
 
 
+@pytest.mark.slow(brisk=True)
 def test_several_cultures_are_checked_together(linear, tmp_path):
     cultures = {"a/1": SERIES, "b": autoregression(50, seed=2)}
     settings = {"fixed": PLAIN, "shared": ["a", "sigma_x"], "likelihood": "kalman"}

@@ -18,6 +18,7 @@ def known(culture):
     return dict(culture[0].filter(regex="sigma|tau"))
 
 
+@pytest.mark.slow(brisk=True)
 def test_the_bootstrap_rejects_stability_for_a_persistent_culture(counts, known, tmp_path):
     found = fk.likelihood_ratio_test(counts, fixed=known, replicates=19)
     assert (found.favoured, found.p_value, found.warnings) == ("persistent", 0.05, ())

@@ -45,6 +45,7 @@ def test_fitted_regions_lie_in_the_published_ones(verdicts, culture, hypothesis,
     assert medians["delta_tau"] == pytest.approx(deaths[0], abs=deaths[1])
 
 
+@pytest.mark.slow(brisk=True)
 def test_json_and_report_hold_each_culture(verdicts, tmp_path):
     results = json.loads(json.dumps(verdicts.to_dict(), allow_nan=False))["results"]
     assert list(results) == ["adult", "larval-50g", "larval-25g"]

@@ -92,6 +92,7 @@ def test_the_table_of_rivals_makes_up_the_verdict_and_is_saved(counts, culture, 
     assert found.plot("rivals").axes
 
 
+@pytest.mark.slow(brisk=True)
 def test_independent_bursts_get_no_cycle_verdict():
     found = fk.classify_cycles(bursts(), "nicholson", priors={"tau": (8, 20)})
     assert found.verdict in ("inconclusive", "no-cycle")
