@@ -29,6 +29,7 @@ _PRIOR_RUNS = 256
 # if their draws take up under 60% of that allowance. Their bounds then aim for 70% of it, since
 # the effective size that sets those is itself known only to about 30%.
 _WORTHWHILE, _AIM = 1 - 0.6 * (1 - NEEDED), 0.7 * (1 - NEEDED)
+_CLOSE = 1 - 2 * (1 - NEEDED)  # from here up, a short run could fall either side of NEEDED
 
 
 @dataclass(frozen=True)
@@ -102,15 +103,17 @@ def least_mass(draws: Draws) -> float:
 def size_to_decide(
     problem: Problem, positions: Array, prior: Masses, min_coherence: float
 ) -> float:
-    """The effective size at which the regimes that have no draws would not block a verdict."""
+    """The effective size at which the regimes that have no draws would not block a verdict, nor
+    chance decide one that is close.
+    """
     some = positions[:: 1 + len(positions) // 500]
     mass = masses_of(problem.judge(problem.space.sets(some), min_coherence, 24).names)
     evidence = {name: mass[name] / prior[name] for name in REGIMES if prior[name]}
     if not any(evidence.values()):
         return 0.0
     best = max(evidence, key=lambda name: evidence[name])
-    if evidence[best] < _WORTHWHILE * sum(evidence.values()):
-        return 0.0
+    if (share := evidence[best] / sum(evidence.values())) < _WORTHWHILE:
+        return _MOST_WANTED if share > _CLOSE and not problem.noisy else 0.0
     others = sum(1 / prior[name] for name in evidence if name != best)
     return min(3 * others / (_AIM * evidence[best]), _MOST_WANTED)
 
