@@ -25,7 +25,7 @@ from fitkit.samplers._jumps import Jumps, Offers, around_modes, first_mixture, r
 from fitkit.samplers._mixture import Mixture
 
 _MOST_AHEAD = 20
-_ROUNDS_RECALLED, _BATCHES_RECALLED = 3, 8  # whose offers go into the next mixture
+_ROUNDS_RECALLED, _OFFERS_RECALLED = 3, 3000  # of each, which go into the next mixture
 
 
 class _Run:
@@ -55,8 +55,8 @@ class _Run:
         self._states, positions, self._acceptance = run_moves(
             self._density, moves, self._states, steps, thin, self._progress
         )
-        if batches := [batch for x in jumps for batch in x.batches[-_BATCHES_RECALLED:]]:
-            parts = map(np.concatenate, zip(*batches, strict=True))
+        if batches := [batch for x in jumps for batch in x.batches]:
+            parts = (np.concatenate(x)[:_OFFERS_RECALLED] for x in zip(*batches, strict=True))
             self._offers = [*self._offers, Offers(self._mixture, *parts)][-_ROUNDS_RECALLED:]
         return positions, self._acceptance
 

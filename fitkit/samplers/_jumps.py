@@ -5,6 +5,7 @@ both to where the walkers have been and to every jump that was offered, taken or
 importance weight. A part of it is kept broad, to find what neither has met.
 """
 
+from collections import deque
 from collections.abc import Sequence
 from typing import Any, NamedTuple
 
@@ -17,6 +18,7 @@ from fitkit.optimize._search import Mode
 from fitkit.samplers._mixture import Mixture, blend, fit_mixture
 from fitkit.samplers._weights import flattened, resample
 
+_BLOCK = 256  # points, each of which takes a number for every component and dimension
 _FITTED_TO = 1500  # points of each kind
 _EFFECTIVE = 40  # offers for each dimension, which their weights are flattened to leave
 
@@ -39,7 +41,7 @@ class Jumps(emcee.moves.Move):
     def __init__(self, density: Density, mixture: Mixture, ahead: int) -> None:
         self._density, self._mixture, self._ahead = density, mixture, ahead
         self._waiting: list[tuple[Array, Array, Array]] = []
-        self.batches: list[tuple[Array, Array]] = []  # of points and their log densities
+        self.batches: deque[tuple[Array, Array]] = deque(maxlen=8)  # points and log densities
 
     def propose(self, model: Any, state: emcee.State) -> tuple[emcee.State, Array]:
         walkers = len(state.coords)
@@ -96,7 +98,10 @@ def refitted(
 def _weighted(offers: Sequence[Offers], random: np.random.Generator) -> Array:
     """Each point is weighted against all the mixtures together (Cornuet and others 2012)."""
     points = np.vstack([x.points for x in offers])
-    offered = blend([(len(x.points), x.mixture) for x in offers]).log_density(points)
+    offered = np.empty(len(points))
+    together = blend([(len(x.points), x.mixture) for x in offers])
+    for at in range(0, len(points), _BLOCK):
+        offered[at : at + _BLOCK] = together.log_density(points[at : at + _BLOCK])
     logs = np.concatenate([x.log_densities for x in offers]) - offered
     if not (possible := np.isfinite(logs)).any():
         return points[:0]
