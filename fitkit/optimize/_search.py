@@ -94,8 +94,8 @@ def find_modes(
 
     def search_band(task: tuple[Array, np.random.Generator]) -> Array:
         rows, stream = task
-        given = draws[rows], log_densities[rows], stream, effort.generations
-        start = _evolve(density, *given, stop=give_up if known else None)
+        band = draws[rows], log_densities[rows]
+        start = _evolve(density, *band, stream, effort.generations, stop=give_up if known else None)
         progress.advance()
         return start
 
@@ -109,7 +109,7 @@ def find_modes(
     others = list(basins[np.argsort(-found, kind="stable")])
     if known:
         others = others[: max(2, (found > known[0].log_density - _CONTENDING).sum())]
-        others = [x for x in others if not any(_within(mode, x) for mode in known)]
+        others = [x for x in (*others, *given) if not any(_within(mode, x) for mode in known)]
     else:
         known = distinct_modes(density, [maximise_locally(density, others.pop(0))])
     peaks = map_threads(partial(maximise_locally, density, known=known), others)
