@@ -38,6 +38,7 @@ def rough(culture):
     )
 
 
+@pytest.mark.slow(brisk=True)
 def test_a_decline_or_a_clear_cycle_withholds_no_cycle(rough):
     assert "trend" in [warning.code for warning in rough.warnings]
     observed = problem_of(rough.posterior).observed

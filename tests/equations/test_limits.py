@@ -105,6 +105,7 @@ def outcomes(tmp_path_factory):
     return dict(zip(CASES, map(json.loads, done.stdout.splitlines()), strict=False))
 
 
+@pytest.mark.slow(brisk=True)
 @pytest.mark.parametrize("name", CASES)
 def test_it_ends_quickly_under_caps_on_memory_and_time(outcomes, name):
     said, seconds = outcomes[name]

@@ -92,12 +92,10 @@ CASES = {
 }
 
 
+@pytest.mark.slow(brisk=True)
 @pytest.mark.parametrize(
     ("likelihood", "tolerance"),
-    [
-        ("kalman", 0.05),
-        *(pytest.param(*x, marks=pytest.mark.slow) for x in (("skewed", 0.05), ("particle", 0.3))),
-    ],
+    [("kalman", 0.05), ("skewed", 0.05), ("particle", 0.3)],
 )
 @pytest.mark.parametrize("case", CASES)
 def test_a_linear_experiment_has_its_exact_likelihood(linear, case, likelihood, tolerance):
@@ -109,6 +107,7 @@ def test_a_linear_experiment_has_its_exact_likelihood(linear, case, likelihood, 
     assert found == pytest.approx(exact.logpdf(values), abs=tolerance)
 
 
+@pytest.mark.slow(brisk=True)
 @pytest.mark.parametrize("case", CASES)
 def test_a_linear_experiment_has_its_exact_states(linear, case):
     params = QUIET | CASES[case]
@@ -124,7 +123,8 @@ def test_a_linear_experiment_has_its_exact_states(linear, case):
     assert variances[0, :, 0] == pytest.approx(exact, abs=3e-4)
 
 
-@pytest.mark.parametrize("likelihood", ["kalman", pytest.param("particle", marks=pytest.mark.slow)])
+@pytest.mark.slow(brisk=True)
+@pytest.mark.parametrize("likelihood", ["kalman", "particle"])
 def test_a_delay_reads_the_history_and_each_jump(linear, likelihood):
     params = QUIET | {"k": 0, "sigma": 0, "D": 5, "error": 0.01}
     late = DAYS - params["tau"]
@@ -142,6 +142,7 @@ def test_a_pulse_in_a_history_is_not_lost():
     assert found == pytest.approx(len(DAYS) * stats.norm(0, 0.01).logpdf(0), abs=0.01)
 
 
+@pytest.mark.slow(brisk=True)
 def test_sets_with_their_own_times_are_scored_as_if_alone(linear):
     data = series(x=np.sin(DAYS))
     bound = bind(Choice("kalman"), system_of(linear), data, QUIET)
@@ -205,6 +206,7 @@ def test_a_growth_phase_that_is_not_scored_is_reported(nicholson):
     assert not unscored_change(started)
 
 
+@pytest.mark.slow(brisk=True)
 def test_an_event_before_the_record_is_reported(linear):
     with pytest.warns(fk.FitkitWarning, match="leaves out what dose did"):
         fk.log_likelihood(linear, series(x=np.sin(DAYS)), QUIET | {"when": -1})

@@ -22,6 +22,7 @@ def pooled(model, series, params, runs, **options):
     return mean, np.exp(logs - mean).std(ddof=1) / np.sqrt(runs)
 
 
+@pytest.mark.slow(brisk=True)
 @pytest.mark.parametrize("change", [{}, {"tau": 0.05}, {"b": 0}])
 def test_equals_the_exact_likelihood_of_a_linear_gaussian_model(linear, change):
     series, exact = series_and_exact(PARAMS | change)
@@ -87,6 +88,7 @@ def test_the_chances_of_the_next_count_have_the_moments_of_the_equations(nichols
     assert found == pytest.approx(variance + mean, rel=0.05)
 
 
+@pytest.mark.slow(brisk=True)
 def test_names_the_observation_at_which_it_collapses(linear):
     frame = autoregression(60).to_frame()
     frame.loc[30, "x"] = 40
@@ -126,6 +128,7 @@ def test_a_noisy_sampler_and_fit_find_what_the_exact_filter_does(linear, tmp_pat
     assert np.allclose(found.summary(), best.summary(), rtol=0.3)
 
 
+@pytest.mark.slow(brisk=True)
 def test_the_seed_alone_decides_the_estimate(linear, monkeypatch):
     def estimate(seed, threads):
         monkeypatch.setenv("FITKIT_THREADS", threads)
@@ -135,6 +138,7 @@ def test_the_seed_alone_decides_the_estimate(linear, monkeypatch):
     assert estimate(1, "1") == estimate(1, "3") != estimate(2, "1")
 
 
+@pytest.mark.slow(brisk=True)
 @pytest.mark.parametrize(
     ("options", "advice"),
     [

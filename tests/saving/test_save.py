@@ -59,6 +59,7 @@ def posterior(linear):
     return fk.sample(linear, series, fixed=PLAIN, likelihood="kalman", seed=3)
 
 
+@pytest.mark.slow(brisk=True)
 def test_a_loaded_posterior_gives_the_same_report_and_goes_on_the_same_way(posterior, tmp_path):
     loaded = fk.load(posterior.save(tmp_path / "out.nc"))
     assert loaded.draws.equals(posterior.draws)
