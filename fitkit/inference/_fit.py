@@ -113,14 +113,16 @@ class Fit(Result):
         parameters. If a state is hidden, that takes a brief run of the sampler. For several
         cultures or a noisy likelihood they rest on the standard errors, and can be too narrow.
         """
-        problem, modes, _ = self._internals
-        count = sets_for_states(problem)
-        positions, cautions = plausible_positions(
-            problem, modes[0].position, self.params, count, self.seed
-        )
-        table = state_table(problem, positions, times, best_first=True)
+        positions, cautions = self._plausible
+        table = state_table(self._internals.problem, positions, times, best_first=True)
         warn_of(cautions)
         return table
+
+    @cached_property
+    def _plausible(self) -> tuple[Array, list[CodedWarning]]:
+        problem, modes, _ = self._internals
+        count = sets_for_states(problem)
+        return plausible_positions(problem, modes[0].position, self.params, count, self.seed)
 
     def summary(self) -> pd.DataFrame:
         """The `estimate` and `stderr` of each free parameter, and then of the derived quantities
